@@ -1,0 +1,58 @@
+"""Every difference between PyMC 5 and PyMC 6, and between the ArviZ versions they bring."""
+
+import importlib.util
+from typing import Any
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import xarray as xr
+from pymc.step_methods.compound import BlockedStep
+
+PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
+
+# What pm.sample returns: a DataTree on PyMC 6, an InferenceData on PyMC 5.
+Result = Any
+
+
+class ChainStep(BlockedStep):
+    """A step that is told when a new chain begins."""
+
+    rng: np.random.Generator
+
+    def start_chain(self) -> None:
+        """Forget the previous chain."""
+
+    def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
+        """Take a chain's generator from PyMC 6."""
+        self.set_rng(rng)
+
+    def set_rng(self, rng: np.random.Generator) -> None:
+        """Take a chain's generator from PyMC 5."""
+        self.rng = rng
+        self.start_chain()
+
+
+def groups(result: Result) -> dict[str, xr.Dataset]:
+    """Return a result's groups by name, without copying them."""
+    if isinstance(result, xr.DataTree):
+        return {name: child.to_dataset() for name, child in result.children.items()}
+    if not hasattr(result, "posterior") and not hasattr(result, "prior"):
+        raise TypeError(f"Expected what pm.sample, fit or load returns, not {type(result).__name__}.")
+    return {name: result[name] for name in result.groups()}
+
+
+def from_groups(datasets: dict[str, xr.Dataset]) -> Result:
+    """Assemble groups into this PyMC's kind of result."""
+    return xr.DataTree.from_dict(datasets) if PYMC_6 else az.InferenceData(**datasets)
+
+
+def nuts_options() -> dict[str, Any]:
+    """Return what makes `pm.sample` use nutpie if it is installed, as PyMC 6 does unasked."""
+    return {"nuts_sampler": "nutpie"} if not PYMC_6 and importlib.util.find_spec("nutpie") else {}
+
+
+def pointwise_loo(result: Result) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return PSIS-LOO's pointwise scores and Pareto k, for a result with one likelihood."""
+    loo = az.loo(result, pointwise=True)
+    return loo.elpd_i if PYMC_6 else loo.loo_i, loo.pareto_k

@@ -1,0 +1,1 @@
+"""Basis curves, parametric Lorenz families, Gini bounds and monotone projection."""

@@ -1,0 +1,213 @@
+"""Put period labels on an even calendar, and make labels for gaps and for the future."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_fssm.arrays import Integers
+from pymc_fssm.data.errors import MOST_PERIODS, DataError
+
+MONTHS = [
+    *("January", "February", "March", "April", "May", "June", "July"),
+    *("August", "September", "October", "November", "December"),
+]
+_YEAR = r"(?P<year>(?:1\d|2[01])\d\d)"
+_GAP = r"[\s:._/,-]*"
+_MONTH_NAME = "(?P<name>" + "|".join(f"{m[:3]}(?:{m[3:]})?" for m in MONTHS) + "|sept)"
+_QUARTER = r"(?:q|qtr|quarter|t|k)\s*(?P<part>[1-4])"
+# Periods per year, and the spellings. Spans come first: 1994-95 is no month.
+_SPELLINGS = [
+    (1, rf"(?:fy\s*)?{_YEAR}\s*[/–-]\s*(?P<next>\d\d|\d{{4}})"),  # noqa: RUF001
+    (1, rf"(?:fy|yr?)?\s*{_YEAR}(?:年度?)?"),
+    (4, rf"{_YEAR}{_GAP}{_QUARTER}"),
+    (4, rf"{_QUARTER}{_GAP}{_YEAR}"),
+    (4, rf"(?P<part>[1-4])q{_GAP}{_YEAR}"),
+    (4, rf"{_YEAR}{_GAP}(?P<part>[1-4])q"),
+    (2, rf"{_YEAR}{_GAP}[hs](?P<part>[12])"),
+    (12, rf"{_YEAR}(?:{_GAP}m|[./-]|年)(?P<part>0?[1-9]|1[0-2])月?"),
+    (12, rf"{_YEAR}(?P<part>0[1-9]|1[0-2])"),
+    (12, rf"(?P<part>0?[1-9]|1[0-2])[./-]{_YEAR}"),
+    (12, rf"{_MONTH_NAME}{_GAP}{_YEAR}"),
+    (12, rf"{_YEAR}{_GAP}{_MONTH_NAME}"),
+]
+_PATTERNS = [(count, re.compile(pattern, re.IGNORECASE)) for count, pattern in _SPELLINGS]
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """An even run of periods that covers some labels."""
+
+    labels: tuple[Any, ...]  # one for each period, gaps included
+    positions: Integers  # where each of the given labels lies
+    per_year: int | None  # periods in a year, where the labels say so and it is whole
+    label_at: Callable[[int], Any]  # by position, past the end too
+
+    def following(self, count: int) -> list[Any]:
+        """Return the labels of the next `count` periods."""
+        return [self.label_at(len(self.labels) + i) for i in range(count)]
+
+    def find(self, label: Any) -> int:
+        """Return the position of a label, given as itself or as its text."""
+        texts = [show(own) for own in self.labels]
+        if show(label) not in texts:
+            raise DataError(f"{show(label)} is not a period of the data, {texts[0]} to {texts[-1]}.")
+        return texts.index(show(label))
+
+
+def show(label: Any) -> str:
+    """Write a label as people do."""
+    if isinstance(label, np.datetime64 | date):
+        return str(pd.Timestamp(label)).removesuffix(" 00:00:00")
+    return str(label)
+
+
+def read_spelling(text: str) -> list[tuple[int, int, re.Match[str]]]:
+    """List the ways to read `text`: periods per year, the period's number, and the match."""
+    readings = []
+    for count, pattern in _PATTERNS:
+        if match := pattern.fullmatch(text):
+            fields, year = match.groupdict(), int(match["year"])
+            if "next" in fields and int(match["next"]) not in (year + 1, (year + 1) % 100):
+                continue
+            part = int(fields.get("part", 1)) - 1
+            if "name" in fields:
+                part = [month[:3] for month in MONTHS].index(match["name"][:3].title())
+            readings.append((count, year * count + part, match))
+    return readings
+
+
+def _respell(match: re.Match[str], count: int, number: int) -> str:
+    """Write period `number` in the style of a matched label."""
+    year, part = divmod(number, count)
+    text = match.string
+    for field in sorted(match.groupdict(), key=match.start, reverse=True):
+        old = match[field]
+        new = {
+            "year": str(year),
+            "next": str(year + 1)[-len(old) :],
+            "part": str(part + 1).zfill(len(old)),
+            "name": MONTHS[part][: 3 if len(old) == 3 else None],
+        }[field]
+        text = text[: match.start(field)] + new + text[match.end(field) :]
+    return text
+
+
+# The labels as whole numbers of some unit, the units in a year, and the way back to a label.
+_Scale = tuple[list[int], int | None, Callable[[int], Any]]
+
+
+def _text_scale(texts: list[str]) -> _Scale | None:
+    readings = [{count: rest for count, *rest in reversed(read_spelling(t))} for t in texts]
+    for count in (1, 2, 4, 12):
+        if all(count in reading for reading in readings):
+            match: Any = readings[-1][count][1]
+            numbers: Any = [reading[count][0] for reading in readings]
+            return numbers, count, lambda number: _respell(match, count, number)  # noqa: B023
+    return None
+
+
+def _date_scale(dates: pd.DatetimeIndex) -> _Scale:
+    first = dates[0]
+    months = [12 * (day.year - first.year) + day.month - first.month for day in dates]
+    if dates.is_month_end.all():
+        return months, 12, lambda n: (first + pd.offsets.MonthEnd(n)).to_datetime64()
+    if len(set(dates.day)) == 1 and len(set(dates.time)) == 1:
+        return months, 12, lambda n: (first + pd.DateOffset(months=n)).to_datetime64()
+    unit = pd.Timedelta(days=1) if len(set(dates.time)) == 1 else pd.Timedelta(seconds=1)
+    return [(day - first) // unit for day in dates], None, lambda n: (first + n * unit).to_datetime64()
+
+
+def _number_scale(numbers: list[Any]) -> _Scale:
+    if all(isinstance(number, int) for number in numbers):
+        months = _text_scale([str(number) for number in numbers])
+        if months and months[1] == 12:  # 200012 is followed by 200101
+            return months[0], 12, lambda number: int(months[2](number))
+        return numbers, 1 if months else None, int
+    fractions = [Fraction(number).limit_denominator(100) for number in numbers]
+    unit = math.lcm(*(fraction.denominator for fraction in fractions))
+    return [int(fraction * unit) for fraction in fractions], unit, lambda number: number / unit
+
+
+def _plain(labels: Sequence[Any]) -> list[Any]:
+    """Turn labels into the ints, floats, dates or strings that netCDF can hold."""
+    for row, label in enumerate(labels):
+        if not isinstance(label, tuple) and (pd.isna(label) or label in (np.inf, -np.inf)):
+            raise DataError(f"Row {row + 1} has no period label. Give it one, or drop the row.")
+    if all(isinstance(label, np.datetime64 | date) for label in labels):
+        return list(pd.DatetimeIndex(list(labels)).tz_localize(None).to_numpy())
+    if all(isinstance(label, int | float | np.number) for label in labels):
+        whole = all(label == int(label) for label in labels)
+        return [int(label) if whole else float(label) for label in labels]
+    return [str(label) for label in labels]
+
+
+def _scale(labels: list[Any]) -> _Scale | None:
+    if isinstance(labels[0], np.datetime64):
+        return _date_scale(pd.DatetimeIndex(labels))
+    if not isinstance(labels[0], str):
+        return _number_scale(labels)
+    if scale := _text_scale(labels):
+        return scale
+    if all(re.fullmatch(r"\d{4}-\d\d-\d\d", label) for label in labels):
+        numbers, count, to_date = _date_scale(pd.DatetimeIndex(labels))
+        return numbers, count, lambda number: show(to_date(number))
+    if all(label.isdecimal() for label in labels):
+        return [int(label) for label in labels], None, str
+    spelt = [bool(read_spelling(label)) for label in labels]
+    if 2 * sum(spelt) > len(labels):
+        odd = labels[spelt.index(False)] if not all(spelt) else labels[-1]
+        raise DataError(
+            f"The period labels, such as {odd!r} and {labels[0]!r}, are not all of one kind. "
+            "Write them all as years, or all as quarters, months or dates."
+        )
+    return None
+
+
+def period_numbers(labels: Sequence[Any]) -> list[int]:
+    """Return numbers that sort as the labels do in time."""
+    scale = _scale(_plain(labels))
+    return scale[0] if scale else list(range(len(labels)))
+
+
+def make_calendar(given: Sequence[Any]) -> Calendar:
+    """Lay labels, oldest first, on a calendar. Labels that are no dates count as consecutive."""
+    labels = _plain(given)
+    count = len(labels)
+    numbers, per_year, to_label = _scale(labels) or (
+        [labels.index(label) for label in labels],
+        None,
+        lambda number: f"{labels[-1]}+{number - count + 1}",
+    )
+    gaps = np.diff(numbers)
+    for row in np.flatnonzero(gaps <= 0):
+        earlier, later = show(labels[row]), show(labels[row + 1])
+        if numbers.count(numbers[row + 1]) > 1:
+            raise DataError(f"The period {later} appears twice (duplicate). Keep one of its rows.")
+        raise DataError(f"{later} comes after {earlier}. Sort the periods in order, oldest first.")
+    # Three or more periods show their spacing, as five-yearly surveys do; two do not.
+    step = math.gcd(*gaps.tolist()) if count > 2 else math.gcd(*gaps.tolist(), per_year or 1)
+    positions = (np.array(numbers) - numbers[0]) // step
+    periods, widest = int(positions[-1]) + 1, int(gaps.max(initial=0)) // step
+    # 150 periods of silence, and most of the calendar, is a slip of the finger.
+    if periods > MOST_PERIODS or widest > max(150, 2 * (periods - widest)):
+        row = int(gaps.argmax())
+        raise DataError(
+            f"The labels span {periods:,} periods, {widest:,} of them between {show(labels[row])} "
+            f"and {show(labels[row + 1])}. Correct a mistyped label, or use coarser periods; "
+            f"the limit is {MOST_PERIODS:,}."
+        )
+
+    def label_at(position: int) -> Any:
+        return to_label(numbers[0] + step * position)
+
+    own = dict(zip(positions.tolist(), labels, strict=True))
+    filled = tuple(own[i] if i in own else label_at(i) for i in range(periods))
+    seasons = per_year // step if per_year and per_year % step == 0 else None
+    return Calendar(filled, positions, seasons, label_at)

@@ -1,0 +1,19 @@
+"""The error for bad input, and the limits past which input is refused."""
+
+from collections.abc import Iterable
+
+MOST_FILE_BYTES = 200 * 2**20
+MOST_PERIODS = 10_000
+MOST_POINTS = 1_000
+MOST_RESULT_BYTES = 8 * 2**30
+
+
+class DataError(ValueError):
+    """Input that cannot be used; the message says where, and what to do."""
+
+
+def listed(items: Iterable[object], most: int = 6) -> str:
+    """Join the first few items for a message."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

@@ -1,0 +1,175 @@
+"""Check group shares and turn them into cumulative shares."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pymc_fssm.arrays import Array, Flags
+from pymc_fssm.data.calendar import show
+from pymc_fssm.data.errors import DataError, listed
+
+# Published totals miss 100 by up to half a unit of rounding a group, within these limits.
+LEAST_SLACK, MOST_SLACK = 0.011, 0.051
+
+
+class Table(NamedTuple):
+    """Numbers (T, G) with the labels that messages use."""
+
+    values: Array
+    periods: list[Any]
+    groups: list[str]
+
+    def place(self, row: int, column: int) -> str:
+        """Name a cell."""
+        return f'{show(self.periods[row])}, group "{self.groups[column]}"'
+
+    def refuse(self, wrong: Flags, problem: str) -> None:
+        """Raise for the first cell that is `wrong`; `problem` may use ``{value}``."""
+        for row, column in np.argwhere(wrong)[:1]:
+            value = f"{self.values[row, column]:g}"
+            raise DataError(f"{self.place(row, column)}: {problem.format(value=value)}")
+
+
+def as_table(table: Any) -> Table:
+    """Copy a DataFrame, Series, DataArray or array of finite or missing numbers."""
+    if isinstance(table, Table):
+        return table
+    if isinstance(table, xr.DataArray):
+        table = (table.transpose("time", ...) if "time" in table.dims else table).to_pandas()
+    if isinstance(table, pd.Series):
+        table = table.to_frame().T.reset_index(drop=True)
+    if not isinstance(table, pd.DataFrame):
+        cells = np.atleast_2d(table.filled(np.nan) if np.ma.isMaskedArray(table) else table)
+        if cells.ndim != 2:
+            raise DataError(f"The table has {cells.ndim} axes; give it as (periods, groups).")
+        table = pd.DataFrame(cells, columns=[f"no. {i + 1}" for i in range(cells.shape[1])])
+    if table.empty:
+        raise DataError("The table is empty; it needs a row a period and a column a group.")
+    if table.columns.has_duplicates:
+        twice = table.columns[table.columns.duplicated()][0]
+        raise DataError(f'The group "{twice}" appears twice (duplicate). Keep one of its columns.')
+    values = table.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan, copy=True)
+    checked = Table(values, list(table.index), [str(name) for name in table.columns])
+    checked.refuse(
+        np.isnan(values) & table.notna().to_numpy(),
+        "this is not a number. Use NaN for a missing value, or read the file with read_shares.",
+    )
+    checked.refuse(np.isinf(values), "the value is infinite. Use NaN if it is unknown.")
+    return checked
+
+
+def resolution(values: Array) -> float:
+    """Return the unit to which `values` were rounded, or 0 if they were not."""
+    finite = values[np.isfinite(values)]
+    units = (10.0**-digits for digits in range(6))
+    return next((u for u in units if np.allclose(finite / u, np.round(finite / u), 0, 1e-6)), 0.0)
+
+
+def refuse_negative(table: Table) -> None:
+    """Raise if a group's share or amount is below zero."""
+    table.refuse(
+        table.values < 0,
+        "the value is negative ({value}), and a Lorenz curve cannot fall. Merge the bottom groups "
+        "until their sum is positive (merge_bottom=N, or --merge-bottom N).",
+    )
+
+
+def group_sizes(population: ArrayLike | None, table: Table) -> Array:
+    """Return each period's group sizes (T, G) as fractions of the population."""
+    shape = table.values.shape
+    if shape[1] < 2:
+        raise DataError("The table has one group; a Lorenz curve needs at least two.")
+    sizes = np.ones(shape[1]) if population is None else np.asarray(population, dtype=float)
+    if sizes.shape not in (shape, shape[1:]):
+        raise DataError(
+            f"population has shape {sizes.shape}, but the table has {shape[0]} periods of "
+            f"{shape[1]} groups. Give one size a group, or one a period and group."
+        )
+    sizes = np.broadcast_to(sizes, shape)
+    table._replace(values=sizes).refuse(
+        ~((sizes > 0) & np.isfinite(sizes)), "population is {value}; sizes must be positive."
+    )
+    return sizes / sizes.sum(axis=1, keepdims=True)
+
+
+def _refuse_total(table: Table, row: int, totals: Array, whole: float, good: Flags) -> None:
+    others = ""
+    if good.any():
+        others = f" (the other periods: {totals[good].min():.4g} to {totals[good].max():.4g})"
+    zeros = [name for name, value in zip(table.groups, table.values[row], strict=True) if not value]
+    cure = (
+        f', and "{zeros[-1]}" is 0. If that value is unknown, leave the cell empty.'
+        if zeros
+        else f'. The groups are {listed(table.groups, 12)}: add one that is missing, drop one '
+        "that overlaps, or say that these are means or cumulative shares."
+    )
+    raise DataError(
+        f"{show(table.periods[row])}: the {len(table.groups)} shares sum to {totals[row]:.4g}, "
+        f"not {whole:g}{others}{cure}"
+    )
+
+
+def accumulate(table: Table) -> tuple[Array, float, list[str]]:
+    """Return cumulative shares (T, G - 1), the total they refer to (1 or 100), and notes.
+
+    With groups missing, a point is known if all groups on one side of it are.
+    """
+    refuse_negative(table)
+    values = table.values
+    totals, full = np.nansum(values, axis=1), np.isfinite(values).all(axis=1)
+    whole = 100.0 if (np.median(totals[full]) if full.any() else totals.max()) > 1.5 else 1.0
+    slack = np.clip(values.shape[1] * resolution(values) / whole / 2, LEAST_SLACK, MOST_SLACK)
+    excess = totals / whole - 1
+    wrong = np.where(full, np.abs(excess) > slack, excess > slack)
+    if wrong.any():
+        _refuse_total(table, int(wrong.argmax()), totals, whole, full & ~wrong)
+    shares = values / np.where(full | (excess > 0), totals, whole)[:, None]
+    from_below = shares.cumsum(axis=1)[:, :-1]
+    from_above = 1 - shares[:, ::-1].cumsum(axis=1)[:, -2::-1]
+    notes = []
+    if (np.abs(excess[full]) > 1e-6).any():
+        span = f"{totals[full].min():.5g} to {totals[full].max():.5g}"
+        notes.append(f"Totals of {span} were rescaled to {whole:g}.")
+    cumulative = np.where(np.isnan(from_below), from_above, from_below)
+    known = np.isfinite(np.pad(cumulative, ((0, 0), (1, 1))))
+    stranded = (np.isfinite(values) & ~(known[:, 1:] & known[:, :-1])).any(axis=1)
+    if stranded.any():
+        periods = listed(show(table.periods[row]) for row in np.flatnonzero(stranded))
+        notes.append(f"Shares between two missing groups fix no point and are unused: {periods}.")
+    return cumulative, whole, notes
+
+
+def check_curves(table: Table, x: Array) -> list[str]:
+    """Refuse cumulative shares (T, K) at `x` (T, K) that are no Lorenz curve; note mild dents."""
+    dented, falling = [], 0
+    for row, (values, points) in enumerate(zip(table.values, x, strict=True)):
+        seen = np.flatnonzero(np.isfinite(values))
+        shares = np.diff(values[seen], prepend=0, append=1)
+        if shares.min() < -1e-9:
+            column = seen[min(int(shares.argmin()), len(seen) - 1)]
+            raise DataError(
+                f"{table.place(row, column)}: the cumulative share falls here or passes the total, "
+                "so a group's share is negative. Correct it or merge the bottom groups; noisy "
+                "curves can go to fssm_lorenz(values, x) as they are."
+            )
+        rises = np.diff(shares / np.diff(points[seen], prepend=0, append=1))
+        if (rises < -1e-9).any():
+            dented.append(show(table.periods[row]))
+            falling += bool(len(rises) > 1 and (rises < 0).all())
+            # Noise puts no curve this far above the line of equality.
+            if (values - points)[seen].max() > 0.03 or 2 * falling > len(x):
+                column = seen[(values - points)[seen].argmax()]
+                raise DataError(
+                    f"{table.place(row, column)}: the poorest {points[column]:.0%} hold "
+                    f"{values[column]:.1%}, more than their number. Order the groups poorest "
+                    "first, and give their sizes as population if they are unequal."
+                )
+    if not dented:
+        return []
+    return [
+        f"Not convex (a group is poorer than the one below it), and fitted as noise: "
+        f"{listed(dented)}."
+    ]

@@ -1,0 +1,1 @@
+"""Compiled numerical routines: arrays and a generator in, arrays out."""

@@ -1,0 +1,280 @@
+"""A Gaussian approximation of the path given its parameters, used as a change of variables.
+
+Gauss-Newton passes give a centre and a block-tridiagonal precision C C'. The path is then
+``centre + C'^-1 z``, and z is close to standard normal whatever the parameters are.
+"""
+
+import math
+from typing import NamedTuple
+
+from pymc_fssm.arrays import Array
+from pymc_fssm.kernels.jit import Size, inlined, routine, scratch
+
+MOST_PASSES = 10
+# Passes stop when the squared error left by linearising, in standard errors, is below this.
+PASS_TOLERANCE = 1.0
+# Softmax is far from linear over longer steps, and Gauss-Newton would overshoot.
+LONGEST_STEP = 1.5
+# Beyond this a weight overflows or is exactly 0 in double precision, and the move is rejected.
+LARGEST_STATE = 700.0
+
+
+class Frame(NamedTuple):
+    """One value of the parameters, with its prior on the path and its change of variables."""
+
+    parameters: Array  # (R, D)
+    mean: Array  # (T, D), the prior's
+    diagonal: Array  # (T, D, D), blocks [t, t] of the prior precision
+    lower: Array  # (T, D, D), blocks [t, t - 1] of the prior precision
+    root: Array  # (T, D, D), the inverses of C's diagonal blocks
+    centre: Array  # (T, D)
+    path: Array  # (T, D)
+
+
+@inlined
+def _columns(row: int, size: Size, coupled: Size) -> range:
+    """Return where a row of a prior block can be non-zero."""
+    return range(len(size)) if len(coupled) else range(row, row + 1)
+
+
+@routine
+def exponentiate(values: Array, out: Array) -> None:
+    """Write exp(`values`) into `out`, to 13 digits, in a loop that the compiler vectorises."""
+    far = 0
+    for n in range(values.size):
+        far += abs(values[n]) > 32.0
+        x = values[n] / 256.0  # small enough for ten terms; eight squarings undo it
+        total = 1.0
+        for term in range(10, 0, -1):
+            total = 1.0 + total * (x * (1.0 / term))
+        for _ in range(8):
+            total *= total
+        out[n] = total
+    if far:
+        for n in range(values.size):
+            out[n] = math.exp(values[n]) if abs(values[n]) < LARGEST_STATE else math.nan
+
+
+@routine
+def score(
+    path: Array, frame: Frame, gram: Array, precision: float, gradient: Array, weights: Array,
+    size: Size, coupled: Size,
+) -> tuple[float, float]:  # fmt: skip
+    """Return the residual and the prior sums of squares of `path` (T, D).
+
+    Also writes the log density's `gradient` (T, D) and the `weights` (T, D + 1). `precision`
+    is one over the noise variance.
+    """
+    periods, components = path.shape[0], len(size)
+    mean, diagonal, lower = frame.mean, frame.diagonal, frame.lower
+    exponentiate(path.reshape(path.size), gradient.reshape(path.size))
+    work = scratch(size)
+    residual = prior = 0.0
+    for t in range(periods):
+        total = 1.0
+        for i in range(components):
+            total += gradient[t, i]
+        work[0, 0] = 1.0 / total
+        for i in range(components):
+            work[0, i + 1] = gradient[t, i] * work[0, 0]
+        squares = 0.0
+        for i in range(components + 1):
+            product = 0.0
+            for k in range(components + 1):
+                product += gram[t, i, k] * work[0, k]
+            work[1, i] = product
+            squares += product * work[0, i]
+        residual += squares
+        for i in range(components + 1):
+            weights[t, i] = work[0, i]
+        for i in range(components):
+            pull = 0.0
+            for k in _columns(i, size, coupled):
+                pull += diagonal[t, i, k] * (path[t, k] - mean[t, k])
+                if t > 0:
+                    pull += lower[t, i, k] * (path[t - 1, k] - mean[t - 1, k])
+                if t + 1 < periods:
+                    pull += lower[t + 1, k, i] * (path[t + 1, k] - mean[t + 1, k])
+            prior += pull * (path[t, i] - mean[t, i])
+            gradient[t, i] = -pull - precision * work[0, i + 1] * (work[1, i + 1] - squares)
+    return residual, prior
+
+
+@inlined
+def _fill_block(
+    block: Array, frame: Frame, t: int, gram: Array, work: Array, covariance: Array,
+    curvature: Array, left: Size, size: Size, coupled: Size,
+) -> None:  # fmt: skip
+    """Write the lower triangle of period t's precision, given the periods before it.
+
+    ``work[0]`` centres the Gram matrix on the fitted curve and ``work[1]`` scales it by the
+    weights. Recursion on the rows `left` gives every loop a fixed length, so that it unrolls.
+    """
+    i = len(size) - len(left)
+    for k in range(i + 1):
+        entry = work[1, i] * work[1, k] * (gram[t, i + 1, k + 1] - work[0, i] - work[0, k])
+        if k == i:
+            curvature[t, i] = entry
+        if k == i or len(coupled):
+            entry += frame.diagonal[t, i, k]
+        if t > 0:
+            for a in _columns(i, size, coupled):
+                for b in _columns(k, size, coupled):
+                    entry -= frame.lower[t, i, a] * frame.lower[t, k, b] * covariance[a, b]
+        block[i, k] = entry
+    if len(left) > 1:
+        _fill_block(block, frame, t, gram, work, covariance, curvature, left[1:], size, coupled)
+
+
+@inlined
+def _eliminate(
+    block: Array, unit: Array, covariance: Array, root: Array, left: Size, size: Size
+) -> float:
+    """Invert `block` into `covariance` and its Cholesky factor into `root`; return |root|.
+
+    Recurses on the columns `left`. No step waits for a square root.
+    """
+    j = len(size) - len(left)
+    pivot = 1.0 / block[j, j]
+    for i in range(j + 1, len(size)):
+        factor = block[i, j] * pivot
+        for k in range(j + 1):
+            unit[i, k] -= factor * unit[j, k]
+        for k in range(j + 1, len(size)):
+            if k <= i:
+                block[i, k] -= factor * block[k, j]
+    scale = math.sqrt(pivot)
+    for i in range(j + 1):
+        root[j, i] = scale * unit[j, i]
+        for k in range(j + 1):
+            covariance[i, k] += pivot * unit[j, i] * unit[j, k]
+    if len(left) > 1:
+        return scale * _eliminate(block, unit, covariance, root, left[1:], size)
+    return scale
+
+
+@routine
+def factorise(
+    frame: Frame, gram: Array, precision: float, weights: Array, curvature: Array, size: Size,
+    coupled: Size,
+) -> float:  # fmt: skip
+    """Write `frame.root` for the model linearised at `weights`; return log |C|, or NaN.
+
+    `curvature` (T, D) receives the diagonal of the likelihood's part of the precision.
+    """
+    components = len(size)
+    root, root_precision = frame.root, math.sqrt(precision)
+    block, unit, covariance, work = scratch(size), scratch(size), scratch(size), scratch(size)
+    log_determinant, product = 0.0, 1.0
+    for t in range(root.shape[0]):
+        squares = 0.0
+        for i in range(components + 1):
+            total = 0.0
+            for k in range(components + 1):
+                total += gram[t, i, k] * weights[t, k]
+            work[0, i] = total
+            squares += total * weights[t, i]
+        for i in range(components):
+            work[0, i] = work[0, i + 1] - 0.5 * squares
+            work[1, i] = root_precision * weights[t, i + 1]
+        _fill_block(block, frame, t, gram, work, covariance, curvature, size, size, coupled)
+        for i in range(components):
+            for k in range(components):
+                unit[i, k] = 1.0 if i == k else 0.0
+                covariance[i, k] = 0.0
+        product *= _eliminate(block, unit, covariance, root[t], size, size)
+        if not 1e-100 < product < 1e100:  # one logarithm in many periods, short of underflow
+            log_determinant -= math.log(product)
+            product = 1.0
+    return log_determinant - math.log(product)
+
+
+@routine
+def solve_forward(frame: Frame, vector: Array, size: Size, coupled: Size) -> None:
+    """Replace `vector` (T, D) by C^-1 vector."""
+    components, lower, root = len(size), frame.lower, frame.root
+    carried, right = scratch(size), scratch(size)
+    for i in range(components):
+        carried[0, i] = 0.0
+    for t in range(vector.shape[0]):
+        for i in range(components):
+            right[0, i] = vector[t, i]
+            for k in _columns(i, size, coupled):
+                right[0, i] -= lower[t, i, k] * carried[0, k]
+        for i in range(components):
+            total = 0.0
+            for k in range(components):
+                if k <= i:
+                    total += root[t, i, k] * right[0, k]
+            vector[t, i] = total
+            carried[0, i] = 0.0
+            for k in range(components):
+                if k <= i:
+                    carried[0, k] += root[t, i, k] * total
+
+
+@routine
+def solve_backward(frame: Frame, vector: Array, out: Array, size: Size, coupled: Size) -> None:
+    """Write ``centre + C'^-1 vector`` into `out`; both are (T, D)."""
+    components, lower, root = len(size), frame.lower, frame.root
+    carried, step = scratch(size), scratch(size)
+    for i in range(components):
+        carried[0, i] = 0.0
+    for t in range(vector.shape[0] - 1, -1, -1):
+        for i in range(components):
+            total = vector[t, i]
+            for k in range(components):
+                if k <= i:
+                    total -= root[t, i, k] * carried[0, k]
+            step[0, i] = 0.0
+            for k in range(components):
+                if k <= i:
+                    step[0, k] += root[t, i, k] * total
+        for i in range(components):
+            out[t, i] = frame.centre[t, i] + step[0, i]
+            carried[0, i] = 0.0
+            for k in _columns(i, size, coupled):
+                carried[0, i] += lower[t, k, i] * step[0, k]
+
+
+@routine
+def whiten(frame: Frame, out: Array, size: Size, coupled: Size) -> None:
+    """Write z = C' (path - centre) into `out` (T, D)."""
+    components, root, path, centre = len(size), frame.root, frame.path, frame.centre
+    for t in range(out.shape[0]):
+        for i in range(components - 1, -1, -1):
+            total = path[t, i] - centre[t, i]
+            for k in range(i + 1, components):
+                total -= root[t, k, i] * out[t, k]
+            out[t, i] = total / root[t, i, i]
+        if t + 1 < out.shape[0]:
+            for i in range(components):
+                total = 0.0
+                for k in _columns(i, size, coupled):
+                    total += frame.lower[t + 1, k, i] * (path[t + 1, k] - centre[t + 1, k])
+                for k in range(i, components):
+                    out[t, k] += root[t, k, i] * total
+
+
+@routine
+def approximate(
+    frame: Frame, gram: Array, precision: float, work: Array, weights: Array, size: Size,
+    coupled: Size,
+) -> float:  # fmt: skip
+    """Improve `frame.centre` by Gauss-Newton; return log |C|, or NaN. `work` is (2, T, D)."""
+    centre, gradient, curvature = frame.centre, work[0], work[1]
+    log_determinant = math.nan
+    for _ in range(MOST_PASSES):
+        score(centre, frame, gram, precision, gradient, weights, size, coupled)
+        log_determinant = factorise(frame, gram, precision, weights, curvature, size, coupled)
+        solve_forward(frame, gradient, size, coupled)
+        solve_backward(frame, gradient, gradient, size, coupled)
+        error = 0.0
+        for t in range(centre.shape[0]):
+            for i in range(len(size)):
+                step = min(max(gradient[t, i] - centre[t, i], -LONGEST_STEP), LONGEST_STEP)
+                centre[t, i] += step
+                error += 0.25 * curvature[t, i] * (step * step) * (step * step)
+        if not error > PASS_TOLERANCE:
+            break
+    return log_determinant

@@ -1,0 +1,58 @@
+"""Pólya-gamma draws over the whole range of counts that the augmentation meets."""
+
+import math
+
+import numpy as np
+from polyagamma import random_polyagamma
+
+from pymc_fssm.arrays import Array
+from pymc_fssm.kernels.jit import kernel, routine
+
+# Devroye's exact method costs time in proportion to the count. Above this count a shifted
+# gamma with the same first three cumulants stands in; docs/method.md gives its error.
+LARGEST_EXACT_COUNT = 16
+
+
+@routine
+def unit_cumulants(tilt: float) -> tuple[float, float, float]:
+    """Return the first three cumulants of PG(1, tilt)."""
+    z = abs(tilt)
+    if z < 0.1:  # the closed forms cancel here, and the series is good to 1e-8
+        s = 0.5 * z * z
+        return (
+            1 / 4 - s * (1 / 24 - s * (1 / 120 - s * 17 / 10080)),
+            1 / 24 - s * (1 / 60 - s * (17 / 3360 - s * 31 / 22680)),
+            1 / 60 - s * (17 / 1680 - s * 31 / 7560),
+        )
+    decay = math.exp(-z)
+    tanh, sech2 = (1.0 - decay) / (1.0 + decay), 4.0 * decay / ((1.0 + decay) * (1.0 + decay))
+    first = tanh / (2.0 * z)
+    second = (first - 0.25 * sech2) / (z * z)
+    return first, second, (3.0 * second - 0.5 * sech2 * first) / (z * z)
+
+
+@kernel
+def _draw_large(count: Array, tilt: Array, draws: Array, rng: np.random.Generator) -> int:
+    """Fill `draws` where the count is large; return how many positive counts are left."""
+    left = 0
+    for t in range(count.size):
+        if count[t] > LARGEST_EXACT_COUNT:
+            first, second, third = unit_cumulants(tilt[t])
+            scale = 0.5 * third / second
+            shape = count[t] * second / (scale * scale)
+            draws[t] = count[t] * first + scale * (rng.standard_gamma(shape) - shape)
+        elif count[t] > 0:
+            left += 1
+    return left
+
+
+def draw_polya_gamma(count: Array, tilt: Array, rng: np.random.Generator) -> Array:
+    """Draw PG(count, tilt) for whole counts (T,) and tilts (T,); a count of 0 gives 0."""
+    draws = np.zeros(count.size)
+    if _draw_large(count, tilt, draws, rng):
+        small = (count > 0) & (count <= LARGEST_EXACT_COUNT)
+        # The library's default method is biased at small counts.
+        draws[small] = random_polyagamma(
+            count[small], tilt[small], method="devroye", random_state=rng
+        )
+    return draws

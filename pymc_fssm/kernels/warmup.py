@@ -1,0 +1,206 @@
+"""The joint sampler for one chain: its state between draws, and what it learns in warm-up."""
+
+import numpy as np
+
+from pymc_fssm.kernels.augmentation import softmax_weights
+from pymc_fssm.kernels.autoregression import MEAN, NOISE, PERSISTENCE, SCALE, Dynamics
+from pymc_fssm.arrays import Array
+from pymc_fssm.kernels.joint import PATH_MOVE, Tuning, sweep
+
+FIRST_REVIEW = 50  # draws; the proposals are reviewed again each time the count doubles
+# Sweeps are added until the slowest parameter forgets in about this many draws.
+TARGET_AUTOCORRELATION_TIME = 3.0
+MOST_SWEEPS = 12
+# Vague priors let an idle weight stray far below e^-30. Tuning to such a spell would spoil the
+# rest of the chain, so warm-up turns back there; the draws after it are free to go.
+FARTHEST_WARMUP_STATE = 30.0
+RAREST_MOVE = 0.1  # a move that looked idle in warm-up may be the one that leaves a mode
+
+
+def autocorrelation_time(series: Array) -> Array:
+    """Estimate the integrated autocorrelation time of each column of `series` (N, P)."""
+    count = len(series)
+    power = np.abs(np.fft.rfft(series - series.mean(axis=0), 2 * count, axis=0)) ** 2
+    covariance = np.fft.irfft(power, axis=0)[: count - count % 2]
+    pairs = (covariance[::2] + covariance[1::2]) / np.maximum(covariance[0], 1e-300)
+    return np.maximum(2 * np.minimum.accumulate(np.maximum(pairs, 0)).sum(axis=0) - 1, 1)
+
+
+def ridge_directions(information: Array, weights: Array) -> Array:
+    """Find, for each curve, how the others can best make up for a change in its weight.
+
+    `information` (L, L) is what the data say about the mean `weights` (L,). Returns (L, V, L):
+    besides the best direction, one that spares each other curve, whose weight may be too
+    small to give way.
+    """
+    curves = len(weights)
+    # Where the data are silent, curves give way in proportion to their weight.
+    cost = information + np.diag(1 / np.maximum(weights, 0.05) ** 2)
+    directions = np.zeros((curves, 2 * curves, curves))
+    for curve in range(curves):
+        for spared in range(curves):
+            rest = [i for i in range(curves) if i not in (curve, spared)] or [1 - curve]
+            system = np.ones((len(rest) + 1, len(rest) + 1))
+            system[:-1, :-1], system[-1, -1] = cost[np.ix_(rest, rest)], 0
+            solution = np.linalg.solve(system, np.append(-cost[rest, curve], -1))
+            directions[curve, spared, rest] = solution[:-1]
+        directions[curve, :, curve] = 1
+        directions[curve, curves:] = directions[curve, curve]
+    return directions
+
+
+class JointSampler:
+    """Sweeps of the joint kernel for one chain, adapting until `freeze` is called.
+
+    Parameters
+    ----------
+    path : ndarray (T, D)
+        Where the chain starts.
+    dynamics : Dynamics
+        Says which parameters are free.
+    sweeps : int, optional
+        Sweeps per draw; learnt in warm-up by default.
+    """
+
+    def __init__(self, path: Array, dynamics: Dynamics, sweeps: int | None = None) -> None:
+        periods, components = path.shape
+        self.size = (0,) * components
+        self.sweeps, self.learn_sweeps = sweeps or 1, sweeps is None
+        self.adapting = True
+        self.free = np.repeat(dynamics.free[:, None], components, axis=1)
+        self.free[NOISE, 1:] = False
+        self.groups = self._groups()
+        self.blocks = np.zeros((2, 3, periods, components, components))
+        self.centre, self.mean = path.copy(), path.copy()
+        self.history: list[Array] = []
+        self.reviewed = 0
+        curves = components + 1 if dynamics.free[MEAN] else 0
+        self.tuning = Tuning(
+            reference=path.copy(),
+            pull=np.zeros(components),
+            shifts=np.zeros((len(self.groups), 2, *self.free.shape)),
+            ridges=np.zeros((curves, 2 * curves, components + 1)),
+            log_steps=np.full(1 + len(self.groups) + curves, -1.0),
+            rates=np.ones(1 + len(self.groups) + curves),
+        )
+        self._orient_shifts(0.1 * np.eye(self.free.size))
+
+    def _groups(self) -> list[list[int]]:
+        """List the cells of the flattened parameter table that each shift move leads."""
+        cells = np.arange(self.free.size).reshape(self.free.shape)
+        pairs = [PERSISTENCE, SCALE]
+        groups = [cells[pairs, j][self.free[pairs, j]].tolist() for j in range(cells.shape[1])]
+        groups += [[cell] for cell in cells[NOISE][self.free[NOISE]]]
+        effects = cells[MEAN + 1 :].T[self.free[MEAN + 1 :].T].tolist()
+        groups += [effects[i : i + 2] for i in range(0, len(effects), 2)]
+        return [group for group in groups if group]
+
+    def _orient_shifts(self, covariance: Array) -> None:
+        """Let each move carry the other parameters along, as far as they go together."""
+        movable = self.free.copy()
+        movable[MEAN] = False  # the means lie on a curved ridge, and have their own moves
+        for plane, group in zip(self.tuning.shifts, self.groups, strict=True):
+            root = np.linalg.cholesky(covariance[np.ix_(group, group)])
+            directions = np.linalg.solve(root, covariance[group])
+            plane[: len(group)] = directions.reshape(-1, *movable.shape) * movable
+
+    def _orient_ridges(self, parameters: Array, gram: Array) -> None:
+        if len(self.tuning.ridges):
+            weights = softmax_weights(self.centre).mean(axis=0)
+            information = gram.sum(axis=0) / parameters[NOISE, 0] ** 2
+            self.tuning.ridges[:] = ridge_directions(information, weights)
+
+    def draw(
+        self,
+        parameters: Array,
+        path: Array,
+        gram: Array,
+        observations: float,
+        dynamics: Dynamics,
+        bands: Array | None,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Update `parameters` (R, D) and `path` (T, D) in place; return the tally (3, 2).
+
+        `bands` (2, T, D, D) is the prior precision of a vector autoregression, if it is one.
+        """
+        count = len(self.history)
+        if not self.tuning.ridges.any():
+            self._orient_ridges(parameters, gram)
+        if bands is not None:
+            self.blocks[:, :2] = bands
+        gain = (count + 4.0) ** -0.5 / self.sweeps**0.5 if self.adapting else 0.0
+        before = (parameters.copy(), path.copy()) if self.adapting else None
+        centre, tally = sweep(
+            self.sweeps, gain, parameters, path, gram, observations, dynamics, self.tuning,
+            self.blocks, self.size, () if bands is None else (0,), rng,
+        )  # fmt: skip
+        if before is not None:
+            if np.abs(path).max() > FARTHEST_WARMUP_STATE > np.abs(before[1]).max():
+                parameters[:], path[:] = before
+                centre = self.centre
+            if not np.isfinite(centre).all():
+                centre = path
+            if count < FIRST_REVIEW // 2 and tally[PATH_MOVE, 0] < 0.01:
+                path[:] = centre  # from a start far out in the tails HMC would only crawl
+            self._learn(parameters, centre, dynamics)
+            if count + 1 == max(FIRST_REVIEW, 2 * self.reviewed):
+                self._review()
+                self._orient_ridges(parameters, gram)
+        return tally
+
+    def _learn(self, parameters: Array, centre: Array, dynamics: Dynamics) -> None:
+        mean = dynamics.offset + dynamics.design @ parameters[MEAN:]
+        self.history.append(np.vstack([parameters, centre.mean(axis=0), mean.mean(axis=0)]))
+        # Early draws are far from the posterior: follow them, and forget them later.
+        count = len(self.history)
+        rate = 1.0 if count < FIRST_REVIEW // 2 else 6 / count
+        self.centre += rate * (centre - self.centre)
+        self.mean += rate * (mean - self.mean)
+        self.tuning.reference[:] = self.centre - self.tuning.pull * self.mean
+
+    def _review(self) -> None:
+        """Fit the proposals, and the number of sweeps, to the later half of the history."""
+        self.reviewed = len(self.history)
+        recent = np.array(self.history[self.reviewed // 2 :])
+        table, level, mean = recent[:, :-2], recent[:, -2], recent[:, -1]
+        # On a ridge the path's level follows its mean; where the data fix it, it does not.
+        mean = mean - mean.mean(axis=0)
+        slope = (level * mean).sum(axis=0) / np.maximum((mean**2).sum(axis=0), 1e-12)
+        self.tuning.pull[:] = np.clip(slope, 0, 1) > 0.5
+        self.tuning.reference[:] = self.centre - self.tuning.pull * self.mean
+
+        table = np.where(self.free, table, 0.5)
+        table[:, PERSISTENCE] = np.arctanh(table[:, PERSISTENCE])
+        table[:, [SCALE, NOISE]] = np.log(table[:, [SCALE, NOISE]])
+        flat = table.reshape(len(table), -1)
+        times = np.where(self.free.ravel(), autocorrelation_time(flat), 1.0)
+        covariance = np.cov(flat.T)
+        # Correlations are shrunk by the number of independent draws behind them.
+        trust = len(flat) / (len(flat) + 20 * times.max())
+        self._orient_shifts(trust * covariance + np.diag((1 - trust) * np.diag(covariance) + 1e-8))
+        if self.reviewed > FIRST_REVIEW:
+            self._share_effort(times, table[:, MEAN])
+
+    def _share_effort(self, times: Array, means: Array) -> None:
+        """Try each move as often as the parameters it leads need it.
+
+        `times` (R * D,) are autocorrelation times in draws; `means` (N, D) are recent draws.
+        """
+        shifts, rates = len(self.groups), self.tuning.rates
+        need = np.array([times[group].max() for group in self.groups])
+        if len(self.tuning.ridges):
+            # A ridge move is worth as much as its step covers of its weight's range.
+            spread = np.log(softmax_weights(np.ascontiguousarray(means))).std(axis=0)
+            worth = np.exp(self.tuning.log_steps[1 + shifts :]) / (spread + 1e-8)
+            ridge_rate = rates[1 + shifts :].max()
+            rates[1 + shifts :] = ridge_rate * worth / worth.max()
+            need = np.append(need, np.full(len(worth), times.reshape(self.free.shape)[MEAN].max()))
+        tries = self.sweeps * rates[1:] * need / TARGET_AUTOCORRELATION_TIME
+        if self.learn_sweeps:
+            self.sweeps = int(min(np.ceil(tries.max(initial=1.0)), MOST_SWEEPS))
+        rates[1:] = np.clip(tries / max(self.sweeps, tries.max(initial=0.0)), RAREST_MOVE, 1.0)
+
+    def freeze(self) -> None:
+        """End the adaptation for good."""
+        self.adapting = False

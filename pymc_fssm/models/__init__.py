@@ -1,0 +1,1 @@
+"""Model builders: each adds one model to the current `pm.Model`."""

@@ -1,0 +1,100 @@
+"""The names that every model shares, and the description that travels in its result."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, is_dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.compile import SharedVariable
+from pytensor.tensor import TensorVariable
+
+from pymc_fssm.curves.basis import Basis
+from pymc_fssm.data.calendar import show
+from pymc_fssm.data.errors import DataError
+from pymc_fssm.data.lorenz_data import LorenzData
+
+FORMAT_VERSION = 1
+# A constant whose value is the format version and whose one coordinate is the description, as
+# JSON: that is how plain `pm.sample` can be made to carry text.
+DESCRIPTION = "fssm_format"
+
+
+def _to_json(value: Any) -> Any:
+    if isinstance(value, Basis):
+        return value.to_dict()
+    if isinstance(value, np.datetime64 | date):
+        return show(value)
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    return np.asarray(value).tolist()
+
+
+def contents(data: Any) -> Any:
+    """Return the array inside a `pm.Data`, or `data` itself."""
+    return data.get_value() if isinstance(data, SharedVariable) else data
+
+
+class Output:
+    """Adds one model's names, dimensions and data to the current `pm.Model`.
+
+    `source` is what the user passed as data: a `pm.Data` there becomes the observed value.
+    """
+
+    def __init__(self, name: str | None, data: LorenzData, source: Any = None) -> None:
+        self.model = pm.modelcontext(None)
+        self.prefix = f"{name}_" if name else ""
+        self.data = data
+        if self.model.name_for(self(DESCRIPTION)) in self.model.named_vars:
+            raise ValueError("This pm.Model already holds such a model; give each its own name=.")
+        self.add_dim("time", data.time)
+        self.add_dim("point", data.x)
+        if isinstance(source, SharedVariable):
+            if source.get_value().shape != data.cumulative.shape:
+                raise DataError("A pm.Data must hold just the observed points, without the ends.")
+            self.values = source
+        else:
+            # pm.Data refuses NaN, which is how this package marks a missing cell.
+            self.values = self.constant("y_data", np.zeros(data.cumulative.shape), "time", "point")
+            self.values.set_value(data.cumulative.astype(self.values.dtype))
+
+    def __call__(self, name: str) -> str:
+        """Prefix a name."""
+        return self.prefix + name
+
+    def dims(self, *names: str) -> tuple[str, ...]:
+        """Prefix dimension names."""
+        return tuple(map(self, names))
+
+    def add_dim(self, name: str, labels: Sequence[Any] | np.ndarray) -> None:
+        """Add a dimension with its labels."""
+        self.model.add_coord(self(name), list(labels))
+
+    def constant(self, name: str, values: Any, *dims: str) -> Any:
+        """Store data in the result's `constant_data`."""
+        return pm.Data(self(name), values, dims=self.dims(*dims))
+
+    def derived(self, name: str, value: Any, *dims: str) -> TensorVariable:
+        """Store a function of the draws in the posterior."""
+        return pm.Deterministic(self(name), value, dims=self.dims(*dims) or None)
+
+    def observe(self, distribution: Any, *parameters: Any) -> TensorVariable:
+        """Add `y`, from one of the functions in `observations`."""
+        dims = self.dims("time", "point")
+        return distribution(self("y"), *parameters, observed=self.values, dims=dims)
+
+    def describe(self, model: str, options: dict[str, Any], **details: Any) -> None:
+        """Record the `options` that rebuild `model` on other data, and further `details`."""
+        description = {
+            "model": model,
+            "dim_prefix": self.prefix,
+            "options": options,
+            "notes": self.data.notes,
+            "rounding": self.data.rounding,
+            "mean_income": self.data.mean_income,
+            **details,
+        }
+        self.add_dim("description", [json.dumps(description, default=_to_json)])
+        self.constant(DESCRIPTION, np.array([FORMAT_VERSION]), "description")

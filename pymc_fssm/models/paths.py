@@ -1,0 +1,139 @@
+"""Latent paths as PyMC distributions, shared by all the models."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.logprob.transforms import Transform
+from pytensor.tensor import TensorVariable
+
+from pymc_fssm.steps.block import placeholder_path
+
+LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+
+
+def accumulate(innovations: Any, persistence: Any, periods: int, apply: Any = pt.mul) -> Any:
+    """Run x[t] = persistence * x[t - 1] + innovations[t] down axis 0.
+
+    Doubling the reach each time takes log2(T) array operations, and no scan.
+    """
+    reach = 1
+    while reach < periods:
+        innovations = pt.inc_subtensor(innovations[reach:], apply(innovations[:-reach], persistence))
+        persistence, reach = apply(persistence, persistence), 2 * reach
+    return innovations
+
+
+def stationary_scale(persistence: Any, scale: Any) -> Any:
+    """Widen the first row of `scale` (T, D) to the stationary sd, where there is one."""
+    factor = pt.switch(pt.abs(persistence) < 1, 1 - persistence**2, 1)
+    return pt.set_subtensor(scale[0], scale[0] / pt.sqrt(factor))
+
+
+def _innovations(deviation: Any, persistence: Any) -> Any:
+    return pt.inc_subtensor(deviation[1:], -persistence * deviation[:-1])
+
+
+def _path(name: str, parameters: list[Any], shape: tuple[int, ...], **kwargs: Any) -> Any:
+    """Add a path whose whole array is one draw; every parameter belongs to that draw."""
+    tensors = [pt.as_tensor(parameter, dtype="floatX") for parameter in parameters]
+    cores = [",".join(f"n{i}_{axis}" for axis in range(t.ndim)) for i, t in enumerate(tensors)]
+    start = kwargs.pop("start", None)
+    start = placeholder_path(shape[0], int(np.prod(shape[1:]))) if start is None else start
+    return pm.CustomDist(
+        name,
+        *tensors,
+        signature=",".join(f"({core})" for core in cores) + f"->({cores[0]})",
+        support_point=lambda rv, size, *_: pt.as_tensor(start.reshape(shape), dtype=rv.dtype),
+        **kwargs,
+    )
+
+
+def autoregression(
+    name: str, shape: tuple[int, ...], mean: Any, persistence: Any, scale: Any, *extra: Any,
+    **kwargs: Any,
+) -> TensorVariable:  # fmt: skip
+    """Add independent AR(1) paths (T, D) or one path (T,).
+
+    `mean` and `scale` broadcast to `shape`. `extra` are inputs for a transform to read.
+    """
+
+    def draw(mean: Any, persistence: Any, scale: Any, *_: Any) -> Any:
+        noise = pm.Normal.dist(0, 1, shape=shape) * stationary_scale(persistence, scale)
+        return mean + accumulate(noise, persistence, shape[0])
+
+    def log_density(value: Any, mean: Any, persistence: Any, scale: Any, *_: Any) -> Any:
+        scale = stationary_scale(persistence, scale)
+        standard = _innovations(value - mean, persistence) / scale
+        total = -pt.sum(0.5 * standard**2 + pt.log(scale) + LOG_ROOT_TWO_PI)
+        return check_parameters(total, pt.all(scale > 0), msg="innovation scale > 0")
+
+    zeros = np.zeros(shape)
+    parameters = [mean + zeros, persistence, scale + zeros, *extra]
+    return _path(name, parameters, shape, dist=draw, logp=log_density, class_name="AR1", **kwargs)
+
+
+def vector_autoregression(
+    name: str, shape: tuple[int, int], mean: Any, transition: Any, root: Any, start_root: Any,
+    *extra: Any, **kwargs: Any,
+) -> TensorVariable:  # fmt: skip
+    """Add a path (T, D) with full `transition` (D, D).
+
+    `root` and `start_root` are Cholesky factors of the covariance of the innovations and of
+    the first period. `extra` are inputs for a transform to read.
+    """
+
+    def draw(mean: Any, transition: Any, root: Any, start_root: Any, *_: Any) -> Any:
+        noise = pm.Normal.dist(0, 1, shape=shape)
+        noise = pt.concatenate([noise[:1] @ start_root.T, noise[1:] @ root.T])
+        return mean + accumulate(noise, transition.T, shape[0], pt.dot)
+
+    def log_density(value: Any, mean: Any, transition: Any, root: Any, start: Any, *_: Any) -> Any:
+        deviation = value - mean
+        innovations = deviation[1:] - deviation[:-1] @ transition.T
+        return _normal_rows(deviation[:1], start) + _normal_rows(innovations, root)
+
+    parameters = [mean + np.zeros(shape), transition, root, start_root, *extra]
+    return _path(name, parameters, shape, dist=draw, logp=log_density, class_name="VAR1", **kwargs)
+
+
+def _normal_rows(rows: Any, root: Any) -> Any:
+    standard = pt.linalg.solve_triangular(root, rows.T, lower=True)
+    return -0.5 * pt.sum(standard**2) - rows.shape[0] * pt.sum(pt.log(pt.diag(root)) + LOG_ROOT_TWO_PI)
+
+
+class PathTransform(Transform):
+    """A linear change of variables for NUTS, which may depend on the path's parameters."""
+
+    name = "white"
+    ndim_supp = 2
+
+    @staticmethod
+    def parameters(inputs: tuple[Any, ...]) -> tuple[Any, ...]:
+        """Drop the size and the generator from the inputs of a path's node."""
+        return inputs[1:-1]
+
+
+class NonCentred(PathTransform):
+    """Sample an `autoregression` through its standardised innovations."""
+
+    def __init__(self, periods: int) -> None:
+        self.periods = periods
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        """Return the innovations of a path."""
+        mean, persistence, scale = self.parameters(inputs)
+        return _innovations(value - mean, persistence) / stationary_scale(persistence, scale)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        """Return the path with these innovations."""
+        mean, persistence, scale = self.parameters(inputs)
+        noise = value * stationary_scale(persistence, scale)
+        return mean + accumulate(noise, persistence, self.periods)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        """Return the log Jacobian of `backward`."""
+        _, persistence, scale = self.parameters(inputs)
+        return pt.log(stationary_scale(persistence, scale)).sum()

@@ -1,0 +1,87 @@
+"""Priors on the FSSM's parameters."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+Hyper = tuple[Any, Any]
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Hyperparameters, each a pair. Entries are numbers, or arrays (D,) by component.
+
+    Attributes
+    ----------
+    mu : (mean, sd)
+        Normal. The default keeps each weight within a factor of about 20 of the reference's.
+    phi : (mean, sd)
+        Normal, truncated to (-1, 1).
+    sigma2 : (shape, scale)
+        Inverse gamma, on the innovation variance; the default centres sigma near 0.05.
+    nu2 : (shape, scale) or None
+        Inverse gamma, on the noise variance. None means (1, 1e-7) for curves of range 1, which
+        lets nu follow even unrounded shares down; with survey noise, where nu multiplies the
+        sampling error, it means (10, 10).
+    effects : (mean, sd)
+        Normal, on the effects of seasons, standardised covariates and breaks.
+    """
+
+    mu: Hyper = (0.0, 1.5)
+    phi: Hyper = (0.8, 0.2)
+    sigma2: Hyper = (2.0, 0.005)
+    nu2: Hyper | None = None
+    effects: Hyper = (0.0, 0.5)
+
+    def __post_init__(self) -> None:
+        for name, pair in asdict(self).items():
+            if pair is None and name == "nu2":
+                continue
+            variance = name.endswith("2")
+            try:
+                first, second = (np.asarray(entry, dtype=float) for entry in pair)
+                valid = np.isfinite(first + second).all() and (second > 0).all()
+                valid = valid and (not variance or (first > 0).all())
+                valid = valid and (first + second).ndim <= (name != "nu2")
+            except (TypeError, ValueError):
+                valid = False
+            if not valid:
+                form = "(shape, scale), both positive" if variance else "(mean, sd), sd positive"
+                raise ValueError(f"The prior on {name} must be {form}; found {pair!r}.")
+
+    @classmethod
+    def paper(cls) -> "Priors":
+        """Return the priors of Hiraki et al.'s section 4.2."""
+        return cls(mu=(0.0, 5.0), sigma2=(0.0005, 0.0005), nu2=(0.0005, 0.0005))
+
+
+PriorsLike = Priors | Mapping[str, Any] | str | None
+
+
+def as_priors(priors: PriorsLike) -> Priors:
+    """Accept `Priors`, "paper", None for the defaults, or a dict of changes to the defaults."""
+    if isinstance(priors, Priors):
+        return priors
+    if priors == "paper":
+        return Priors.paper()
+    return Priors(**choose(priors, {field.name: field.default for field in fields(Priors)}, {}))
+
+
+def choose(priors: Any, default: dict[str, Any], paper: dict[str, Any]) -> dict[str, Any]:
+    """Resolve a `priors` argument against a model's default and published hyperparameters."""
+    if priors is None or priors == "paper":
+        return {**default, **(paper if priors else {})}
+    if not isinstance(priors, Mapping) or not set(priors) <= set(default):
+        raise ValueError(
+            f"priors must be None, 'paper' or a dict with keys among {', '.join(default)}; "
+            f"found {priors!r}."
+        )
+    return {**default, **priors}
+
+
+def require(option: str, value: Any, allowed: Any) -> None:
+    """Raise unless `value` is one of the `allowed` choices."""
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{option} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
