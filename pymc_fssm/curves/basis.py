@@ -113,9 +113,14 @@ class Basis:
         """
         table = as_lorenz_data(data, x)
         mixing = selection.choose_mixtures(table.cumulative, table.x, curves)
+        return cls._from_mixtures(("reference", "level", "tilt", "bend"), mixing)
+
+    @classmethod
+    def _from_mixtures(cls, names: Sequence[str], mixing: Array) -> Basis:
+        """Name the columns of `mixing`, weights on the dictionary that `auto` draws from."""
         used = np.flatnonzero(mixing.any(axis=1))
-        names = ("reference", "level", "tilt", "bend")[: mixing.shape[1]]
-        return cls(names, tuple(selection.DICTIONARY[i] for i in used), mixing[used])
+        parts = tuple(selection.DICTIONARY[i] for i in used)
+        return cls(tuple(names[: mixing.shape[1]]), parts, mixing[used])
 
     @classmethod
     def from_functions(

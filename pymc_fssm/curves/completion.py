@@ -88,8 +88,10 @@ def complete(
         jacobian = (moments[:, last_cell] - fitted[..., None] * moments[:, -1:]) * scale[..., None]
         residual = np.nan_to_num(cumulative - fitted) * scale
         transposed = jacobian.transpose(0, 2, 1)
-        gradient = transposed @ residual[..., None] - coefficients[..., None]
-        step = np.linalg.solve(transposed @ jacobian + np.eye(size), gradient)[..., 0]
+        # The prior gives way, as a heavy-tailed one would, to shapes far from the typical.
+        stiffness = 1 / np.maximum(1, (coefficients**2).mean(axis=1))[:, None, None]
+        gradient = transposed @ residual[..., None] - stiffness * coefficients[..., None]
+        step = np.linalg.solve(transposed @ jacobian + stiffness * np.eye(size), gradient)[..., 0]
         change = np.sqrt((shares * (step @ features.T) ** 2).sum(axis=1, keepdims=True))
         coefficients += step / np.maximum(1, change / 0.5)
         if 0.1 * 0.3**iteration < noise and change.max() < 1e-4:

@@ -39,7 +39,7 @@ class Family(NamedTuple):
         return [
             ops.expit(state[..., j])
             if link == "unit"
-            else ops.exp(state[..., j]) + (link == "above one")
+            else ops.exp(state[..., j]) + float(link == "above one")
             for j, link in enumerate(self.links)
         ]
 

@@ -176,7 +176,7 @@ def period_numbers(labels: Sequence[Any]) -> list[int]:
     return scale[0] if scale else list(range(len(labels)))
 
 
-def make_calendar(given: Sequence[Any]) -> Calendar:
+def make_calendar(given: Sequence[Any], most_periods: int = MOST_PERIODS) -> Calendar:
     """Lay labels, oldest first, on a calendar. Labels that are no dates count as consecutive."""
     labels = _plain(given)
     count = len(labels)
@@ -196,12 +196,12 @@ def make_calendar(given: Sequence[Any]) -> Calendar:
     positions = (np.array(numbers) - numbers[0]) // step
     periods, widest = int(positions[-1]) + 1, int(gaps.max(initial=0)) // step
     # 150 periods of silence, and most of the calendar, is a slip of the finger.
-    if periods > MOST_PERIODS or widest > max(150, 2 * (periods - widest)):
+    if periods > most_periods or widest > max(150, 2 * (periods - widest)):
         row = int(gaps.argmax())
         raise DataError(
             f"The labels span {periods:,} periods, {widest:,} of them between {show(labels[row])} "
             f"and {show(labels[row + 1])}. Correct a mistyped label, or use coarser periods; "
-            f"the limit is {MOST_PERIODS:,}."
+            f"the limit is {most_periods:,}."
         )
 
     def label_at(position: int) -> Any:

@@ -86,3 +86,15 @@ def best_runs(values: Array, weights: Array, sections: int) -> Integers:
     for m in range(sections, 0, -1):
         limits[m - 1] = origin[m, limits[m]]
     return limits
+
+
+@kernel
+def fit_sections(values: Array, weights: Array, sections: int) -> Array:
+    """Return the best fit to `values` (n,) with at most `sections` sections, rising first."""
+    limits, fit = best_runs(values, weights, sections), np.empty(values.size)
+    for m in range(sections):
+        start, sign = limits[m], -1.0 if m % 2 else 1.0
+        run = isotonic(sign * values[start : limits[m + 1]], weights[start : limits[m + 1]])
+        for i in range(run.size):
+            fit[start + i] = sign * run[i]
+    return fit

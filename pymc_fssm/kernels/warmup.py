@@ -11,6 +11,9 @@ FIRST_REVIEW = 50  # draws; the proposals are reviewed again each time the count
 # Sweeps are added until the slowest parameter forgets in about this many draws.
 TARGET_AUTOCORRELATION_TIME = 3.0
 MOST_SWEEPS = 12
+# Sweeps over this many states cost what pm.sample spends on recording a draw anyway, so
+# small problems get that many for nothing, and may take more.
+FREE_STATES = 800
 # Vague priors let an idle weight stray far below e^-30. Tuning to such a spell would spoil the
 # rest of the chain, so warm-up turns back there; the draws after it are free to go.
 FARTHEST_WARMUP_STATE = 30.0
@@ -65,7 +68,9 @@ class JointSampler:
     def __init__(self, path: Array, dynamics: Dynamics, sweeps: int | None = None) -> None:
         periods, components = path.shape
         self.size = (0,) * components
-        self.sweeps, self.learn_sweeps = sweeps or 1, sweeps is None
+        least = min(-(-FREE_STATES // path.size), 10)
+        self.sweep_range = (sweeps, sweeps) if sweeps else (least, max(MOST_SWEEPS, 6 * least))
+        self.sweeps = self.sweep_range[0]
         self.adapting = True
         self.free = np.repeat(dynamics.free[:, None], components, axis=1)
         self.free[NOISE, 1:] = False
@@ -143,15 +148,16 @@ class JointSampler:
                 centre = path
             if count < FIRST_REVIEW // 2 and tally[PATH_MOVE, 0] < 0.01:
                 path[:] = centre  # from a start far out in the tails HMC would only crawl
-            self._learn(parameters, centre, dynamics)
+            self._learn(parameters, path, centre, dynamics)
             if count + 1 == max(FIRST_REVIEW, 2 * self.reviewed):
                 self._review()
                 self._orient_ridges(parameters, gram)
         return tally
 
-    def _learn(self, parameters: Array, centre: Array, dynamics: Dynamics) -> None:
+    def _learn(self, parameters: Array, path: Array, centre: Array, dynamics: Dynamics) -> None:
         mean = dynamics.offset + dynamics.design @ parameters[MEAN:]
-        self.history.append(np.vstack([parameters, centre.mean(axis=0), mean.mean(axis=0)]))
+        summaries = [path[len(path) // 2], centre.mean(axis=0), mean.mean(axis=0)]
+        self.history.append(np.vstack([parameters, *summaries]))
         # Early draws are far from the posterior: follow them, and forget them later.
         count = len(self.history)
         rate = 1.0 if count < FIRST_REVIEW // 2 else 6 / count
@@ -163,11 +169,11 @@ class JointSampler:
         """Fit the proposals, and the number of sweeps, to the later half of the history."""
         self.reviewed = len(self.history)
         recent = np.array(self.history[self.reviewed // 2 :])
-        table, level, mean = recent[:, :-2], recent[:, -2], recent[:, -1]
+        table, middle, level, mean = recent[:, :-3], recent[:, -3], recent[:, -2], recent[:, -1]
         # On a ridge the path's level follows its mean; where the data fix it, it does not.
         mean = mean - mean.mean(axis=0)
         slope = (level * mean).sum(axis=0) / np.maximum((mean**2).sum(axis=0), 1e-12)
-        self.tuning.pull[:] = np.clip(slope, 0, 1) > 0.5
+        self.tuning.pull[:] = slope > 0.5
         self.tuning.reference[:] = self.centre - self.tuning.pull * self.mean
 
         table = np.where(self.free, table, 0.5)
@@ -180,12 +186,13 @@ class JointSampler:
         trust = len(flat) / (len(flat) + 20 * times.max())
         self._orient_shifts(trust * covariance + np.diag((1 - trust) * np.diag(covariance) + 1e-8))
         if self.reviewed > FIRST_REVIEW:
-            self._share_effort(times, table[:, MEAN])
+            self._share_effort(times, autocorrelation_time(middle).max(), table[:, MEAN])
 
-    def _share_effort(self, times: Array, means: Array) -> None:
+    def _share_effort(self, times: Array, path_time: float, means: Array) -> None:
         """Try each move as often as the parameters it leads need it.
 
-        `times` (R * D,) are autocorrelation times in draws; `means` (N, D) are recent draws.
+        `times` (R * D,) and `path_time` are autocorrelation times in draws; `means` (N, D) are
+        recent draws.
         """
         shifts, rates = len(self.groups), self.tuning.rates
         need = np.array([times[group].max() for group in self.groups])
@@ -196,10 +203,9 @@ class JointSampler:
             ridge_rate = rates[1 + shifts :].max()
             rates[1 + shifts :] = ridge_rate * worth / worth.max()
             need = np.append(need, np.full(len(worth), times.reshape(self.free.shape)[MEAN].max()))
-        tries = self.sweeps * rates[1:] * need / TARGET_AUTOCORRELATION_TIME
-        if self.learn_sweeps:
-            self.sweeps = int(min(np.ceil(tries.max(initial=1.0)), MOST_SWEEPS))
-        rates[1:] = np.clip(tries / max(self.sweeps, tries.max(initial=0.0)), RAREST_MOVE, 1.0)
+        tries = self.sweeps * rates * np.append(path_time, need) / TARGET_AUTOCORRELATION_TIME
+        self.sweeps = int(np.clip(np.ceil(tries.max()), *self.sweep_range))
+        rates[1:] = np.maximum(tries[1:] / tries[1:].max(initial=1e-9), RAREST_MOVE)
 
     def freeze(self) -> None:
         """End the adaptation for good."""

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from pymc_fssm.curves.basis import Basis
+from pymc_fssm.curves.selection import typical_mixtures
 from pymc_fssm.data.lorenz_data import LorenzData, as_lorenz_data
 from pymc_fssm.models import observations
 from pymc_fssm.models.fssm import add_basis, add_curve, lorenz_basis
@@ -33,10 +34,12 @@ def mixture_lorenz(
 
     Parameters
     ----------
-    data, x, basis, name
+    data, x, name
         As in `fssm_lorenz`; the data are (T, K).
+    basis : Basis or str
+        "auto" takes the average curves of the most equal, middle and least equal periods.
     priors : Priors, dict or "paper", optional
-        As in `fssm`, but `nu2` defaults to (2, 0.005): cells lie far from any one curve.
+        As in `fssm`, but `nu2` defaults to (2, 1e-4).
     sampler : {"auto", "nuts", "gibbs"}
         NUTS with the labels summed out, or the supplement's Pólya-gamma Gibbs sampler.
 
@@ -47,8 +50,14 @@ def mixture_lorenz(
     """
     require("sampler", sampler, ("auto", "nuts", "gibbs"))
     table = as_lorenz_data(contents(data), x)
-    chosen, resolved = lorenz_basis(basis, table), as_priors(priors)
-    noise_prior = (0.005, 0.005) if priors == "paper" else resolved.nu2 or (2.0, 0.005)
+    resolved = as_priors(priors)
+    if isinstance(basis, str) and basis == "auto":
+        # Cells must lie near single curves, so the FSSM's distant corners would be unfair.
+        mixing = typical_mixtures(table.cumulative, table.x, 3)
+        chosen = Basis._from_mixtures(("low", "middle", "high"), mixing)
+    else:
+        chosen = lorenz_basis(basis, table)
+    noise_prior = (0.005, 0.005) if priors == "paper" else resolved.nu2 or (2.0, 1e-4)
     resolved = replace(resolved, nu2=noise_prior)
     output = Output(name, table, data)
     values = add_basis(output, chosen)

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pytensor import config
 from pytensor.compile import SharedVariable
-from pytensor.tensor import TensorVariable
+from pytensor.tensor import TensorType, TensorVariable
+from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from pymc_fssm.curves.basis import Basis
 from pymc_fssm.data.calendar import show
@@ -20,6 +22,13 @@ FORMAT_VERSION = 1
 # A constant whose value is the format version and whose one coordinate is the description, as
 # JSON: that is how plain `pm.sample` can be made to carry text.
 DESCRIPTION = "fssm_format"
+
+
+class _Observations(TensorSharedVariable):
+    """A `pm.Data` that keeps NaN, this package's mark for a missing cell, where PyMC masks it."""
+
+    def set_value(self, new_value: Any, borrow: bool = False) -> None:
+        super().set_value(np.ma.filled(new_value, np.nan), borrow)
 
 
 def _to_json(value: Any) -> Any:
@@ -56,9 +65,10 @@ class Output:
                 raise DataError("A pm.Data must hold just the observed points, without the ends.")
             self.values = source
         else:
-            # pm.Data refuses NaN, which is how this package marks a missing cell.
-            self.values = self.constant("y_data", np.zeros(data.cumulative.shape), "time", "point")
-            self.values.set_value(data.cumulative.astype(self.values.dtype))
+            kind = TensorType(config.floatX, shape=(None, None))
+            label = self.model.name_for(self("y_data"))
+            self.values = _Observations(kind, data.cumulative.astype(kind.dtype), False, name=label)
+            self.model.register_data_var(self.values, dims=self.dims("time", "point"))
 
     def __call__(self, name: str) -> str:
         """Prefix a name."""

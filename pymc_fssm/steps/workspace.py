@@ -49,6 +49,7 @@ class Workspace:
         self.noise: Array | float = 1.0
         self.data = None if block.observed is None else model.rvs_to_values[block.observed]
         self.values, self.gram, self.observations = np.zeros((0, 0)), np.zeros((0, 0, 0)), 0.0
+        self._source = None
         symbolic = {key: value for key, value in block.given.items() if isinstance(value, Variable)}
         self._accept({key: value for key, value in block.given.items() if key not in symbolic})
         self._live = list(symbolic)
@@ -92,8 +93,8 @@ class Workspace:
             self._accept(dict(zip(self._live, self._evaluate(point), strict=True)))
         if self.data is not None:
             values = self.data.get_value(borrow=True, return_internal_type=True)
-            if values is not self.values or "noise" in self._live:
-                self.values = values
+            if values is not self._source or "noise" in self._live:
+                self._source, self.values = values, np.ma.filled(values, np.nan)
                 self._summarise_data()
         for role, name in self.names.items():
             value = point[name]

@@ -1,0 +1,113 @@
+"""The commands that need no sampler, and CSV in and out."""
+
+import re
+import sys
+from argparse import Namespace
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+
+from pymc_fssm.data.calendar import show
+from pymc_fssm.data.cells import is_number
+from pymc_fssm.data.examples import example_data
+from pymc_fssm.data.lorenz_data import LorenzData
+from pymc_fssm.data.options import ReadOptions, split_items
+from pymc_fssm.data.reader import open_sheet, read_columns, read_series
+from pymc_fssm.files import writable_folder
+
+Series = dict[Hashable, LorenzData]
+
+
+def note(lines: Iterable[str]) -> None:
+    """Print notes on standard error, without control characters from the user's file."""
+    for line in lines:
+        print(re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", " ", line), file=sys.stderr)
+
+
+def _inert(cell: Any) -> str:
+    """Keep a spreadsheet from running a label as a formula."""
+    text = show(cell)
+    return f"'{text}" if re.match(r"[=+@\t\r-]", text) and not re.fullmatch(r"-[\d.]+", text) else text
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """Write a table without its index; labels stay text."""
+    safe = table.copy()
+    for position, dtype in enumerate(table.dtypes):
+        if dtype.kind != "f":
+            safe.isetitem(position, table.iloc[:, position].map(_inert))
+    return safe.rename(columns=_inert).to_csv(index=False, float_format="%.10g", lineterminator="\n")
+
+
+def stack(tables: Mapping[Hashable, pd.DataFrame], by: str | None) -> pd.DataFrame:
+    """Join the tables of several series, with their keys in front."""
+    if not by:
+        return tables[None]
+    joined = pd.concat(tables.values(), ignore_index=True)
+    keys = [key if isinstance(key, tuple) else (key,) for key, rows in tables.items() for _ in range(len(rows))]
+    return pd.concat([pd.DataFrame(keys, columns=split_items(by)), joined], axis=1)
+
+
+def _read_options(arguments: Namespace) -> ReadOptions:
+    given = {f.name: getattr(arguments, f.name) for f in fields(ReadOptions) if f.name in arguments}
+    size = getattr(arguments, "sample_size", None)
+    keep = split_items(getattr(arguments, "covariates", None)) + [size] * bool(size and not is_number(size))
+    return ReadOptions(**given, keep=keep)
+
+
+def load_input(arguments: Namespace) -> tuple[Series, dict[Hashable, str]]:
+    """Read the command's series and say how; also return the errors of unreadable ones."""
+    if arguments.command == "demo":
+        series, errors = {None: example_data()[0]}, {}
+    else:
+        series, errors = read_series(arguments.file, _read_options(arguments))
+    key, first = next(iter(series.items()))
+    if key is not None:
+        note([f"Found {len(series) + len(errors)} series. The first is {key}:"])
+    if arguments.command != "demo":
+        note(first.notes)
+    note(f"{label} was left out: {message}" for label, message in errors.items())
+    if getattr(arguments, "out", None):
+        writable_folder(arguments.out)
+    return series, errors
+
+
+def read(arguments: Namespace) -> int:
+    """Print the table as understood."""
+    series, errors = load_input(arguments)
+    frames = {key: data.to_frame() for key, data in series.items()}
+    points = sorted({point for data in series.values() for point in data.x})
+    tables = {key: frame.reindex(columns=points).rename(columns="{:.10g}".format).reset_index() for key, frame in frames.items()}
+    arguments.stdout.write(to_csv(stack(tables, arguments.by)))
+    return int(bool(errors))
+
+
+def lags(arguments: Namespace) -> int:
+    """Print the lag coefficients as CSV, and the summary as a note."""
+    from pymc_fssm.lags import fit  # compiles kernels, which the other commands here do not need
+
+    options, controls = _read_options(arguments), split_items(arguments.controls)
+    sheet = open_sheet(arguments.file, options)
+    table, notes = read_columns(sheet, list(dict.fromkeys([arguments.y, arguments.x, *controls])), options)
+    note([f"Read {len(table)} periods, {show(table.index[0])} to {show(table.index[-1])}.", *sheet.grid.notes, *sheet.notes, *notes])
+    result = fit(
+        table[arguments.y],
+        table[arguments.x],
+        arguments.max_lag,
+        arguments.sections,
+        arguments.first,
+        arguments.method,
+        intercept=arguments.intercept,
+        controls=table[controls] if controls else None,
+    )
+    note([result.summary()])
+    arguments.stdout.write(to_csv(result.to_frame().reset_index()))
+    if arguments.plot:
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(7, 4), layout="constrained")
+        result.plot(figure.subplots())
+        figure.savefig(arguments.plot, dpi=130)
+    return 0

@@ -1,0 +1,166 @@
+"""Turn a text file or a workbook into a grid of text cells."""
+
+import codecs
+import csv
+import io
+import os
+import re
+import unicodedata
+import zipfile
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import charset_normalizer
+import python_calamine
+
+from pymc_fssm.data.calendar import show
+from pymc_fssm.data.errors import MOST_FILE_BYTES, DataError, listed
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_SUPERSCRIPTS = re.compile(r"[⁽⁾⁰¹²³⁴⁵⁶⁷⁸⁹ᵃ-ᵛ]+")
+_INVISIBLE = re.compile(r"[\u200b-\u200f\u2060\ufeff\x1a\x00\xad]")
+
+
+@dataclass
+class Grid:
+    """Cells as tidy text, in rows of equal length."""
+
+    rows: list[list[str]]
+    delimiter: str | None = None  # None for a workbook, whose numbers have a decimal point
+    notes: list[str] = field(default_factory=list)
+
+
+def tidy(cell: Any) -> str:
+    """Write a cell as plain text; superscripts become a footnote mark, and spaces collapse."""
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    text = show(cell) if isinstance(cell, date) else str(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", _SUPERSCRIPTS.sub("*", text))
+    text = " ".join(_INVISIBLE.sub("", text).split())
+    if len(text) > 1 and text[-1] in "\"'" and text.removeprefix("=")[0] == text[-1]:
+        text = text.removeprefix("=")[1:-1].strip()
+    return text.removeprefix("'")  # how a spreadsheet marks text
+
+
+def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
+    encoding = encoding or next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    if encoding is None and raw[:2000].count(0) > len(raw[:2000]) / 5:
+        encoding = "utf-16-le" if raw[1:2000:2].count(0) > raw[:2000:2].count(0) else "utf-16-be"
+    try:
+        return raw.decode(encoding or "utf-8")
+    except LookupError:
+        raise DataError(f"There is no encoding {encoding!r}; try cp1252 or cp932.") from None
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise DataError(f"Byte {error.start} is not {encoding}. Name another --encoding.") from None
+    # The detector sees only the words that matter; among numbers it has too little to go on.
+    words = dict.fromkeys(word for word in re.split(rb"[\r\n,;\t]", raw) if not word.isascii())
+    sample = b"\n".join(words)
+    high = sum(byte > 127 for byte in sample) / len(sample)
+    candidates = ["cp932", "cp1251", "gb18030", "cp949"] if high > 0.45 else []
+    matches = charset_normalizer.from_bytes(sample, cp_isolation=candidates) if candidates else []
+    found = [match.encoding for match in matches]
+    for guess in [*sorted(found, key=lambda name: name != "cp932"), "cp1252", "cp932", "cp1250", "latin-1"]:
+        try:
+            text = raw.decode(guess)
+        except UnicodeDecodeError:
+            continue
+        notes.append(f"The text is not UTF-8 and was read as {guess} (--encoding changes that).")
+        break
+    return text
+
+
+def _split(text: str, delimiter: str) -> list[list[str]]:
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    return list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
+
+
+def _find_delimiter(text: str) -> str:
+    """Pick the delimiter that splits most lines alike; commas also occur in numbers, so rank last."""
+    sample = "\n".join([line for line in text[:200_000].split("\n") if line.strip()][:300])
+    agreeing = {}
+    for delimiter in "\t;|,":
+        widths = Counter(len(row) for row in _split(sample, delimiter) if len(row) > 1)
+        agreeing[delimiter] = max(widths.values(), default=0)
+    if max(agreeing.values()) < min(2, sample.count("\n") + 1):
+        return " "
+    return next(d for d, count in agreeing.items() if count >= 0.7 * max(agreeing.values()))
+
+
+def _read_text(raw: bytes, encoding: str | None) -> Grid:
+    notes: list[str] = []
+    text = re.sub(r"\r\r\n|\r\n?", "\n", _decode(raw, encoding, notes)).lstrip("\ufeff")
+    if text.count("\x00") > len(text) / 20 or re.match(r"\s*(<|%PDF|\{)", text):
+        raise DataError("This is not a table that can be read. Save it as CSV, TSV, xlsx or xls.")
+    try:
+        if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
+            text, delimiter = "\n" + text[declared.end() :], declared[1]
+        else:
+            delimiter = _find_delimiter(text)
+        rows = _split(text, delimiter)
+    except csv.Error as error:
+        raise DataError(f"The file is not valid CSV ({error}). Look for an unclosed quote.") from None
+    return Grid([[tidy(cell) for cell in row] for row in rows], delimiter, notes)
+
+
+def _read_workbook(raw: bytes, sheet: str | int | None) -> Grid:
+    try:
+        if raw.startswith(b"PK"):
+            size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
+            if size > 5 * MOST_FILE_BYTES:
+                raise DataError(f"The workbook unpacks to {size / 2**20:,.0f} MiB. Export the table.")
+        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        names = book.sheet_names
+        if sheet is None:
+            # A cover page or a page of notes has no numbers.
+            names = [
+                name
+                for name in names
+                if sum(type(c) in (int, float) for r in book.get_sheet_by_name(name).to_python(nrows=200) for c in r) > 3
+            ] or names[:1]
+            if len(names) > 1:
+                raise DataError(f"The sheets {listed(names, 20)} all hold numbers. Pick one with --sheet.")
+        else:
+            named = [name for name in names if name.casefold() == str(sheet).casefold()]
+            names = named or [name for i, name in enumerate(names, 1) if str(i) == str(sheet)]
+            if not names:
+                raise DataError(f"There is no sheet {sheet!r}; choose from {listed(book.sheet_names, 20)}.")
+        rows = book.get_sheet_by_name(names[0]).to_python(skip_empty_area=False)
+    except (python_calamine.CalamineError, zipfile.BadZipFile) as error:
+        raise DataError(f"The workbook cannot be opened ({error}). Save it again, or as CSV.") from None
+    notes = [f"Read the sheet {names[0]!r}."] if len(book.sheet_names) > 1 else []
+    return Grid([[tidy(cell) for cell in row] for row in rows], None, notes)
+
+
+def read_grid(path: str | os.PathLike[str], sheet: str | int | None, encoding: str | None) -> Grid:
+    """Read a file by what it holds, whatever its name ends in."""
+    try:
+        with Path(path).open("rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > MOST_FILE_BYTES
+            raw = b"" if too_large else file.read(MOST_FILE_BYTES + 1)
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if too_large or len(raw) > MOST_FILE_BYTES:
+        raise DataError(f"{path} is over the limit of {MOST_FILE_BYTES >> 20} MiB. Export a part of it.")
+    is_workbook = raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    if sheet is not None and not is_workbook:
+        raise DataError(f"{path} is a text file and has no sheets. Drop --sheet.")
+    grid = _read_workbook(raw, sheet) if is_workbook else _read_text(raw, encoding)
+    if not any(map(any, grid.rows)):
+        raise DataError(f"{path} is empty. It needs a row a period and a column a group.")
+    width = max(map(len, grid.rows))
+    if width * len(grid.rows) > MOST_FILE_BYTES // 2:
+        raise DataError(f"{path} spans {len(grid.rows):,} rows by {width:,} columns. Export a part of it.")
+    grid.rows = [row + [""] * (width - len(row)) for row in grid.rows]
+    return grid

@@ -1,0 +1,98 @@
+"""Line y up with the current and past values of x."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_fssm.arrays import Array, Flags
+from pymc_fssm.data.calendar import make_calendar, show
+from pymc_fssm.data.errors import DataError, listed
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """A row for each period of the calendar, gaps included."""
+
+    index: pd.Index
+    y: Array  # (T,)
+    lagged: Array  # (T, q + 1)
+    fixed: Array  # (T, C): the intercept and the controls
+    fixed_names: list[str]
+
+    @property
+    def complete(self) -> Flags:
+        """The periods that have y, every lag and every control."""
+        return np.isfinite(self.y + self.lagged.sum(axis=1) + self.fixed.sum(axis=1))
+
+
+def _table(y: Any, x: Any, controls: Any) -> pd.DataFrame:
+    """Join y, x and the controls, which must describe the same periods."""
+    if np.ndim(y) != 1 or np.ndim(x) != 1:
+        raise DataError("y and x must each be one series.")
+    parts = [y, x] if controls is None else [y, x, controls]
+    indexes = [part.index for part in parts if isinstance(part, pd.Series | pd.DataFrame)]
+    if len({len(part) for part in parts}) > 1 or not all(i.equals(indexes[0]) for i in indexes):
+        raise DataError("y, x and the controls must cover the same periods; use NaN for gaps.")
+    if not len(x):
+        raise DataError("y and x are empty.")
+    names = ["y", "x"]
+    if controls is not None:
+        names += [c if isinstance(c, str) else f"control {c + 1}" for c in pd.DataFrame(controls)]
+    try:
+        values = np.column_stack([np.asarray(part, dtype=float) for part in parts])
+    except (TypeError, ValueError) as error:
+        raise DataError(f"y, x and the controls must be numbers, or NaN: {error}.") from None
+    table = pd.DataFrame(values, indexes[0] if indexes else None, names)
+    for row, column in np.argwhere(np.isinf(values))[:1]:
+        raise DataError(f"{show(table.index[row])}: {names[column]} is infinite. Use NaN if it is unknown.")
+    return table
+
+
+def _on_calendar(table: pd.DataFrame) -> pd.DataFrame:
+    """Insert empty rows for absent periods, so that no lag reaches across a gap."""
+    index = table.index
+    if isinstance(index, pd.RangeIndex):
+        return table
+    if isinstance(index, pd.DatetimeIndex) and index.is_monotonic_increasing and index.is_unique:
+        # Daily data without weekends, as markets have, run on business days.
+        daily = len(index) > 5 and (index[1:] - index[:-1]).min() == pd.Timedelta(days=1)
+        if daily and index.dayofweek.max() < 5 and index.is_normalized:
+            return table.reindex(pd.bdate_range(index[0], index[-1]))
+    calendar = make_calendar(list(index), most_periods=10**6)
+    if len(calendar.labels) == len(table):
+        return table
+    return table.set_axis(calendar.positions).reindex(range(len(calendar.labels))).set_axis(list(calendar.labels))
+
+
+def regressors(y: Any, x: Any, max_lag: int, intercept: bool, controls: Any) -> Regressors:
+    """Build the lags of x, from 0 to `max_lag`, with NaN wherever a value is unknown."""
+    table = _on_calendar(_table(y, x, controls))
+    if not isinstance(max_lag, int | np.integer) or not 0 <= max_lag < len(table):
+        raise DataError(f"max_lag must be a whole number below the {len(table)} periods, not {max_lag!r}.")
+    values = table.to_numpy()
+    padded = np.concatenate([np.full(max_lag, np.nan), values[:, 1]])
+    lagged = np.lib.stride_tricks.sliding_window_view(padded, max_lag + 1)[:, ::-1]
+    fixed = np.hstack([np.ones((len(table), int(intercept))), values[:, 2:]])
+    return Regressors(table.index, values[:, 0], lagged, fixed, ["intercept"] * intercept + list(table.columns[2:]))
+
+
+def check_identified(data: Regressors) -> list[str]:
+    """Raise unless the regression has one solution; return a note on rows lost to gaps."""
+    rows, lags = data.complete, data.lagged.shape[1]
+    matrix = np.hstack([data.lagged, data.fixed])[rows]
+    if len(matrix) <= matrix.shape[1]:
+        raise DataError(
+            f"Only {len(matrix)} rows have y and all {lags} lags, too few for {matrix.shape[1]} "
+            "coefficients. Lower max_lag, or fill the missing values."
+        )
+    if np.ptp(matrix[:, :lags]) == 0:
+        raise DataError("x is constant, so its lags cannot be told apart. Use an x that varies.")
+    if np.linalg.matrix_rank(matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300)) < matrix.shape[1]:
+        raise DataError(
+            "The lags of x, the intercept and the controls are collinear, as with an x that is a "
+            "straight line or a constant control. Lower max_lag, or drop the redundant term."
+        )
+    lost = [show(label) for label in data.index[lags - 1 :][~rows[lags - 1 :]]]
+    return [f"{len(lost)} periods lack y, a lag or a control, and were left out: {listed(lost)}."] * bool(lost)

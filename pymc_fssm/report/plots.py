@@ -1,0 +1,216 @@
+"""Plots of results. Each takes `ax` to draw on and `name` to pick a model, and returns the axes."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pymc_fssm._compat import Result
+from pymc_fssm.arrays import Array
+from pymc_fssm.curves.bounds import with_ends
+from pymc_fssm.data.calendar import make_calendar
+from pymc_fssm.report import style
+from pymc_fssm.results.curves import drawn_curves
+from pymc_fssm.results.queries import gini_bounds
+from pymc_fssm.results.table import measures
+from pymc_fssm.results.view import View
+
+
+def _band(ax: Axes, x: Any, rows: Any, label: str, band_label: str | None = None, **line: Any) -> None:
+    """Draw `rows`, a mean with its lower and upper limits."""
+    mean, lower, upper = rows
+    if len(x) == 1:
+        ax.vlines(x, lower, upper, color=line["color"], label=band_label)
+    else:
+        ax.fill_between(x, lower, upper, color=line["color"], alpha=0.22, linewidth=0, label=band_label)
+    ax.plot(x, mean, label=label, marker="o" if len(x) == 1 else None, **line)
+
+
+def _of_table(table: pd.DataFrame) -> Array:
+    return table[["mean", "lower", "upper"]].to_numpy().T
+
+
+def _of_draws(draws: Array, prob: float = 0.95) -> list[Array]:
+    return [draws.mean(axis=0), *np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)]
+
+
+def _grid(view: View) -> Array:
+    return np.linspace(*(view.basis.interval if view.model == "shape" else (0, 1)), 201)
+
+
+def _label_curve_axes(ax: Axes, view: View) -> None:
+    if view.model != "shape":
+        ax.plot([0, 1], [0, 1], color=style.GREY, linewidth=0.8)
+        ax.set(xlabel="Share of the population, poorest first", ylabel="Share of the total")
+
+
+def plot_measure(
+    result: Result,
+    measure: str = "gini",
+    *,
+    forecast: Result | None = None,
+    bounds: bool = True,
+    prob: float = 0.95,
+    ax: Axes | None = None,
+    name: str | None = None,
+    **options: Any,
+) -> Axes:
+    """Plot a measure over time, with its interval.
+
+    Parameters
+    ----------
+    result : DataTree or InferenceData
+    measure : str
+        Any that `measures` knows; `prob` and `options` go to it.
+    forecast : result of `forecast`, optional
+    bounds : bool
+        With the Gini, mark Mehran's bounds.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax, past = style.prepare(ax), measures(result, measure, prob=prob, name=name, **options)
+    future = past[:0] if forecast is None else measures(forecast, measure, prob=prob, **options)
+    times = style.time_axis(ax, [*past["time"].to_numpy(), *future["time"].to_numpy()])
+    _band(ax, times[: len(past)], _of_table(past), "Estimate", f"{prob:.0%} interval", **style.line_style(0))
+    if len(future):
+        joined = np.hstack([_of_table(past)[:, -1:], _of_table(future)])
+        _band(ax, times[len(past) - 1 :], joined, "Forecast", color=style.COLOURS[1], linestyle="--")
+    if bounds and measure == "gini" and "forecast" not in View(result, name).posterior.attrs:
+        limits = gini_bounds(result, name=name).to_numpy()
+        marks = {"color": style.GREY, "marker": "_", "markersize": 4, "linestyle": "none"}
+        ax.plot(np.repeat(times[: len(past)], 2), limits.ravel(), label="Bounds from the shares", **marks)
+    ax.set_ylabel(style.measure_title(measure))
+    style.legend_below(ax)
+    return ax
+
+
+def plot_lorenz(
+    result: Result, periods: Sequence[Any] | None = None, *, ax: Axes | None = None, name: str | None = None
+) -> Axes:
+    """Plot some periods' curves, with 95% posterior bands and the observed points.
+
+    Parameters
+    ----------
+    result : DataTree or InferenceData
+    periods : list of period labels, optional
+        By default the first and the last.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    view, ax = View(result, name), style.prepare(ax, square=True)
+    calendar, grid = make_calendar(list(view.time)), _grid(view)
+    chosen = sorted({0, len(view.time) - 1}) if periods is None else map(calendar.find, np.atleast_1d(periods))
+    curves, coefficients, _ = drawn_curves(view)
+    for i, t in enumerate(chosen):
+        rows = _of_draws(curves.value(coefficients[:, t], grid))
+        _band(ax, grid, rows, style.plain(calendar.labels[t]), **style.line_style(i))
+        if "forecast" not in view.posterior.attrs:
+            ax.plot(view.data.x, view.data.cumulative[t], "o", markersize=4, color=style.line_style(i)["color"])
+    _label_curve_axes(ax, view)
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_fit(result: Result, *, ax: Axes | None = None, name: str | None = None) -> Axes:
+    """Plot each group's fitted share over time, as a line, against the observed ones, as dots.
+
+    Parameters
+    ----------
+    result : DataTree or InferenceData
+        For curves of another shape, the values at each point are shown.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    view, ax = View(result, name), style.prepare(ax)
+    times, fitted, observed = style.time_axis(ax, view.data.time), view.draws("curve"), view.data.cumulative
+    labels = [f"x = {point:g}" for point in view.data.x]
+    if view.model != "shape":
+        fitted, observed, edges = np.diff(with_ends(fitted)), np.diff(with_ends(observed)), with_ends(view.data.x)
+        labels = [f"{100 * low:.4g} to {100 * high:.4g}%" for low, high in pairwise(edges)]
+        ax.set_ylabel("Share of the total")
+    for i, label in enumerate(labels):
+        _band(ax, times, _of_draws(fitted[..., i]), label, linewidth=1, **style.line_style(i))
+        ax.plot(times, observed[:, i], ".", markersize=3.5, color=style.line_style(i)["color"])
+    if len(labels) <= 21:
+        style.legend_below(ax, 5)
+    return ax
+
+
+def plot_weights(result: Result, *, ax: Axes | None = None, name: str | None = None) -> Axes:
+    """Plot the weight of each basis curve over time, with 95% posterior bands.
+
+    Parameters
+    ----------
+    result : DataTree or InferenceData
+        Of the FSSM or the mixture.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    view = View(result, name)
+    names, weights, ax = view.basis.names, view.draws("weights"), style.prepare(ax)
+    times = style.time_axis(ax, list(view.time.to_numpy()))
+    for i, label in enumerate(names):
+        _band(ax, times, _of_draws(weights[..., i]), style.plain(label), **style.line_style(i))
+    ax.set(ylabel="Weight", ylim=(0, None))
+    style.legend_below(ax)
+    return ax
+
+
+def plot_basis(result: Result, *, ax: Axes | None = None, name: str | None = None) -> Axes:
+    """Plot the basis curves over every period's observed points, which should lie among them.
+
+    Parameters
+    ----------
+    result : DataTree or InferenceData
+        Of the FSSM or the mixture.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    view = View(result, name)
+    basis, grid, data, ax = view.basis, _grid(view), view.data, style.prepare(ax, square=True)
+    for i, (label, values) in enumerate(zip(basis.names, basis(grid).T, strict=True)):
+        ax.plot(grid, values, label=style.plain(label), **style.line_style(i))
+    points = np.tile(data.x, len(data.time)), data.cumulative.ravel()
+    ax.plot(*points, ".", color="black", markersize=3, alpha=0.5, label="Data")
+    _label_curve_axes(ax, view)
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_compare(
+    results: Mapping[str, Result], measure: str = "gini", *, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """Plot one measure from several models of the same periods.
+
+    Parameters
+    ----------
+    results : dict of results
+        By label.
+    measure : str
+        Any that `measures` knows; `options` go to it.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax = style.prepare(ax)
+    for i, (label, result) in enumerate(results.items()):
+        table = measures(result, measure, **options)
+        times = style.time_axis(ax, list(table["time"].to_numpy()))
+        _band(ax, times, _of_table(table), style.plain(label), color=style.line_style(i)["color"], linestyle=style.DASHES[i % 4])
+    ax.set_ylabel(style.measure_title(measure))
+    style.legend_below(ax, 5)
+    return ax

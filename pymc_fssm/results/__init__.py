@@ -1,0 +1,1 @@
+"""What can be computed from a result alone: measures, forecasts, scores, saving."""

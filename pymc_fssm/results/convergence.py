@@ -1,0 +1,73 @@
+"""R-hat and effective sample sizes, and what they mean for the user."""
+
+from dataclasses import dataclass
+
+import arviz as az
+import numpy as np
+import pandas as pd
+
+from pymc_fssm.data.calendar import show
+from pymc_fssm.results.view import View
+
+LARGEST_R_HAT, LEAST_ESS = 1.01, 400
+# Functions of variables that are checked, or noise that the data never touch.
+_SKIPPED = ("sigma2", "nu2", "tau2", "weights", "parameters", "grid_noise", "grid_curve")
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """The verdict on one fit. `table` has each variable's worst r_hat and ess, and where."""
+
+    table: pd.DataFrame
+    divergences: int
+    problem: str  # empty if there is none
+
+
+def diagnose(view: View) -> Convergence:
+    """Check every variable of a fit."""
+    posterior = view.posterior.drop_vars(_SKIPPED, errors="ignore")
+    chains, draws = view.sample_shape
+    stats = view.sample_stats
+    divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
+    if chains < 2 or draws < 4:
+        empty = pd.DataFrame(columns=["r_hat", "ess", "worst"])
+        return Convergence(empty, divergences, "Convergence cannot be checked: run at least 2 chains of some hundred draws.")
+    rows = {}
+    for name, values in posterior.data_vars.items():
+        varies = values.std(("chain", "draw")) > 1e-12 * abs(values).max()
+        if not varies.any():
+            continue
+        with np.errstate(all="ignore"):
+            r_hat, ess = (f(values.to_dataset())[name].where(varies) for f in (az.rhat, az.ess))
+        place = np.unravel_index(np.nanargmax(r_hat.to_numpy()), r_hat.shape)
+        labels = [show(r_hat[dim].to_numpy()[i]) for dim, i in zip(r_hat.dims, place, strict=True)]
+        rows[name] = float(r_hat.max()), float(ess.min()), f"{name}[{', '.join(labels)}]" if labels else name
+    table = pd.DataFrame(rows.values(), list(rows), ["r_hat", "ess", "worst"])
+    return Convergence(table, divergences, _problem(view, table, divergences))
+
+
+def _problem(view: View, table: pd.DataFrame, divergences: int) -> str:
+    failed = table[(table["r_hat"] > LARGEST_R_HAT) | (table["ess"] < LEAST_ESS)]
+    chains, draws = view.sample_shape
+    if failed.empty:
+        if divergences > 0.005 * chains * draws:
+            return f"NUTS diverged {divergences} times, so the fit may be biased. Try target_accept=0.95."
+        return ""
+    worst = failed.loc[failed["r_hat"].idxmax()]
+    headline = [name for name in ("gini", "curve") if name in table.index]
+    affected = [name for name in headline if name in failed.index]
+    own = table.loc[headline]
+    figures = f"R-hat up to {own['r_hat'].max():.3f}, ESS from {own['ess'].min():.0f}"
+    verdict = f"The Gini and the curves are not affected ({figures})."
+    if affected:
+        verdict = f"The Gini and the curves are affected ({figures}): do not rely on them yet."
+    advice = f"draws={max(4 * draws, 1000)} and tune={max(2 * draws, 1000)}"
+    if view.options.get("sampler") in ("gibbs", "nuts") and view.model != "mixture":
+        advice = f"sampler='auto', or {advice}"
+    elif view.model in ("fssm", "shape") and view.options["basis"] != "auto":
+        advice += ", or fewer and less similar basis curves"
+    return (
+        f"The fit has not converged for {', '.join(failed.index)}; the worst is {worst['worst']} "
+        f"(R-hat {worst['r_hat']:.3f}, ESS {worst['ess']:.0f}; wanted at most {LARGEST_R_HAT} and "
+        f"at least {LEAST_ESS}). {verdict} Try {advice}."
+    )

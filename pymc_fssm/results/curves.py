@@ -1,0 +1,138 @@
+"""Drawn Lorenz curves, whatever model drew them, as functions of the population fraction."""
+
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from pymc_fssm.arrays import Array
+from pymc_fssm.curves.basis import Basis
+from pymc_fssm.curves.bounds import with_ends
+from pymc_fssm.curves.families import FAMILIES, NUMPY, Family
+from pymc_fssm.results.view import View
+
+
+class Curves(Protocol):
+    """Evaluates curves from their coefficients (..., C) at points (P,), giving (..., P)."""
+
+    def value(self, coefficients: Array, p: Array) -> Array:
+        """Return the curves."""
+
+    def slope(self, coefficients: Array, p: Array, rest: Array) -> Array:
+        """Return incomes relative to the mean; `rest` is 1 - p."""
+
+    def gini(self, coefficients: Array) -> Array:
+        """Return the Gini coefficients (...)."""
+
+    def bottom_order(self, coefficients: Array) -> Array:
+        """Return c (...), where the lowest incomes fall like p**c; NaN if they are negative."""
+
+
+def _product(coefficients: Array, columns: Array) -> Array:
+    """Multiply by `columns` (P, C) in one call to BLAS."""
+    flat = coefficients.reshape(-1, coefficients.shape[-1]) @ columns.T
+    return flat.reshape(*coefficients.shape[:-1], len(columns))
+
+
+class Combinations:
+    """Convex combinations of a basis; the coefficients are the weights."""
+
+    def __init__(self, basis: Basis) -> None:
+        self.basis = basis
+        self._slopes = lru_cache(16)(self._basis_slopes)
+
+    def _basis_slopes(self, p: bytes, rest: bytes) -> Array:
+        slopes = [part.slope(np.frombuffer(p), np.frombuffer(rest)) for part in self.basis.parts]
+        return np.stack(slopes, axis=-1) @ self.basis.mixing
+
+    def value(self, coefficients: Array, p: Array) -> Array:
+        return _product(coefficients, self.basis(p))
+
+    def slope(self, coefficients: Array, p: Array, rest: Array) -> Array:
+        return _product(coefficients, self._slopes(p.tobytes(), rest.tobytes()))
+
+    def gini(self, coefficients: Array) -> Array:
+        return coefficients @ self.basis.gini
+
+    def bottom_order(self, coefficients: Array) -> Array:
+        return np.full(coefficients.shape[:-1], min(p.bottom_order() for p in self.basis.parts))
+
+
+class Parametric:
+    """Members of a family; the coefficients are its unconstrained states."""
+
+    def __init__(self, family: Family) -> None:
+        self.family = family
+
+    def value(self, coefficients: Array, p: Array) -> Array:
+        return self.family.curve(NUMPY, coefficients, p)
+
+    def slope(self, coefficients: Array, p: Array, rest: Array) -> Array:
+        parameters = self.family.parameters(NUMPY, coefficients[..., None, :])
+        return self.family.slope(p, rest, *parameters)
+
+    def gini(self, coefficients: Array) -> Array:
+        return self.family.gini(NUMPY, *self.family.parameters(NUMPY, coefficients))
+
+    def bottom_order(self, coefficients: Array) -> Array:
+        return self.family.bottom_order(*self.family.parameters(NUMPY, coefficients))
+
+
+class Polygons:
+    """Straight lines between `knots` (K,); the coefficients are the values there."""
+
+    def __init__(self, knots: Array) -> None:
+        self.edges = with_ends(knots)
+
+    def _slopes(self, coefficients: Array) -> Array:
+        return np.diff(with_ends(coefficients)) / np.diff(self.edges)
+
+    def value(self, coefficients: Array, p: Array) -> Array:
+        hats = [np.interp(p, self.edges, row) for row in np.eye(len(self.edges))]
+        return _product(with_ends(coefficients), np.array(hats).T)
+
+    def slope(self, coefficients: Array, p: Array, rest: Array) -> Array:
+        # At a knot income jumps, and the quantile is taken half-way.
+        slopes, inner = self._slopes(coefficients), self.edges[1:-1]
+        below, above = (np.searchsorted(inner, p + shift) for shift in (-1e-12, 1e-12))
+        return (slopes[..., below] + slopes[..., above]) / 2
+
+    def gini(self, coefficients: Array) -> Array:
+        return np.diff(with_ends(coefficients)) @ (self.edges[1:] + self.edges[:-1]) - 1
+
+    def bottom_order(self, coefficients: Array) -> Array:
+        lowest = self._slopes(coefficients).min(axis=-1)
+        return np.select([lowest > 0, lowest == 0], [0, np.inf], np.nan)
+
+
+def drawn_curves(view: View) -> tuple[Curves, Array, Array]:
+    """Return the kind of curve, its coefficients (S, T, C), and where its slope may jump."""
+    x = view.data.x
+    if view.model == "dirichlet":
+        return Parametric(FAMILIES[view.options["family"]]), view.draws("state"), x
+    if view.model == "argp":
+        grid = view.posterior["grid"].to_numpy()
+        return Polygons(grid), view.draws("grid_curve"), grid
+    if view.model == "dlm":
+        return Polygons(x), view.draws("curve"), x
+    return Combinations(view.basis), view.draws("weights"), x
+
+
+def quadrature(knots: Array) -> tuple[Array, Array, Array]:
+    """Return nodes p, 1 - p and weights for integrals over (0, 1), with panels ending at `knots`.
+
+    Gauss-Legendre panels in asinh of the log odds reach within 1e-290 of the top, as the
+    heaviest tails need.
+    """
+    inner = np.arcsinh(special.logit(knots))
+    fixed = np.array([-4.5, -3.5, -2.8, -2.2, *np.arange(-1.75, 1.8, 0.25), 2.2, 2.8, 3.5, 4.3, 5.2, 6.2, 7.2])
+    edges = np.union1d(inner, fixed[np.abs(fixed[:, None] - inner).min(axis=1) > 0.08])
+    nodes, weights = special.roots_legendre(4 if len(edges) < 45 else 3)
+    half = np.diff(edges)[:, None] / 2
+    t = (edges[:-1, None] + half * (1 + nodes)).ravel()
+    p, rest = special.expit(np.sinh(t)), special.expit(-np.sinh(t))
+    weights = (half * weights).ravel() * np.cosh(t) * p * rest
+    # Each group gets exactly its width, so that polygons are integrated without error.
+    group = np.searchsorted(inner, t)
+    return p, rest, weights * (np.diff(with_ends(knots)) / np.bincount(group, weights))[group]

@@ -1,0 +1,122 @@
+"""Curves at any points, bounds from the data, and comparisons of two periods."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pymc_fssm._compat import Result
+from pymc_fssm.curves.bounds import mehran_bounds
+from pymc_fssm.data.calendar import make_calendar
+from pymc_fssm.data.errors import MOST_RESULT_BYTES
+from pymc_fssm.data.lorenz_data import LorenzData
+from pymc_fssm.results.curves import drawn_curves
+from pymc_fssm.results.table import measure_draws
+from pymc_fssm.results.view import View
+
+
+def curve(result: Result, x: ArrayLike, *, name: str | None = None) -> xr.DataArray:
+    """Evaluate every drawn curve at any points. These are plain posterior draws.
+
+    Parameters
+    ----------
+    result : DataTree or InferenceData
+        From `pm.sample`, `fit`, `load` or `forecast`.
+    x : float or array (P,)
+        Population fractions, or points in the basis's interval.
+    name : str, optional
+        Which model, if the result holds several.
+
+    Returns
+    -------
+    DataArray (chain, draw, time, point)
+    """
+    view, points = View(result, name), np.atleast_1d(np.asarray(x, dtype=float))
+    if points.ndim != 1 or (view.model != "shape" and not ((points >= 0) & (points <= 1)).all()):
+        raise ValueError("x must be a list of population fractions from 0 to 1.")
+    curves, coefficients, _ = drawn_curves(view)
+    if 8 * coefficients[..., 0].size * len(points) > MOST_RESULT_BYTES:
+        raise ValueError("That many points and draws would fill the memory; ask for fewer points.")
+    values = curves.value(coefficients, points).reshape(*view.sample_shape, -1, len(points))
+    coords = {dim: view.posterior[dim].to_numpy() for dim in ("chain", "draw", "time")}
+    return xr.DataArray(values, coords | {"point": points}, name="curve")
+
+
+def gini_bounds(data: LorenzData | Result, *, name: str | None = None) -> pd.DataFrame:
+    """Return Mehran's bounds: the least and greatest Gini of any curve through the points.
+
+    Parameters
+    ----------
+    data : LorenzData, or a result
+    name : str, optional
+        Which model, if a result holds several.
+
+    Returns
+    -------
+    DataFrame (T, 2)
+        Columns lower and upper, indexed by time; NaN where nothing was observed.
+    """
+    if not isinstance(data, LorenzData):
+        view = View(data, name)
+        view.require_lorenz()
+        data = view.data
+    bounds = mehran_bounds(data.cumulative, data.x)
+    return pd.DataFrame(bounds, pd.Index(data.time, name="time"), ["lower", "upper"])
+
+
+def crude_gini(data: LorenzData | Result, *, name: str | None = None) -> pd.Series:
+    """Return the Gini (T,) by trapezoids, which is the lower of `gini_bounds`; same arguments."""
+    return gini_bounds(data, name=name)["lower"].rename("crude_gini")
+
+
+def _positions(view: View, *labels: Any) -> list[int]:
+    calendar = make_calendar(list(view.time))
+    return [calendar.find(label) for label in labels]
+
+
+def prob_increase(
+    result: Result,
+    start: Any,
+    end: Any,
+    measure: str = "gini",
+    *,
+    uncertainty: str = "total",
+    name: str | None = None,
+) -> float:
+    """Return the probability that a measure is higher in period `end` than in `start`.
+
+    Parameters
+    ----------
+    result : DataTree or InferenceData
+    start, end : period labels
+    measure, uncertainty, name
+        As in `measures`. Absolute poverty is not offered.
+    """
+    view = View(result, name)
+    (_, before), (_, after) = measure_draws(view, [measure], _positions(view, start, end), uncertainty)
+    if not np.isfinite([before, after]).all():
+        raise ValueError(f"{measure} is infinite or undefined for some draws; see measures().")
+    return float((after > before).mean())
+
+
+def prob_dominates(result: Result, first: Any, second: Any, *, name: str | None = None) -> float:
+    """Return the posterior probability that period `first` Lorenz-dominates `second`.
+
+    That is, its curve is nowhere lower and somewhere higher, at the 99 percentiles and the
+    observed points.
+
+    Parameters
+    ----------
+    result : DataTree or InferenceData
+    first, second : period labels
+    name : str, optional
+        Which model, if the result holds several.
+    """
+    view = View(result, name)
+    view.require_lorenz()
+    curves, coefficients, _ = drawn_curves(view)
+    points = np.union1d(np.arange(1, 100) / 100, view.data.x)
+    one, other = (curves.value(coefficients[:, t], points) for t in _positions(view, first, second))
+    return float(((one >= other).all(axis=1) & (one > other).any(axis=1)).mean())

@@ -1,0 +1,97 @@
+"""Predictive scores with a period's own state integrated out.
+
+Given its state a period is predicted far too well, so dropping it moves the posterior too far
+for importance sampling. Given only its neighbours' states it is not.
+"""
+
+import numpy as np
+from scipy import special
+
+from pymc_fssm.arrays import Array
+from pymc_fssm.results.observing import normal_log_density
+from pymc_fssm.results.state_space import StateSpace
+
+_PAIRS = 12  # antithetic importance draws around each Laplace approximation
+_PASSES = 5
+
+
+def _times(matrix: Array, vector: Array) -> Array:
+    return np.einsum("...ij,...j->...i", matrix, vector)
+
+
+def integrate_state(
+    space: StateSpace, t: int, y: Array, mean: Array, covariance: Array, start: Array,
+    rng: np.random.Generator,
+) -> Array:  # fmt: skip
+    """Return log p(y) (S,) for period t's shares `y` (K,), with its state N(`mean`, `covariance`).
+
+    Gauss-Newton from `start` (S, d) finds a proposal that is exact for a linear Gaussian model;
+    importance sampling corrects it for the others.
+    """
+    observer, seen, identity = space.observer, np.isfinite(y), np.eye(mean.shape[1])
+    prior, centre = np.linalg.inv(covariance), start
+    noise = np.linalg.inv(observer.covariance(start, t)[:, seen][..., seen])
+    with np.errstate(all="ignore"):
+        for _ in range(_PASSES):
+            fitted = observer.mean(centre)[:, seen]
+            moved = observer.mean(centre + 1e-6 * identity[:, None])[..., seen]
+            slopes = np.moveaxis(moved - fitted, 0, 1) / 1e-6
+            precision = prior + slopes @ noise @ slopes.mT
+            pull = _times(slopes @ noise, y[seen] - fitted) + _times(prior, mean - centre)
+            step = np.linalg.solve(precision, pull[..., None])[..., 0]
+            step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True))
+            valid = np.isfinite(observer.mean(centre + step)).all(axis=1, keepdims=True)
+            centre = np.where(valid, centre + step, centre)
+        proposal = np.linalg.inv(precision)
+        offsets = _times(np.linalg.cholesky(proposal), rng.standard_normal((_PAIRS, *mean.shape)))
+        offsets = np.concatenate([offsets, -offsets])
+        log_weights = observer.log_density(centre + offsets, t, y)
+    log_weights += normal_log_density(centre + offsets - mean, covariance)
+    log_weights -= normal_log_density(offsets, proposal)
+    return special.logsumexp(log_weights, axis=0) - np.log(len(offsets))
+
+
+def integrated_log_likelihood(space: StateSpace, values: Array, rng: np.random.Generator) -> Array:
+    """Return log p(y[t] | the other periods' states, parameters), (S, T); 0 where nothing is seen."""
+    state, periods = space.state, len(values)
+    scores = np.zeros(state.shape[:2])
+    for t in np.flatnonzero(np.isfinite(values).any(axis=1)):
+        mean = space.predict(state[:, t - 1], t) if t else space.mean[:, 0]
+        covariance = space.innovation(t)
+        if t + 1 < periods:
+            link = space.transition.mT @ np.linalg.inv(space.innovation(t + 1))
+            covariance = np.linalg.inv(np.linalg.inv(covariance) + link @ space.transition)
+            mean = mean + _times(covariance @ link, state[:, t + 1] - space.predict(mean, t + 1))
+        scores[:, t] = integrate_state(space, t, values[t], mean, covariance, state[:, t], rng)
+    return scores
+
+
+def forecast_scores(space: StateSpace, values: Array, first: int, rng: np.random.Generator) -> Array:
+    """Score `values` (H, K) as periods `first` onwards, from a fit that did not see them."""
+    mean, covariance = space.state[:, first - 1], np.zeros_like(space.transition)
+    scores = np.full(len(values), np.nan)
+    for t, y in enumerate(values, first):
+        mean = space.predict(mean, t)
+        covariance = space.transition @ covariance @ space.transition.mT + space.innovation(t)
+        if np.isfinite(y).any():
+            draws = integrate_state(space, t, y, mean, covariance, space.state[:, first - 1], rng)
+            scores[t - first] = special.logsumexp(draws) - np.log(len(draws))
+    return scores
+
+
+def predictive_loss(space: StateSpace, values: Array, shares: bool = False) -> tuple[float, float]:
+    """Return the summed posterior predictive variance and squared bias over the observed cells.
+
+    The cells are the cumulative shares or, if `shares`, the groups' shares between them.
+    """
+    variance = bias = 0.0
+    for t, y in enumerate(values):
+        seen = np.isfinite(y)
+        cells = np.eye(len(y))[seen]
+        if shares and seen.any():
+            cells = np.diff(cells, axis=0, prepend=0, append=0)
+        means = space.observer.mean(space.state[:, t]) @ cells.T
+        noise = space.observer.covariance(space.state[:, t], t).mean(axis=0)
+        variance += means.var(axis=0).sum() + np.trace(cells @ noise @ cells.T)
+        bias += ((means.mean(axis=0) - cells @ np.nan_to_num(y)) ** 2).sum()
+    return variance, bias
