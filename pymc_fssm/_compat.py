@@ -33,6 +33,16 @@ class ChainStep(BlockedStep):
         self.start_chain()
 
 
+class Differentiable:
+    """Lets an Op define its gradient as `pullback`, which PyTensor 2 calls `L_op`."""
+
+    if not PYMC_6:
+
+        def L_op(self, *arguments: Any) -> Any:
+            """Forward to `pullback`."""
+            return self.pullback(*arguments)  # type: ignore[attr-defined]
+
+
 def groups(result: Result) -> dict[str, xr.Dataset]:
     """Return a result's groups by name, without copying them."""
     if isinstance(result, xr.DataTree):

@@ -191,8 +191,10 @@ def make_calendar(given: Sequence[Any], most_periods: int = MOST_PERIODS) -> Cal
         if numbers.count(numbers[row + 1]) > 1:
             raise DataError(f"The period {later} appears twice (duplicate). Keep one of its rows.")
         raise DataError(f"{later} comes after {earlier}. Sort the periods in order, oldest first.")
-    # Three or more periods show their spacing, as five-yearly surveys do; two do not.
-    step = math.gcd(*gaps.tolist()) if count > 2 else math.gcd(*gaps.tolist(), per_year or 1)
+    step = math.gcd(*gaps.tolist())
+    # Five-yearly surveys show their spacing; two periods, or 2000, 2008 and 2018, do not.
+    if count < 3 or step < gaps.min():
+        step = math.gcd(step, per_year or 1)
     positions = (np.array(numbers) - numbers[0]) // step
     periods, widest = int(positions[-1]) + 1, int(gaps.max(initial=0)) // step
     # 150 periods of silence, and most of the calendar, is a slip of the finger.

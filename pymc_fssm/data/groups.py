@@ -43,7 +43,7 @@ def _worded(text: str) -> Label | None:
         size = _percent(match["percent"])
     elif unit:
         size = 1 / (_SIZES.get(unit) or _ORDINALS.index(unit) + 1)
-    elif len(text.split()) > 3:
+    elif len(text.split()) > 3 or re.search(r"\d\d|/", text):
         return None
     if size is not None and not 0 < size < 1:
         return None

@@ -150,6 +150,10 @@ def _varying_keys(sheet: Sheet, lines: Lines, rows: Sequence[int]) -> str:
 def choose_groups(sheet: Sheet, lines: Lines, options: ReadOptions) -> tuple[list[int], groups.Block | None, list[str]]:
     """Return the lines to read, what their labels say if they say it, and notes."""
     pool = select(lines, options.columns) if options.columns else list(range(len(lines.names)))
+    if sheet.across:
+        first = next((lines.names[i] for i in pool if groups.read_label(lines.names[i])), None)
+        if cure := _varying_keys(sheet, lines, [sheet.body[i] for i in pool if lines.names[i] == first]):
+            raise DataError(f"The group {first!r} has several rows. {cure}")
     blocks = groups.find_blocks([lines.names[i] for i in pool])
     blocks = [block._replace(members=[pool[i] for i in block.members]) for block in blocks]
     if options.columns and len(blocks) == 1 and len(blocks[0].members) < len(pool):
@@ -171,10 +175,11 @@ def choose_groups(sheet: Sheet, lines: Lines, options: ReadOptions) -> tuple[lis
     fineness = [len(groups.tiling(block.placed) or block.placed) for block in blocks]
     finest = [block for block, count in zip(blocks, fineness, strict=True) if count == max(fineness)]
     if len(finest) > 1:
-        rows = [lines.entries(block.members[0])[0][1][0] for block in finest]
         titled = [f"{span(block)} ({_title(sheet, lines, block)})" for block in finest]
-        cure = _varying_keys(sheet, lines, rows) or f"They are {listed(titled)}: pick one, as with --columns {span(finest[-1])}."
-        raise DataError(f"The table has {len(finest)} blocks of groups. {cure}")
+        raise DataError(
+            f"The table has {len(finest)} blocks of groups: {listed(titled)}. Pick one, as with "
+            f"--columns {span(finest[1])}."
+        )
     unused = [lines.names[i] for i in pool if i not in finest[0].members and groups.read_label(lines.names[i])]
     notes = [f"The finest whole set of groups is used, not {listed(dict.fromkeys(unused), 4)}."] if len(blocks) > 1 else []
     return finest[0].members, finest[0], notes

@@ -124,6 +124,7 @@ def _read_one(sheet: Sheet, options: ReadOptions) -> LorenzData:
     filled = np.flatnonzero(np.isfinite(values).any(axis=1))
     span = slice(filled[0], filled[-1] + 1) if filled.size else slice(None)
     table = Table(values[span], periods[span], [lines.names[i] for i in chosen])
+    names = [name for _, name in sorted(zip(block.placed, table.groups, strict=True))] if block else table.groups
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the notes hold the same
         data, meaning = interpret(table, block, options)
@@ -133,7 +134,7 @@ def _read_one(sheet: Sheet, options: ReadOptions) -> LorenzData:
         meaning += f" in {sheet.name(lines.value_column)!r}"
     summary = (
         f"Read {len(table.periods)} periods{source}, {show(data.time[0])} to {show(data.time[-1])} "
-        f"({lines.layout}): {meaning} of {listed(table.groups, 12)}; population cut at "
+        f"({lines.layout}): {meaning} of {listed(names, 12)}; population cut at "
         f"{listed((f'{100 * point:.4g}%' for point in data.x), 12)}."
     )
     data = replace(data, notes=(summary, *sheet.grid.notes, *sheet.notes, *choices, *repeats, *data.notes))

@@ -121,7 +121,8 @@ def accumulate(table: Table) -> tuple[Array, float, list[str]]:
     values = table.values
     totals, full = np.nansum(values, axis=1), np.isfinite(values).all(axis=1)
     whole = 100.0 if (np.median(totals[full]) if full.any() else totals.max()) > 1.5 else 1.0
-    slack = np.clip(values.shape[1] * resolution(values) / whole / 2, LEAST_SLACK, MOST_SLACK)
+    units = np.array([resolution(row) for row in values]) / whole  # early years are often coarser
+    slack = np.clip(values.shape[1] * units / 2, LEAST_SLACK, MOST_SLACK)
     excess = totals / whole - 1
     wrong = np.where(full, np.abs(excess) > slack, excess > slack)
     if wrong.any():

@@ -9,7 +9,13 @@ import math
 import numpy as np
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.kernels.jit import kernel
+from pymc_fssm.kernels.autoregression import NOISE, Dynamics, draw_parameters, update_noise
+from pymc_fssm.kernels.jit import kernel, routine
+from pymc_fssm.kernels.path import draw_component
+from pymc_fssm.kernels.polya_gamma import draw_large, draw_small
+
+# Rows of the latent variables (4, T) of one component.
+TRIALS, EXCESS, LOG_ODDS, POLYA_GAMMA = range(4)
 
 
 @kernel
@@ -41,18 +47,42 @@ def residual_sum_of_squares(path: Array, gram: Array) -> float:
     return max(total, 0.0)  # an exact fit can round below zero
 
 
+@routine
+def draw_poisson(rate: float, rng: np.random.Generator) -> float:
+    """Draw a Poisson count; NaN if the rate is not finite.
+
+    This is Hoermann's transformed rejection, with no logarithm unless its squeeze fails.
+    """
+    if rate < 10.0:
+        count, product, limit = 0.0, rng.random(), math.exp(-rate)
+        while product > limit:
+            count, product = count + 1.0, product * rng.random()
+        return count
+    b = 0.931 + 2.53 * math.sqrt(rate)
+    a, squeeze = 0.02483 * b - 0.059, 0.9277 - 3.6224 / (b - 2.0)
+    while rate < math.inf:
+        centred, height = rng.random() - 0.5, rng.random()
+        margin = 0.5 - abs(centred)
+        count = np.floor((2.0 * a / margin + b) * centred + rate + 0.43)
+        if margin >= 0.07 and height <= squeeze:
+            return count
+        if count >= 0.0 and (margin >= 0.013 or height <= margin):
+            height *= (1.1239 + 1.1328 / (b - 3.4)) / (a / (margin * margin) + b)
+            if math.log(height) <= count * math.log(rate) - rate - math.lgamma(count + 1.0):
+                return count
+    return math.nan
+
+
 @kernel
-def draw_counts(
-    path: Array, j: int, gram: Array, noise: float, rng: np.random.Generator
-) -> tuple[Array, Array, Array]:
+def draw_counts(path: Array, j: int, gram: Array, noise: float, rng: np.random.Generator) -> Array:
     """Draw both Poisson counts for component `j`, as the binomial that they imply.
 
-    Returns trials, successes minus half the trials, and the log odds of curve j + 1 against
-    all the others, each (T,).
+    Returns the latent variables (4, T): trials, successes minus half the trials, the log odds
+    of curve j + 1 against all the others, and room for the Pólya-gamma draws.
     """
     weights = softmax_weights(path)
     periods, curves = weights.shape
-    trials, excess, log_odds = np.empty(periods), np.empty(periods), np.empty(periods)
+    latent = np.zeros((4, periods))
     own, unit = j + 1, 0.5 / (noise * noise)
     for t in range(periods):
         rest, cross, others = 0.0, 0.0, 0.0
@@ -65,11 +95,64 @@ def draw_counts(
                         others += weights[t, i] * gram[t, i, k] * weights[t, k]
         alone, cross, others = gram[t, own, own], cross / rest, others / (rest * rest)
         share = weights[t, own] if alone < others else rest
-        first = rng.poisson(unit * abs(alone - others) * share * share)
+        first = draw_poisson(unit * abs(alone - others) * share * share, rng)
         # Cauchy-Schwarz makes the difference non-negative, up to rounding.
         spread = max(max(alone, others) - cross, 0.0)
-        second = rng.poisson(2.0 * unit * spread * weights[t, own] * rest)
-        trials[t] = 2.0 * (first + second)
-        excess[t] = first if alone < others else -first
-        log_odds[t] = math.log(weights[t, own] / rest)
-    return trials, excess, log_odds
+        second = draw_poisson(2.0 * unit * spread * weights[t, own] * rest, rng)
+        latent[TRIALS, t] = 2.0 * (first + second)
+        latent[EXCESS, t] = first if alone < others else -first
+        latent[LOG_ODDS, t] = math.log(weights[t, own] / rest)
+    return latent
+
+
+@kernel
+def draw_given_latent(
+    path: Array, j: int, latent: Array, dynamics: Dynamics, parameters: Array,
+    rng: np.random.Generator,
+) -> None:  # fmt: skip
+    """Redraw component `j` of `path` (T, D) given its `latent` variables (4, T)."""
+    information, noise = np.empty(path.shape[0]), np.empty(path.shape[0])
+    for t in range(path.shape[0]):
+        others = path[t, j] - latent[LOG_ODDS, t]
+        information[t] = latent[EXCESS, t] + latent[POLYA_GAMMA, t] * others
+        noise[t] = rng.standard_normal()
+    draw_component(path, j, latent[POLYA_GAMMA], information, dynamics, parameters, noise)
+
+
+@kernel
+def _run_from(
+    first: int, sweeps: int, path: Array, gram: Array, observations: float, dynamics: Dynamics,
+    parameters: Array, rng: np.random.Generator,
+) -> tuple[int, Array]:  # fmt: skip
+    """Run the sweeps' updates from number `first` on; stop at a component with small counts."""
+    latent, components = np.empty((4, 0)), path.shape[1]
+    for update in range(first, sweeps * (components + 1)):
+        j = update % (components + 1)
+        if j < components:
+            if j == 0 and update > 0:
+                draw_parameters(path, dynamics, parameters, rng)
+            latent = draw_counts(path, j, gram, parameters[NOISE, 0], rng)
+            if draw_large(latent[TRIALS], latent[LOG_ODDS], latent[POLYA_GAMMA], rng):
+                return update, latent
+            draw_given_latent(path, j, latent, dynamics, parameters, rng)
+        elif dynamics.free[NOISE]:
+            residual = residual_sum_of_squares(path, gram)
+            update_noise(residual, observations, dynamics, parameters, rng)
+    return -1, latent
+
+
+def augmented_sweeps(
+    sweeps: int, path: Array, gram: Array, observations: float, dynamics: Dynamics,
+    parameters: Array, rng: np.random.Generator,
+) -> None:  # fmt: skip
+    """Update `path` (T, D) and the noise in place, and between sweeps the free parameters.
+
+    Compiled code cannot call polyagamma, so it hands back a component that needs it.
+    """
+    update = -1
+    while True:
+        update, latent = _run_from(update + 1, sweeps, path, gram, observations, dynamics, parameters, rng)
+        if update < 0:
+            return
+        draw_small(latent[TRIALS], latent[LOG_ODDS], latent[POLYA_GAMMA], rng)
+        draw_given_latent(path, update % (path.shape[1] + 1), latent, dynamics, parameters, rng)

@@ -70,6 +70,17 @@ def draw_scale(shape: float, scale: float, old: float, rng: np.random.Generator)
 
 
 @routine
+def update_noise(
+    residual: float, observations: float, dynamics: Dynamics, parameters: Array,
+    rng: np.random.Generator,
+) -> None:  # fmt: skip
+    """Draw the noise's sd given the `residual` sum of squares of so many `observations`."""
+    shape = dynamics.hyper[NOISE, 0, 0] + 0.5 * observations
+    scale = dynamics.hyper[NOISE, 1, 0] + 0.5 * residual
+    parameters[NOISE, 0] = draw_scale(shape, scale, parameters[NOISE, 0], rng)
+
+
+@routine
 def fill_mean(dynamics: Dynamics, parameters: Array, mean: Array) -> None:
     """Write the path's prior mean into `mean` (T, D)."""
     design, offset = dynamics.design, dynamics.offset

@@ -13,9 +13,9 @@ from pymc_fssm.kernels.autoregression import (
     PERSISTENCE,
     SCALE,
     Dynamics,
-    draw_scale,
     fill_mean,
     start_factor,
+    update_noise,
     update_parameters,
 )
 from pymc_fssm.arrays import Array
@@ -218,9 +218,7 @@ def sweep(
                     residual = new_residual
                     current = constant - 0.5 * (precision * residual + prior)
         if dynamics.free[NOISE]:
-            shape = dynamics.hyper[NOISE, 0, 0] + 0.5 * observations
-            scale = dynamics.hyper[NOISE, 1, 0] + 0.5 * residual
-            frame.parameters[NOISE, 0] = draw_scale(shape, scale, frame.parameters[NOISE, 0], rng)
+            update_noise(residual, observations, dynamics, frame.parameters, rng)
     _copy(frame.parameters, parameters)
     _copy(frame.path, path)
     return frame.centre, tally

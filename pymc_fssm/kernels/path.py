@@ -53,3 +53,14 @@ def draw_component(
     deviation = draw_tridiagonal(diagonal, lower, centred, noise)
     for t in range(periods):
         path[t, j] = mean[t, j] + deviation[t]
+
+
+@kernel
+def recurse(innovations: Array, persistence: Array) -> Array:
+    """Return x (T, N) with x[t] = persistence * x[t - 1] + innovations[t], from x[-1] = 0."""
+    path = np.empty(innovations.shape)
+    for j in range(innovations.shape[1]):
+        value = 0.0
+        for t in range(innovations.shape[0]):
+            value = path[t, j] = persistence[j] * value + innovations[t, j]
+    return path

@@ -32,7 +32,7 @@ def unit_cumulants(tilt: float) -> tuple[float, float, float]:
 
 
 @kernel
-def _draw_large(count: Array, tilt: Array, draws: Array, rng: np.random.Generator) -> int:
+def draw_large(count: Array, tilt: Array, draws: Array, rng: np.random.Generator) -> int:
     """Fill `draws` where the count is large; return how many positive counts are left."""
     left = 0
     for t in range(count.size):
@@ -46,13 +46,16 @@ def _draw_large(count: Array, tilt: Array, draws: Array, rng: np.random.Generato
     return left
 
 
+def draw_small(count: Array, tilt: Array, draws: Array, rng: np.random.Generator) -> None:
+    """Fill `draws` where the count is small and positive, exactly."""
+    small = (count > 0) & (count <= LARGEST_EXACT_COUNT)
+    if small.any():  # the library's default method is biased at these counts
+        draws[small] = random_polyagamma(count[small], tilt[small], method="devroye", random_state=rng)
+
+
 def draw_polya_gamma(count: Array, tilt: Array, rng: np.random.Generator) -> Array:
     """Draw PG(count, tilt) for whole counts (T,) and tilts (T,); a count of 0 gives 0."""
     draws = np.zeros(count.size)
-    if _draw_large(count, tilt, draws, rng):
-        small = (count > 0) & (count <= LARGEST_EXACT_COUNT)
-        # The library's default method is biased at small counts.
-        draws[small] = random_polyagamma(
-            count[small], tilt[small], method="devroye", random_state=rng
-        )
+    draw_large(count, tilt, draws, rng)
+    draw_small(count, tilt, draws, rng)
     return draws

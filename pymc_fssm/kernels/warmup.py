@@ -13,7 +13,7 @@ TARGET_AUTOCORRELATION_TIME = 3.0
 MOST_SWEEPS = 12
 # Sweeps over this many states cost what pm.sample spends on recording a draw anyway, so
 # small problems get that many for nothing, and may take more.
-FREE_STATES = 800
+FREE_STATES = 500
 # Vague priors let an idle weight stray far below e^-30. Tuning to such a spell would spoil the
 # rest of the chain, so warm-up turns back there; the draws after it are free to go.
 FARTHEST_WARMUP_STATE = 30.0
@@ -69,7 +69,7 @@ class JointSampler:
         periods, components = path.shape
         self.size = (0,) * components
         least = min(-(-FREE_STATES // path.size), 10)
-        self.sweep_range = (sweeps, sweeps) if sweeps else (least, max(MOST_SWEEPS, 6 * least))
+        self.sweep_range = (sweeps, sweeps) if sweeps else (least, max(MOST_SWEEPS, 8 * least))
         self.sweeps = self.sweep_range[0]
         self.adapting = True
         self.free = np.repeat(dynamics.free[:, None], components, axis=1)

@@ -14,7 +14,7 @@ from pytensor.tensor import TensorVariable
 from pymc_fssm.arrays import Array
 from pymc_fssm.curves.bounds import trapezoid_weights
 from pymc_fssm.data.lorenz_data import LorenzData, as_lorenz_data
-from pymc_fssm.kernels.monotone import isotonic_rows
+from pymc_fssm.models.ops import IsotonicRows
 from pymc_fssm.models import observations, paths
 from pymc_fssm.models.output import Output, contents
 from pymc_fssm.models.priors import choose
@@ -23,23 +23,6 @@ from pymc_fssm.models.whitening import LinearWhitening, interpolated
 GRID_INTERVALS = 40
 _DEFAULT = {"tau2": (1.0, 1e-6), "nu2": (1.0, 1e-7), "longest_range": 100.0}
 _PAPER = {"tau2": (0.005, 0.005), "nu2": (0.005, 0.005)}
-
-
-class _IsotonicRows(Op):
-    """Project each row of a matrix on the non-decreasing sequences."""
-
-    __props__ = ()
-
-    def make_node(self, rows: Any) -> Apply:
-        return Apply(self, [rows], [rows.type()])
-
-    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Any]]) -> None:
-        outputs[0][0] = isotonic_rows(inputs[0])
-
-
-@numba_funcify.register(_IsotonicRows)
-def _compiled_isotonic_rows(op: Op, **kwargs: Any) -> Any:
-    return isotonic_rows
 
 
 def argp_lorenz(
@@ -100,10 +83,10 @@ def argp_lorenz(
         white = pm.Normal(output("grid_noise"), shape=(periods, hidden.size))
         white = white * paths.stationary_scale(persistence, scale + np.zeros((periods, 1)))
         between = pt.linalg.solve_triangular(full[:points, :points], state.T, lower=True).T
-        between = pt.concatenate([between, paths.accumulate(white, persistence, periods)], axis=1)
+        between = pt.concatenate([between, paths.accumulate(white, persistence)], axis=1)
         curve = (between @ full.T)[:, np.argsort(ordered)]
     if projected:
-        curve = pt.clip(_IsotonicRows()(curve), 0, 1)
+        curve = pt.clip(IsotonicRows()(curve), 0, 1)
     output.derived("grid_curve", curve, "time", "grid")
     output.derived("curve", curve[:, seen], "time", "point")
     output.derived("gini", grid[-1] - curve @ trapezoid_weights(grid), "time")

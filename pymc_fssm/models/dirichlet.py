@@ -82,7 +82,9 @@ def dirichlet_lorenz(
     output.add_dim("parameter", formulas.names)
     shape, dims = (len(sizes), len(formulas.names)), output("parameter")
 
-    psi = pm.Normal(output("psi"), *chosen["psi"], dims=output("time") if separate_precision else None)
+    whitening, precision = _linearise(formulas, table, sizes, _PERSISTENCE[dynamics])
+    psi_dims = output("time") if separate_precision else None
+    psi = _normal_from(np.log(precision), output("psi"), chosen["psi"], psi_dims)
     mean, persistence, start = 0.0, np.full(shape[1], _PERSISTENCE[dynamics]), np.ones(shape[1])
     if dynamics == "separate":
         mean, scale = chosen["mu"]
@@ -90,13 +92,12 @@ def dirichlet_lorenz(
         variance = pm.InverseGamma(output("tau2"), *chosen["tau2"], dims=dims)
         scale = output.derived("tau", pt.sqrt(variance), "parameter")
     if dynamics == "ar1":
-        mean = pm.Normal(output("mu"), *chosen["mu"], dims=dims)
+        mean = _normal_from(whitening.around.mean(axis=0), output("mu"), chosen["mu"], dims)
         persistence = pm.Uniform(output("rho"), -1, 1, dims=dims)
         start = 1 - persistence**2
     elif dynamics == "random_walk":
         start = start / DIFFUSE
         scale = scale * np.where(np.arange(shape[0]) == 0, np.sqrt(DIFFUSE), 1)[:, None]
-    whitening = _linearise(formulas, table, sizes, _PERSISTENCE[dynamics])
     state = paths.autoregression(
         output("state"), shape, mean, persistence, scale, pt.exp(psi), start,
         dims=output.dims("time", "parameter"), default_transform=whitening, start=whitening.around,
@@ -109,6 +110,18 @@ def dirichlet_lorenz(
     options = {"family": family, "dynamics": dynamics, "sample_size": sizes, "priors": chosen}
     output.describe("dirichlet", options | {"separate_precision": separate_precision})
     return output.observe(observations.cumulative_dirichlet, curve, sizes * pt.exp(psi))
+
+
+def _normal_from(start: Any, name: str, prior: Any, dims: str | None) -> TensorVariable:
+    """Add a normal whose chains start near `start`; `initval` would bar compute_log_likelihood."""
+    return pm.CustomDist(
+        name,
+        *prior,
+        dist=lambda mean, sd, size: pm.Normal.dist(mean, sd, size=size),
+        support_point=lambda rv, size, mean, sd: start + pt.zeros(size),
+        class_name="Normal",
+        dims=dims,
+    )
 
 
 def _refuse_empty_groups(data: LorenzData) -> None:
@@ -124,8 +137,8 @@ def _refuse_empty_groups(data: LorenzData) -> None:
 
 def _linearise(
     family: Family, data: LorenzData, sizes: Array, persistence: float
-) -> LinearisedWhitening:
-    """Find a plausible path by smoothed Gauss-Newton, and linearise the likelihood there."""
+) -> tuple[LinearisedWhitening, float]:
+    """Find a plausible path by smoothed Gauss-Newton; return its whitening, and exp(psi)."""
     shares = np.diff(with_ends(interpolated(data)))
     weights = sizes * np.isfinite(data.cumulative).mean(axis=1)
     relative = weights / max(weights.mean(), 1e-300)
@@ -156,4 +169,4 @@ def _linearise(
         step = modes.vectors @ np.linalg.solve(system, precision * whitening.gradient[..., None] - pull)[..., 0]
         moved = state + 0.5 * np.clip(step, -0.3, 0.3)
         state = np.where((fitted(moved) > 0).all(axis=1, keepdims=True), moved, state)
-    return whitening
+    return whitening, precision

@@ -62,7 +62,7 @@ def mixture_lorenz(
     output = Output(name, table, data)
     values = add_basis(output, chosen)
     # K labels a period say little about the states, so NUTS does best on their innovations.
-    transform = None if sampler == "gibbs" else NonCentred(len(table.time))
+    transform = None if sampler == "gibbs" else NonCentred()
     block = add_states(output, resolved, len(chosen) - 1, default_transform=transform)
     block.likelihood, block.basis_values = "mixture", values
     weights, _ = add_curve(output, block)

@@ -116,7 +116,7 @@ def cumulative_dirichlet(name: str, curve: Any, precision: Any, **kwargs: Any) -
         seen, value = _split(value)
         edge = pt.ones_like(seen[..., :1])
         opens, closes = pt.concatenate([edge, seen], -1), pt.concatenate([seen, edge], -1)
-        count = pt.cumsum(opens, axis=-1)
+        count = pt.cumsum(opens.astype("int64"), axis=-1)
         previous = opens[..., None, :] & pt.eq(count[..., :, None], count[..., None, :])
         shares = pt.switch(closes, _increments(value, previous), 1)
         alpha = pt.switch(closes, precision[..., None] * _increments(curve, previous), 1)

@@ -9,21 +9,17 @@ from pymc.distributions.dist_math import check_parameters
 from pymc.logprob.transforms import Transform
 from pytensor.tensor import TensorVariable
 
+from pymc_fssm.models.ops import Recursion
 from pymc_fssm.steps.block import placeholder_path
 
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 
-def accumulate(innovations: Any, persistence: Any, periods: int, apply: Any = pt.mul) -> Any:
-    """Run x[t] = persistence * x[t - 1] + innovations[t] down axis 0.
-
-    Doubling the reach each time takes log2(T) array operations, and no scan.
-    """
-    reach = 1
-    while reach < periods:
-        innovations = pt.inc_subtensor(innovations[reach:], apply(innovations[:-reach], persistence))
-        persistence, reach = apply(persistence, persistence), 2 * reach
-    return innovations
+def accumulate(innovations: Any, persistence: Any) -> Any:
+    """Run x[t] = persistence * x[t - 1] + innovations[t] down axis 0 of (T,) or (T, N)."""
+    if innovations.ndim == 1:
+        return accumulate(innovations[:, None], persistence)[:, 0]
+    return Recursion()(innovations, persistence + pt.zeros_like(innovations[0]))
 
 
 def stationary_scale(persistence: Any, scale: Any) -> Any:
@@ -62,7 +58,7 @@ def autoregression(
 
     def draw(mean: Any, persistence: Any, scale: Any, *_: Any) -> Any:
         noise = pm.Normal.dist(0, 1, shape=shape) * stationary_scale(persistence, scale)
-        return mean + accumulate(noise, persistence, shape[0])
+        return mean + accumulate(noise, persistence)
 
     def log_density(value: Any, mean: Any, persistence: Any, scale: Any, *_: Any) -> Any:
         scale = stationary_scale(persistence, scale)
@@ -88,7 +84,11 @@ def vector_autoregression(
     def draw(mean: Any, transition: Any, root: Any, start_root: Any, *_: Any) -> Any:
         noise = pm.Normal.dist(0, 1, shape=shape)
         noise = pt.concatenate([noise[:1] @ start_root.T, noise[1:] @ root.T])
-        return mean + accumulate(noise, transition.T, shape[0], pt.dot)
+        # Doubling the reach each time takes log2(T) array operations, and no scan.
+        for reach in (2**k for k in range((shape[0] - 1).bit_length())):
+            noise = pt.inc_subtensor(noise[reach:], noise[:-reach] @ transition.T)
+            transition = transition @ transition
+        return mean + noise
 
     def log_density(value: Any, mean: Any, transition: Any, root: Any, start: Any, *_: Any) -> Any:
         deviation = value - mean
@@ -119,9 +119,6 @@ class PathTransform(Transform):
 class NonCentred(PathTransform):
     """Sample an `autoregression` through its standardised innovations."""
 
-    def __init__(self, periods: int) -> None:
-        self.periods = periods
-
     def forward(self, value: Any, *inputs: Any) -> Any:
         """Return the innovations of a path."""
         mean, persistence, scale = self.parameters(inputs)
@@ -131,7 +128,7 @@ class NonCentred(PathTransform):
         """Return the path with these innovations."""
         mean, persistence, scale = self.parameters(inputs)
         noise = value * stationary_scale(persistence, scale)
-        return mean + accumulate(noise, persistence, self.periods)
+        return mean + accumulate(noise, persistence)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         """Return the log Jacobian of `backward`."""

@@ -24,7 +24,7 @@ from pymc_fssm.files import write_text
 from pymc_fssm.results.view import View
 
 _TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
-_TABLED = ("gini", "adjusted_gini", "top_10", "bottom_50", "palma", "theil")
+_TABLED = ("gini", "adjusted_gini", "top_10", "bottom_50", "palma")
 
 
 @dataclass

@@ -40,14 +40,16 @@ class Combinations:
 
     def __init__(self, basis: Basis) -> None:
         self.basis = basis
-        self._slopes = lru_cache(16)(self._basis_slopes)
+        # Measures ask for the same few sets of points in every period.
+        self._values = lru_cache(64)(lambda p: basis(np.frombuffer(p)))
+        self._slopes = lru_cache(64)(self._basis_slopes)
 
     def _basis_slopes(self, p: bytes, rest: bytes) -> Array:
         slopes = [part.slope(np.frombuffer(p), np.frombuffer(rest)) for part in self.basis.parts]
         return np.stack(slopes, axis=-1) @ self.basis.mixing
 
     def value(self, coefficients: Array, p: Array) -> Array:
-        return _product(coefficients, self.basis(p))
+        return _product(coefficients, self._values(p.tobytes()))
 
     def slope(self, coefficients: Array, p: Array, rest: Array) -> Array:
         return _product(coefficients, self._slopes(p.tobytes(), rest.tobytes()))

@@ -13,9 +13,12 @@ from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.curves.bounds import with_ends
 from pymc_fssm.results.curves import Curves, Polygons
 
-BOTTOM_SD, MIDDLE_SD = 0.3, 0.04
-# The narrower the top group, the less the groups below say about its tail.
-TOP_WIDTHS, TOP_SDS = (0.05, 0.1, 0.2), (0.3, 0.3, 0.11)
+# The sd of each part's log error, by the width of its (widest) group. The values at 0.1 and
+# 0.2 are calibrated on deciles and quintiles; those beyond are a cautious extension. The
+# narrower an end group, the less its neighbours say about its tail.
+BOTTOM_SD = {0.1: 0.3, 0.2: 0.15}
+MIDDLE_SD = {0.2: 0.04, 0.4: 0.1}
+TOP_SD = {0.1: 0.3, 0.2: 0.11}
 CORRELATION = 0.5  # between two periods' errors, which come partly from a lasting shape
 
 
@@ -50,12 +53,12 @@ class Levelled:
 
 def parts(x: Array) -> list[tuple[Flags, float]]:
     """Return the groups (K + 1,) of each part, and the sd of its log error."""
-    group = np.arange(len(x) + 1)
-    top_sd = float(np.interp(1 - x[-1], TOP_WIDTHS, TOP_SDS))
-    # A bottom group of half the population holds much of the body, which is well extrapolated.
-    bottom_sd = float(np.interp(x[0], (0.1, 0.2), (BOTTOM_SD, BOTTOM_SD / 2)))
-    middle = (group > 0) & (group < len(x))
-    return [(group == 0, bottom_sd), (middle, MIDDLE_SD), (group == len(x), top_sd)]
+    widths, group = np.diff(with_ends(x)), np.arange(len(x) + 1)
+    masks = [group == 0, (group > 0) & (group < len(x)), group == len(x)]
+    return [
+        (mask, float(np.interp(widths[mask].max(initial=0), list(sds), list(sds.values()))))
+        for mask, sds in zip(masks, (BOTTOM_SD, MIDDLE_SD, TOP_SD), strict=True)
+    ]
 
 
 def standard_errors(draws: int, period: int) -> Array:

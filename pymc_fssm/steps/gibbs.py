@@ -1,26 +1,20 @@
 """The Gibbs steps of Hiraki et al.'s section 3 and supplement."""
 
+from typing import Any
+
 import numpy as np
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.kernels.augmentation import draw_counts, residual_sum_of_squares, softmax_weights
-from pymc_fssm.kernels.autoregression import NOISE, draw_parameters, draw_scale
+from pymc_fssm.kernels.augmentation import augmented_sweeps, draw_given_latent, residual_sum_of_squares, softmax_weights
+from pymc_fssm.kernels.autoregression import NOISE, draw_parameters, draw_scale, update_noise
 from pymc_fssm.kernels.path import draw_component
 from pymc_fssm.kernels.polya_gamma import draw_polya_gamma
 from pymc_fssm.steps.base import OwnVariablesStep
 from pymc_fssm.steps.workspace import Point, Workspace
+from pymc_fssm.steps.block import Block
 
-
-def _draw_binomial_path(
-    workspace: Workspace, j: int, counts: tuple[Array, Array, Array], rng: np.random.Generator
-) -> None:
-    """Redraw component `j` given binomial trials, excess successes and log odds, each (T,)."""
-    trials, excess, log_odds = counts
-    path = workspace.path
-    precision = draw_polya_gamma(trials, log_odds, rng)
-    information = excess + precision * (path[:, j] - log_odds)
-    noise = rng.standard_normal(len(path))
-    draw_component(path, j, precision, information, workspace.dynamics, workspace.parameters, noise)
+# Recording a draw costs PyMC as much as two sweeps, and successive sweeps differ little.
+SWEEPS_PER_DRAW = 6
 
 
 class TruncNormalARStep(OwnVariablesStep):
@@ -57,6 +51,9 @@ class PoissonPGAugmentedStep(OwnVariablesStep):
     ----------
     vars : list of variables, optional
         `state` and `nu2` of `fssm_lorenz` or `fssm`; by default both.
+    sweeps : int, optional
+        Sweeps a draw, with the AR(1) parameters updated between them. By default 1, or 6 when
+        `pm.sample` picks the step: ``pm.sample(poisson_pg={"sweeps": 1})`` keeps every sweep.
     model : pymc.Model, optional
     rng : seed or Generator, optional
         For calling `step` by hand; `pm.sample` supplies its own.
@@ -66,18 +63,25 @@ class PoissonPGAugmentedStep(OwnVariablesStep):
     roles = frozenset({"state", "nu2"})
     likelihoods = ("sum",)
 
+    def __init__(self, vars: Any = None, *, sweeps: int | None = None, **kwargs: Any) -> None:
+        self.sweeps = sweeps or (SWEEPS_PER_DRAW if kwargs.get("initial_point") else 1)
+        super().__init__(vars, **kwargs)
+
+    def prepare(self, claimed: dict[Block, set[str]], compile_kwargs: dict[str, Any]) -> None:
+        """For several sweeps, also take up the parameters whose conditionals are known."""
+        for block, roles in claimed.items():
+            if self.sweeps > 1 and "state" in roles:
+                roles |= (TruncNormalARStep.roles & block.variables.keys()) - block.disturbed().keys()
+        super().prepare(claimed, compile_kwargs)
+
     def update(self, workspace: Workspace, point: Point) -> None:
         """Draw the path, then the noise."""
-        path, gram, noise = workspace.path, workspace.gram, workspace.parameters[NOISE]
+        path, gram = workspace.path, workspace.gram
+        rest = workspace.observations, workspace.dynamics, workspace.parameters, self.rng
         if "state" in workspace.roles:
-            for j in range(path.shape[1]):
-                counts = draw_counts(path, j, gram, noise[0], self.rng)
-                _draw_binomial_path(workspace, j, counts, self.rng)
-        if "nu2" in workspace.roles:
-            shape, scale = workspace.dynamics.hyper[NOISE, :, 0]
-            shape += 0.5 * workspace.observations
-            scale += 0.5 * residual_sum_of_squares(path, gram)
-            noise[0] = draw_scale(shape, scale, noise[0], self.rng)
+            augmented_sweeps(self.sweeps, path, gram, *rest)
+        else:
+            update_noise(residual_sum_of_squares(path, gram), *rest)
         workspace.write(point, workspace.roles)
 
 
@@ -100,8 +104,9 @@ class MixtureGibbsStep(OwnVariablesStep):
         if "state" in workspace.roles:
             for j in range(path.shape[1]):
                 others = np.logaddexp.reduce(np.delete(path, j, axis=1), axis=1, initial=0)
-                counts = trials, successes[:, j + 1] - trials / 2, path[:, j] - others
-                _draw_binomial_path(workspace, j, counts, rng)
+                excess, log_odds = successes[:, j + 1] - trials / 2, path[:, j] - others
+                latent = np.array([trials, excess, log_odds, draw_polya_gamma(trials, log_odds, rng)])
+                draw_given_latent(path, j, latent, workspace.dynamics, workspace.parameters, rng)
             workspace.write(point, {"state"})
         if "nu2" in workspace.roles:
             shape, scale = workspace.dynamics.hyper[NOISE, :, 0]

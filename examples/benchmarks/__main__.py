@@ -1,0 +1,17 @@
+"""Run the benchmarks: python -m examples.benchmarks [part ...]"""
+
+from examples.benchmarks import monotone, real_data, samplers
+from examples.common import start
+
+PARTS = {
+    "easy": lambda: samplers.race(samplers.EASY),
+    "hard": lambda: samplers.race(samplers.HARD),
+    "scaling": samplers.scaling,
+    "cold": samplers.cold_start,
+    "real": real_data.convergence_at_defaults,
+    "monotone": monotone.race,
+}
+
+if __name__ == "__main__":
+    for part in start(__doc__, PARTS):
+        PARTS[part]()
