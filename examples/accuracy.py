@@ -4,7 +4,16 @@ import numpy as np
 import pandas as pd
 
 import pymc_fssm as fs
-from examples.common import SERIES_KEY, beta_lorenz_gini, census, group_shares, rmse, show, start, world_bank
+from examples.common import (
+    SERIES_KEY,
+    beta_lorenz_gini,
+    census,
+    group_shares,
+    rmse,
+    show,
+    start,
+    world_bank,
+)
 
 
 def quadratic_gini(y, x):
@@ -20,14 +29,22 @@ def estimates(result, data, published):
     years, total = published.index, fs.measures(result, ["gini", "mld", "theil"])
     total = {name: rows.set_index("time").loc[years] for name, rows in total.groupby("measure")}
     plain = fs.measures(result, "gini", uncertainty="posterior").set_index("time").loc[years]
-    bounds, rows, truth = fs.gini_bounds(data).loc[years], data.to_frame().loc[years].to_numpy(), published["gini"]
+    bounds, rows, truth = (
+        fs.gini_bounds(data).loc[years],
+        data.to_frame().loc[years].to_numpy(),
+        published["gini"],
+    )
     return pd.DataFrame(
         {
             "FSSM": total["gini"]["mean"] - truth,
             "Beta Lorenz": [beta_lorenz_gini(row, data.x) for row in rows] - truth,
             "Quadratic": [quadratic_gini(row, data.x) for row in rows] - truth,
             "Trapezoids": bounds["lower"] - truth,
-            **{name: total[name]["mean"] - published[name] for name in ("mld", "theil") if name in published},
+            **{
+                name: total[name]["mean"] - published[name]
+                for name in ("mld", "theil")
+                if name in published
+            },
             "covered": truth.between(total["gini"]["lower"], total["gini"]["upper"]),
             "covered by the posterior": truth.between(plain["lower"], plain["upper"]),
             "mld covered": published["mld"].between(total["mld"]["lower"], total["mld"]["upper"]),
@@ -47,9 +64,15 @@ def main():
     start(__doc__)
     surveys = dict(list(world_bank().groupby(SERIES_KEY)))
     for groups, label in ((10, "deciles"), (5, "quintiles")):
-        series = {key: fs.LorenzData.from_shares(group_shares(rows, groups)) for key, rows in surveys.items()}
+        series = {
+            key: fs.LorenzData.from_shares(group_shares(rows, groups))
+            for key, rows in surveys.items()
+        }
         fits = fs.fit_many(series, random_seed=1, progressbar=False)
-        table = pd.concat(estimates(fits[key], series[key], rows.set_index("reporting_year")) for key, rows in surveys.items())
+        table = pd.concat(
+            estimates(fits[key], series[key], rows.set_index("reporting_year"))
+            for key, rows in surveys.items()
+        )
         lis = pd.concat(surveys.values())["survey_acronym"].str.contains("LIS").to_numpy()
         parts = {label: table, "not from LIS": table[~lis], "from LIS": table[lis]}
         title = f"World Bank {label}; {len(fits) - len(fits.problems)} of {len(series)} converged"

@@ -48,7 +48,9 @@ def groups(result: Result) -> dict[str, xr.Dataset]:
     if isinstance(result, xr.DataTree):
         return {name: child.to_dataset() for name, child in result.children.items()}
     if not hasattr(result, "posterior") and not hasattr(result, "prior"):
-        raise TypeError(f"Expected what pm.sample, fit or load returns, not {type(result).__name__}.")
+        raise TypeError(
+            f"Expected what pm.sample, fit or load returns, not {type(result).__name__}."
+        )
     return {name: result[name] for name in result.groups()}
 
 

@@ -28,7 +28,9 @@ def writable_folder(path: str | os.PathLike[str]) -> Path:
         probe.write_bytes(b"0")
         probe.unlink()
     except OSError as error:
-        raise OSError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.") from None
+        raise OSError(
+            f"Cannot write to {folder}: {error.strerror}. Choose another folder."
+        ) from None
     return folder
 
 

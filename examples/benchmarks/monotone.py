@@ -22,7 +22,10 @@ def plain_programme(values):
     best = np.full((SECTIONS + 1, size + 1), np.inf)
     best[:, 0] = 0
     for end in range(1, size + 1):
-        costs = [[run_cost(values[start:end], rising) for start in range(end)] for rising in (False, True)]
+        costs = [
+            [run_cost(values[start:end], rising) for start in range(end)]
+            for rising in (False, True)
+        ]
         for m in range(1, SECTIONS + 1):
             best[m, end] = min(best[m - 1, end], (best[m - 1, :end] + costs[m % 2]).min())
     return best[SECTIONS, size]
@@ -41,6 +44,11 @@ def race():
         else:  # the whole would take hours, so time a random sample of its runs
             for start, end in np.sort(rng.integers(size, size=(20_000, 2))):
                 run_cost(values[start : end + 1], start % 2 == 0)
-            peer, how = (time.perf_counter() - started) / 20_000 * size * (size + 1), "from 20,000 runs"
-        rows.append({"n": size, "ours s": ours, "plain s": peer, "plain timed": how, "ratio": peer / ours})
+            peer, how = (
+                (time.perf_counter() - started) / 20_000 * size * (size + 1),
+                "from 20,000 runs",
+            )
+        rows.append(
+            {"n": size, "ours s": ours, "plain s": peer, "plain timed": how, "ratio": peer / ours}
+        )
     show(f"At most {SECTIONS} sections", rows)

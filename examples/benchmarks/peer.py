@@ -12,7 +12,9 @@ def plain_model(y, basis_values, basis_ginis, priors, centred):
     with pm.Model() as model:
         mu = pm.Normal("mu", *priors["mu"], shape=components)
         phi = pm.TruncatedNormal("phi", *priors["phi"], lower=-1, upper=1, shape=components)
-        sigma = pm.Deterministic("sigma", pt.sqrt(pm.InverseGamma("sigma2", *priors["sigma2"], shape=components)))
+        sigma = pm.Deterministic(
+            "sigma", pt.sqrt(pm.InverseGamma("sigma2", *priors["sigma2"], shape=components))
+        )
         nu = pm.Deterministic("nu", pt.sqrt(pm.InverseGamma("nu2", *priors["nu2"])))
         if centred:
             state = pm.Flat("state", shape=(periods, components))

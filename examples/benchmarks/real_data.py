@@ -20,7 +20,10 @@ def convergence_at_defaults():
         rows.append({"table": label} | convergence(result) | seconds)
     show("Single tables, one core", rows)
 
-    series = {key: fs.LorenzData.from_shares(group_shares(surveys, 10)) for key, surveys in world_bank().groupby(SERIES_KEY)}
+    series = {
+        key: fs.LorenzData.from_shares(group_shares(surveys, 10))
+        for key, surveys in world_bank().groupby(SERIES_KEY)
+    }
     started = time.perf_counter()
     fits = fs.fit_many(series, workers=2, random_seed=1, progressbar=False)
     seconds = time.perf_counter() - started

@@ -29,9 +29,9 @@ EASY = {
     "sim_k9": ("sim_k9", "oracle", fs.Priors.paper(), 5000),
 }
 HARD = {
-    "survey_like, paper's priors": ("survey_like", "set1", fs.Priors.paper(), 500),
-    "survey_like, default priors": ("survey_like", "set1", DEFAULT, 500),
-    "sim_k4, seven Pareto curves": ("sim_k4", "misspecified", DEFAULT, 500),
+    "survey_like, paper's priors": ("survey_like", "set1", fs.Priors.paper(), 200),
+    "survey_like, default priors": ("survey_like", "set1", DEFAULT, 200),
+    "sim_k4, seven Pareto curves": ("sim_k4", "misspecified", DEFAULT, 200),
 }
 
 
@@ -63,7 +63,13 @@ def nutpie_sampler(y, x, basis, priors, centred, draws):
     curves = fs.Basis.named(basis)
     model = plain_model(y, curves(x), curves.gini, asdict(priors), centred)
     compiled, compiling = timed(lambda: nutpie.compile_pymc_model(model))
-    settings = {"draws": draws, "chains": 4, "cores": 1, "progress_bar": False, "save_warmup": False}
+    settings = {
+        "draws": draws,
+        "chains": 4,
+        "cores": 1,
+        "progress_bar": False,
+        "save_warmup": False,
+    }
     return lambda seed: nutpie.sample(compiled, seed=seed, **settings), compiling
 
 
@@ -80,8 +86,14 @@ def race(cases):
         for seed in SEEDS:
             for label, (sample, _) in samplers.items():
                 # A form of nutpie that the first seed leaves at half the other's speed is dropped.
-                rivals = [run[0]["ESS/s"] for other, run in runs.items() if "nutpie" in other and run]
-                if "nutpie" in label and seed != SEEDS[0] and runs[label][0]["ESS/s"] < max(rivals) / 2:
+                rivals = [
+                    run[0]["ESS/s"] for other, run in runs.items() if "nutpie" in other and run
+                ]
+                if (
+                    "nutpie" in label
+                    and seed != SEEDS[0]
+                    and runs[label][0]["ESS/s"] < max(rivals) / 2
+                ):
                     continue
                 runs[label].append(efficiency(*timed(lambda: sample(seed))))  # noqa: B023
         rows = []
@@ -114,7 +126,9 @@ def scaling():
         peak = tracemalloc.get_traced_memory()[1] / 2**20
         tracemalloc.stop()
         sweeps = float(result.sample_stats["sweeps"].mean())
-        rows.append({"periods": periods, "ms a draw": seconds / 2, "sweeps": sweeps, "peak MiB": peak})
+        rows.append(
+            {"periods": periods, "ms a draw": seconds / 2, "sweeps": sweeps, "peak MiB": peak}
+        )
     show("Scaling", [*rows, {key: rows[1][key] / rows[0][key] for key in rows[0]}])
 
 
@@ -137,7 +151,10 @@ def cold_start():
     rows = []
     for sampler in ("joint", "nutpie"):
         with tempfile.TemporaryDirectory() as folder:
-            caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
+            caches = {
+                "NUMBA_CACHE_DIR": f"{folder}/numba",
+                "PYTENSOR_FLAGS": f"base_compiledir={folder}",
+            }
             code = f"from examples.benchmarks.samplers import first_fit; first_fit({sampler!r})"
             for run in ("first", "second"):
                 started = time.perf_counter()
@@ -145,6 +162,15 @@ def cold_start():
                     [sys.executable, "-c", code], cwd=HERE.parent, check=True, capture_output=True,
                     text=True, env=os.environ | caches | {"NUMBA_DEBUG_CACHE": "1"},
                 ).stdout  # fmt: skip
-                compiled = sum("data saved" in line and "kernels" in line for line in log.splitlines())
-                rows.append({"sampler": sampler, "process": run, "seconds": time.perf_counter() - started, "kernels compiled": compiled})
+                compiled = sum(
+                    "data saved" in line and "kernels" in line for line in log.splitlines()
+                )
+                rows.append(
+                    {
+                        "sampler": sampler,
+                        "process": run,
+                        "seconds": time.perf_counter() - started,
+                        "kernels compiled": compiled,
+                    }
+                )
     show("A new process, import included", rows)

@@ -38,12 +38,18 @@ def _wholes(text: str) -> list[int]:
 
 def _add_file(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     parser.add_argument("file", type=Path, help="a CSV, TSV, xlsx or xls file")
-    group = parser.add_argument_group("table options", "Needed only where the file is ambiguous. COL is a header or a letter.")
+    group = parser.add_argument_group(
+        "table options", "Needed only where the file is ambiguous. COL is a header or a letter."
+    )
     add = group.add_argument
     add("--sheet", help="the workbook's sheet, by name or number")
     add("--time", metavar="COL", help="the column of periods")
     add("--where", metavar="COL=VALUE", action="append", help="keep only these rows; repeatable")
-    add("--duplicates", choices=CHOICES["duplicates"], help="which to keep of a repeated period, in the file's order")
+    add(
+        "--duplicates",
+        choices=CHOICES["duplicates"],
+        help="which to keep of a repeated period, in the file's order",
+    )
     add("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="the decimal mark, . or ,")
     add("--dates", choices=CHOICES["dates"], help="the order of day and month")
     add("--encoding", help="such as cp1252 or cp932")
@@ -52,14 +58,24 @@ def _add_file(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
 
 def _add_shares(parser: argparse.ArgumentParser, by: bool = True) -> None:
     add = _add_file(parser).add_argument
-    add("--columns", metavar="COLS", help="the groups: names, or a range such as H:L (row numbers if years run across)")
+    add(
+        "--columns",
+        metavar="COLS",
+        help="the groups: names, or a range such as H:L (row numbers if years run across)",
+    )
     add("--group", metavar="COL", help="long tables: the column of group labels")
     add("--value", metavar="COL", help="long tables: the column of values")
     if by:
         add("--by", metavar="COL[,COL]", help="a series for each value of these columns")
     add("--kind", choices=CHOICES["kind"], help="what the values are")
     add("--population", metavar="SIZES", help="the groups' sizes, poorest first, such as 50,40,9,1")
-    add("--merge-bottom", metavar="N", type=_whole(1), default=1, help="treat the N bottom groups as one, for negative shares")
+    add(
+        "--merge-bottom",
+        metavar="N",
+        type=_whole(1),
+        default=1,
+        help="treat the N bottom groups as one, for negative shares",
+    )
 
 
 def _add_sampling(parser: argparse.ArgumentParser) -> None:
@@ -74,17 +90,53 @@ def _add_sampling(parser: argparse.ArgumentParser) -> None:
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model options").add_argument
-    add("--basis", help="auto (default), or one of the paper's: set1, set2, set3, oracle, misspecified")
+    add(
+        "--basis",
+        help="auto (default), or one of the paper's: set1, set2, set3, oracle, misspecified",
+    )
     add("--priors", choices=["paper"], help="the papers' priors in place of the defaults")
     add("--sampler", choices=["auto", "gibbs", "nuts"])
-    add("--dynamics", choices=["ar1", "random_walk", "var", "separate"], help="var: fssm only; separate: dirichlet only")
-    add("--seasons", nargs="?", const=True, type=_whole(2), metavar="N", help="add a seasonal pattern, of N periods if the labels do not say")
+    add(
+        "--dynamics",
+        choices=["ar1", "random_walk", "var", "separate"],
+        help="var: fssm only; separate: dirichlet only",
+    )
+    add(
+        "--seasons",
+        nargs="?",
+        const=True,
+        type=_whole(2),
+        metavar="N",
+        help="add a seasonal pattern, of N periods if the labels do not say",
+    )
     add("--covariates", metavar="COLS", help="columns of the file to regress the states on")
-    add("--breaks", metavar="PERIODS", help="the first period after each known break, such as 1993,2013")
-    add("--heavy-tails", nargs="?", const=True, type=float, metavar="DF", help="allow jumps at unknown dates")
-    add("--sample-size", metavar="N|COL", help="households surveyed: use the shares' sampling error as the noise")
-    add("--standard-errors", metavar="COLS", help="the block with the shares' standard errors, in place of --sample-size")
-    add("--family", help="dirichlet: singh_maddala (default), lognormal, dagum, kakwani, ortega or rasche")
+    add(
+        "--breaks",
+        metavar="PERIODS",
+        help="the first period after each known break, such as 1993,2013",
+    )
+    add(
+        "--heavy-tails",
+        nargs="?",
+        const=True,
+        type=float,
+        metavar="DF",
+        help="allow jumps at unknown dates",
+    )
+    add(
+        "--sample-size",
+        metavar="N|COL",
+        help="households surveyed: use the shares' sampling error as the noise",
+    )
+    add(
+        "--standard-errors",
+        metavar="COLS",
+        help="the block with the shares' standard errors, in place of --sample-size",
+    )
+    add(
+        "--family",
+        help="dirichlet: singh_maddala (default), lognormal, dagum, kakwani, ortega or rasche",
+    )
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -98,35 +150,90 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, text: str, example: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=text, description=text, epilog=f"Example: pymc-fssm {name} {example}")
+        return commands.add_parser(
+            name, help=text, description=text, epilog=f"Example: pymc-fssm {name} {example}"
+        )
 
-    demo = command("demo", "fit income across 48 US states, and show the exact Gini beside the estimate", "--out demo")
-    demo.add_argument("--out", metavar="DIR", type=Path, help="also write measures.csv, fit.nc and report.html")
+    demo = command(
+        "demo",
+        "fit income across 48 US states, and show the exact Gini beside the estimate",
+        "--out demo",
+    )
+    demo.add_argument(
+        "--out", metavar="DIR", type=Path, help="also write measures.csv, fit.nc and report.html"
+    )
     _add_sampling(demo)
     demo.set_defaults(seed=1)
 
-    _add_shares(command("read", "print the table as understood: periods and cumulative shares", "table.xlsx --columns H:M"))
+    _add_shares(
+        command(
+            "read",
+            "print the table as understood: periods and cumulative shares",
+            "table.xlsx --columns H:M",
+        )
+    )
 
-    fit = command("fit", "fit a table; write measures.csv, fit.nc and report.html", "shares.csv --out results --forecast 5")
+    fit = command(
+        "fit",
+        "fit a table; write measures.csv, fit.nc and report.html",
+        "shares.csv --out results --forecast 5",
+    )
     fit.add_argument("--out", metavar="DIR", type=Path, required=True)
     fit.add_argument("--model", choices=MODELS, default="fssm")
-    fit.add_argument("--forecast", metavar="N", type=_whole(0, MOST_PERIODS), default=0, help="periods to forecast")
+    fit.add_argument(
+        "--forecast",
+        metavar="N",
+        type=_whole(0, MOST_PERIODS),
+        default=0,
+        help="periods to forecast",
+    )
 
-    compare = command("compare", "fit several models; write compare.csv and report.html", "shares.csv --out results --models fssm dlm")
+    compare = command(
+        "compare",
+        "fit several models; write compare.csv and report.html",
+        "shares.csv --out results --models fssm dlm",
+    )
     compare.add_argument("--out", metavar="DIR", type=Path, required=True)
-    compare.add_argument("--models", nargs="+", default=["fssm", "mixture", "argp", "dlm", "dirichlet"], help=f"from {', '.join(MODELS)}; by default the five plain ones")
-    compare.add_argument("--leave-future-out", metavar="N", type=_whole(0), default=0, help="also score forecasts of the last N periods, by refitting")
+    compare.add_argument(
+        "--models",
+        nargs="+",
+        default=["fssm", "mixture", "argp", "dlm", "dirichlet"],
+        help=f"from {', '.join(MODELS)}; by default the five plain ones",
+    )
+    compare.add_argument(
+        "--leave-future-out",
+        metavar="N",
+        type=_whole(0),
+        default=0,
+        help="also score forecasts of the last N periods, by refitting",
+    )
     for sub in (fit, compare):
         _add_shares(sub, by=sub is fit)
         _add_model(sub)
         _add_sampling(sub)
 
-    lags = command("lags", "regress y on lags of x, with piecewise monotone coefficients", "us.csv --y pce --x gdp --max-lag 7 --sections 2")
+    lags = command(
+        "lags",
+        "regress y on lags of x, with piecewise monotone coefficients",
+        "us.csv --y pce --x gdp --max-lag 7 --sections 2",
+    )
     add = lags.add_argument
     add("--y", metavar="COL", required=True)
     add("--x", metavar="COL", required=True)
-    add("--max-lag", metavar="Q", type=_wholes, required=True, help="several (4,8 or 4:8) are cross-validated")
-    add("--sections", metavar="K", type=_wholes, required=True, help="the most monotone sections; several are cross-validated")
+    add(
+        "--max-lag",
+        metavar="Q",
+        type=_wholes,
+        required=True,
+        help="several (4,8 or 4:8) are cross-validated",
+    )
+    add(
+        "--sections",
+        metavar="K",
+        type=_wholes,
+        required=True,
+        help="the most monotone sections; several are cross-validated",
+    )
     add("--first", choices=["decreasing", "increasing"], default="decreasing")
     add("--method", choices=["optimal", "paper"], default="optimal")
     add("--intercept", action="store_true")

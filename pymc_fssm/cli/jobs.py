@@ -41,7 +41,9 @@ def _check_flags(arguments: Namespace, models: list[str]) -> None:
     used = {flag for model in models for flag in _FLAGS.get(model, ())}
     for flag in {flag for flags in _FLAGS.values() for flag in flags} - used:
         if getattr(arguments, flag) is not None:
-            raise ValueError(f"--{flag.replace('_', '-')} does not apply to {', '.join(models)}. Drop it.")
+            raise ValueError(
+                f"--{flag.replace('_', '-')} does not apply to {', '.join(models)}. Drop it."
+            )
 
 
 def _rows(data: LorenzData, columns: list[str], labels: Any) -> pd.DataFrame:
@@ -86,13 +88,17 @@ def _future_covariates(arguments: Namespace, data: LorenzData) -> pd.DataFrame |
     return future
 
 
-def _publish(arguments: Namespace, folder: Path, title: str, result: Result, future: Result | None) -> pd.DataFrame:
+def _publish(
+    arguments: Namespace, folder: Path, title: str, result: Result, future: Result | None
+) -> pd.DataFrame:
     """Write the measures and the page; the draws are already safe."""
     table = fs.measures(result)
     if future is not None:
         order = {name: i for i, name in enumerate(table["measure"].unique())}
         notes, table = table.attrs["notes"], pd.concat([table, fs.measures(future)])
-        table = table.sort_values("measure", key=lambda names: names.map(order), kind="stable", ignore_index=True)
+        table = table.sort_values(
+            "measure", key=lambda names: names.map(order), kind="stable", ignore_index=True
+        )
         table.attrs["notes"] = notes
     write_text(folder / "measures.csv", to_csv(table))
     page.write_report(folder / "report.html", title, _command(arguments), result, table, future)
@@ -102,24 +108,40 @@ def _publish(arguments: Namespace, folder: Path, title: str, result: Result, fut
 def _save(result: Result, path: Path, draws: int, chains: int) -> None:
     """Save a fit. A run that was cut short keeps its draws, but replaces no finished result."""
     if View(result).sample_shape != (chains, draws):
-        note([f"Sampling was cut short. The draws so far are in {fs.save(result, path.with_suffix('.partial.nc'))}."])
+        note(
+            [
+                f"Sampling was cut short. The draws so far are in {fs.save(result, path.with_suffix('.partial.nc'))}."
+            ]
+        )
         raise KeyboardInterrupt
     fs.save(result, path)
 
 
 def demo(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> int:
     """Fit the example, and print its Gini beside the exact one."""
-    note(["Per-capita income across 48 US states, 1929 to 2009 (Bureau of Economic Analysis, via libpysal)."])
+    note(
+        [
+            "Per-capita income across 48 US states, 1929 to 2009 (Bureau of Economic Analysis, via libpysal)."
+        ]
+    )
     note(["The model sees only quintile shares. The first run compiles the sampler."])
     result, exact = fs.fit(series[None], **_sampling(arguments)), fs.example_data()[1].to_numpy()
     table = fs.measures(result, "gini").rename(columns={"mean": "gini"})
     table = table[["time", "gini", "lower", "upper"]].assign(exact=exact)
     arguments.stdout.write(to_csv(table.round(4)))
-    errors_by = {"the model": table["gini"] - exact, "trapezoids": fs.crude_gini(result).to_numpy() - exact}
-    note(f"RMSE of {name} against the exact Gini: {np.sqrt(np.mean(e**2)):.4f}" for name, e in errors_by.items())
+    errors_by = {
+        "the model": table["gini"] - exact,
+        "trapezoids": fs.crude_gini(result).to_numpy() - exact,
+    }
+    note(
+        f"RMSE of {name} against the exact Gini: {np.sqrt(np.mean(e**2)):.4f}"
+        for name, e in errors_by.items()
+    )
     if arguments.out:
         _save(result, arguments.out / "fit.nc", arguments.draws, arguments.chains)
-        _publish(arguments, arguments.out, "Income across 48 US states", result, fs.forecast(result, 5))
+        _publish(
+            arguments, arguments.out, "Income across 48 US states", result, fs.forecast(result, 5)
+        )
         note([f"Open {arguments.out / 'report.html'}"])
     return 0
 
@@ -129,12 +151,18 @@ def fit(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> in
     _check_flags(arguments, [arguments.model])
     if arguments.forecast and arguments.dynamics == "separate":
         raise ValueError("Periods that are fitted separately have no forecast. Drop --forecast.")
-    options = {key: _model_options(arguments, arguments.model, data) for key, data in series.items()}
+    options = {
+        key: _model_options(arguments, arguments.model, data) for key, data in series.items()
+    }
     ahead = {key: _future_covariates(arguments, data) for key, data in series.items()}
     sampling, out, tables = _sampling(arguments), arguments.out, {}
 
     def publish(key: Hashable, folder: Path, result: Result) -> None:
-        future = fs.forecast(result, arguments.forecast, covariates=ahead[key]) if arguments.forecast else None
+        future = (
+            fs.forecast(result, arguments.forecast, covariates=ahead[key])
+            if arguments.forecast
+            else None
+        )
         title = arguments.file.name + ("" if key is None else f": {series_label(key)}")
         tables[key] = _publish(arguments, folder, title, result, future)
 
@@ -147,7 +175,15 @@ def fit(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> in
         for key in track(fits, "Reporting", console=Console(stderr=True), disable=arguments.quiet):
             publish(key, out / folder_name(key), fits[key])
         write_text(out / "measures.csv", to_csv(stack(tables, arguments.by)))
-        status = {key: pd.DataFrame({"folder": [folder_name(key) * (key in fits)], "problem": [errors.get(key) or fits.problems.get(key, "")]}) for key in [*fits, *errors]}
+        status = {
+            key: pd.DataFrame(
+                {
+                    "folder": [folder_name(key) * (key in fits)],
+                    "problem": [errors.get(key) or fits.problems.get(key, "")],
+                }
+            )
+            for key in [*fits, *errors]
+        }
         write_text(out / "series.csv", to_csv(stack(status, arguments.by)))
         note([f"{len(fits)} series fitted, {len(errors)} failed; {out / 'series.csv'} lists them."])
     else:
@@ -175,10 +211,14 @@ def compare(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -
         _save(results[model], arguments.out / f"{model}.nc", arguments.draws, arguments.chains)
     if not results:
         raise ValueError("No model could be fitted.")
-    scores = fs.compare(results, leave_future_out=arguments.leave_future_out, progressbar=not arguments.quiet)
+    scores = fs.compare(
+        results, leave_future_out=arguments.leave_future_out, progressbar=not arguments.quiet
+    )
     text = to_csv(scores.reset_index())
     write_text(arguments.out / "compare.csv", text)
     arguments.stdout.write(text)
-    page.write_comparison(arguments.out / "report.html", arguments.file.name, _command(arguments), results, scores)
+    page.write_comparison(
+        arguments.out / "report.html", arguments.file.name, _command(arguments), results, scores
+    )
     note([f"Open {arguments.out / 'report.html'}"])
     return int(len(results) < len(models))

@@ -29,7 +29,9 @@ def note(lines: Iterable[str]) -> None:
 def _inert(cell: Any) -> str:
     """Keep a spreadsheet from running a label as a formula."""
     text = show(cell)
-    return f"'{text}" if re.match(r"[=+@\t\r-]", text) and not re.fullmatch(r"-[\d.]+", text) else text
+    return (
+        f"'{text}" if re.match(r"[=+@\t\r-]", text) and not re.fullmatch(r"-[\d.]+", text) else text
+    )
 
 
 def to_csv(table: pd.DataFrame) -> str:
@@ -38,7 +40,9 @@ def to_csv(table: pd.DataFrame) -> str:
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind != "f":
             safe.isetitem(position, table.iloc[:, position].map(_inert))
-    return safe.rename(columns=_inert).to_csv(index=False, float_format="%.10g", lineterminator="\n")
+    return safe.rename(columns=_inert).to_csv(
+        index=False, float_format="%.10g", lineterminator="\n"
+    )
 
 
 def stack(tables: Mapping[Hashable, pd.DataFrame], by: str | None) -> pd.DataFrame:
@@ -46,14 +50,20 @@ def stack(tables: Mapping[Hashable, pd.DataFrame], by: str | None) -> pd.DataFra
     if not by:
         return tables[None]
     joined = pd.concat(tables.values(), ignore_index=True)
-    keys = [key if isinstance(key, tuple) else (key,) for key, rows in tables.items() for _ in range(len(rows))]
+    keys = [
+        key if isinstance(key, tuple) else (key,)
+        for key, rows in tables.items()
+        for _ in range(len(rows))
+    ]
     return pd.concat([pd.DataFrame(keys, columns=split_items(by)), joined], axis=1)
 
 
 def _read_options(arguments: Namespace) -> ReadOptions:
     given = {f.name: getattr(arguments, f.name) for f in fields(ReadOptions) if f.name in arguments}
     size = getattr(arguments, "sample_size", None)
-    keep = split_items(getattr(arguments, "covariates", None)) + [size] * bool(size and not is_number(size))
+    keep = split_items(getattr(arguments, "covariates", None)) + [size] * bool(
+        size and not is_number(size)
+    )
     return ReadOptions(**given, keep=keep)
 
 
@@ -79,7 +89,10 @@ def read(arguments: Namespace) -> int:
     series, errors = load_input(arguments)
     frames = {key: data.to_frame() for key, data in series.items()}
     points = sorted({point for data in series.values() for point in data.x})
-    tables = {key: frame.reindex(columns=points).rename(columns="{:.10g}".format).reset_index() for key, frame in frames.items()}
+    tables = {
+        key: frame.reindex(columns=points).rename(columns="{:.10g}".format).reset_index()
+        for key, frame in frames.items()
+    }
     arguments.stdout.write(to_csv(stack(tables, arguments.by)))
     return int(bool(errors))
 
@@ -90,8 +103,17 @@ def lags(arguments: Namespace) -> int:
 
     options, controls = _read_options(arguments), split_items(arguments.controls)
     sheet = open_sheet(arguments.file, options)
-    table, notes = read_columns(sheet, list(dict.fromkeys([arguments.y, arguments.x, *controls])), options)
-    note([f"Read {len(table)} periods, {show(table.index[0])} to {show(table.index[-1])}.", *sheet.grid.notes, *sheet.notes, *notes])
+    table, notes = read_columns(
+        sheet, list(dict.fromkeys([arguments.y, arguments.x, *controls])), options
+    )
+    note(
+        [
+            f"Read {len(table)} periods, {show(table.index[0])} to {show(table.index[-1])}.",
+            *sheet.grid.notes,
+            *sheet.notes,
+            *notes,
+        ]
+    )
     result = fit(
         table[arguments.y],
         table[arguments.x],

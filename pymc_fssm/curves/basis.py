@@ -143,7 +143,9 @@ class Basis:
         names : sequence of str, optional
             One for each function.
         """
-        given: Any = functions[0] if len(functions) == 1 and not callable(functions[0]) else functions
+        given: Any = (
+            functions[0] if len(functions) == 1 and not callable(functions[0]) else functions
+        )
         if isinstance(given, Mapping):
             names, given = list(given), given.values()
         given = list(given)
@@ -241,7 +243,9 @@ class Basis:
         points, (low, high) = np.asarray(x, dtype=float), self.interval
         outside = points[~((points >= low) & (points <= high))]
         if outside.size:
-            raise ValueError(f"The point {outside[0]:g} is outside the basis's [{low:g}, {high:g}].")
+            raise ValueError(
+                f"The point {outside[0]:g} is outside the basis's [{low:g}, {high:g}]."
+            )
         unit = (points - low) / (high - low)
         return np.stack([part(unit) for part in self.parts], axis=-1) @ self.mixing
 

@@ -62,7 +62,9 @@ def piecewise_monotone(
     for index in np.flatnonzero(~np.isfinite(data))[:1]:
         raise ValueError(f"values[{index}] is {data[index]}; drop or fill it.")
     for index in np.flatnonzero(~((masses > 0) & (masses < np.inf)))[:1]:
-        raise ValueError(f"weights[{index}] is {masses[index]}; weights must be positive and finite.")
+        raise ValueError(
+            f"weights[{index}] is {masses[index]}; weights must be positive and finite."
+        )
     fit = data
     if len(turning_points(data, sign)) >= sections:
         # Scaling by a power of two is exact, and keeps the squares in range.

@@ -142,7 +142,11 @@ def _targets(cumulative: Array, x: Array, prior: ShapePrior) -> tuple[Array, Arr
     """Return the cloud (N, P), each point's emphasis (P,) and the emphasised dictionary."""
     emphasis = np.concatenate([np.ones(len(x)), np.full(len(_GRID), 0.2)])
     dictionary = np.stack([part(np.concatenate([x, _GRID])) for part in DICTIONARY], axis=1)
-    return _cloud(_rows_with_data(cumulative, x), x, prior), emphasis, dictionary * emphasis[:, None]
+    return (
+        _cloud(_rows_with_data(cumulative, x), x, prior),
+        emphasis,
+        dictionary * emphasis[:, None],
+    )
 
 
 def typical_mixtures(cumulative: Array, x: Array, count: int) -> Array:

@@ -57,7 +57,9 @@ class Calendar:
         """Return the position of a label, given as itself or as its text."""
         texts = [show(own) for own in self.labels]
         if show(label) not in texts:
-            raise DataError(f"{show(label)} is not a period of the data, {texts[0]} to {texts[-1]}.")
+            raise DataError(
+                f"{show(label)} is not a period of the data, {texts[0]} to {texts[-1]}."
+            )
         return texts.index(show(label))
 
 
@@ -121,7 +123,11 @@ def _date_scale(dates: pd.DatetimeIndex) -> _Scale:
     if len(set(dates.day)) == 1 and len(set(dates.time)) == 1:
         return months, 12, lambda n: (first + pd.DateOffset(months=n)).to_datetime64()
     unit = pd.Timedelta(days=1) if len(set(dates.time)) == 1 else pd.Timedelta(seconds=1)
-    return [(day - first) // unit for day in dates], None, lambda n: (first + n * unit).to_datetime64()
+    return (
+        [(day - first) // unit for day in dates],
+        None,
+        lambda n: (first + n * unit).to_datetime64(),
+    )
 
 
 def _number_scale(numbers: list[Any]) -> _Scale:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import Any
 
@@ -41,7 +41,9 @@ def is_number(text: str) -> bool:
     return _NUMBER.fullmatch(text) is not None
 
 
-def _decimal_mark(digits: dict[int, str], delimiter: str | None, place: Callable[[int], str]) -> str:
+def _decimal_mark(
+    digits: dict[int, str], delimiter: str | None, place: Callable[[int], str]
+) -> str:
     """Find the one decimal mark under which every number can be read."""
     unfit = {
         mark: next((i for i, text in digits.items() if not spelled.fullmatch(text)), None)
@@ -77,22 +79,34 @@ def read_numbers(
         if match := _NUMBER.fullmatch(text):
             matches[i] = match
         elif not is_missing(text):
-            raise DataError(f"{place(i)}: {text!r} is not a number. Correct it, or leave the cell empty.")
+            raise DataError(
+                f"{place(i)}: {text!r} is not a number. Correct it, or leave the cell empty."
+            )
     digits = {i: re.sub(r"[ '’]", "", match["digits"]) for i, match in matches.items()}
     mark = decimal or _decimal_mark(digits, delimiter, place)
     values = np.full(len(texts), np.nan)
     for i, match in matches.items():
         plain = digits[i].replace("," if mark == "." else ".", "").replace(",", ".")
-        if not _SPELLED[mark].fullmatch(digits[i]) or np.isinf(size := float(plain + (match["exponent"] or ""))):
-            raise DataError(f"{place(i)}: {texts[i]!r} is not a finite number with the decimal mark {mark!r}.")
-        negative = match["open"] or match["late"] or match["trail"] or match["sign"] not in ("", "+")
+        if not _SPELLED[mark].fullmatch(digits[i]) or np.isinf(
+            size := float(plain + (match["exponent"] or ""))
+        ):
+            raise DataError(
+                f"{place(i)}: {texts[i]!r} is not a finite number with the decimal mark {mark!r}."
+            )
+        negative = (
+            match["open"] or match["late"] or match["trail"] or match["sign"] not in ("", "+")
+        )
         values[i] = -size if negative else size
     return values
 
 
 _NAMES = "|".join(month[:3] for month in MONTHS)
-_CLOCK = re.compile(r"[ T]\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?( ?(Z|UTC|[+-]\d\d:?\d\d))?$", re.IGNORECASE)
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[日.]?|(1[89]\d\d|20\d\d)(\d\d)(\d\d)")
+_CLOCK = re.compile(
+    r"[ T]\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?( ?(Z|UTC|[+-]\d\d:?\d\d))?$", re.IGNORECASE
+)
+_YEAR_FIRST = re.compile(
+    r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[日.]?|(1[89]\d\d|20\d\d)(\d\d)(\d\d)"
+)
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _WORDED = ("%d %b %Y", "%b %d %Y", "%d %B %Y", "%B %d %Y", "%d %b %y", "%Y %b %d")
 # A year and a run of months, as "Jan-Mar 2000" or as Japan's statistics code it: 2000000103.
@@ -132,7 +146,9 @@ def _date(text: str, day_first: bool) -> datetime | None:
     else:
         fields = []
     worded = re.sub(r"[\s,./-]+", " ", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
-    for layout in ["%Y %m %d"] if fields else _WORDED * bool(re.search(_NAMES, text, re.IGNORECASE)):
+    for layout in (
+        ["%Y %m %d"] if fields else _WORDED * bool(re.search(_NAMES, text, re.IGNORECASE))
+    ):
         try:
             return datetime.strptime(" ".join(map(str, fields)) or worded, layout)
         except ValueError:
@@ -186,12 +202,17 @@ def read_periods(texts: Sequence[str], place: Callable[[int], str], dates: str |
         kinds = [isinstance(label, datetime) for label in whole[0]]
         if any(kinds) and not all(kinds):
             i = kinds.index(2 * sum(kinds) < len(kinds))
-            raise DataError(f"{place(i)}: {texts[i]!r} is not written like the other periods. Use one form.")
+            raise DataError(
+                f"{place(i)}: {texts[i]!r} is not written like the other periods. Use one form."
+            )
         return whole[0]
     labels = min(readings, key=lambda labels: labels.count(None))
     counting = [re.fullmatch(r"-?\d+([.,]\d+)?", text) for text in texts]
     if 2 * labels.count(None) > len(labels) and all(counting):
-        return [float(text.replace(",", ".")) for text in texts]
+        numbers = [float(text.replace(",", ".")) for text in texts]
+        if min(numbers) > 15_000 and max(numbers) < 80_000:  # a spreadsheet's days, 1941 to 2119
+            return [datetime(1899, 12, 30) + timedelta(days) for days in numbers]
+        return numbers
     i = labels.index(None)
     raise DataError(
         f"{place(i)}: {texts[i]!r} is not a period. Write it like 2024, 1994/95, 2024Q1, 2024-03 "

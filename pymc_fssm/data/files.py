@@ -53,7 +53,9 @@ def tidy(cell: Any) -> str:
 
 
 def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
-    encoding = encoding or next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    encoding = encoding or next(
+        (name for mark, name in _MARKS.items() if raw.startswith(mark)), None
+    )
     if encoding is None and raw[:2000].count(0) > len(raw[:2000]) / 5:
         encoding = "utf-16-le" if raw[1:2000:2].count(0) > raw[:2000:2].count(0) else "utf-16-be"
     try:
@@ -62,7 +64,9 @@ def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
         raise DataError(f"There is no encoding {encoding!r}; try cp1252 or cp932.") from None
     except UnicodeDecodeError as error:
         if encoding:
-            raise DataError(f"Byte {error.start} is not {encoding}. Name another --encoding.") from None
+            raise DataError(
+                f"Byte {error.start} is not {encoding}. Name another --encoding."
+            ) from None
     # The detector sees only the words that matter; among numbers it has too little to go on.
     words = dict.fromkeys(word for word in re.split(rb"[\r\n,;\t]", raw) if not word.isascii())
     sample = b"\n".join(words)
@@ -70,7 +74,13 @@ def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
     candidates = ["cp932", "cp1251", "gb18030", "cp949"] if high > 0.45 else []
     matches = charset_normalizer.from_bytes(sample, cp_isolation=candidates) if candidates else []
     found = [match.encoding for match in matches]
-    for guess in [*sorted(found, key=lambda name: name != "cp932"), "cp1252", "cp932", "cp1250", "latin-1"]:
+    for guess in [
+        *sorted(found, key=lambda name: name != "cp932"),
+        "cp1252",
+        "cp932",
+        "cp1250",
+        "latin-1",
+    ]:
         try:
             text = raw.decode(guess)
         except UnicodeDecodeError:
@@ -110,7 +120,9 @@ def _read_text(raw: bytes, encoding: str | None) -> Grid:
             delimiter = _find_delimiter(text)
         rows = _split(text, delimiter)
     except csv.Error as error:
-        raise DataError(f"The file is not valid CSV ({error}). Look for an unclosed quote.") from None
+        raise DataError(
+            f"The file is not valid CSV ({error}). Look for an unclosed quote."
+        ) from None
     return Grid([[tidy(cell) for cell in row] for row in rows], delimiter, notes)
 
 
@@ -119,7 +131,9 @@ def _read_workbook(raw: bytes, sheet: str | int | None) -> Grid:
         if raw.startswith(b"PK"):
             size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
             if size > 5 * MOST_FILE_BYTES:
-                raise DataError(f"The workbook unpacks to {size / 2**20:,.0f} MiB. Export the table.")
+                raise DataError(
+                    f"The workbook unpacks to {size / 2**20:,.0f} MiB. Export the table."
+                )
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
         names = book.sheet_names
         if sheet is None:
@@ -127,18 +141,29 @@ def _read_workbook(raw: bytes, sheet: str | int | None) -> Grid:
             names = [
                 name
                 for name in names
-                if sum(type(c) in (int, float) for r in book.get_sheet_by_name(name).to_python(nrows=200) for c in r) > 3
+                if sum(
+                    type(c) in (int, float)
+                    for r in book.get_sheet_by_name(name).to_python(nrows=200)
+                    for c in r
+                )
+                > 3
             ] or names[:1]
             if len(names) > 1:
-                raise DataError(f"The sheets {listed(names, 20)} all hold numbers. Pick one with --sheet.")
+                raise DataError(
+                    f"The sheets {listed(names, 20)} all hold numbers. Pick one with --sheet."
+                )
         else:
             named = [name for name in names if name.casefold() == str(sheet).casefold()]
             names = named or [name for i, name in enumerate(names, 1) if str(i) == str(sheet)]
             if not names:
-                raise DataError(f"There is no sheet {sheet!r}; choose from {listed(book.sheet_names, 20)}.")
+                raise DataError(
+                    f"There is no sheet {sheet!r}; choose from {listed(book.sheet_names, 20)}."
+                )
         rows = book.get_sheet_by_name(names[0]).to_python(skip_empty_area=False)
     except (python_calamine.CalamineError, zipfile.BadZipFile) as error:
-        raise DataError(f"The workbook cannot be opened ({error}). Save it again, or as CSV.") from None
+        raise DataError(
+            f"The workbook cannot be opened ({error}). Save it again, or as CSV."
+        ) from None
     notes = [f"Read the sheet {names[0]!r}."] if len(book.sheet_names) > 1 else []
     return Grid([[tidy(cell) for cell in row] for row in rows], None, notes)
 
@@ -152,7 +177,9 @@ def read_grid(path: str | os.PathLike[str], sheet: str | int | None, encoding: s
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if too_large or len(raw) > MOST_FILE_BYTES:
-        raise DataError(f"{path} is over the limit of {MOST_FILE_BYTES >> 20} MiB. Export a part of it.")
+        raise DataError(
+            f"{path} is over the limit of {MOST_FILE_BYTES >> 20} MiB. Export a part of it."
+        )
     is_workbook = raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
     if sheet is not None and not is_workbook:
         raise DataError(f"{path} is a text file and has no sheets. Drop --sheet.")
@@ -161,6 +188,8 @@ def read_grid(path: str | os.PathLike[str], sheet: str | int | None, encoding: s
         raise DataError(f"{path} is empty. It needs a row a period and a column a group.")
     width = max(map(len, grid.rows))
     if width * len(grid.rows) > MOST_FILE_BYTES // 2:
-        raise DataError(f"{path} spans {len(grid.rows):,} rows by {width:,} columns. Export a part of it.")
+        raise DataError(
+            f"{path} spans {len(grid.rows):,} rows by {width:,} columns. Export a part of it."
+        )
     grid.rows = [row + [""] * (width - len(row)) for row in grid.rows]
     return grid

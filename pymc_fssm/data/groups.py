@@ -11,11 +11,24 @@ Interval = tuple[float, float]
 _SIZES = {"half": 2, "tercile": 3, "tertile": 3, "quartile": 4, "quarter": 4, "quintile": 5}
 _SIZES |= {"decile": 10, "vigintile": 20, "ventile": 20, "percentile": 100}
 _SIZES |= {"quintil": 5, "dezil": 10, "decil": 10, "quartil": 4, "五分位": 5, "十分位": 10}
-_ORDINALS = ["first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth"]
+_ORDINALS = [
+    "first",
+    "second",
+    "third",
+    "fourth",
+    "fifth",
+    "sixth",
+    "seventh",
+    "eighth",
+    "ninth",
+    "tenth",
+]
 _ROMAN = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x"]
 _STEMS = {"d": 10, "dec": 10, "qu": 5, "quint": 5, "p": 100}
 _LOW, _HIGH = "lowest|bottom|poorest|lower", "highest|top|richest|upper|wealthiest"
-_POSITION = "|".join([_LOW, _HIGH, "remaining ?top|next|middle", *_ORDINALS, r"\d\d?(?:st|nd|rd|th)"])
+_POSITION = "|".join(
+    [_LOW, _HIGH, "remaining ?top|next|middle", *_ORDINALS, r"\d\d?(?:st|nd|rd|th)"]
+)
 _PERCENT = r"(?P<percent>pt ?\d+|\d+(?:[.,]\d+)?)"
 _UNIT = "|".join([*_SIZES, *_ORDINALS[2:]])
 
@@ -35,7 +48,9 @@ def _percent(text: str) -> float:
 
 def _worded(text: str) -> Label | None:
     """Read "Second decile", "Top 5 percent", "Next9" or "Lowest"."""
-    match = re.search(rf"\b(?P<where>{_POSITION})(?: ?{_PERCENT}|(?:\b.*?)??\b(?P<unit>{_UNIT})s?\b|\b)", text)
+    match = re.search(
+        rf"\b(?P<where>{_POSITION})(?: ?{_PERCENT}|(?:\b.*?)??\b(?P<unit>{_UNIT})s?\b|\b)", text
+    )
     if not match or re.search(r"\b(limit|ratio|threshold|cut ?off)\b", text):
         return None
     where, unit, size = match["where"], match["unit"], None
@@ -55,7 +70,9 @@ def _worded(text: str) -> Label | None:
         return Label("top", 0, size)
     if re.fullmatch(_LOW, where):
         return Label("rank", 1, size)
-    return Label("rank", _ORDINALS.index(where) + 1 if where in _ORDINALS else int(where[:-2]), size)
+    return Label(
+        "rank", _ORDINALS.index(where) + 1 if where in _ORDINALS else int(where[:-2]), size
+    )
 
 
 def read_label(label: str) -> Label | None:
@@ -69,11 +86,15 @@ def read_label(label: str) -> Label | None:
     if point := re.fullmatch(r"(?:[lx] ?)?(\d*[.,]\d+)|(\d+(?:[.,]\d+)?) ?%|(\d+)", text):
         value = float(next(filter(None, point.groups())).replace(",", "."))
         return Label("point", value, family="point") if value <= 100 else None
-    ranked = re.fullmatch(rf"(\D*?) ?(\d{{1,3}}|(?<![a-z])(?:{'|'.join(_ROMAN)})(?![a-z]))\.? ?(\D*)", text)
+    ranked = re.fullmatch(
+        rf"(\D*?) ?(\d{{1,3}}|(?<![a-z])(?:{'|'.join(_ROMAN)})(?![a-z]))\.? ?(\D*)", text
+    )
     # "Decile 1 - lowest" is ranked; "Lowest 10" and "1st decile" are worded.
     if ranked and not re.search(rf"(?:{_POSITION}|pt) ?\d|\d(?:st|nd|rd|th)\b", text):
         stem = ranked[1].strip(" -.") or ranked[3].strip(" -.")
-        count = next((n for word, n in _SIZES.items() if word in ranked[1] + ranked[3]), _STEMS.get(stem))
+        count = next(
+            (n for word, n in _SIZES.items() if word in ranked[1] + ranked[3]), _STEMS.get(stem)
+        )
         rank = int(ranked[2]) if ranked[2].isdecimal() else _ROMAN.index(ranked[2]) + 1
         suffix = re.sub(rf"{_LOW}|{_HIGH}|\W", "", ranked[3]) if ranked[1] else ""
         return Label("rank", rank, 1 / count if count else None, stem + suffix) if rank else None
@@ -86,7 +107,11 @@ def _points(labels: Sequence[Label]) -> list[Interval] | None:
     if sorted(numbers) == list(range(1, len(numbers) + 1)):
         return [((n - 1) / len(numbers), n / len(numbers)) for n in numbers]
     ends = [n / (100 if max(numbers) > 1 else 1) for n in numbers]
-    return [(max((e for e in ends if e < end), default=0.0), end) for end in ends] if max(ends) >= 0.5 else None
+    return (
+        [(max((e for e in ends if e < end), default=0.0), end) for end in ends]
+        if max(ends) >= 0.5
+        else None
+    )
 
 
 def _chain(labels: Sequence[Label], found: dict[int, Interval]) -> None:

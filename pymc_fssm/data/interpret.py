@@ -14,7 +14,12 @@ from pymc_fssm.data.lorenz_data import LorenzData, on_calendar
 from pymc_fssm.data.options import ReadOptions
 from pymc_fssm.data.shares import Table
 
-_KINDS = {"shares": "shares", "cumulative": "cumulative shares", "means": "group means", "totals": "group totals"}
+_KINDS = {
+    "shares": "shares",
+    "cumulative": "cumulative shares",
+    "means": "group means",
+    "totals": "group totals",
+}
 
 
 def _typical(values: Array) -> float:
@@ -26,7 +31,9 @@ def _take(table: Table, order: list[int]) -> Table:
     return Table(table.values[:, order], table.periods, [table.groups[i] for i in order])
 
 
-def _place(table: Table, block: Block | None, options: ReadOptions) -> tuple[list[Interval], list[str]]:
+def _place(
+    table: Table, block: Block | None, options: ReadOptions
+) -> tuple[list[Interval], list[str]]:
     """Return each column's population interval, from the labels or else from the column order."""
     count, sizes = len(table.groups), options.population
     if block and sizes is None:
@@ -35,7 +42,9 @@ def _place(table: Table, block: Block | None, options: ReadOptions) -> tuple[lis
     if block:
         order.sort(key=block.placed.__getitem__)
     elif sizes is None:
-        notes.append("The labels give no sizes, so the groups are taken as equal (--population changes that).")
+        notes.append(
+            "The labels give no sizes, so the groups are taken as equal (--population changes that)."
+        )
         if _typical(np.diff(table.values).max(axis=1)) < 0:
             order.reverse()
             notes.append("Their values fall, so they are taken as richest first.")
@@ -45,7 +54,10 @@ def _place(table: Table, block: Block | None, options: ReadOptions) -> tuple[lis
         # Either the groups' sizes, or the cumulative fractions themselves.
         if not np.isclose(sizes.sum(), whole) and (np.diff(sizes) > 0).all():
             sizes = np.diff(sizes, prepend=0, append=[whole][: int(sizes[-1] < whole)])
-    elif options.kind == "cumulative" and abs(np.log10(_typical(table.values[:, order[-1]])) % 2 - 1) < 0.99:
+    elif (
+        options.kind == "cumulative"
+        and abs(np.log10(_typical(table.values[:, order[-1]])) % 2 - 1) < 0.99
+    ):
         sizes = np.ones(count + 1)  # the last point, the whole, is left out
     if len(sizes) not in (count, count + (options.kind == "cumulative")) or not (sizes > 0).all():
         raise DataError(
@@ -72,7 +84,9 @@ def _split_nested(table: Table, placed: list[Interval], tiles: list[int]) -> tup
                 break
     ordered = sorted(parts)
     values = np.stack([parts[interval][1] for interval in ordered], axis=1)
-    return Table(values, table.periods, [parts[interval][0] for interval in ordered]), np.diff(ordered)[:, 0]
+    return Table(values, table.periods, [parts[interval][0] for interval in ordered]), np.diff(
+        ordered
+    )[:, 0]
 
 
 def _convert(table: Table, placed: list[Interval], kind: str, merge_bottom: int) -> LorenzData:
@@ -91,7 +105,9 @@ def _convert(table: Table, placed: list[Interval], kind: str, merge_bottom: int)
     def build(parts: Table, sizes: Array) -> LorenzData:
         if kind == "shares":
             return LorenzData.from_shares(parts, sizes, merge_bottom=merge_bottom)
-        data = LorenzData.from_means(parts._replace(values=parts.values / sizes), sizes, merge_bottom=merge_bottom)
+        data = LorenzData.from_means(
+            parts._replace(values=parts.values / sizes), sizes, merge_bottom=merge_bottom
+        )
         return data if kind == "means" else replace(data, mean_income=None)
 
     if merge_bottom == 1:
@@ -106,7 +122,9 @@ def _convert(table: Table, placed: list[Interval], kind: str, merge_bottom: int)
     cumulative = fine.cumulative.copy()
     shared = np.isin(fine.x.round(8), coarse.x.round(8))
     cumulative[:, shared] = coarse.cumulative[:, np.isin(coarse.x.round(8), fine.x.round(8))]
-    dents = [note for note in fine.notes if note.startswith("Not convex") and note not in coarse.notes]
+    dents = [
+        note for note in fine.notes if note.startswith("Not convex") and note not in coarse.notes
+    ]
     return replace(coarse, cumulative=cumulative, x=fine.x, notes=(*coarse.notes, *dents))
 
 
@@ -116,12 +134,14 @@ def _find_kind(table: Table, placed: list[Interval], block: Block | None) -> str
         return "cumulative"
     values = table.values[:, tiles]
     total, last = _typical(values.sum(axis=1)), _typical(values[:, -1])
-    if np.isnan(total):
-        total = np.nansum(values, axis=1).max()
     if last in (1, 100) or (block and block.points and abs(np.log10(last) % 2 - 1) > 0.995):
         return "cumulative"
     # Totals that are somewhat off are shares with a fault, which gets its own message.
-    if 0.9 < total < 1.1 or 90 < total < 110:
+    if (
+        0.9 < total < 1.1
+        or 90 < total < 110
+        or (np.isnan(total) and np.nansum(values, 1).max() < 110)
+    ):
         return "shares"
     if block and np.nanmax(values) > 100:
         sizes = np.diff(placed)[tiles, 0]
@@ -129,7 +149,11 @@ def _find_kind(table: Table, placed: list[Interval], block: Block | None) -> str
             return "totals"  # for equal groups, means give the same shares
         valid = []
         for kind in ("means", "totals"):
-            parts, widths = _split_nested(table._replace(values=table.values * (np.diff(placed).T if kind == "means" else 1)), placed, tiles)
+            parts, widths = _split_nested(
+                table._replace(values=table.values * (np.diff(placed).T if kind == "means" else 1)),
+                placed,
+                tiles,
+            )
             if _typical(np.diff(parts.values / widths).min(axis=1)) >= 0:
                 valid.append(kind)
         if len(valid) == 1:
@@ -151,18 +175,26 @@ def interpret(table: Table, block: Block | None, options: ReadOptions) -> tuple[
             "with --group and --value."
         )
     if not np.isfinite(table.values).any():
-        raise DataError(f"The groups {listed(table.groups)} have no values. Pick other rows or columns.")
+        raise DataError(
+            f"The groups {listed(table.groups)} have no values. Pick other rows or columns."
+        )
     placed, notes = _place(table, block, options)
     kind = options.kind or _find_kind(table, placed, block)
     data = _convert(table, placed, kind, options.merge_bottom)
-    phrase = _KINDS[kind] if options.kind or kind != "totals" or np.ptp(np.diff(placed)) > 1e-8 else "group means or totals"
+    phrase = (
+        _KINDS[kind]
+        if options.kind or kind != "totals" or np.ptp(np.diff(placed)) > 1e-8
+        else "group means or totals"
+    )
     return replace(data, notes=(*notes, *data.notes)), phrase
 
 
 def share_errors(errors: Table, values: Table, block: Block | None, data: LorenzData) -> Array:
     """Put the shares' standard errors on the data's groups (T, K + 1), as fractions."""
     if block is None or errors.values.shape != values.values.shape:
-        raise DataError("--standard-errors must pick a block with the same labelled groups and periods.")
+        raise DataError(
+            "--standard-errors must pick a block with the same labelled groups and periods."
+        )
     whole = 100 if np.nanmax(values.values) > 1 else 1
     edges = np.round([0, *data.x, 1], 9).tolist()
     spread = np.full((len(errors.periods), len(edges) - 1), np.nan)

@@ -252,7 +252,9 @@ def as_lorenz_data(data: Any, x: ArrayLike | None = None) -> LorenzData:
     table = Table(curves.cumulative, list(curves.time), [f"{point:g}" for point in curves.x])
     inner = (curves.x > 0) & (curves.x < 1)
     # Half the total is far beyond noise.
-    allowed = np.where(inner, np.abs(table.values - 0.5) - 1, np.abs(table.values - curves.x) - 0.05)
+    allowed = np.where(
+        inner, np.abs(table.values - 0.5) - 1, np.abs(table.values - curves.x) - 0.05
+    )
     table.refuse(
         allowed > 0,
         "{value} is not a cumulative share. Give fractions, or use LorenzData.from_cumulative.",

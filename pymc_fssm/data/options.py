@@ -45,7 +45,9 @@ class ReadOptions:
     def __post_init__(self) -> None:
         for option, allowed in CHOICES.items():
             if getattr(self, option) not in (None, *allowed):
-                raise DataError(f"{option} must be one of {' '.join(allowed)}, not {getattr(self, option)!r}.")
+                raise DataError(
+                    f"{option} must be one of {' '.join(allowed)}, not {getattr(self, option)!r}."
+                )
         for option in ("columns", "by", "keep", "standard_errors"):
             setattr(self, option, split_items(getattr(self, option)))
         self.where = _conditions(self.where)
@@ -53,7 +55,9 @@ class ReadOptions:
             try:
                 self.population = [float(size) for size in split_items(self.population)]
             except ValueError:
-                raise DataError(f"population must be numbers, like 50,40,9,1; found {self.population!r}.") from None
+                raise DataError(
+                    f"population must be numbers, like 50,40,9,1; found {self.population!r}."
+                ) from None
 
 
 def _conditions(where: Mapping[str, Any] | Sequence[str] | str | None) -> list[tuple[str, str]]:

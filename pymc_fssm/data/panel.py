@@ -46,7 +46,11 @@ def _group_column(sheet: Sheet, options: ReadOptions) -> int | None:
         repeats = len(labels) < len(cells) or sheet.across or not _is_numeric(cells)
         whole = not _is_numeric(cells) or all(map(groups.read_label, filter(None, labels)))
         if repeats and whole and len(labels) < 500 and groups.find_blocks(labels):
-            if not _is_numeric(cells) or sheet.across or len(set(sheet.cells(sheet.time or 0))) * 2 <= len(cells):
+            if (
+                not _is_numeric(cells)
+                or sheet.across
+                or len(set(sheet.cells(sheet.time or 0))) * 2 <= len(cells)
+            ):
                 return column
     return None
 
@@ -86,7 +90,9 @@ def find_lines(sheet: Sheet, options: ReadOptions) -> Lines:
     members: dict[str, list[int]] = {}
     spelling: dict[str, str] = {}
     for row in sheet.body:
-        members.setdefault(spelling.setdefault(rows[row][column].casefold(), rows[row][column]), []).append(row)
+        members.setdefault(
+            spelling.setdefault(rows[row][column].casefold(), rows[row][column]), []
+        ).append(row)
     # A spreadsheet writes a period once, beside the first of its groups.
     dated, latest = {}, sheet.body[0]
     for row in sheet.body:
@@ -104,7 +110,9 @@ def _value_column(sheet: Sheet, group: int) -> int:
     varying = [c for c in numeric if sheet.headers[c] and len(set(sheet.cells(c))) > 1] or numeric
     if len(varying) != 1:
         found = f"The columns {listed(map(sheet.name, varying), 15)} all hold numbers"
-        raise DataError(f"{found if varying else 'No column holds numbers'}. Pick the groups' values with --value.")
+        raise DataError(
+            f"{found if varying else 'No column holds numbers'}. Pick the groups' values with --value."
+        )
     return varying[0]
 
 
@@ -112,7 +120,9 @@ def select(lines: Lines, wanted: Sequence[str]) -> list[int]:
     """Find lines by name, by address, or by ranges of either such as H:L or D1:D10."""
 
     def one(name: str) -> int:
-        found = [i for i, own in enumerate(lines.names) if own.casefold() == name.strip().casefold()]
+        found = [
+            i for i, own in enumerate(lines.names) if own.casefold() == name.strip().casefold()
+        ]
         found = found or [i for i, own in enumerate(lines.addresses) if own == name.strip().upper()]
         if len(found) != 1:
             where = listed(lines.addresses[i] for i in found)
@@ -144,27 +154,49 @@ def _varying_keys(sheet: Sheet, lines: Lines, rows: Sequence[int]) -> str:
         values = dict.fromkeys(sheet.grid.rows[row][column] for row in rows)
         if len(values) > 1 and not _is_numeric(list(values)):
             keys.append(f"{sheet.name(column)} ({listed(values, 3)})")
-    return f"They differ in {listed(keys)}: pick one with --where COLUMN=VALUE, or fit each with --by COLUMN." if keys else ""
+    return (
+        f"They differ in {listed(keys)}: pick one with --where COLUMN=VALUE, or fit each with --by COLUMN."
+        if keys
+        else ""
+    )
 
 
-def choose_groups(sheet: Sheet, lines: Lines, options: ReadOptions) -> tuple[list[int], groups.Block | None, list[str]]:
+def choose_groups(
+    sheet: Sheet, lines: Lines, options: ReadOptions
+) -> tuple[list[int], groups.Block | None, list[str]]:
     """Return the lines to read, what their labels say if they say it, and notes."""
     pool = select(lines, options.columns) if options.columns else list(range(len(lines.names)))
     if sheet.across:
         first = next((lines.names[i] for i in pool if groups.read_label(lines.names[i])), None)
-        if cure := _varying_keys(sheet, lines, [sheet.body[i] for i in pool if lines.names[i] == first]):
+        if cure := _varying_keys(
+            sheet, lines, [sheet.body[i] for i in pool if lines.names[i] == first]
+        ):
             raise DataError(f"The group {first!r} has several rows. {cure}")
     blocks = groups.find_blocks([lines.names[i] for i in pool])
     blocks = [block._replace(members=[pool[i] for i in block.members]) for block in blocks]
     if options.columns and len(blocks) == 1 and len(blocks[0].members) < len(pool):
         stray = [lines.names[i] for i in pool if i not in blocks[0].members]
         if options.population is None:
-            raise DataError(f"{listed(stray)} does not fit in with the other groups. Leave it out of --columns.")
+            raise DataError(
+                f"{listed(stray)} does not fit in with the other groups. Leave it out of --columns."
+            )
         blocks = []
     if not blocks:
         if not options.columns:
-            numeric = [i for i in pool if _is_numeric([sheet.grid.rows[r][c] for _, (r, c) in lines.entries(i)])]
-            pool = [i for i in numeric if not _TOTAL.match(lines.names[i]) and (lines.layout != "wide" or any(sheet.headers) == (lines.names[i] != f"column {lines.addresses[i]}"))]
+            numeric = [
+                i
+                for i in pool
+                if _is_numeric([sheet.grid.rows[r][c] for _, (r, c) in lines.entries(i)])
+            ]
+            pool = [
+                i
+                for i in numeric
+                if not _TOTAL.match(lines.names[i])
+                and (
+                    lines.layout != "wide"
+                    or any(sheet.headers) == (lines.names[i] != f"column {lines.addresses[i]}")
+                )
+            ]
         if options.population is None:
             groups.refuse_incomplete([lines.names[i] for i in pool])
         return pool, None, []
@@ -173,15 +205,25 @@ def choose_groups(sheet: Sheet, lines: Lines, options: ReadOptions) -> tuple[lis
         return f"{lines.addresses[block.members[0]]}:{lines.addresses[block.members[-1]]}"
 
     fineness = [len(groups.tiling(block.placed) or block.placed) for block in blocks]
-    finest = [block for block, count in zip(blocks, fineness, strict=True) if count == max(fineness)]
+    finest = [
+        block for block, count in zip(blocks, fineness, strict=True) if count == max(fineness)
+    ]
     if len(finest) > 1:
         titled = [f"{span(block)} ({_title(sheet, lines, block)})" for block in finest]
         raise DataError(
             f"The table has {len(finest)} blocks of groups: {listed(titled)}. Pick one, as with "
             f"--columns {span(finest[1])}."
         )
-    unused = [lines.names[i] for i in pool if i not in finest[0].members and groups.read_label(lines.names[i])]
-    notes = [f"The finest whole set of groups is used, not {listed(dict.fromkeys(unused), 4)}."] if len(blocks) > 1 else []
+    unused = [
+        lines.names[i]
+        for i in pool
+        if i not in finest[0].members and groups.read_label(lines.names[i])
+    ]
+    notes = (
+        [f"The finest whole set of groups is used, not {listed(dict.fromkeys(unused), 4)}."]
+        if len(blocks) > 1
+        else []
+    )
     return finest[0].members, finest[0], notes
 
 
@@ -190,7 +232,9 @@ def _title(sheet: Sheet, lines: Lines, block: groups.Block) -> str:
     row, column = lines.entries(block.members[0])[0][1]
     if lines.layout == "wide":
         return sheet.headers[column][:2][-1]
-    titles = (cells[0] for cells in reversed(sheet.grid.rows[:row]) if cells[0] and not any(cells[1:]))
+    titles = (
+        cells[0] for cells in reversed(sheet.grid.rows[:row]) if cells[0] and not any(cells[1:])
+    )
     return next(titles, lines.names[block.members[0]])
 
 
@@ -199,7 +243,9 @@ def read_values(
 ) -> tuple[list[Any], Array, list[str]]:
     """Return the periods, oldest first, the `chosen` lines' values (T, G), and notes."""
     rows = sheet.grid.rows
-    entries = [(g, when, cell) for g, line in enumerate(chosen) for when, cell in lines.entries(line)]
+    entries = [
+        (g, when, cell) for g, line in enumerate(chosen) for when, cell in lines.entries(line)
+    ]
     stamps = list(dict.fromkeys(when for _, when, _ in entries))
     labels = read_periods(
         [sheet.across[c] if r < 0 else rows[r][c] for r, c in stamps],
@@ -233,8 +279,15 @@ def read_values(
             )
         if options.duplicates == "last":
             kept[numbers[when], g] = i
-    table, position = np.full((len(periods), len(chosen)), np.nan), {n: t for t, n in enumerate(periods)}
+    table, position = (
+        np.full((len(periods), len(chosen)), np.nan),
+        {n: t for t, n in enumerate(periods)},
+    )
     for (number, g), i in kept.items():
         table[position[number], g] = values[i]
-    notes = [f"Kept the {options.duplicates} of the repeated {listed(twice.values())}."] if twice else []
+    notes = (
+        [f"Kept the {options.duplicates} of the repeated {listed(twice.values())}."]
+        if twice
+        else []
+    )
     return list(periods.values()), table, notes

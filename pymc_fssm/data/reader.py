@@ -81,7 +81,9 @@ def open_sheet(path: FilePath, options: ReadOptions) -> Sheet:
     return sheet
 
 
-def read_series(path: FilePath, options: ReadOptions) -> tuple[dict[Hashable, LorenzData], dict[Hashable, str]]:
+def read_series(
+    path: FilePath, options: ReadOptions
+) -> tuple[dict[Hashable, LorenzData], dict[Hashable, str]]:
     """Return the series that could be read, and the message for each that could not.
 
     Without `options.by` the one key is None. If none can be read, that is an error.
@@ -100,11 +102,15 @@ def read_series(path: FilePath, options: ReadOptions) -> tuple[dict[Hashable, Lo
         except DataError as error:
             errors[label] = str(error)
     if not series:
-        raise DataError("No series can be read. The first, {}: {}".format(*next(iter(errors.items()))))
+        raise DataError(
+            "No series can be read. The first, {}: {}".format(*next(iter(errors.items())))
+        )
     return series, errors
 
 
-def read_columns(sheet: Sheet, names: Sequence[str], options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
+def read_columns(
+    sheet: Sheet, names: Sequence[str], options: ReadOptions
+) -> tuple[pd.DataFrame, list[str]]:
     """Read plain numeric columns, or rows if the periods run across; also return notes."""
     if sheet.time is None:
         lines = panel.find_lines(sheet, options)
@@ -124,7 +130,11 @@ def _read_one(sheet: Sheet, options: ReadOptions) -> LorenzData:
     filled = np.flatnonzero(np.isfinite(values).any(axis=1))
     span = slice(filled[0], filled[-1] + 1) if filled.size else slice(None)
     table = Table(values[span], periods[span], [lines.names[i] for i in chosen])
-    names = [name for _, name in sorted(zip(block.placed, table.groups, strict=True))] if block else table.groups
+    names = (
+        [name for _, name in sorted(zip(block.placed, table.groups, strict=True))]
+        if block
+        else table.groups
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the notes hold the same
         data, meaning = interpret(table, block, options)
@@ -137,7 +147,9 @@ def _read_one(sheet: Sheet, options: ReadOptions) -> LorenzData:
         f"({lines.layout}): {meaning} of {listed(names, 12)}; population cut at "
         f"{listed((f'{100 * point:.4g}%' for point in data.x), 12)}."
     )
-    data = replace(data, notes=(summary, *sheet.grid.notes, *sheet.notes, *choices, *repeats, *data.notes))
+    data = replace(
+        data, notes=(summary, *sheet.grid.notes, *sheet.notes, *choices, *repeats, *data.notes)
+    )
     if options.keep:
         # A long table repeats such a value beside every group.
         own = replace(options, where=None, duplicates=options.duplicates or "first")
@@ -149,5 +161,7 @@ def _read_one(sheet: Sheet, options: ReadOptions) -> LorenzData:
         else:
             chosen = panel.select(lines, options.standard_errors)
         errors = panel.read_values(sheet, lines, chosen, options)[1][span]
-        data = replace(data, standard_errors=share_errors(table._replace(values=errors), table, block, data))
+        data = replace(
+            data, standard_errors=share_errors(table._replace(values=errors), table, block, data)
+        )
     return data

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_fssm.arrays import Array, Flags
@@ -37,7 +36,7 @@ def as_table(table: Any) -> Table:
     """Copy a DataFrame, Series, DataArray or array of finite or missing numbers."""
     if isinstance(table, Table):
         return table
-    if isinstance(table, xr.DataArray):
+    if hasattr(table, "dims"):  # a DataArray; importing xarray would slow every read
         table = (table.transpose("time", ...) if "time" in table.dims else table).to_pandas()
     if isinstance(table, pd.Series):
         table = table.to_frame().T.reset_index(drop=True)
@@ -103,7 +102,7 @@ def _refuse_total(table: Table, row: int, totals: Array, whole: float, good: Fla
     cure = (
         f', and "{zeros[-1]}" is 0. If that value is unknown, leave the cell empty.'
         if zeros
-        else f'. The groups are {listed(table.groups, 12)}: add one that is missing, drop one '
+        else f". The groups are {listed(table.groups, 12)}: add one that is missing, drop one "
         "that overlaps, or say that these are means or cumulative shares."
     )
     raise DataError(

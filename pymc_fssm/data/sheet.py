@@ -4,13 +4,17 @@ import re
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
-from pymc_fssm.data.cells import is_missing, is_number, is_period, read_period
+from pymc_fssm.data.cells import is_number, is_period, read_period
 from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.data.files import Grid, tidy
 from pymc_fssm.data.groups import read_label
 
-_TIME_NAMES = re.compile(r"year|date|time|period|quarter|month|wave|jahr|ann[eé]e|a[nñ]o|時|年$|^t$", re.IGNORECASE)
-_SUMMARY_ROW = re.compile(r"(grand )?(total|average|mean|sum|change|median|note|source)s?\b|#", re.IGNORECASE)
+_TIME_NAMES = re.compile(
+    r"year|date|time|period|quarter|month|wave|jahr|ann[eé]e|a[nñ]o|時|年$|^t$", re.IGNORECASE
+)
+_SUMMARY_ROW = re.compile(
+    r"(grand )?(total|average|mean|sum|change|median|note|source)s?\b|#", re.IGNORECASE
+)
 
 
 def letter(column: int) -> str:
@@ -36,7 +40,9 @@ class Sheet:
     def name(self, column: int) -> str:
         """Return a column's header, preferring one that names a group to a row of units."""
         cells = self.headers[column]
-        return next((cell for cell in cells if read_label(cell)), cells[0] if cells else letter(column))
+        return next(
+            (cell for cell in cells if read_label(cell)), cells[0] if cells else letter(column)
+        )
 
     def cells(self, column: int) -> list[str]:
         """Return a column's cells in the data rows."""
@@ -49,7 +55,11 @@ class Sheet:
     def others(self, *used: int | None) -> list[int]:
         """Return the columns that have content, other than `used` and the periods."""
         taken = {*used, self.time, *self.across}
-        return [c for c in range(len(self.headers)) if c not in taken and (self.headers[c] or any(self.cells(c)))]
+        return [
+            c
+            for c in range(len(self.headers))
+            if c not in taken and (self.headers[c] or any(self.cells(c)))
+        ]
 
     def column(self, name: str) -> int:
         """Find a column by its header, in any letter case, or by its letter."""
@@ -61,8 +71,12 @@ class Sheet:
         values = dict.fromkeys(self.cells(column))
         matching = {value for value in values if fnmatchcase(_key(value), pattern)}
         if not matching:
-            raise DataError(f"No row has {self.name(column)}={wanted}. It holds {listed(values, 50)}.")
-        return replace(self, body=[row for row in self.body if self.grid.rows[row][column] in matching])
+            raise DataError(
+                f"No row has {self.name(column)}={wanted}. It holds {listed(values, 50)}."
+            )
+        return replace(
+            self, body=[row for row in self.body if self.grid.rows[row][column] in matching]
+        )
 
 
 def find_column(headers: list[list[str]], name: str) -> int:
@@ -70,7 +84,9 @@ def find_column(headers: list[list[str]], name: str) -> int:
     found = [c for c, cells in enumerate(headers) if _key(name) in map(_key, cells)]
     found = found or [c for c in range(len(headers)) if letter(c) == name.strip().upper()]
     if len(found) > 1:
-        raise DataError(f"The columns {listed(map(letter, found))} are all called {name!r}. Give the letter.")
+        raise DataError(
+            f"The columns {listed(map(letter, found))} are all called {name!r}. Give the letter."
+        )
     if not found:
         names = listed((cells[0] for cells in headers if cells), 40)
         raise DataError(f"There is no column {name!r}. The columns are: {names}.")
@@ -110,7 +126,9 @@ def _unpack(grid: Grid, header: int, across: dict[int, str]) -> int:
         return 0
     for number, row in enumerate(grid.rows):
         parts = names if number == header else row[column].split(",", len(names) - 1)
-        row[column : column + 1] = [part.strip() for part in parts] + [""] * (len(names) - len(parts))
+        row[column : column + 1] = [part.strip() for part in parts] + [""] * (
+            len(names) - len(parts)
+        )
     return len(names) - 1
 
 
@@ -130,12 +148,16 @@ def _time_column(rows: list[list[str]], name: str | None) -> tuple[int, int]:
     candidates = {}
     for column in range(len(rows[0])):
         for test in (is_period, str.isdecimal):
-            dated = [r for r, row in enumerate(rows[:2000]) if test(row[column]) and sum(map(bool, row)) > 1]
+            dated = [
+                r
+                for r, row in enumerate(rows[:2000])
+                if test(row[column]) and sum(map(bool, row)) > 1
+            ]
             # A title may hold a date, but is not followed by numbers.
             first = next((r for r in dated if _has_values(rows[r], column)), None)
             if first is None:
                 continue
-            while first - 1 in dated and all(is_missing(c) or is_number(c) or is_period(c) for c in rows[first - 1][column:]):
+            while first - 1 in dated:
                 first -= 1
             numeric = sum(_has_values(row, column) for row in rows[first:2000])
             if len(dated) >= numeric / 2:
@@ -143,17 +165,22 @@ def _time_column(rows: list[list[str]], name: str | None) -> tuple[int, int]:
                 break
     if not candidates:
         raise DataError(
-            "No column holds periods (such as 2024, 1994/95, 2024Q1 or dates) beside numbers, and "
-            "no row has them across. Add a column of periods."
+            "No data rows were found: the table needs numbers, and periods (such as 2024, "
+            "1994/95, 2024Q1 or dates) down a column or across a row."
         )
-    headers = _headers(rows, next((f for f, dated in candidates.values() if dated), min(candidates.values())[0]))
+    headers = _headers(
+        rows, next((f for f, dated in candidates.values() if dated), min(candidates.values())[0])
+    )
     if name:
         column = find_column(headers, name)
         if column not in candidates:
             raise DataError(f"The column {name!r} does not hold periods. Name another with --time.")
         return column, candidates[column][0]
     named = {c for c in candidates if any(map(_TIME_NAMES.search, headers[c]))}
-    column = max(candidates, key=lambda c: (candidates[c][1] and c in named, c in named, candidates[c][1], -c))
+    column = max(
+        candidates,
+        key=lambda c: (candidates[c][1] and c in named, c in named, candidates[c][1], -c),
+    )
     if not candidates[column][1] and column not in named:
         raise DataError("No column is clearly the periods. Name it with --time.")
     return column, candidates[column][0]
@@ -176,10 +203,16 @@ def find_sheet(grid: Grid, time: str | None = None) -> Sheet:
         row = rows[number]
         if row[column] in sheet.headers[column] or not any(row):
             continue  # the header again, on a new page
-        if _SUMMARY_ROW.match(row[column] or next(filter(None, row))) and not is_period(row[column]):
+        if _SUMMARY_ROW.match(row[column] or next(filter(None, row))) and not is_period(
+            row[column]
+        ):
             if _has_values(row, column):
-                sheet.notes.append(f"Row {number + 1} ({next(filter(None, row))}) is no period and was left out.")
-        elif _has_values(row, column) or (is_period(row[column]) and not any(len(c) > 30 for c in row)):
+                sheet.notes.append(
+                    f"Row {number + 1} ({next(filter(None, row))}) is no period and was left out."
+                )
+        elif _has_values(row, column) or (
+            is_period(row[column]) and not any(len(c) > 30 for c in row)
+        ):
             sheet.body.append(number)
     _refuse_overflow(sheet)
     return sheet

@@ -22,17 +22,25 @@ class Simulation(NamedTuple):
 
 
 def stationary_paths(
-    periods: int, mean: ArrayLike, persistence: ArrayLike, variance: ArrayLike, rng: np.random.Generator
+    periods: int,
+    mean: ArrayLike,
+    persistence: ArrayLike,
+    variance: ArrayLike,
+    rng: np.random.Generator,
 ) -> Array:
     """Draw independent stationary AR(1) paths (T, D); `variance` is the innovations'."""
     means, phis, variances = np.broadcast_arrays(mean, persistence, variance)
     noise = rng.standard_normal((periods, len(means))) * np.sqrt(variances)
     noise[0] /= np.sqrt(1 - phis**2)
-    paths = [signal.lfilter([1], [1, -phi], column) for phi, column in zip(phis, noise.T, strict=True)]
+    paths = [
+        signal.lfilter([1], [1, -phi], column) for phi, column in zip(phis, noise.T, strict=True)
+    ]
     return means + np.transpose(paths)
 
 
-def hiraki(periods: int = 200, points: int = 4, persistence: float = 0.95, random_seed: Any = None) -> Simulation:
+def hiraki(
+    periods: int = 200, points: int = 4, persistence: float = 0.95, random_seed: Any = None
+) -> Simulation:
     """Draw from Hiraki et al.'s section 4.1: three beta curves, and noise of sd 0.01.
 
     The states depend on the seed and not on the number of points.
@@ -45,13 +53,17 @@ def hiraki(periods: int = 200, points: int = 4, persistence: float = 0.95, rando
     return Simulation(rng.normal(curve, 0.01), x, state, weights @ ((a - b) / (a + b)), curve)
 
 
-def sample_shares(quantile: Callable[[Array], Array], households: int, x: Array, rng: np.random.Generator) -> Array:
+def sample_shares(
+    quantile: Callable[[Array], Array], households: int, x: Array, rng: np.random.Generator
+) -> Array:
     """Return the cumulative shares at `x` (K,) of a sample drawn through a `quantile` function."""
     totals = np.append(0, np.sort(quantile(rng.random(households))).cumsum())
     return np.interp(x * households, np.arange(households + 1), totals / totals[-1])
 
 
-def singh_maddala_surveys(state: Array, sample_size: ArrayLike, groups: int, rng: np.random.Generator) -> Simulation:
+def singh_maddala_surveys(
+    state: Array, sample_size: ArrayLike, groups: int, rng: np.random.Generator
+) -> Simulation:
     """Survey Singh-Maddala incomes whose (log alpha, log gamma) follow `state` (T, 2)."""
     x, sizes = np.arange(1, groups) / groups, np.broadcast_to(sample_size, len(state))
     alpha, gamma = np.exp(state).T

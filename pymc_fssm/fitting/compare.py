@@ -67,13 +67,17 @@ def compare(
     rows, pointwise = {}, {}
     seed = np.random.default_rng(random_seed).integers(2**62)
     shown = progressbar and leave_future_out > 0
-    for label, view in track(views.items(), "Scoring", console=Console(stderr=True), disable=not shown):
+    for label, view in track(
+        views.items(), "Scoring", console=Console(stderr=True), disable=not shown
+    ):
         rng, values = np.random.default_rng(seed), view.data.cumulative
         observed = np.flatnonzero(np.isfinite(values).any(axis=1))
         if not observed.size:
             raise ValueError("No period has data, so there is nothing to score.")
         space = state_space(view, rng, most_draws=SCORED_DRAWS)
-        pointwise[label], k = _loo(scores.integrated_log_likelihood(space, values, rng)[:, observed])
+        pointwise[label], k = _loo(
+            scores.integrated_log_likelihood(space, values, rng)[:, observed]
+        )
         plain = [space.observer.log_density(space.state[:, t], t, values[t]) for t in observed]
         plain_scores, plain_k = _loo(np.transpose(plain))
         variance, bias = scores.predictive_loss(state_space(view, rng), values, shares)

@@ -20,8 +20,8 @@ from rich.progress import track
 from pymc_fssm._compat import Result, from_groups, groups
 from pymc_fssm.data.errors import listed
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.fitting.single import ConvergenceWarning, fit
 from pymc_fssm.files import writable_folder
+from pymc_fssm.fitting.single import ConvergenceWarning, fit
 from pymc_fssm.results.storage import load, save
 
 
@@ -155,7 +155,9 @@ def fit_many(
     futures = {pool.submit(_fit_one, datasets[key], job[0]): key for key, job in jobs.items()}
     try:
         finished = as_completed(futures)
-        for future in track(finished, "Fitting", len(jobs), console=Console(stderr=True), disable=not progressbar):
+        for future in track(
+            finished, "Fitting", len(jobs), console=Console(stderr=True), disable=not progressbar
+        ):
             key = futures.pop(future)
             try:
                 parts, (_, path, fingerprint) = future.result(), jobs[key]

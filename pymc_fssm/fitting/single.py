@@ -114,7 +114,9 @@ def fit(
         datasets = groups(result) | _predictions(view, predictive_seed)
         problem = diagnose(view).problem
     except KeyboardInterrupt:
-        warnings.warn("Interrupted: the draws are kept, unchecked.", ConvergenceWarning, stacklevel=2)
+        warnings.warn(
+            "Interrupted: the draws are kept, unchecked.", ConvergenceWarning, stacklevel=2
+        )
         return result
     datasets["posterior"].attrs["convergence_problem"] = problem
     if problem:

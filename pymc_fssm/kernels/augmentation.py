@@ -151,7 +151,9 @@ def augmented_sweeps(
     """
     update = -1
     while True:
-        update, latent = _run_from(update + 1, sweeps, path, gram, observations, dynamics, parameters, rng)
+        update, latent = _run_from(
+            update + 1, sweeps, path, gram, observations, dynamics, parameters, rng
+        )
         if update < 0:
             return
         draw_small(latent[TRIALS], latent[LOG_ODDS], latent[POLYA_GAMMA], rng)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.autoregression import (
     NOISE,
     PERSISTENCE,
@@ -18,7 +19,6 @@ from pymc_fssm.kernels.autoregression import (
     update_noise,
     update_parameters,
 )
-from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.jit import Size, kernel, routine
 from pymc_fssm.kernels.laplace import (
     Frame,
@@ -208,7 +208,8 @@ def sweep(
                 frame, spare = spare, frame
                 current, residual = proposed, new_residual
             if move == 0:
-                angle = step * (1.0 - 0.3 * rng.random())  # jittered against resonance
+                # Jittered against resonance, and now and then short enough for a steep wall.
+                angle = step * (1.0 - 0.3 * rng.random() if rng.random() > 0.1 else 0.25)
                 log_ratio, new_residual, prior = _hamiltonian_path(
                     frame, gram, precision, angle, vectors, weights, spare.path, size, coupled, rng
                 )

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pymc_fssm.kernels.autoregression import PERSISTENCE, SCALE, Dynamics, fill_mean, start_factor
 from pymc_fssm.arrays import Array
+from pymc_fssm.kernels.autoregression import PERSISTENCE, SCALE, Dynamics, fill_mean, start_factor
 from pymc_fssm.kernels.jit import kernel
 
 

@@ -50,7 +50,9 @@ def draw_small(count: Array, tilt: Array, draws: Array, rng: np.random.Generator
     """Fill `draws` where the count is small and positive, exactly."""
     small = (count > 0) & (count <= LARGEST_EXACT_COUNT)
     if small.any():  # the library's default method is biased at these counts
-        draws[small] = random_polyagamma(count[small], tilt[small], method="devroye", random_state=rng)
+        draws[small] = random_polyagamma(
+            count[small], tilt[small], method="devroye", random_state=rng
+        )
 
 
 def draw_polya_gamma(count: Array, tilt: Array, rng: np.random.Generator) -> Array:

@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.autoregression import MEAN, NOISE, PERSISTENCE, SCALE, Dynamics
-from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.joint import PATH_MOVE, Tuning, sweep
 
 FIRST_REVIEW = 50  # draws; the proposals are reviewed again each time the count doubles
 # Sweeps are added until the slowest parameter forgets in about this many draws.
 TARGET_AUTOCORRELATION_TIME = 3.0
 MOST_SWEEPS = 12
+WATCHED_PERIODS = 64  # states whose mixing is followed, evenly spread
 # Sweeps over this many states cost what pm.sample spends on recording a draw anyway, so
 # small problems get that many for nothing, and may take more.
 FREE_STATES = 500
@@ -156,7 +157,11 @@ class JointSampler:
 
     def _learn(self, parameters: Array, path: Array, centre: Array, dynamics: Dynamics) -> None:
         mean = dynamics.offset + dynamics.design @ parameters[MEAN:]
-        summaries = [path[len(path) // 2], centre.mean(axis=0), mean.mean(axis=0)]
+        summaries = [
+            path[:: -(-len(path) // WATCHED_PERIODS)],
+            centre.mean(axis=0),
+            mean.mean(axis=0),
+        ]
         self.history.append(np.vstack([parameters, *summaries]))
         # Early draws are far from the posterior: follow them, and forget them later.
         count = len(self.history)
@@ -169,7 +174,8 @@ class JointSampler:
         """Fit the proposals, and the number of sweeps, to the later half of the history."""
         self.reviewed = len(self.history)
         recent = np.array(self.history[self.reviewed // 2 :])
-        table, middle, level, mean = recent[:, :-3], recent[:, -3], recent[:, -2], recent[:, -1]
+        table, states = np.split(recent[:, :-2], [len(self.free)], axis=1)
+        level, mean = recent[:, -2], recent[:, -1]
         # On a ridge the path's level follows its mean; where the data fix it, it does not.
         mean = mean - mean.mean(axis=0)
         slope = (level * mean).sum(axis=0) / np.maximum((mean**2).sum(axis=0), 1e-12)
@@ -186,7 +192,8 @@ class JointSampler:
         trust = len(flat) / (len(flat) + 20 * times.max())
         self._orient_shifts(trust * covariance + np.diag((1 - trust) * np.diag(covariance) + 1e-8))
         if self.reviewed > FIRST_REVIEW:
-            self._share_effort(times, autocorrelation_time(middle).max(), table[:, MEAN])
+            path_time = autocorrelation_time(states.reshape(len(states), -1)).max()
+            self._share_effort(times, path_time, table[:, MEAN])
 
     def _share_effort(self, times: Array, path_time: float, means: Array) -> None:
         """Try each move as often as the parameters it leads need it.

@@ -27,7 +27,9 @@ def project(draws: Array, root: Array, sections: int, sign: float) -> Array:
     projected, steps = np.empty_like(draws), draws.shape[1] - 1
     for s, draw in enumerate(sign * draws):
         cones = Cones(root, root @ draw)
-        turns = turning_points(fit_sections(draw, np.ones(len(draw)), min(sections, len(draw))), 1.0).tolist()
+        turns = turning_points(
+            fit_sections(draw, np.ones(len(draw)), min(sections, len(draw))), 1.0
+        ).tolist()
         best, tried = (*cones.solve(tuple(turns)), tuple(turns)), {tuple(turns)}
         while True:
             moved = {
@@ -37,7 +39,9 @@ def project(draws: Array, root: Array, sections: int, sign: float) -> Array:
             }
             fresh = [each for each in sorted(moved - tried) if each[0] >= 0 and each[-1] <= steps]
             tried |= moved
-            nearer = min(((*cones.solve(each), each) for each in fresh), key=lambda fit: fit[0], default=best)
+            nearer = min(
+                ((*cones.solve(each), each) for each in fresh), key=lambda fit: fit[0], default=best
+            )
             if not nearer[0] < best[0]:
                 break
             best = nearer
@@ -87,7 +91,9 @@ def sample(
     with pm.Model():
         # Orthogonal columns, centred on least squares, make the posterior near standard normal.
         width = 10 * np.linalg.norm(target) / spread
-        standard = pm.Normal("standard", pm.Data("prior_mean", -centre / spread), pm.Data("prior_sd", width))
+        standard = pm.Normal(
+            "standard", pm.Data("prior_mean", -centre / spread), pm.Data("prior_sd", width)
+        )
         scale = pm.LogNormal("relative_sigma", 0, 3)
         residual = pm.Data("residual", (target - orthogonal @ centre) / spread)
         pm.Normal("y", pt.dot(pm.Data("columns", orthogonal), standard), scale, observed=residual)
@@ -95,21 +101,43 @@ def sample(
         datasets = groups(pm.sample(**defaults | sampling))
 
     raw = datasets["posterior"]
-    shape, draws = raw["standard"].shape[:2], centre + spread * raw["standard"].to_numpy().reshape(-1, len(centre))
+    shape, draws = (
+        raw["standard"].shape[:2],
+        centre + spread * raw["standard"].to_numpy().reshape(-1, len(centre)),
+    )
     free = np.linalg.solve(triangle[count:, count:], draws[:, count:].T).T
     coefficients = project(free, triangle[count:, count:], sections, sign)
     turns = np.zeros(coefficients.shape)
     for row, draw in zip(turns, coefficients, strict=True):
         row[turning_points(draw, sign)] = 1
-    by_lag = {"coefficients": coefficients, "unconstrained": free, "cumulative": coefficients.cumsum(axis=1), "turning_point": turns}
+    by_lag = {
+        "coefficients": coefficients,
+        "unconstrained": free,
+        "cumulative": coefficients.cumsum(axis=1),
+        "turning_point": turns,
+    }
     posterior = xr.Dataset(
-        {name: (("chain", "draw", "lag"), values.reshape(*shape, -1)) for name, values in by_lag.items()},
+        {
+            name: (("chain", "draw", "lag"), values.reshape(*shape, -1))
+            for name, values in by_lag.items()
+        },
         {"chain": raw["chain"], "draw": raw["draw"], "lag": np.arange(max_lag + 1)},
     )
-    posterior["long_run"], posterior["sigma"] = posterior["coefficients"].sum("lag"), spread * raw["relative_sigma"]
+    posterior["long_run"], posterior["sigma"] = (
+        posterior["coefficients"].sum("lag"),
+        spread * raw["relative_sigma"],
+    )
     if count:
-        fixed = np.linalg.solve(triangle[:count, :count], draws[:, :count].T - triangle[:count, count:] @ coefficients.T)
+        fixed = np.linalg.solve(
+            triangle[:count, :count], draws[:, :count].T - triangle[:count, count:] @ coefficients.T
+        )
         posterior["fixed"] = ("chain", "draw", "term"), fixed.T.reshape(*shape, -1)
         posterior["term"] = data.fixed_names
     observed = xr.Dataset({"y": ("time", target)}, {"time": data.index[data.complete].to_numpy()})
-    return from_groups({"posterior": posterior, "sample_stats": datasets["sample_stats"], "observed_data": observed})
+    return from_groups(
+        {
+            "posterior": posterior,
+            "sample_stats": datasets["sample_stats"],
+            "observed_data": observed,
+        }
+    )

@@ -46,7 +46,9 @@ def _table(y: Any, x: Any, controls: Any) -> pd.DataFrame:
         raise DataError(f"y, x and the controls must be numbers, or NaN: {error}.") from None
     table = pd.DataFrame(values, indexes[0] if indexes else None, names)
     for row, column in np.argwhere(np.isinf(values))[:1]:
-        raise DataError(f"{show(table.index[row])}: {names[column]} is infinite. Use NaN if it is unknown.")
+        raise DataError(
+            f"{show(table.index[row])}: {names[column]} is infinite. Use NaN if it is unknown."
+        )
     return table
 
 
@@ -63,19 +65,31 @@ def _on_calendar(table: pd.DataFrame) -> pd.DataFrame:
     calendar = make_calendar(list(index), most_periods=10**6)
     if len(calendar.labels) == len(table):
         return table
-    return table.set_axis(calendar.positions).reindex(range(len(calendar.labels))).set_axis(list(calendar.labels))
+    return (
+        table.set_axis(calendar.positions)
+        .reindex(range(len(calendar.labels)))
+        .set_axis(list(calendar.labels))
+    )
 
 
 def regressors(y: Any, x: Any, max_lag: int, intercept: bool, controls: Any) -> Regressors:
     """Build the lags of x, from 0 to `max_lag`, with NaN wherever a value is unknown."""
     table = _on_calendar(_table(y, x, controls))
     if not isinstance(max_lag, int | np.integer) or not 0 <= max_lag < len(table):
-        raise DataError(f"max_lag must be a whole number below the {len(table)} periods, not {max_lag!r}.")
+        raise DataError(
+            f"max_lag must be a whole number below the {len(table)} periods, not {max_lag!r}."
+        )
     values = table.to_numpy()
     padded = np.concatenate([np.full(max_lag, np.nan), values[:, 1]])
     lagged = np.lib.stride_tricks.sliding_window_view(padded, max_lag + 1)[:, ::-1]
     fixed = np.hstack([np.ones((len(table), int(intercept))), values[:, 2:]])
-    return Regressors(table.index, values[:, 0], lagged, fixed, ["intercept"] * intercept + list(table.columns[2:]))
+    return Regressors(
+        table.index,
+        values[:, 0],
+        lagged,
+        fixed,
+        ["intercept"] * intercept + list(table.columns[2:]),
+    )
 
 
 def check_identified(data: Regressors) -> list[str]:
@@ -89,10 +103,15 @@ def check_identified(data: Regressors) -> list[str]:
         )
     if np.ptp(matrix[:, :lags]) == 0:
         raise DataError("x is constant, so its lags cannot be told apart. Use an x that varies.")
-    if np.linalg.matrix_rank(matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300)) < matrix.shape[1]:
+    if (
+        np.linalg.matrix_rank(matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300))
+        < matrix.shape[1]
+    ):
         raise DataError(
             "The lags of x, the intercept and the controls are collinear, as with an x that is a "
             "straight line or a constant control. Lower max_lag, or drop the redundant term."
         )
     lost = [show(label) for label in data.index[lags - 1 :][~rows[lags - 1 :]]]
-    return [f"{len(lost)} periods lack y, a lag or a control, and were left out: {listed(lost)}."] * bool(lost)
+    return [
+        f"{len(lost)} periods lack y, a lag or a control, and were left out: {listed(lost)}."
+    ] * bool(lost)

@@ -95,12 +95,20 @@ class LagFit:
         """Predict y (T,) from `x` (T,) and `controls` (T, C); NaN where a lag is unknown."""
         data = regressors(x, x, self.max_lag, "intercept" in self.fixed, controls)
         if data.fixed_names != list(self.fixed.index):
-            raise DataError(f"The fit has the terms {list(self.fixed.index)}; pass the same controls.")
-        return pd.Series(data.lagged @ self.coefficients + data.fixed @ self.fixed.to_numpy(), data.index)
+            raise DataError(
+                f"The fit has the terms {list(self.fixed.index)}; pass the same controls."
+            )
+        return pd.Series(
+            data.lagged @ self.coefficients + data.fixed @ self.fixed.to_numpy(), data.index
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return the coefficients and multipliers, a row a lag."""
-        columns = {"coefficient": self.coefficients, "unconstrained": self.unconstrained, "cumulative": self.cumulative}
+        columns = {
+            "coefficient": self.coefficients,
+            "unconstrained": self.unconstrained,
+            "cumulative": self.cumulative,
+        }
         return pd.DataFrame(columns).rename_axis("lag")
 
     def summary(self) -> str:
@@ -114,7 +122,9 @@ class LagFit:
             "Solution": _OPTIMA[self.optimum],
             **({"Iterations": self.iterations} if self.iterations else {}),
             "Sum of squares": f"{self.rss:,.10g}",
-            "R-squared" + " (uncentred)" * (not centred): f"{1 - self.rss / ((y - centred * y.mean()) ** 2).sum():.5f}",
+            "R-squared"
+            + " (uncentred)"
+            * (not centred): f"{1 - self.rss / ((y - centred * y.mean()) ** 2).sum():.5f}",
             "Relative error": f"{self.relative_error:.4f}%",
             "Durbin-Watson": f"{(self.residuals.diff() ** 2).sum() / max(self.rss, 1e-300):.3f}",
             "Long-run multiplier": f"{self.long_run:.6g}",
@@ -123,7 +133,11 @@ class LagFit:
         table = pd.concat([table, self.fixed.to_frame("coefficient")]) if len(self.fixed) else table
         lines = ["Piecewise Monotone Distributed Lag Results".center(78), "=" * 78]
         lines += [f"{name + ':':<26}{value}" for name, value in facts.items()]
-        lines += ["-" * 78, table.to_string(float_format="{:.4f}".format, na_rep="", col_space=16), "=" * 78]
+        lines += [
+            "-" * 78,
+            table.to_string(float_format="{:.4f}".format, na_rep="", col_space=16),
+            "=" * 78,
+        ]
         return Summary("\n".join([*lines, *self.notes]))
 
     def plot(self, ax: Any = None, draws: Any = None) -> Any:
@@ -154,31 +168,54 @@ class _Method:
     tolerance: float
     max_iterations: int
 
-    def solve(self, data: Regressors, rows: Flags, lags: int, sections: int) -> tuple[solvers.Solution, Array, Array]:
+    def solve(
+        self, data: Regressors, rows: Flags, lags: int, sections: int
+    ) -> tuple[solvers.Solution, Array, Array]:
         """Return the solution, the unconstrained coefficients and the fixed terms' ones."""
         count = data.fixed.shape[1]
         # With the fixed terms first, the triangle's lower part is the problem with them swept out.
-        triangle = np.linalg.qr(np.column_stack([data.fixed, data.lagged[:, : lags + 1], data.y])[rows], "r")[:-1]
+        triangle = np.linalg.qr(
+            np.column_stack([data.fixed, data.lagged[:, : lags + 1], data.y])[rows], "r"
+        )[:-1]
         root, target = triangle[count:, count:-1], triangle[count:, -1]
-        solver = solvers.paper_algorithm if self.name == "paper" and sections > 1 else solvers.best_solution
-        solution = solver(root, self.sign * target, min(sections, lags + 1), self.tolerance, self.max_iterations)
+        solver = (
+            solvers.paper_algorithm
+            if self.name == "paper" and sections > 1
+            else solvers.best_solution
+        )
+        solution = solver(
+            root, self.sign * target, min(sections, lags + 1), self.tolerance, self.max_iterations
+        )
         coefficients = self.sign * solution.coefficients
-        fixed = np.linalg.solve(triangle[:count, :count], triangle[:count, -1] - triangle[:count, count:-1] @ coefficients)
+        fixed = np.linalg.solve(
+            triangle[:count, :count],
+            triangle[:count, -1] - triangle[:count, count:-1] @ coefficients,
+        )
         return solution._replace(coefficients=coefficients), np.linalg.solve(root, target), fixed
 
 
-def _cross_validate(data: Regressors, pairs: list[tuple[int, int]], method: _Method, folds: int) -> pd.DataFrame:
+def _cross_validate(
+    data: Regressors, pairs: list[tuple[int, int]], method: _Method, folds: int
+) -> pd.DataFrame:
     """Score each (max_lag, sections) on the later half, by blocks predicted from all before them."""
     usable = np.flatnonzero(data.complete)
     start = max(len(usable) // 2, data.lagged.shape[1] + data.fixed.shape[1] + 1)
     if not 1 <= folds <= len(usable) - start:
-        raise DataError(f"{len(usable)} rows are too few for {folds} folds. Lower folds or max_lag.")
+        raise DataError(
+            f"{len(usable)} rows are too few for {folds} folds. Lower folds or max_lag."
+        )
     errors = []
     for lags, sections in pairs:
         misses = []
         for block in np.array_split(usable[start:], folds):
-            solution, _, fixed = method.solve(data, data.complete & (np.arange(len(data.y)) < block[0]), lags, sections)
-            misses += [data.y[block] - data.lagged[block, : lags + 1] @ solution.coefficients - data.fixed[block] @ fixed]
+            solution, _, fixed = method.solve(
+                data, data.complete & (np.arange(len(data.y)) < block[0]), lags, sections
+            )
+            misses += [
+                data.y[block]
+                - data.lagged[block, : lags + 1] @ solution.coefficients
+                - data.fixed[block] @ fixed
+            ]
         errors.append(np.sqrt(np.mean(np.concatenate(misses) ** 2)))
     return pd.DataFrame(pairs, columns=["max_lag", "sections"]).assign(rmse=errors)
 
@@ -224,7 +261,9 @@ def fit(
     LagFit
     """
     if method not in ("optimal", "paper") or not tolerance > 0 or max_iterations < 1:
-        raise ValueError("method must be 'optimal' or 'paper', tolerance and max_iterations positive.")
+        raise ValueError(
+            "method must be 'optimal' or 'paper', tolerance and max_iterations positive."
+        )
     pairs = [(q, k) for q in np.unique(max_lag).tolist() for k in np.unique(sections).tolist()]
     if not pairs or pairs[0][0] < 0:
         raise DataError("max_lag must be 0 or more, and sections 1 or more.")
@@ -235,20 +274,30 @@ def fit(
     if len(pairs) > 1:
         selection = _cross_validate(data, pairs, solver, folds)
         # Of equal errors, up to rounding, the simplest model.
-        lags, count = pairs[int(np.argmax(selection["rmse"] <= selection["rmse"].min() * (1 + 1e-9)))]
+        lags, count = pairs[
+            int(np.argmax(selection["rmse"] <= selection["rmse"].min() * (1 + 1e-9)))
+        ]
         data = regressors(y, x, lags, intercept, controls)
         notes = check_identified(data)
     rows = data.complete
     solution, unconstrained, fixed = solver.solve(data, rows, lags, count)
     if count > lags > 0:
-        notes.append(f"{count} sections cannot constrain {lags + 1} coefficients; use fewer sections.")
+        notes.append(
+            f"{count} sections cannot constrain {lags + 1} coefficients; use fewer sections."
+        )
     if not solution.converged:
-        notes.append(f"Algorithm 1 hit its cap of {max_iterations} iterations before its tolerance.")
+        notes.append(
+            f"Algorithm 1 hit its cap of {max_iterations} iterations before its tolerance."
+        )
     for note in notes:
         warnings.warn(note, stacklevel=2)
     if selection is not None:
-        notes.append(f"Lag length and sections were chosen from {len(pairs)} pairs by cross-validation.")
-    fitted = pd.Series(data.lagged[rows] @ solution.coefficients + data.fixed[rows] @ fixed, data.index[rows])
+        notes.append(
+            f"Lag length and sections were chosen from {len(pairs)} pairs by cross-validation."
+        )
+    fitted = pd.Series(
+        data.lagged[rows] @ solution.coefficients + data.fixed[rows] @ fixed, data.index[rows]
+    )
     return LagFit(
         solution.coefficients, unconstrained, pd.Series(fixed, data.fixed_names), fitted, data.y[rows] - fitted,
         count, first, solution.optimum, solution.iterations, solution.converged, tuple(notes), selection,

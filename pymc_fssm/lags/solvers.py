@@ -47,7 +47,9 @@ class Cones:
         sizes, norm = np.zeros(0), 0.0
         if count:
             sizes, norm = optimize.nnls(self._columns * signs, self._rest, maxiter=100 * count)
-        level = self.level @ (self.target - self.steps @ (signs * sizes)) / (self.level @ self.level)
+        level = (
+            self.level @ (self.target - self.steps @ (signs * sizes)) / (self.level @ self.level)
+        )
         return norm**2, np.cumsum(np.append(level, signs * sizes))
 
 
@@ -56,7 +58,9 @@ def _patterns(steps: int, sections: int) -> Iterator[tuple[int, ...]]:
         yield from combinations(range(steps), turns)
 
 
-def paper_algorithm(root: Array, target: Array, sections: int, tolerance: float, max_iterations: int) -> Solution:
+def paper_algorithm(
+    root: Array, target: Array, sections: int, tolerance: float, max_iterations: int
+) -> Solution:
     """Run Algorithm 1: Fletcher-Reeves steps from zero, each projected on the constraint."""
     coefficients, direction, previous = np.zeros(len(target)), np.zeros(len(target)), np.inf
     for iteration in range(1, max_iterations + 1):
@@ -83,14 +87,19 @@ def _neighbours(turns: tuple[int, ...], steps: int, sections: int) -> Iterator[t
         yield from (tuple(sorted((*turns, place))) for place in range(steps))
 
 
-def best_solution(root: Array, target: Array, sections: int, tolerance: float, max_iterations: int) -> Solution:
+def best_solution(
+    root: Array, target: Array, sections: int, tolerance: float, max_iterations: int
+) -> Solution:
     """Enumerate the turning points if they are few; otherwise improve several starts locally."""
     cones, steps = Cones(root, target), len(target) - 1
     free = np.linalg.solve(root, target)
     if len(turning_points(free, 1.0)) < sections:
         return Solution(free, "global")
     if sum(math.comb(steps, turns) for turns in range(sections)) <= MOST_ENUMERATED:
-        return Solution(cones.solve(min(_patterns(steps, sections), key=lambda t: cones.solve(t)[0]))[1], "global")
+        return Solution(
+            cones.solve(min(_patterns(steps, sections), key=lambda t: cones.solve(t)[0]))[1],
+            "global",
+        )
 
     costs: dict[tuple[int, ...], float] = {}
 
@@ -100,7 +109,10 @@ def best_solution(root: Array, target: Array, sections: int, tolerance: float, m
         return costs[turns]
 
     # Algorithm 1's answer lies in its own start's cone, so the result cannot be worse.
-    starts = [paper_algorithm(root, target, sections, each, max_iterations).coefficients for each in (tolerance, 1e-3)]
+    starts = [
+        paper_algorithm(root, target, sections, each, max_iterations).coefficients
+        for each in (tolerance, 1e-3)
+    ]
     for start in [*starts, fit_sections(free, np.ones(len(free)), sections)]:
         turns = tuple(turning_points(start, 1.0).tolist())
         while cost(turns) > cost(better := min(_neighbours(turns, steps, sections), key=cost)):

@@ -6,16 +6,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
-from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch import numba_funcify
 from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.curves.bounds import trapezoid_weights
 from pymc_fssm.data.lorenz_data import LorenzData, as_lorenz_data
-from pymc_fssm.models.ops import IsotonicRows
 from pymc_fssm.models import observations, paths
+from pymc_fssm.models.ops import IsotonicRows
 from pymc_fssm.models.output import Output, contents
 from pymc_fssm.models.priors import choose
 from pymc_fssm.models.whitening import LinearWhitening, interpolated

@@ -48,7 +48,11 @@ class Design:
 
     @classmethod
     def build(
-        cls, calendar: Calendar, seasons: bool | int = False, covariates: Any = None, breaks: Any = ()
+        cls,
+        calendar: Calendar,
+        seasons: bool | int = False,
+        covariates: Any = None,
+        breaks: Any = (),
     ) -> "Design":
         """Check the options against the data's calendar."""
         count = calendar.per_year if seasons is True else int(seasons or 1)
@@ -70,14 +74,18 @@ class Design:
     @property
     def names(self) -> list[str]:
         """A label for each column."""
-        harmonics = [f"season {'sin' if k % 2 else 'cos'} {k // 2 + 1}" for k in range(self.seasons - 1)]
+        harmonics = [
+            f"season {'sin' if k % 2 else 'cos'} {k // 2 + 1}" for k in range(self.seasons - 1)
+        ]
         return [*harmonics, *self.covariates, *(f"break {label}" for label in self.breaks)]
 
     def matrix(self, ahead: int = 0, future: Mapping[str, Array] | None = None) -> Array:
         """Return the columns (T + ahead, P), with the `future` values of the covariates."""
         times = np.arange(self.periods + ahead)
         angle = 2 * np.pi * times / self.seasons
-        columns = [(np.sin if k % 2 else np.cos)((k // 2 + 1) * angle) for k in range(self.seasons - 1)]
+        columns = [
+            (np.sin if k % 2 else np.cos)((k // 2 + 1) * angle) for k in range(self.seasons - 1)
+        ]
         for name, past in self.covariates.items():
             values = np.append(past, future[name] if future else [])
             columns.append((values - past.mean()) / past.std())
@@ -87,4 +95,8 @@ class Design:
     def options(self) -> dict[str, Any]:
         """Return the arguments of `build` that give this design."""
         seasons = self.seasons > 1 and self.seasons
-        return {"seasons": seasons, "covariates": self.covariates or None, "breaks": list(self.breaks)}
+        return {
+            "seasons": seasons,
+            "covariates": self.covariates or None,
+            "breaks": list(self.breaks),
+        }

@@ -118,7 +118,7 @@ def _normal_from(start: Any, name: str, prior: Any, dims: str | None) -> TensorV
         name,
         *prior,
         dist=lambda mean, sd, size: pm.Normal.dist(mean, sd, size=size),
-        support_point=lambda rv, size, mean, sd: start + pt.zeros(size),
+        support_point=lambda rv, size, mean, sd: start + pt.zeros(rv.shape),
         class_name="Normal",
         dims=dims,
     )
@@ -163,10 +163,17 @@ def _linearise(
         gradient = np.einsum("tki,tk->ti", scaled, shares - expected)
         whitening = LinearisedWhitening(modes, state, information, gradient)
         misfit = weights @ ((shares - expected) ** 2 / np.abs(expected)).sum(axis=1)
-        precision = len(shares) * max(len(data.x) - len(pooled) / 2, 1) / max(misfit, 1e-7 * weights.sum(), 1e-300)
+        precision = (
+            len(shares)
+            * max(len(data.x) - len(pooled) / 2, 1)
+            / max(misfit, 1e-7 * weights.sum(), 1e-300)
+        )
         pull = prior * (modes.inverse @ (state - pooled))[..., None]
         system = precision * whitening.information + prior * identity
-        step = modes.vectors @ np.linalg.solve(system, precision * whitening.gradient[..., None] - pull)[..., 0]
+        step = (
+            modes.vectors
+            @ np.linalg.solve(system, precision * whitening.gradient[..., None] - pull)[..., 0]
+        )
         moved = state + 0.5 * np.clip(step, -0.3, 0.3)
         state = np.where((fitted(moved) > 0).all(axis=1, keepdims=True), moved, state)
     return whitening, precision

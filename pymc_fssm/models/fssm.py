@@ -150,7 +150,9 @@ def fssm(
     table = as_curves(contents(y), x)
     _warn_if_unreachable(basis, table)
     stored = {"basis": basis}
-    return _build(Output(name, table, y), basis, priors, sampler, None, stored, **options)[0].observed
+    return _build(Output(name, table, y), basis, priors, sampler, None, stored, **options)[
+        0
+    ].observed
 
 
 def lorenz_basis(basis: Basis | str, data: LorenzData) -> Basis:
@@ -195,7 +197,8 @@ def _warn_if_unreachable(basis: Basis, data: LorenzData) -> None:
         warnings.warn(
             f"The basis cannot reach the data: its best fit misses by {size:.3g} (rms), and by "
             f"{abs(misses[row, column]):.3g} at x = {data.x[column]:g} in {show(data.time[row])}."
-            f"{span} Add curves that surround the data" + (", or use basis='auto'." if span else "."),
+            f"{span} Add curves that surround the data"
+            + (", or use basis='auto'." if span else "."),
             stacklevel=3,
         )
 
@@ -225,7 +228,9 @@ def _build(
     resolved = as_priors(priors)
     if resolved.nu2 is None:
         span = 1.0 if basis.shape == "lorenz" else float(np.ptp(values))
-        resolved = replace(resolved, nu2=(1.0, 1e-7 * span**2) if covariance is None else (10.0, 10.0))
+        resolved = replace(
+            resolved, nu2=(1.0, 1e-7 * span**2) if covariance is None else (10.0, 10.0)
+        )
 
     block = add_states(output, resolved, len(basis) - 1, design, dynamics, tail_df, given)
     block.likelihood, block.basis_values = "sum", values
@@ -243,7 +248,9 @@ def _build(
         output.constant("survey_covariance", covariance, "time", "point", "other_point")
         sd = block.given["noise"] = np.sqrt(np.einsum("tkk->tk", covariance))
         block.correlation = covariance / (sd[:, :, None] * sd[:, None, :])
-        block.observed = output.observe(observations.correlated_normal, curve, noise**2 * covariance)
+        block.observed = output.observe(
+            observations.correlated_normal, curve, noise**2 * covariance
+        )
 
     block.steps = _assign_steps(block, sampler, dynamics)
     block.attach()

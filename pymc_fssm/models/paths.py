@@ -101,7 +101,9 @@ def vector_autoregression(
 
 def _normal_rows(rows: Any, root: Any) -> Any:
     standard = pt.linalg.solve_triangular(root, rows.T, lower=True)
-    return -0.5 * pt.sum(standard**2) - rows.shape[0] * pt.sum(pt.log(pt.diag(root)) + LOG_ROOT_TWO_PI)
+    return -0.5 * pt.sum(standard**2) - rows.shape[0] * pt.sum(
+        pt.log(pt.diag(root)) + LOG_ROOT_TWO_PI
+    )
 
 
 class PathTransform(Transform):

@@ -22,7 +22,9 @@ def hyper_table(priors: Priors, components: int, effects: int = 0) -> Array:
     """Lay the priors out as the kernels' table (R, 2, D)."""
     rows = [priors.phi, priors.sigma2, priors.nu2 or (1, 1), priors.mu, *[priors.effects] * effects]
     try:
-        return np.array([[np.broadcast_to(entry, components) for entry in row] for row in rows], float)
+        return np.array(
+            [[np.broadcast_to(entry, components) for entry in row] for row in rows], float
+        )
     except ValueError:
         raise ValueError(
             f"A prior's entries must be numbers, or have one value for each of the {components} "
@@ -59,7 +61,9 @@ def _parameter(block: Block, role: str, name: str, **kwargs: Any) -> TensorVaria
     if role == "phi":
         variable = pm.TruncatedNormal(name, first, second, lower=-1, upper=1, **kwargs)
     else:
-        variable = (pm.InverseGamma if role == "sigma2" else pm.Normal)(name, first, second, **kwargs)
+        variable = (pm.InverseGamma if role == "sigma2" else pm.Normal)(
+            name, first, second, **kwargs
+        )
     block.variables[role] = variable
     return variable
 
@@ -142,10 +146,14 @@ def _vector_autoregression(
     root = pt.as_tensor(identity)
     if components > 1:
         below = np.tril_indices(components, -1)
-        root = pt.set_subtensor(root[below], pm.Normal(output("loading"), 0, 1, shape=len(below[0])))
+        root = pt.set_subtensor(
+            root[below], pm.Normal(output("loading"), 0, 1, shape=len(below[0]))
+        )
     root = pt.sqrt(variance)[:, None] * root
     start_root = root @ pt.linalg.cholesky(identity + lift @ lift.T)
-    start_inverse, inverse = (pt.linalg.solve_triangular(m, identity, lower=True) for m in (start_root, root))
+    start_inverse, inverse = (
+        pt.linalg.solve_triangular(m, identity, lower=True) for m in (start_root, root)
+    )
     transition = output.derived("transition", root @ lift @ start_inverse, *square)
     covariance = output.derived("innovation_covariance", root @ root.T, *square)
     output.derived("phi", pt.diag(transition), "component")
@@ -200,8 +208,12 @@ def ar1_path(
         persistence = _parameter(block, "phi", f"{name}_phi")
     else:
         persistence = block.given["persistence"] = 1.0
-    scale = pm.Deterministic(f"{name}_sigma", pt.sqrt(_parameter(block, "sigma2", f"{name}_sigma2")))
+    scale = pm.Deterministic(
+        f"{name}_sigma", pt.sqrt(_parameter(block, "sigma2", f"{name}_sigma2"))
+    )
     block.steps = {**dict.fromkeys(block.variables, TruncNormalARStep.name), "state": FFBSStep.name}
-    block.variables["state"] = paths.autoregression(name, (periods,), mean, persistence, scale, dims=dims)
+    block.variables["state"] = paths.autoregression(
+        name, (periods,), mean, persistence, scale, dims=dims
+    )
     block.attach()
     return block.variables["state"]

@@ -26,7 +26,9 @@ def by_period(option: str, values: Any, data: LorenzData) -> Array:
     if given.ndim == 0:
         return np.full(periods, given)
     if len(given) not in (periods, has_data.sum()):
-        raise DataError(f"{option} has {len(given)} rows; give one for each of the {periods} periods.")
+        raise DataError(
+            f"{option} has {len(given)} rows; give one for each of the {periods} periods."
+        )
     spread = np.full((periods, *given.shape[1:]), np.nan)
     spread[has_data if len(given) < periods else slice(None)] = given
     return spread
@@ -53,7 +55,9 @@ def _smoothed_curves(data: LorenzData) -> Array:
     return np.stack([np.interp(times, times[has_data], column) for column in curves.T], axis=1)
 
 
-def survey_covariance(data: LorenzData, sample_size: Any, standard_errors: Any) -> tuple[Array, Array]:
+def survey_covariance(
+    data: LorenzData, sample_size: Any, standard_errors: Any
+) -> tuple[Array, Array]:
     """Return the covariance (T, K, K) of the cumulative shares, and the sample sizes (T,).
 
     Standard errors of the groups' shares (T, K + 1) are turned into the sample size that gives

@@ -40,7 +40,9 @@ class Modes:
         if persistence:
             difference = np.eye(periods) - persistence * np.eye(periods, k=-1)
             difference[0, 0] = np.sqrt(1 - persistence**2 + 1e-4)
-            self.vectors = linalg.eigh(np.diag(weights), difference.T @ difference + np.diag(weights))[1]
+            self.vectors = linalg.eigh(
+                np.diag(weights), difference.T @ difference + np.diag(weights)
+            )[1]
         self.inverse = np.linalg.inv(self.vectors)
         self.log_determinant = np.linalg.slogdet(self.vectors)[1]
         self.data_precision = weights @ self.vectors**2
@@ -80,7 +82,14 @@ class LinearWhitening(PathTransform):
         precision += self.modes.data_precision[:, None]
         projection = self.modes.vectors.T * self.weights
         gaps = projection @ self.filled - projection.sum(axis=1)[:, None] * mean[0]
-        return mean, noise_root, inverse, rotation, precision, gaps @ inverse.T @ rotation / precision
+        return (
+            mean,
+            noise_root,
+            inverse,
+            rotation,
+            precision,
+            gaps @ inverse.T @ rotation / precision,
+        )
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         """Return the standard normals behind a path."""
@@ -156,4 +165,6 @@ class LinearisedWhitening(PathTransform):
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         """Return the log Jacobian of `backward`."""
         root, solved = self._parts(inputs)
-        return sum(self.modes.log_determinant - pt.log(root[i, i]).sum() for i in range(len(solved)))
+        return sum(
+            self.modes.log_determinant - pt.log(root[i, i]).sum() for i in range(len(solved))
+        )

@@ -17,13 +17,15 @@ from matplotlib.figure import Figure
 from pymc_fssm import __version__
 from pymc_fssm._compat import Result
 from pymc_fssm.data.calendar import show
+from pymc_fssm.files import write_text
 from pymc_fssm.report import plots, style
 from pymc_fssm.results.convergence import diagnose
 from pymc_fssm.results.queries import prob_increase
-from pymc_fssm.files import write_text
 from pymc_fssm.results.view import View
 
-_TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True
+)
 _TABLED = ("gini", "adjusted_gini", "top_10", "bottom_50", "palma")
 
 
@@ -37,9 +39,14 @@ class Section:
     table: pd.DataFrame | None = None
 
 
-def _picture(caption: str, draw: Callable[..., Axes], *args: Any, square: bool = False, **kwargs: Any) -> dict[str, Any]:
+def _picture(
+    caption: str, draw: Callable[..., Axes], *args: Any, square: bool = False, **kwargs: Any
+) -> dict[str, Any]:
     """Render a plot; if it fails, the page says so and keeps everything else."""
-    figure, image = Figure(figsize=(5, 4.8) if square else (8.5, 4.3), layout="constrained"), io.BytesIO()
+    figure, image = (
+        Figure(figsize=(5, 4.8) if square else (8.5, 4.3), layout="constrained"),
+        io.BytesIO(),
+    )
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -48,7 +55,11 @@ def _picture(caption: str, draw: Callable[..., Axes], *args: Any, square: bool =
     except Exception as error:
         warnings.warn(f"A plot could not be drawn: {error}", stacklevel=2)
         return {"caption": f"This plot could not be drawn ({error}): {caption}"}
-    return {"caption": caption, "square": square, "data": base64.b64encode(image.getvalue()).decode()}
+    return {
+        "caption": caption,
+        "square": square,
+        "data": base64.b64encode(image.getvalue()).decode(),
+    }
 
 
 def _interval(row: Any) -> str:
@@ -77,35 +88,65 @@ def finding(result: Result, table: pd.DataFrame) -> list[str]:
             f"{show(high['time'])} ({high['mean']:.3f})."
         )
     if "break_size" in view.posterior:
-        for label, draws in zip(view.posterior["break"].to_numpy(), view.draws("break_size").T, strict=True):
+        for label, draws in zip(
+            view.posterior["break"].to_numpy(), view.draws("break_size").T, strict=True
+        ):
             lower, upper = np.quantile(100 * draws, [0.025, 0.975])
-            lines.append(f"The break in {label} moved it by {100 * draws.mean():+.1f} points ({lower:+.1f} to {upper:+.1f}).")
+            lines.append(
+                f"The break in {label} moved it by {100 * draws.mean():+.1f} points ({lower:+.1f} to {upper:+.1f})."
+            )
     if len(future):
-        lines.append(f"The forecast for {show(future['time'].iloc[-1])} is {_interval(future.iloc[-1])}.")
+        lines.append(
+            f"The forecast for {show(future['time'].iloc[-1])} is {_interval(future.iloc[-1])}."
+        )
     return lines
 
 
 def _convergence(results: Mapping[str, Result]) -> tuple[Section, list[str]]:
     checks = {label: diagnose(View(result)) for label, result in results.items()}
     problems = [f"{label}: {check.problem}" for label, check in checks.items() if check.problem]
-    table = pd.concat({label: check.table for label, check in checks.items()}, names=["Model", "Variable"])
-    shown = pd.DataFrame({"Largest R-hat": table["r_hat"].map("{:.3f}".format), "Smallest ESS": table["ess"].map("{:.0f}".format)})
+    table = pd.concat(
+        {label: check.table for label, check in checks.items()}, names=["Model", "Variable"]
+    )
+    shown = pd.DataFrame(
+        {
+            "Largest R-hat": table["r_hat"].map("{:.3f}".format),
+            "Smallest ESS": table["ess"].map("{:.0f}".format),
+        }
+    )
     passed = "The chains converged: every R-hat is at most 1.01 and every effective sample size (ESS) at least 400."
     return Section("Convergence", problems or [passed], table=shown.reset_index()), problems
 
 
-def _write(path: Path, title: str, lead: list[str], sections: list[Section], results: Mapping[str, Result], command: str) -> None:
+def _write(
+    path: Path,
+    title: str,
+    lead: list[str],
+    sections: list[Section],
+    results: Mapping[str, Result],
+    command: str,
+) -> None:
     convergence, problems = _convergence(results)
     notes = View(next(iter(results.values()))).data.notes
     sections = [*sections, Section("How the input was read", list(notes)), convergence]
     page = _TEMPLATES.get_template("page.html").render(
-        title=title, lead=lead, problems=problems, sections=sections, command=command, version=__version__
+        title=title,
+        lead=lead,
+        problems=problems,
+        sections=sections,
+        command=command,
+        version=__version__,
     )
     write_text(path, page)
 
 
 def write_report(
-    path: Path, title: str, command: str, result: Result, table: pd.DataFrame, forecast: Result | None = None
+    path: Path,
+    title: str,
+    command: str,
+    result: Result,
+    table: pd.DataFrame,
+    forecast: Result | None = None,
 ) -> None:
     """Write the page for one fit; `table` holds its measures and then the forecast's."""
     view = View(result)
@@ -116,21 +157,44 @@ def write_report(
     )  # fmt: skip
     pictures = [gini]
     if "adjusted_gini" in view.posterior:
-        pictures.append(_picture("The same without the seasonal pattern.", plots.plot_measure, result, "adjusted_gini", forecast=forecast))
+        pictures.append(
+            _picture(
+                "The same without the seasonal pattern.",
+                plots.plot_measure,
+                result,
+                "adjusted_gini",
+                forecast=forecast,
+            )
+        )
     checks = [
-        _picture("Fitted (lines) and observed (dots) shares of each group.", plots.plot_fit, result),
+        _picture(
+            "Fitted (lines) and observed (dots) shares of each group.", plots.plot_fit, result
+        ),
         _picture("The first and the last Lorenz curve.", plots.plot_lorenz, result, square=True),
     ]
     if "basis" in view.description:
-        checks.append(_picture("The basis curves that every estimate combines.", plots.plot_basis, result, square=True))
+        checks.append(
+            _picture(
+                "The basis curves that every estimate combines.",
+                plots.plot_basis,
+                result,
+                square=True,
+            )
+        )
         checks.append(_picture("The weight of each basis curve.", plots.plot_weights, result))
     columns = {
         style.measure_title(name): [_interval(row) for _, row in rows.iterrows()]
         for name, rows in table.groupby("measure", sort=False)
         if name in _TABLED
     }
-    periods = [show(label) + " (forecast)" * (i >= len(view.time)) for i, label in enumerate(table["time"][table["measure"] == "gini"])]
-    about = ["Means with 95% intervals, latest first. measures.csv has these and more.", *table.attrs.get("notes", [])]
+    periods = [
+        show(label) + " (forecast)" * (i >= len(view.time))
+        for i, label in enumerate(table["time"][table["measure"] == "gini"])
+    ]
+    about = [
+        "Means with 95% intervals, latest first. measures.csv has these and more.",
+        *table.attrs.get("notes", []),
+    ]
     sections = [
         Section("The Gini over time", pictures=pictures),
         Section("Measures", about, table=pd.DataFrame({"Period": periods, **columns})[::-1]),
@@ -139,10 +203,14 @@ def write_report(
     _write(path, title, finding(result, table), sections, {view.model: result}, command)
 
 
-def write_comparison(path: Path, title: str, command: str, results: Mapping[str, Result], scores: pd.DataFrame) -> None:
+def write_comparison(
+    path: Path, title: str, command: str, results: Mapping[str, Result], scores: pd.DataFrame
+) -> None:
     """Write the page that compares several fits; `scores` is from `compare`."""
     lead = [f"{scores.index[0]} predicts held-out periods best."]
-    close = [label for label, row in scores[1:].iterrows() if -row["elpd_diff"] < 2 * row["diff_se"]]
+    close = [
+        label for label, row in scores[1:].iterrows() if -row["elpd_diff"] < 2 * row["diff_se"]
+    ]
     if close:
         lead.append(f"The lead over {', '.join(close)} is within two standard errors.")
     lead.append("The scores judge the observed shares only; they do not say whose Gini is right.")
@@ -152,5 +220,8 @@ def write_comparison(path: Path, title: str, command: str, results: Mapping[str,
     )
     shown = scores.drop(columns=["plain_elpd", "plain_pareto_k"]).map("{:.2f}".format).reset_index()
     picture = _picture("Each model's Gini, with its 95% interval.", plots.plot_compare, results)
-    sections = [Section("Scores", [about], table=shown), Section("The Gini over time", pictures=[picture])]
+    sections = [
+        Section("Scores", [about], table=shown),
+        Section("The Gini over time", pictures=[picture]),
+    ]
     _write(path, title, lead, sections, results, command)

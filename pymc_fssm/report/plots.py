@@ -19,13 +19,17 @@ from pymc_fssm.results.table import measures
 from pymc_fssm.results.view import View
 
 
-def _band(ax: Axes, x: Any, rows: Any, label: str, band_label: str | None = None, **line: Any) -> None:
+def _band(
+    ax: Axes, x: Any, rows: Any, label: str, band_label: str | None = None, **line: Any
+) -> None:
     """Draw `rows`, a mean with its lower and upper limits."""
     mean, lower, upper = rows
     if len(x) == 1:
         ax.vlines(x, lower, upper, color=line["color"], label=band_label)
     else:
-        ax.fill_between(x, lower, upper, color=line["color"], alpha=0.22, linewidth=0, label=band_label)
+        ax.fill_between(
+            x, lower, upper, color=line["color"], alpha=0.22, linewidth=0, label=band_label
+        )
     ax.plot(x, mean, label=label, marker="o" if len(x) == 1 else None, **line)
 
 
@@ -76,21 +80,39 @@ def plot_measure(
     ax, past = style.prepare(ax), measures(result, measure, prob=prob, name=name, **options)
     future = past[:0] if forecast is None else measures(forecast, measure, prob=prob, **options)
     times = style.time_axis(ax, [*past["time"].to_numpy(), *future["time"].to_numpy()])
-    _band(ax, times[: len(past)], _of_table(past), "Estimate", f"{prob:.0%} interval", **style.line_style(0))
+    _band(
+        ax,
+        times[: len(past)],
+        _of_table(past),
+        "Estimate",
+        f"{prob:.0%} interval",
+        **style.line_style(0),
+    )
     if len(future):
         joined = np.hstack([_of_table(past)[:, -1:], _of_table(future)])
-        _band(ax, times[len(past) - 1 :], joined, "Forecast", color=style.COLOURS[1], linestyle="--")
+        _band(
+            ax, times[len(past) - 1 :], joined, "Forecast", color=style.COLOURS[1], linestyle="--"
+        )
     if bounds and measure == "gini" and "forecast" not in View(result, name).posterior.attrs:
         limits = gini_bounds(result, name=name).to_numpy()
         marks = {"color": style.GREY, "marker": "_", "markersize": 4, "linestyle": "none"}
-        ax.plot(np.repeat(times[: len(past)], 2), limits.ravel(), label="Bounds from the shares", **marks)
+        ax.plot(
+            np.repeat(times[: len(past)], 2),
+            limits.ravel(),
+            label="Bounds from the shares",
+            **marks,
+        )
     ax.set_ylabel(style.measure_title(measure))
     style.legend_below(ax)
     return ax
 
 
 def plot_lorenz(
-    result: Result, periods: Sequence[Any] | None = None, *, ax: Axes | None = None, name: str | None = None
+    result: Result,
+    periods: Sequence[Any] | None = None,
+    *,
+    ax: Axes | None = None,
+    name: str | None = None,
 ) -> Axes:
     """Plot some periods' curves, with 95% posterior bands and the observed points.
 
@@ -106,13 +128,23 @@ def plot_lorenz(
     """
     view, ax = View(result, name), style.prepare(ax, square=True)
     calendar, grid = make_calendar(list(view.time)), _grid(view)
-    chosen = sorted({0, len(view.time) - 1}) if periods is None else map(calendar.find, np.atleast_1d(periods))
+    chosen = (
+        sorted({0, len(view.time) - 1})
+        if periods is None
+        else map(calendar.find, np.atleast_1d(periods))
+    )
     curves, coefficients, _ = drawn_curves(view)
     for i, t in enumerate(chosen):
         rows = _of_draws(curves.value(coefficients[:, t], grid))
         _band(ax, grid, rows, style.plain(calendar.labels[t]), **style.line_style(i))
         if "forecast" not in view.posterior.attrs:
-            ax.plot(view.data.x, view.data.cumulative[t], "o", markersize=4, color=style.line_style(i)["color"])
+            ax.plot(
+                view.data.x,
+                view.data.cumulative[t],
+                "o",
+                markersize=4,
+                color=style.line_style(i)["color"],
+            )
     _label_curve_axes(ax, view)
     ax.legend(frameon=False)
     return ax
@@ -131,10 +163,18 @@ def plot_fit(result: Result, *, ax: Axes | None = None, name: str | None = None)
     matplotlib.axes.Axes
     """
     view, ax = View(result, name), style.prepare(ax)
-    times, fitted, observed = style.time_axis(ax, view.data.time), view.draws("curve"), view.data.cumulative
+    times, fitted, observed = (
+        style.time_axis(ax, view.data.time),
+        view.draws("curve"),
+        view.data.cumulative,
+    )
     labels = [f"x = {point:g}" for point in view.data.x]
     if view.model != "shape":
-        fitted, observed, edges = np.diff(with_ends(fitted)), np.diff(with_ends(observed)), with_ends(view.data.x)
+        fitted, observed, edges = (
+            np.diff(with_ends(fitted)),
+            np.diff(with_ends(observed)),
+            with_ends(view.data.x),
+        )
         labels = [f"{100 * low:.4g} to {100 * high:.4g}%" for low, high in pairwise(edges)]
         ax.set_ylabel("Share of the total")
     for i, label in enumerate(labels):
@@ -210,7 +250,14 @@ def plot_compare(
     for i, (label, result) in enumerate(results.items()):
         table = measures(result, measure, **options)
         times = style.time_axis(ax, list(table["time"].to_numpy()))
-        _band(ax, times, _of_table(table), style.plain(label), color=style.line_style(i)["color"], linestyle=style.DASHES[i % 4])
+        _band(
+            ax,
+            times,
+            _of_table(table),
+            style.plain(label),
+            color=style.line_style(i)["color"],
+            linestyle=style.DASHES[i % 4],
+        )
     ax.set_ylabel(style.measure_title(measure))
     style.legend_below(ax, 5)
     return ax

@@ -72,14 +72,18 @@ def time_axis(ax: Axes, labels: Sequence[Any]) -> np.ndarray:
     values = np.array(labels)
     readings = [read_spelling(str(label)) for label in labels]
     if all(readings) and (count := max(reading[0][0] for reading in readings)) > 1:
-        numbers = [next(n for per_year, n, _ in reading if per_year == count) for reading in readings]
+        numbers = [
+            next(n for per_year, n, _ in reading if per_year == count) for reading in readings
+        ]
         values = (np.array(numbers) * (12 // count) - 12 * 1970).astype("datetime64[M]")
     if values.dtype.kind == "M":
         locator = dates.AutoDateLocator()
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         return values
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    ax.xaxis.set_major_locator(
+        ticker.MaxNLocator(8, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    )
     if values.dtype.kind in "if":
         ax.ticklabel_format(axis="x", useOffset=False)
         return values

@@ -31,7 +31,11 @@ def diagnose(view: View) -> Convergence:
     divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
     if chains < 2 or draws < 4:
         empty = pd.DataFrame(columns=["r_hat", "ess", "worst"])
-        return Convergence(empty, divergences, "Convergence cannot be checked: run at least 2 chains of some hundred draws.")
+        return Convergence(
+            empty,
+            divergences,
+            "Convergence cannot be checked: run at least 2 chains of some hundred draws.",
+        )
     rows = {}
     for name, values in posterior.data_vars.items():
         varies = values.std(("chain", "draw")) > 1e-12 * abs(values).max()
@@ -41,7 +45,11 @@ def diagnose(view: View) -> Convergence:
             r_hat, ess = (f(values.to_dataset())[name].where(varies) for f in (az.rhat, az.ess))
         place = np.unravel_index(np.nanargmax(r_hat.to_numpy()), r_hat.shape)
         labels = [show(r_hat[dim].to_numpy()[i]) for dim, i in zip(r_hat.dims, place, strict=True)]
-        rows[name] = float(r_hat.max()), float(ess.min()), f"{name}[{', '.join(labels)}]" if labels else name
+        rows[name] = (
+            float(r_hat.max()),
+            float(ess.min()),
+            f"{name}[{', '.join(labels)}]" if labels else name,
+        )
     table = pd.DataFrame(rows.values(), list(rows), ["r_hat", "ess", "worst"])
     return Convergence(table, divergences, _problem(view, table, divergences))
 

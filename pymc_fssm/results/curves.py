@@ -128,7 +128,9 @@ def quadrature(knots: Array) -> tuple[Array, Array, Array]:
     heaviest tails need.
     """
     inner = np.arcsinh(special.logit(knots))
-    fixed = np.array([-4.5, -3.5, -2.8, -2.2, *np.arange(-1.75, 1.8, 0.25), 2.2, 2.8, 3.5, 4.3, 5.2, 6.2, 7.2])
+    fixed = np.array(
+        [-4.5, -3.5, -2.8, -2.2, *np.arange(-1.75, 1.8, 0.25), 2.2, 2.8, 3.5, 4.3, 5.2, 6.2, 7.2]
+    )
     edges = np.union1d(inner, fixed[np.abs(fixed[:, None] - inner).min(axis=1) > 0.08])
     nodes, weights = special.roots_legendre(4 if len(edges) < 45 else 3)
     half = np.diff(edges)[:, None] / 2

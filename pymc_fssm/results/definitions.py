@@ -64,7 +64,9 @@ class Distribution:
         """Return the fraction of people with an income below `level` (S, T)."""
         count = (self.income < level[..., None]).sum(axis=-1)
         upper = np.clip(count, 1, len(self.p) - 1)
-        low, high = (np.take_along_axis(self.income, i[..., None], -1)[..., 0] for i in (upper - 1, upper))
+        low, high = (
+            np.take_along_axis(self.income, i[..., None], -1)[..., 0] for i in (upper - 1, upper)
+        )
         fraction = np.clip((level - low) / np.maximum(high - low, 1e-300), 0, 1)
         return self.p[upper - 1] + fraction * np.diff(self.p)[upper - 1]
 
@@ -102,7 +104,9 @@ def _atkinson(aversion: float) -> Measure:
             return -np.expm1(-_mean_log_deviation(d))
         if aversion < 1:
             power = np.sqrt(d.income) if aversion == 0.5 else d.income ** (1 - aversion)
-            return np.where(np.isnan(d.bottom_order), np.nan, 1 - d.mean(power) ** (1 / (1 - aversion)))
+            return np.where(
+                np.isnan(d.bottom_order), np.nan, 1 - d.mean(power) ** (1 / (1 - aversion))
+            )
         # The poorest make the moment infinite, and so the index 1, from an exponent of 1 on.
         # Short of that, the singular power law is integrated exactly and the rest by the rule.
         exponent, powers = d.bottom_order * (aversion - 1), d.income ** (1 - aversion)
@@ -129,7 +133,9 @@ _FIXED: dict[str, Measure] = {
 
 def _quantile_ratio(high: float, low: float) -> Measure:
     if not 0 < low < high < 100:
-        raise ValueError(f"Write a quantile ratio as p90_p10, higher first; found {high:g}, {low:g}.")
+        raise ValueError(
+            f"Write a quantile ratio as p90_p10, higher first; found {high:g}, {low:g}."
+        )
     return lambda d: _ratio(*d.quantile(high / 100, low / 100))
 
 

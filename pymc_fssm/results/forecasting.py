@@ -12,7 +12,13 @@ from pymc_fssm.curves.families import FAMILIES
 from pymc_fssm.data.errors import MOST_PERIODS, MOST_RESULT_BYTES
 from pymc_fssm.kernels.monotone import isotonic_rows
 from pymc_fssm.results.curves import Parametric
-from pymc_fssm.results.state_space import StateSpace, argp_covariance, future_design, state_space, weights_of
+from pymc_fssm.results.state_space import (
+    StateSpace,
+    argp_covariance,
+    future_design,
+    state_space,
+    weights_of,
+)
 from pymc_fssm.results.view import View
 
 Variables = dict[str, tuple[tuple[str, ...], Array]]
@@ -49,7 +55,9 @@ def forecast(
     """
     view, rng = View(result, name), np.random.default_rng(random_seed)
     if not (isinstance(periods, int | np.integer) and 1 <= periods <= MOST_PERIODS):
-        raise ValueError(f"periods must be a whole number from 1 to {MOST_PERIODS:,}, not {periods}.")
+        raise ValueError(
+            f"periods must be a whole number from 1 to {MOST_PERIODS:,}, not {periods}."
+        )
     if view.posterior.nbytes * periods / len(view.time) > MOST_RESULT_BYTES:
         raise ValueError(f"A forecast of {periods:,} periods would fill the memory; ask for fewer.")
     space = state_space(view, rng, ahead=periods, covariates=covariates)
@@ -59,13 +67,18 @@ def forecast(
         variables = _curves(view, space, _simulate(space, periods, rng), covariates)
     posterior = xr.Dataset(
         {
-            key: (("chain", "draw", "time", *dims), values.reshape(*view.sample_shape, *values.shape[1:]))
+            key: (
+                ("chain", "draw", "time", *dims),
+                values.reshape(*view.sample_shape, *values.shape[1:]),
+            )
             for key, (dims, values) in variables.items()
         },
         attrs={"forecast": 1},
     )
     coords = {dim: view.posterior[dim] for dim in posterior.dims if dim != "time"}
-    posterior = posterior.assign_coords(coords | {"time": np.array(view.calendar.following(periods))})
+    posterior = posterior.assign_coords(
+        coords | {"time": np.array(view.calendar.following(periods))}
+    )
     inherited = {group: view.group(group) for group in ("observed_data", "constant_data")}
     return from_groups({"posterior": posterior, **inherited})
 

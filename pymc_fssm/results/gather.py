@@ -56,5 +56,7 @@ def gather(results: Mapping[str, Result]) -> xr.DataTree:
         parts = [view.group(group) for view in views.values()]
         if shared := [name for name in names if all(name in part for part in parts)]:
             models = pd.Index(list(views), name="model", dtype=object)
-            gathered[group] = xr.concat([part[shared] for part in parts], models, join="outer", combine_attrs="drop")
+            gathered[group] = xr.concat(
+                [part[shared] for part in parts], models, join="outer", combine_attrs="drop"
+            )
     return xr.DataTree.from_dict(gathered)

@@ -89,13 +89,17 @@ class Mixture:
 
     def log_density(self, state: Array, t: int, y: Array) -> Array:
         seen, sd = np.isfinite(y), self.sd[:, None]
-        cells = -0.5 * ((y[seen, None] - self.values[seen]) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
+        cells = -0.5 * ((y[seen, None] - self.values[seen]) / sd) ** 2 - np.log(
+            sd * np.sqrt(2 * np.pi)
+        )
         peak = cells.max(axis=-1)
         mixed = np.einsum("...sl,skl->...sk", self.weights(state), np.exp(cells - peak[..., None]))
         return (peak + np.log(mixed)).sum(axis=-1)
 
     def draw(self, state: Array, t: int, rng: np.random.Generator) -> Array:
-        race = np.log(self.weights(state))[:, None] + rng.gumbel(size=(len(state), *self.values.shape))
+        race = np.log(self.weights(state))[:, None] + rng.gumbel(
+            size=(len(state), *self.values.shape)
+        )
         labels = race.argmax(axis=-1)
         means = self.values[np.arange(len(self.values)), labels]
         return rng.normal(means, np.take_along_axis(self.sd, labels, axis=1))

@@ -95,7 +95,9 @@ def prob_increase(
         As in `measures`. Absolute poverty is not offered.
     """
     view = View(result, name)
-    (_, before), (_, after) = measure_draws(view, [measure], _positions(view, start, end), uncertainty)
+    (_, before), (_, after) = measure_draws(
+        view, [measure], _positions(view, start, end), uncertainty
+    )
     if not np.isfinite([before, after]).all():
         raise ValueError(f"{measure} is infinite or undefined for some draws; see measures().")
     return float((after > before).mean())

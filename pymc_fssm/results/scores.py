@@ -66,7 +66,9 @@ def integrated_log_likelihood(space: StateSpace, values: Array, rng: np.random.G
     return scores
 
 
-def forecast_scores(space: StateSpace, values: Array, first: int, rng: np.random.Generator) -> Array:
+def forecast_scores(
+    space: StateSpace, values: Array, first: int, rng: np.random.Generator
+) -> Array:
     """Score `values` (H, K) as periods `first` onwards, from a fit that did not see them."""
     mean, covariance = space.state[:, first - 1], np.zeros_like(space.transition)
     scores = np.full(len(values), np.nan)

@@ -6,6 +6,9 @@ the bottom group, the top group and those between. It shrinks as the groups get 
 zero for a share that was observed. `examples/accuracy.py` measures the coverage.
 """
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
@@ -16,9 +19,14 @@ from pymc_fssm.results.curves import Curves, Polygons
 # The sd of each part's log error, by the width of its (widest) group. The values at 0.1 and
 # 0.2 are calibrated on deciles and quintiles; those beyond are a cautious extension. The
 # narrower an end group, the less its neighbours say about its tail.
-BOTTOM_SD = {0.1: 0.3, 0.2: 0.15}
+BOTTOM_SD = {0.1: 0.35, 0.2: 0.25}
 MIDDLE_SD = {0.2: 0.04, 0.4: 0.1}
-TOP_SD = {0.1: 0.3, 0.2: 0.11}
+TOP_SD = {0.05: 0.2, 0.1: 0.09, 0.2: 0.065}
+# A fifth of the World Bank's surveys publish a Gini well above what their own shares imply.
+# The excess, as a fraction of the whole part within groups, by the groups' mean width:
+EXCESS_CHANCE, EXCESS = 0.2, {0.1: 0.66, 0.2: 0.17}
+# Measures that take the log of income turn on the very poorest, of whom shares say least.
+LOG_MEASURE_FACTOR = 2.5
 CORRELATION = 0.5  # between two periods' errors, which come partly from a lasting shape
 
 
@@ -37,7 +45,9 @@ class Levelled:
         return np.where(self._inside(p), flat, self.curves.value(coefficients, p))
 
     def slope(self, coefficients: Array, p: Array, rest: Array) -> Array:
-        means = np.diff(with_ends(self.curves.value(coefficients, self.x))) / np.diff(with_ends(self.x))
+        means = np.diff(with_ends(self.curves.value(coefficients, self.x))) / np.diff(
+            with_ends(self.x)
+        )
         flat = means[..., np.searchsorted(self.x, p)]
         return np.where(self._inside(p), flat, self.curves.slope(coefficients, p, rest))
 
@@ -51,18 +61,33 @@ class Levelled:
         return np.zeros_like(order) if self.levelled[0] else order
 
 
-def parts(x: Array) -> list[tuple[Flags, float]]:
-    """Return the groups (K + 1,) of each part, and the sd of its log error."""
-    widths, group = np.diff(with_ends(x)), np.arange(len(x) + 1)
-    masks = [group == 0, (group > 0) & (group < len(x)), group == len(x)]
-    return [
-        (mask, float(np.interp(widths[mask].max(initial=0), list(sds), list(sds.values()))))
-        for mask, sds in zip(masks, (BOTTOM_SD, MIDDLE_SD, TOP_SD), strict=True)
-    ]
+def _by_width(table: dict[float, float], width: float) -> float:
+    return float(np.interp(width, list(table), list(table.values())))
 
 
-def standard_errors(draws: int, period: int) -> Array:
-    """Return standard normals (3, draws) for one period, the same on every call."""
-    evenly = np.tile(special.ndtri((np.arange(draws) + 0.5) / draws), (3, 1))
-    lasting, own = (np.random.default_rng(seed).permuted(evenly, axis=1) for seed in (0, 1 + period))
-    return np.sqrt(CORRELATION) * lasting + np.sqrt(1 - CORRELATION) * own
+def parts(x: Array) -> list[Flags]:
+    """Return which groups (K + 1,) are the bottom, the middle and the top."""
+    group = np.arange(len(x) + 1)
+    return [group == 0, (group > 0) & (group < len(x)), group == len(x)]
+
+
+def relative_errors(x: Array, names: Sequence[str], draws: int, period: int, excess: bool) -> Array:
+    """Return the three parts' relative errors (3, M, draws) for M measures in one period.
+
+    They are the same on every call.
+
+    `excess` adds the chance that a published figure exceeds what the shares imply. That is a
+    property of the source, and so the same in every period.
+    """
+    widths, uniform = np.diff(with_ends(x)), (np.arange(draws) + 0.5) / draws
+    evenly = np.tile(special.ndtri(uniform), (3, 1))
+    lasting, own = (
+        np.random.default_rng(seed).permuted(evenly, axis=1) for seed in (0, 1 + period)
+    )
+    normals = np.sqrt(CORRELATION) * lasting + np.sqrt(1 - CORRELATION) * own
+    tables = zip(parts(x), (BOTTOM_SD, MIDDLE_SD, TOP_SD), strict=True)
+    sd = np.array([[_by_width(table, widths[groups].max(initial=0))] for groups, table in tables])
+    on_logs = np.array([bool(re.fullmatch(r"mld|atkinson_[1-9].*", name)) for name in names])
+    sd = (sd * np.where(on_logs, LOG_MEASURE_FACTOR, 1))[..., None]
+    exceeds = np.random.default_rng(0).permutation(uniform)[::-1] < EXCESS_CHANCE * excess
+    return np.expm1(sd * normals[:, None] - sd**2 / 2) + exceeds * _by_width(EXCESS, widths.mean())

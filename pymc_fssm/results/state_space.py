@@ -41,7 +41,10 @@ class StateSpace:
 
     def predict(self, previous: Array, t: int) -> Array:
         """Return the mean (S, d) of period t, given the `previous` state (S, d)."""
-        return self.mean[:, t] + (self.transition @ (previous - self.mean[:, t - 1])[..., None])[..., 0]
+        return (
+            self.mean[:, t]
+            + (self.transition @ (previous - self.mean[:, t - 1])[..., None])[..., 0]
+        )
 
 
 def weights_of(state: Array) -> Array:
@@ -55,7 +58,10 @@ def _stationary(persistence: Array) -> Array:
 
 def future_design(view: View, ahead: int, covariates: Any) -> tuple[Design, Array]:
     """Return the design and its columns (T + ahead, P)."""
-    options = [view.options.get(key) or empty for key, empty in (("seasons", False), ("covariates", None), ("breaks", ()))]
+    options = [
+        view.options.get(key) or empty
+        for key, empty in (("seasons", False), ("covariates", None), ("breaks", ()))
+    ]
     design = Design.build(view.calendar, *options)
     future = covariate_columns(covariates, view.calendar.following(ahead))
     if ahead and set(future) != set(design.covariates):
@@ -69,8 +75,16 @@ def future_design(view: View, ahead: int, covariates: Any) -> tuple[Design, Arra
 class _Reader:
     """Builds the state space of the draws `rows`."""
 
-    def __init__(self, view: View, rows: slice, ahead: int, covariates: Any, rng: np.random.Generator) -> None:
-        self.view, self.rows, self.ahead, self.covariates, self.rng = view, rows, ahead, covariates, rng
+    def __init__(
+        self, view: View, rows: slice, ahead: int, covariates: Any, rng: np.random.Generator
+    ) -> None:
+        self.view, self.rows, self.ahead, self.covariates, self.rng = (
+            view,
+            rows,
+            ahead,
+            covariates,
+            rng,
+        )
         self.state = self.get("state")
         self.draws, periods, self.size = self.state.shape
         self.shape = (self.draws, periods + ahead, self.size)
@@ -90,7 +104,9 @@ class _Reader:
             )
         return values.reshape(self.draws, -1, values.shape[-1])
 
-    def independent(self, mean: Any, persistence: Any, scale: Any, observer: Observer) -> StateSpace:
+    def independent(
+        self, mean: Any, persistence: Any, scale: Any, observer: Observer
+    ) -> StateSpace:
         persistence = np.broadcast_to(persistence, (self.draws, self.size))
         scale = np.broadcast_to(scale, self.shape)
         start = diagonal(scale[:, 0] ** 2 * _stationary(persistence))
@@ -98,9 +114,13 @@ class _Reader:
         mean = np.broadcast_to(mean, self.shape)
         return StateSpace(self.state, mean, diagonal(persistence), identity, scale, start, observer)
 
-    def coupled(self, mean: Any, transition: Array, covariance: Array, start: Array, observer: Observer) -> StateSpace:
+    def coupled(
+        self, mean: Any, transition: Array, covariance: Array, start: Array, observer: Observer
+    ) -> StateSpace:
         mean, scale = np.broadcast_to(mean, self.shape), np.broadcast_to(1.0, self.shape)
-        return StateSpace(self.state, mean, transition, np.linalg.cholesky(covariance), scale, start, observer)
+        return StateSpace(
+            self.state, mean, transition, np.linalg.cholesky(covariance), scale, start, observer
+        )
 
     def fssm(self) -> StateSpace:
         view, options = self.view, self.view.options
@@ -122,9 +142,15 @@ class _Reader:
             mean = mean + matrix @ self.get("effects")
         if options.get("dynamics") == "var":
             transition, covariance = self.get("transition"), self.get("innovation_covariance")
-            pairs = np.einsum("sij,skl->sikjl", transition, transition).reshape(self.draws, self.size**2, -1)
-            start = np.linalg.solve(np.eye(self.size**2) - pairs, covariance.reshape(self.draws, -1, 1))
-            return self.coupled(mean, transition, covariance, start.reshape(covariance.shape), observer)
+            pairs = np.einsum("sij,skl->sikjl", transition, transition).reshape(
+                self.draws, self.size**2, -1
+            )
+            start = np.linalg.solve(
+                np.eye(self.size**2) - pairs, covariance.reshape(self.draws, -1, 1)
+            )
+            return self.coupled(
+                mean, transition, covariance, start.reshape(covariance.shape), observer
+            )
         walks = options.get("dynamics") == "random_walk"
         persistence = 1.0 if walks else self.over_time("phi", "persistence")[:, 0]
         scale = self.over_time("sigma", "innovation_scale")
@@ -136,7 +162,9 @@ class _Reader:
     def argp(self) -> StateSpace:
         x, persistence = self.view.data.x, self.get("phi")[:, None, None]
         covariance = argp_covariance(x, self.get("tau"), self.get("range"))
-        observer = Normal(lambda state: state, np.eye(self.size)[None, None], self.get("nu")[:, None, None])
+        observer = Normal(
+            lambda state: state, np.eye(self.size)[None, None], self.get("nu")[:, None, None]
+        )
         start = covariance / (1 - persistence**2)
         return self.coupled(0.0, persistence * np.eye(self.size), covariance, start, observer)
 
@@ -145,14 +173,18 @@ class _Reader:
         if self.view.options["variance"] == "constant":
             covariance = self.get("innovation_covariance")
             observer = Normal(lambda state: state, noise[:, None], np.ones((1, 1, 1)))
-            return self.coupled(self.view.data.x, identity, covariance, dlm.DIFFUSE * covariance, observer)
+            return self.coupled(
+                self.view.data.x, identity, covariance, dlm.DIFFUSE * covariance, observer
+            )
         # Discounting makes each innovation a share of the last level's filtered variance.
         discount, factors = self.view.options["priors"]["level_discount"], [dlm.DIFFUSE]
         for observed in np.isfinite(self.view.data.cumulative).any(axis=1):
             factor = factors[-1] / discount
             factors.append(factor / (factor + 1) if observed else factor)
         ratios = np.pad(factors, (0, self.ahead), "edge")[:-1] * (1 / discount - 1)
-        covariance = np.pad(noise, ((0, 0), (0, self.ahead), (0, 0), (0, 0)), "edge") * ratios[:, None, None]
+        covariance = (
+            np.pad(noise, ((0, 0), (0, self.ahead), (0, 0), (0, 0)), "edge") * ratios[:, None, None]
+        )
         observer = Normal(lambda state: state, noise, np.ones((1, 1, 1)))
         return self.coupled(self.view.data.x, identity, covariance, covariance[:, 0], observer)
 
@@ -162,7 +194,9 @@ class _Reader:
         observer = Dirichlet(FAMILIES[options["family"]], self.view.data.x, precision)
         if options["dynamics"] == "separate":
             if self.ahead:
-                raise ValueError("Periods that are fitted separately say nothing of the future; use other dynamics.")
+                raise ValueError(
+                    "Periods that are fitted separately say nothing of the future; use other dynamics."
+                )
             mean, sd = map(np.asarray, options["priors"]["mu"])
             return self.independent(mean, 0.0, sd, observer)
         scale = self.get("tau")[:, None]
@@ -192,4 +226,6 @@ def state_space(
     draws = int(np.prod(view.sample_shape))
     rows = slice(None, None, -(-draws // (most_draws or draws)))
     reader = _Reader(view, rows, ahead, covariates, rng)
-    return {"argp": reader.argp, "dlm": reader.dlm, "dirichlet": reader.dirichlet}.get(view.model, reader.fssm)()
+    return {"argp": reader.argp, "dlm": reader.dlm, "dirichlet": reader.dirichlet}.get(
+        view.model, reader.fssm
+    )()

@@ -18,7 +18,9 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
     plain = (str, int, float, np.number, np.ndarray)
     stored = dataset.copy()
     stored.attrs = {
-        key: value if isinstance(value, plain) and not isinstance(value, bool) else json.dumps(value, default=str)
+        key: value
+        if isinstance(value, plain) and not isinstance(value, bool)
+        else json.dumps(value, default=str)
         for key, value in dataset.attrs.items()
     }
     for name, variable in dataset.data_vars.items():

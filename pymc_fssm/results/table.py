@@ -40,7 +40,11 @@ def _relative_line(view: View, mean_income: Any, poverty_line: Any) -> Array:
 
 
 def measure_draws(
-    view: View, names: Sequence[str], periods: Sequence[int], uncertainty: str, line: Array | None = None
+    view: View,
+    names: Sequence[str],
+    periods: Sequence[int],
+    uncertainty: str,
+    line: Array | None = None,
 ) -> Iterator[tuple[Array, Array]]:
     """Yield each period's plain draws (M, S), and those with the chosen `uncertainty`."""
     view.require_lorenz()
@@ -54,8 +58,15 @@ def measure_draws(
     lines = np.full(len(view.time), np.nan) if line is None else line
     seen = np.isfinite(view.data.cumulative)
     # A period without data of its own is as coarse as the series as a whole.
-    seen = seen if "forecast" not in view.posterior.attrs else np.zeros((len(lines), seen.shape[1]), bool)
+    seen = (
+        seen
+        if "forecast" not in view.posterior.attrs
+        else np.zeros((len(lines), seen.shape[1]), bool)
+    )
     usual = np.isfinite(view.data.cumulative).any(axis=0) | ~np.isfinite(view.data.cumulative).any()
+
+    # With survey noise the target is the population's figure, not an agency's published one.
+    published = "sample_size" not in view.options or view.model != "fssm"
 
     def evaluate(kind: Any, rows: slice, t: int) -> Array:
         distribution = Distribution(kind, coefficients[rows, t : t + 1], rule, lines[t : t + 1])
@@ -69,12 +80,14 @@ def measure_draws(
         error = np.zeros_like(plain)
         if uncertainty == "total":
             x = view.data.x[seen[t] if seen[t].any() else usual]
-            normals = shape_error.standard_errors(draws, t)
-            for (groups, sd), normal in zip(shape_error.parts(x), normals, strict=True):
+            errors = shape_error.relative_errors(x, names, draws, t, published)
+            for groups, relative in zip(shape_error.parts(x), errors, strict=True):
                 levelled = evaluate(shape_error.Levelled(curves, x, groups, rule), few, t)
                 with np.errstate(invalid="ignore"):
-                    part = np.nan_to_num((plain[:, few] - levelled).mean(axis=1), posinf=0, neginf=0)
-                error += part[:, None] * np.expm1(sd * normal - sd**2 / 2)
+                    part = np.nan_to_num(
+                        (plain[:, few] - levelled).mean(axis=1), posinf=0, neginf=0
+                    )
+                error += part[:, None] * relative
         if any(adjusted):
             plain[adjusted] = view.draws("adjusted_gini")[:, t]
         yield plain, plain + error
@@ -127,9 +140,13 @@ def measures(
         raise ValueError("Absolute poverty needs poverty_line, and mean_income in the same unit.")
     line, periods = _relative_line(view, mean_income, poverty_line), len(view.time)
     summaries = np.empty((4, len(names), periods))
-    for t, (plain, total) in enumerate(measure_draws(view, names, range(periods), uncertainty, line)):
+    for t, (plain, total) in enumerate(
+        measure_draws(view, names, range(periods), uncertainty, line)
+    ):
         with np.errstate(invalid="ignore"):
-            limits = np.quantile(total, [(1 - prob) / 2, (1 + prob) / 2], axis=1, method="closest_observation")
+            limits = np.quantile(
+                total, [(1 - prob) / 2, (1 + prob) / 2], axis=1, method="closest_observation"
+            )
             summaries[..., t] = plain.mean(axis=1), total.std(axis=1), *limits
     table = pd.DataFrame(
         {"time": np.tile(view.time, len(names)), "measure": np.repeat(names, periods)}
@@ -144,7 +161,9 @@ def measures(
 def _explain_gaps(names: Sequence[str], means: Array, has_line: Any) -> list[str]:
     reasons = {
         "infinite for the fitted curves, which give some people no income": np.isposinf(means),
-        "undefined: drawn curves have negative incomes, or a tail too heavy to integrate": np.isnan(means),
+        "undefined: drawn curves have negative incomes, or a tail too heavy to integrate": np.isnan(
+            means
+        ),
         "exactly 1, since the moment behind it is infinite for the fitted bottom tail": (means == 1)
         & np.char.startswith(names, "atkinson")[:, None],
     }

@@ -44,7 +44,9 @@ class View:
         if name is None and len(found) == 1:
             name = next(iter(found))
         if (name or "") not in found:
-            raise ValueError(f"Say which model with name=; this result has {listed(map(repr, found))}.")
+            raise ValueError(
+                f"Say which model with name=; this result has {listed(map(repr, found))}."
+            )
         self._prefix = found[name or ""]
         mark = self._groups["constant_data"][self._prefix + DESCRIPTION]
         self.description: dict[str, Any] = json.loads(str(mark[mark.dims[0]].item()))
@@ -82,7 +84,9 @@ class View:
     def draws(self, variable: str) -> Array:
         """Return a variable with its chains joined, (S, ...)."""
         if variable not in self.posterior:
-            raise ValueError(f"The posterior lacks {variable!r}; sample without var_names to keep it.")
+            raise ValueError(
+                f"The posterior lacks {variable!r}; sample without var_names to keep it."
+            )
         values = self.posterior[variable].transpose("chain", "draw", ...).to_numpy()
         return values.reshape(-1, *values.shape[2:])
 

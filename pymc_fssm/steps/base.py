@@ -34,7 +34,9 @@ class OwnVariablesStep(ChainStep):
         if vars is None:
             vars = [rv for rv in model.free_RVs if not self._objection(rv)]
             if not vars:
-                raise ValueError(f"The model has no variable that {type(self).__name__} can update.")
+                raise ValueError(
+                    f"The model has no variable that {type(self).__name__} can update."
+                )
         self.vars: list[TensorVariable] = []
         claimed: dict[Block, set[str]] = {}
         for variable in vars if isinstance(vars, Sequence) else [vars]:

@@ -4,14 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from pymc_fssm.arrays import Array
-from pymc_fssm.kernels.augmentation import augmented_sweeps, draw_given_latent, residual_sum_of_squares, softmax_weights
+from pymc_fssm.kernels.augmentation import (
+    augmented_sweeps,
+    draw_given_latent,
+    residual_sum_of_squares,
+    softmax_weights,
+)
 from pymc_fssm.kernels.autoregression import NOISE, draw_parameters, draw_scale, update_noise
-from pymc_fssm.kernels.path import draw_component
 from pymc_fssm.kernels.polya_gamma import draw_polya_gamma
 from pymc_fssm.steps.base import OwnVariablesStep
-from pymc_fssm.steps.workspace import Point, Workspace
 from pymc_fssm.steps.block import Block
+from pymc_fssm.steps.workspace import Point, Workspace
 
 # Recording a draw costs PyMC as much as two sweeps, and successive sweeps differ little.
 SWEEPS_PER_DRAW = 6
@@ -71,7 +74,9 @@ class PoissonPGAugmentedStep(OwnVariablesStep):
         """For several sweeps, also take up the parameters whose conditionals are known."""
         for block, roles in claimed.items():
             if self.sweeps > 1 and "state" in roles:
-                roles |= (TruncNormalARStep.roles & block.variables.keys()) - block.disturbed().keys()
+                roles |= (
+                    TruncNormalARStep.roles & block.variables.keys()
+                ) - block.disturbed().keys()
         super().prepare(claimed, compile_kwargs)
 
     def update(self, workspace: Workspace, point: Point) -> None:
@@ -105,7 +110,9 @@ class MixtureGibbsStep(OwnVariablesStep):
             for j in range(path.shape[1]):
                 others = np.logaddexp.reduce(np.delete(path, j, axis=1), axis=1, initial=0)
                 excess, log_odds = successes[:, j + 1] - trials / 2, path[:, j] - others
-                latent = np.array([trials, excess, log_odds, draw_polya_gamma(trials, log_odds, rng)])
+                latent = np.array(
+                    [trials, excess, log_odds, draw_polya_gamma(trials, log_odds, rng)]
+                )
                 draw_given_latent(path, j, latent, workspace.dynamics, workspace.parameters, rng)
             workspace.write(point, {"state"})
         if "nu2" in workspace.roles:

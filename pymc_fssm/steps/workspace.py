@@ -126,7 +126,9 @@ class Workspace:
         """Store `roles` in `point`, transformed as PyMC keeps them."""
         for role in roles:
             old = point[self.names[role]]
-            point[self.names[role]] = np.array(self._transformed(role), old.dtype).reshape(old.shape)
+            point[self.names[role]] = np.array(self._transformed(role), old.dtype).reshape(
+                old.shape
+            )
 
     def scatter(self, point: Point, rng: np.random.Generator) -> None:
         """Replace default initial values by widely dispersed ones; keep the user's own.
@@ -165,7 +167,12 @@ class Workspace:
         odds = np.exp(np.append(0, level))
         misfit = odds @ self.gram.sum(axis=0) @ odds / odds.sum() ** 2 if self.observations else 0
         noise = np.sqrt(misfit / self.observations) if misfit > 0 else table[NOISE]
-        starts = {"mu": level, "phi": rng.uniform(0.4, 0.95, shape[1]), "sigma2": scale, "nu2": noise}
+        starts = {
+            "mu": level,
+            "phi": rng.uniform(0.4, 0.95, shape[1]),
+            "sigma2": scale,
+            "nu2": noise,
+        }
         for role in untouched - {"state"}:
             table[_ROWS[role]] = starts[role]
         self.write(point, untouched)
