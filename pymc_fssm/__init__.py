@@ -3,6 +3,32 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+# ruff: noqa: F401
+if TYPE_CHECKING:
+    from pymc_fssm import lags
+    from pymc_fssm.curves.basis import Basis
+    from pymc_fssm.data.errors import DataError
+    from pymc_fssm.data.examples import example_data
+    from pymc_fssm.data.lorenz_data import LorenzData
+    from pymc_fssm.data.reader import read_shares
+    from pymc_fssm.fitting.compare import compare
+    from pymc_fssm.fitting.many import fit_many
+    from pymc_fssm.fitting.single import ConvergenceWarning, fit
+    from pymc_fssm.models.argp import argp_lorenz
+    from pymc_fssm.models.dirichlet import dirichlet_lorenz
+    from pymc_fssm.models.dlm import dlm_lorenz
+    from pymc_fssm.models.fssm import fssm, fssm_lorenz
+    from pymc_fssm.models.mixture import mixture_lorenz
+    from pymc_fssm.models.priors import Priors
+    from pymc_fssm.models.states import ar1_path
+    from pymc_fssm.report.plots import plot_basis, plot_compare, plot_fit, plot_lorenz, plot_measure, plot_weights
+    from pymc_fssm.results.forecasting import forecast
+    from pymc_fssm.results.gather import gather
+    from pymc_fssm.results.queries import crude_gini, curve, gini_bounds, prob_dominates, prob_increase
+    from pymc_fssm.results.storage import load, save
+    from pymc_fssm.results.table import measures
+    from pymc_fssm.steps import FFBSStep, JointLaplaceStep, PoissonPGAugmentedStep, TruncNormalARStep
+
 __version__ = "0.1.0"
 
 # Names load on first use, so that reading a table does not wait for PyMC.

@@ -25,8 +25,8 @@ DEFAULT = replace(fs.Priors(), nu2=(1.0, 1e-7))
 # Data, basis, priors, and the draws a chain for nutpie and Gibbs. Where they do not converge
 # their ESS stays near the number of chains however long they run, so short runs flatter them.
 EASY = {
-    "sim_k4": ("sim_k4", "oracle", fs.Priors.paper(), 5000),
-    "sim_k9": ("sim_k9", "oracle", fs.Priors.paper(), 5000),
+    "sim_k4": ("sim_k4", "oracle", fs.Priors.paper(), 2500),
+    "sim_k9": ("sim_k9", "oracle", fs.Priors.paper(), 2500),
 }
 HARD = {
     "survey_like, paper's priors": ("survey_like", "set1", fs.Priors.paper(), 200),
@@ -78,21 +78,21 @@ def race(cases):
         problem = (*reference(name)[:2], basis, priors)
         samplers = {
             "joint": own_sampler(*problem, "auto", 5000),
-            "gibbs": own_sampler(*problem, "gibbs", draws),
+            "gibbs": own_sampler(*problem, "gibbs", draws, tune=200),
             "nutpie, centred": nutpie_sampler(*problem, True, draws),
             "nutpie, non-centred": nutpie_sampler(*problem, False, draws),
         }
         runs = {label: [] for label in samplers}
         for seed in SEEDS:
             for label, (sample, _) in samplers.items():
-                # A form of nutpie that the first seed leaves at half the other's speed is dropped.
+                # A form of nutpie that the first seed leaves well behind the other is dropped.
                 rivals = [
                     run[0]["ESS/s"] for other, run in runs.items() if "nutpie" in other and run
                 ]
                 if (
                     "nutpie" in label
                     and seed != SEEDS[0]
-                    and runs[label][0]["ESS/s"] < max(rivals) / 2
+                    and runs[label][0]["ESS/s"] < 0.8 * max(rivals)
                 ):
                     continue
                 runs[label].append(efficiency(*timed(lambda: sample(seed))))  # noqa: B023

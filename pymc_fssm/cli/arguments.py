@@ -144,7 +144,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pymc-fssm",
         description="Follow inequality through time from published income shares.",
-        epilog="Tables go to standard output, notes and progress to standard error. Start with: pymc-fssm demo",
+        epilog="Tables go to standard output, notes to standard error. Start with: pymc-fssm demo",
     )
     parser.add_argument("--version", action="version", version=f"pymc-fssm {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)

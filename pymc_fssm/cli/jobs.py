@@ -108,11 +108,8 @@ def _publish(
 def _save(result: Result, path: Path, draws: int, chains: int) -> None:
     """Save a fit. A run that was cut short keeps its draws, but replaces no finished result."""
     if View(result).sample_shape != (chains, draws):
-        note(
-            [
-                f"Sampling was cut short. The draws so far are in {fs.save(result, path.with_suffix('.partial.nc'))}."
-            ]
-        )
+        partial = fs.save(result, path.with_suffix(".partial.nc"))
+        note([f"Sampling was cut short. The draws so far are in {partial}."])
         raise KeyboardInterrupt
     fs.save(result, path)
 
@@ -121,7 +118,7 @@ def demo(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> i
     """Fit the example, and print its Gini beside the exact one."""
     note(
         [
-            "Per-capita income across 48 US states, 1929 to 2009 (Bureau of Economic Analysis, via libpysal)."
+            "Income across 48 US states, 1929 to 2009 (Bureau of Economic Analysis, via libpysal)."
         ]
     )
     note(["The model sees only quintile shares. The first run compiles the sampler."])

@@ -199,7 +199,9 @@ def make_calendar(given: Sequence[Any], most_periods: int = MOST_PERIODS) -> Cal
         raise DataError(f"{later} comes after {earlier}. Sort the periods in order, oldest first.")
     step = math.gcd(*gaps.tolist())
     # Five-yearly surveys show their spacing; two periods, or 2000, 2008 and 2018, do not.
-    if count < 3 or step < gaps.min():
+    if count < 3 and not isinstance(labels[0], np.datetime64):
+        step = 1
+    elif count < 3 or step < gaps.min():
         step = math.gcd(step, per_year or 1)
     positions = (np.array(numbers) - numbers[0]) // step
     periods, widest = int(positions[-1]) + 1, int(gaps.max(initial=0)) // step

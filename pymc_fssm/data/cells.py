@@ -116,7 +116,8 @@ _MONTH_RUN = re.compile(
     re.IGNORECASE,
 )
 _PERIOD_FOOTNOTE = re.compile(
-    r"(?: ?(?:[*†‡§#]+|[(\[][^()\[\]]*[)\]])| \d{1,2}[/)]?,?| ?[a-z]{1,2}[).]?| (?:prov|est|rev|prel)\w*\.?)$",
+    r"(?: ?(?:[*†‡§#]+|[(\[][^()\[\]]*[)\]])| \d{1,2}[/)]?,?"
+    r"| ?[a-z]{1,2}[).]?| (?:prov|est|rev|prel)\w*\.?)$",
     re.IGNORECASE,
 )
 

@@ -97,7 +97,7 @@ def _split(text: str, delimiter: str) -> list[list[str]]:
 
 
 def _find_delimiter(text: str) -> str:
-    """Pick the delimiter that splits most lines alike; commas also occur in numbers, so rank last."""
+    """Pick the delimiter that splits most lines alike; commas rank last, as numbers hold them."""
     sample = "\n".join([line for line in text[:200_000].split("\n") if line.strip()][:300])
     agreeing = {}
     for delimiter in "\t;|,":

@@ -43,7 +43,7 @@ def _place(
         order.sort(key=block.placed.__getitem__)
     elif sizes is None:
         notes.append(
-            "The labels give no sizes, so the groups are taken as equal (--population changes that)."
+            "The labels give no sizes, so the groups are taken as equal (see --population)."
         )
         if _typical(np.diff(table.values).max(axis=1)) < 0:
             order.reverse()

@@ -21,7 +21,7 @@ _TOTAL = re.compile(r"(all|total|sum|average|mean|overall)\b|平均|合計", re.
 
 @dataclass
 class Lines:
-    """The candidates for groups: columns of a wide table, rows of one across, labels of a long one."""
+    """The candidates for groups: columns, rows or labels, as the layout has them."""
 
     layout: str
     names: list[str]
@@ -42,16 +42,13 @@ def _group_column(sheet: Sheet, options: ReadOptions) -> int | None:
     for column in sheet.others():
         cells = sheet.cells(column)
         labels = list(dict.fromkeys(cells))
-        # Shares that happen to be 10, 20, 30 are not labels: labels repeat.
-        repeats = len(labels) < len(cells) or sheet.across or not _is_numeric(cells)
-        whole = not _is_numeric(cells) or all(map(groups.read_label, filter(None, labels)))
-        if repeats and whole and len(labels) < 500 and groups.find_blocks(labels):
-            if (
-                not _is_numeric(cells)
-                or sheet.across
-                or len(set(sheet.cells(sheet.time or 0))) * 2 <= len(cells)
-            ):
-                return column
+        if _is_numeric(cells) and not sheet.across:
+            # Shares that happen to be 10, 20, 30 are not labels: labels come with every period.
+            periods = len(set(sheet.cells(sheet.time or 0)))
+            if 2 * periods > len(cells) or len(labels) == len(cells):
+                continue
+        if len(labels) < 500 and groups.find_blocks(labels):
+            return column
     return None
 
 
@@ -111,7 +108,7 @@ def _value_column(sheet: Sheet, group: int) -> int:
     if len(varying) != 1:
         found = f"The columns {listed(map(sheet.name, varying), 15)} all hold numbers"
         raise DataError(
-            f"{found if varying else 'No column holds numbers'}. Pick the groups' values with --value."
+            f"{found if varying else 'No column holds numbers'}. Pick one with --value."
         )
     return varying[0]
 
@@ -127,9 +124,9 @@ def select(lines: Lines, wanted: Sequence[str]) -> list[int]:
         if len(found) != 1:
             where = listed(lines.addresses[i] for i in found)
             raise DataError(
-                f"{name!r} stands in several places: {where}. Give one of those, or narrow the rows with --where."
+                f"{name!r} stands in several places: {where}. Give one, or use --where."
                 if found
-                else f"There is no group {name!r}. The table has: {listed(dict.fromkeys(lines.names), 40)}."
+                else f"There is no group {name!r}, only {listed(dict.fromkeys(lines.names), 40)}."
             )
         return found[0]
 
@@ -155,7 +152,7 @@ def _varying_keys(sheet: Sheet, lines: Lines, rows: Sequence[int]) -> str:
         if len(values) > 1 and not _is_numeric(list(values)):
             keys.append(f"{sheet.name(column)} ({listed(values, 3)})")
     return (
-        f"They differ in {listed(keys)}: pick one with --where COLUMN=VALUE, or fit each with --by COLUMN."
+        f"They differ in {listed(keys)}: pick one with --where COL=VALUE, or each with --by COL."
         if keys
         else ""
     )
@@ -273,9 +270,10 @@ def read_values(
             where = f"rows {listed(row + 1 for row, _ in same)}"
             if same[0][0] == cell[0]:
                 where = f"columns {listed(letter(column) for _, column in same)}"
+            times = "twice" if len(same) == 2 else f"{len(same)} times"
             raise DataError(
-                f"{label} appears {'twice' if len(same) == 2 else 'again and again'} ({where}). {keys + ' Or keep' if keys else 'Keep'} the "
-                "one that comes first or last in the file with --duplicates first or --duplicates last."
+                f"{label} appears {times} ({where}). {keys + ' Or keep' if keys else 'Keep'} the "
+                "one that comes first or last in the file with --duplicates first or last."
             )
         if options.duplicates == "last":
             kept[numbers[when], g] = i

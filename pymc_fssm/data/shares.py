@@ -155,17 +155,19 @@ def check_curves(table: Table, x: Array) -> list[str]:
                 "so a group's share is negative. Correct it or merge the bottom groups; noisy "
                 "curves can go to fssm_lorenz(values, x) as they are."
             )
-        rises = np.diff(shares / np.diff(points[seen], prepend=0, append=1))
+        widths = np.diff(points[seen], prepend=0, append=1)
+        rises = np.diff(shares / widths)
         if (rises < -1e-9).any():
             dented.append(show(table.periods[row]))
             falling += bool(len(rises) > 1 and (rises < 0).all())
-            # Noise puts no curve this far above the line of equality.
-            if (values - points)[seen].max() > 0.03 or 2 * falling > len(x):
-                column = seen[(values - points)[seen].argmax()]
+            bulge = -rises * widths[1:] * widths[:-1] / (widths[1:] + widths[:-1])
+            # Noise puts no point this far above equality, or above its neighbours' chord.
+            if (values - points)[seen].max() > 0.03 or bulge.max() > 0.08 or 2 * falling > len(x):
+                column = seen[bulge.argmax()]
                 raise DataError(
-                    f"{table.place(row, column)}: the poorest {points[column]:.0%} hold "
-                    f"{values[column]:.1%}, more than their number. Order the groups poorest "
-                    "first, and give their sizes as population if they are unequal."
+                    f"{table.place(row, column)}: this group is far richer than the next one. "
+                    "Order the groups poorest first, and give their sizes as population if they "
+                    "are unequal."
                 )
     if not dented:
         return []

@@ -16,8 +16,9 @@ Size = tuple[int, ...]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Without "nnan" and "ninf": proposals that overflow must compare false and be rejected.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+# No fastmath: proposals that overflow must compare false, and freshly compiled code must round
+# exactly as the cached copy does, or a seed would give other draws on its first run.
+_OPTIONS = {"error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:

@@ -19,7 +19,7 @@ def log_prior(parameters: Array, dynamics: Dynamics) -> float:
         for j in range(1 if row == NOISE else parameters.shape[1]):
             value = parameters[row, j]
             first, second = dynamics.hyper[row, 0, j], dynamics.hyper[row, 1, j]
-            if row == SCALE or row == NOISE:
+            if SCALE <= row <= NOISE:
                 total -= (2.0 * first + 1.0) * math.log(value) + second / (value * value)
             else:
                 total -= 0.5 * (value - first) * (value - first) / (second * second)

@@ -112,7 +112,7 @@ class LagFit:
         return pd.DataFrame(columns).rename_axis("lag")
 
     def summary(self) -> str:
-        """Describe the fit. `sample` gives the uncertainty, which the constraint makes non-normal."""
+        """Describe the fit. `sample` gives the uncertainty, which is not normal here."""
         y, centred = self.fitted + self.residuals, "intercept" in self.fixed
         facts = {
             "No. observations": len(y),
@@ -197,7 +197,7 @@ class _Method:
 def _cross_validate(
     data: Regressors, pairs: list[tuple[int, int]], method: _Method, folds: int
 ) -> pd.DataFrame:
-    """Score each (max_lag, sections) on the later half, by blocks predicted from all before them."""
+    """Score each (max_lag, sections) on later blocks, each predicted from all before it."""
     usable = np.flatnonzero(data.complete)
     start = max(len(usable) // 2, data.lagged.shape[1] + data.fixed.shape[1] + 1)
     if not 1 <= folds <= len(usable) - start:
@@ -301,7 +301,7 @@ def fit(
     return LagFit(
         solution.coefficients, unconstrained, pd.Series(fixed, data.fixed_names), fitted, data.y[rows] - fitted,
         count, first, solution.optimum, solution.iterations, solution.converged, tuple(notes), selection,
-    )  # fmt: skip
+    )
 
 
 def example_data() -> pd.DataFrame:

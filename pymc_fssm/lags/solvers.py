@@ -61,16 +61,22 @@ def _patterns(steps: int, sections: int) -> Iterator[tuple[int, ...]]:
 def paper_algorithm(
     root: Array, target: Array, sections: int, tolerance: float, max_iterations: int
 ) -> Solution:
-    """Run Algorithm 1: Fletcher-Reeves steps from zero, each projected on the constraint."""
+    """Run Algorithm 1: Fletcher-Reeves steps from zero, each projected on the constraint.
+
+    The gradient follows the conjugate-gradient recurrence, which reproduces the printed tables.
+    Recomputed at the projected point instead, it can diverge.
+    """
     coefficients, direction, previous = np.zeros(len(target)), np.zeros(len(target)), np.inf
+    descent = root.T @ target
     for iteration in range(1, max_iterations + 1):
-        descent = root.T @ (target - root @ coefficients)
         direction = descent + (descent @ descent) / previous * direction
-        previous, curvature = descent @ descent, np.sum((root @ direction) ** 2)
-        if curvature == 0:
+        previous, image = descent @ descent, root @ direction
+        if not image.any():
             return Solution(coefficients, "approximate", iteration)
-        stepped = coefficients + (descent @ direction) / curvature * direction
-        old, coefficients = coefficients, fit_sections(stepped, np.ones(len(target)), sections)
+        step = (descent @ direction) / (image @ image)
+        descent = descent - step * (root.T @ image)
+        old = coefficients
+        coefficients = fit_sections(old + step * direction, np.ones(len(target)), sections)
         if np.linalg.norm(coefficients - old) <= tolerance * np.linalg.norm(coefficients):
             return Solution(coefficients, "approximate", iteration)
     return Solution(coefficients, "approximate", max_iterations, converged=False)

@@ -16,7 +16,7 @@ def covariate_columns(covariates: Any, labels: Sequence[Any]) -> dict[str, Array
     """Return each covariate's values at `labels`, from a table with a row a period."""
     if covariates is None:
         return {}
-    if isinstance(covariates, Mapping) or isinstance(covariates, pd.DataFrame | pd.Series):
+    if isinstance(covariates, Mapping | pd.DataFrame | pd.Series):
         table = pd.DataFrame(covariates)
     else:
         table = pd.DataFrame(np.asarray(covariates)).rename(columns=lambda i: f"covariate {i + 1}")

@@ -29,8 +29,8 @@ PYTENSOR = SimpleNamespace(
     betainc=pt.betainc,
 )
 DIFFUSE = 1e5  # the paper's c: a random walk's first variance, in innovations' variances
-_DEFAULT = {"mu": (0.0, 1.0), "tau2": (2.0, 0.001), "psi": (0.0, 10.0)}
-_PAPER = {"tau2": (3.0, 0.1)}
+_DEFAULT = {"tau2": (2.0, 0.001), "psi": (0.0, 10.0)}
+_PAPER = {"mu": (0.0, 1.0), "tau2": (3.0, 0.1)}
 _PERSISTENCE = {"ar1": 0.9, "random_walk": 1.0, "separate": 0.0}  # typical, for the whitening
 
 
@@ -62,7 +62,8 @@ def dirichlet_lorenz(
     separate_precision : bool
         With separate periods, give each its own `psi` too, as Chotikapanich and Griffiths do.
     priors : dict or "paper", optional
-        Normal (mean, sd) for "mu" and "psi"; inverse gamma (shape, scale) for "tau2".
+        Normal (mean, sd) for "mu" and "psi"; inverse gamma (shape, scale) for "tau2". By
+        default "mu" is centred on a typical income distribution.
 
     Returns
     -------
@@ -74,9 +75,9 @@ def dirichlet_lorenz(
     require("dynamics", dynamics, _PERSISTENCE)
     if separate_precision and dynamics != "separate":
         raise ValueError("separate_precision needs dynamics='separate'.")
-    table, chosen = as_lorenz_data(contents(data), x), choose(priors, _DEFAULT, _PAPER)
+    table, formulas = as_lorenz_data(contents(data), x), FAMILIES[family]
+    chosen = choose(priors, {"mu": (np.array(formulas.start), 1.0), **_DEFAULT}, _PAPER)
     _refuse_empty_groups(table)
-    formulas = FAMILIES[family]
     sizes = sample_sizes(1.0 if sample_size is None else sample_size, table)
     output = Output(name, table, data)
     output.add_dim("parameter", formulas.names)

@@ -1,4 +1,4 @@
-"""Distributions of `y` (T, K). Each density is that of one period's observed cells; NaN is missing."""
+"""Distributions of `y` (T, K). A density is that of one period's cells that are not NaN."""
 
 from typing import Any
 

@@ -33,7 +33,7 @@ def hyper_table(priors: Priors, components: int, effects: int = 0) -> Array:
 
 
 def conform(option: str, value: Any, shape: tuple[int, ...], positive: bool = False) -> Any:
-    """Check the user's array or expression against `shape`; keep it 2-D only if it varies in time."""
+    """Check the user's value against `shape`; it comes back 2-D only if it varies in time."""
     if isinstance(value, Variable):
         known = value.type.shape
         found = known if None not in known else tuple(value.shape.eval(mode="FAST_COMPILE"))

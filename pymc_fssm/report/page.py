@@ -79,7 +79,8 @@ def finding(result: Result, table: pd.DataFrame) -> list[str]:
         chance = max(rose, 1 - rose)
         lines.insert(0, f"Inequality {verdict} between {start} and {end}.")
         lines.append(
-            f"In {start} it was {_interval(first)}. The probability of a {'rise' if rose > 0.5 else 'fall'} is "
+            f"In {start} it was {_interval(first)}. The probability of a "
+            f"{'rise' if rose > 0.5 else 'fall'} is "
             f"{'above 99%' if chance > 0.99 else f'{chance:.0%}'}."
         )
         low, high = (past.loc[find(past["mean"])] for find in (pd.Series.idxmin, pd.Series.idxmax))
@@ -93,7 +94,8 @@ def finding(result: Result, table: pd.DataFrame) -> list[str]:
         ):
             lower, upper = np.quantile(100 * draws, [0.025, 0.975])
             lines.append(
-                f"The break in {label} moved it by {100 * draws.mean():+.1f} points ({lower:+.1f} to {upper:+.1f})."
+                f"The break in {label} moved it by {100 * draws.mean():+.1f} points "
+                f"({lower:+.1f} to {upper:+.1f})."
             )
     if len(future):
         lines.append(
@@ -114,7 +116,7 @@ def _convergence(results: Mapping[str, Result]) -> tuple[Section, list[str]]:
             "Smallest ESS": table["ess"].map("{:.0f}".format),
         }
     )
-    passed = "The chains converged: every R-hat is at most 1.01 and every effective sample size (ESS) at least 400."
+    passed = "Converged: every R-hat is at most 1.01, every effective sample size at least 400."
     return Section("Convergence", problems or [passed], table=shown.reset_index()), problems
 
 

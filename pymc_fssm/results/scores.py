@@ -52,7 +52,7 @@ def integrate_state(
 
 
 def integrated_log_likelihood(space: StateSpace, values: Array, rng: np.random.Generator) -> Array:
-    """Return log p(y[t] | the other periods' states, parameters), (S, T); 0 where nothing is seen."""
+    """Return log p(y[t] | the other states, parameters), (S, T); 0 where nothing is seen."""
     state, periods = space.state, len(values)
     scores = np.zeros(state.shape[:2])
     for t in np.flatnonzero(np.isfinite(values).any(axis=1)):

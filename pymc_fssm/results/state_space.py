@@ -195,7 +195,7 @@ class _Reader:
         if options["dynamics"] == "separate":
             if self.ahead:
                 raise ValueError(
-                    "Periods that are fitted separately say nothing of the future; use other dynamics."
+                    "Separate periods have no forecast; use other dynamics."
                 )
             mean, sd = map(np.asarray, options["priors"]["mu"])
             return self.independent(mean, 0.0, sd, observer)

@@ -17,7 +17,7 @@ from pymc_fssm.steps.block import Block
 from pymc_fssm.steps.workspace import Point, Workspace
 
 # Recording a draw costs PyMC as much as two sweeps, and successive sweeps differ little.
-SWEEPS_PER_DRAW = 6
+SWEEPS_PER_DRAW = 12
 
 
 class TruncNormalARStep(OwnVariablesStep):
@@ -55,7 +55,7 @@ class PoissonPGAugmentedStep(OwnVariablesStep):
     vars : list of variables, optional
         `state` and `nu2` of `fssm_lorenz` or `fssm`; by default both.
     sweeps : int, optional
-        Sweeps a draw, with the AR(1) parameters updated between them. By default 1, or 6 when
+        Sweeps a draw, with the AR(1) parameters updated between them. By default 1, or 12 when
         `pm.sample` picks the step: ``pm.sample(poisson_pg={"sweeps": 1})`` keeps every sweep.
     model : pymc.Model, optional
     rng : seed or Generator, optional

@@ -1,0 +1,190 @@
+import numpy as np
+import pymc as pm
+import pytensor.gradient
+import pytest
+from scipy import linalg, stats
+
+import pymc_fssm as fs
+from pymc_fssm.curves.families import FAMILIES
+from pymc_fssm.fitting.single import BUILDERS
+from pymc_fssm.models import dlm
+from pymc_fssm.models.ops import Recursion
+from pymc_fssm.results.state_space import state_space
+from pymc_fssm.results.view import View
+from tests.helpers import X, Z_LIMIT, quick_fit, result_at, small
+
+VARIANTS = {
+    "mixture": ("mixture", {}),
+    "argp": ("argp", {"projected": True}),
+    "dlm": ("dlm", {}),
+    "survey": ("fssm", {"sample_size": 500}),
+    "var": ("fssm", {"dynamics": "var", "basis": "oracle"}),
+    **{family: ("dirichlet", {"family": family, "sample_size": 900}) for family in FAMILIES},
+    "walk": ("dirichlet", {"family": "ortega", "dynamics": "random_walk"}),
+    "separate": ("dirichlet", {"family": "rasche", "dynamics": "separate", "separate_precision": True}),
+}
+
+
+def gappy():
+    y = small(5)
+    y[1], y[3, 1] = np.nan, np.nan
+    return y
+
+
+def jittered(model, count, size=0.1):
+    rng, start = np.random.default_rng(0), model.initial_point()
+    return [{name: value + size * rng.normal(size=value.shape) for name, value in start.items()} for _ in range(count)]
+
+
+def term(model, *names):
+    return model.compile_fn(model.logp([model[n] for n in names], sum=False), inputs=model.value_vars, on_unused_input="ignore")
+
+
+@pytest.mark.parametrize(("model_name", "options"), VARIANTS.values(), ids=VARIANTS)
+@pytest.mark.filterwarnings("ignore:.*(undefined|infinite)")
+def test_every_model_has_the_same_outputs_and_its_numpy_twin_agrees(model_name, options):
+    y = gappy()
+    with pm.Model() as model:
+        BUILDERS[model_name](y, X, **options)
+    points = jittered(model, 3)
+    result, pointwise = result_at(model, points), term(model, "y")
+    assert result.posterior["gini"].dims == ("chain", "draw", "time")
+    assert result.posterior["curve"].dims == ("chain", "draw", "time", "point")
+    np.testing.assert_allclose(fs.curve(result, X), result.posterior["curve"], atol=1e-12)
+    np.testing.assert_allclose(fs.measures(result).query("measure == 'gini'")["mean"], result.posterior["gini"][0].mean("draw"))
+
+    space = state_space(View(result), np.random.default_rng(0))
+    expected = np.array([pointwise(point)[0] for point in points])
+    assert not expected[:, 1].any()
+    for t in (0, 3, 4):
+        np.testing.assert_allclose(space.observer.log_density(space.state[:, t], t, y[t]), expected[:, t], 1e-8)
+    prior = model.compile_fn(model.logp([model["state"]], jacobian=False), inputs=model.value_vars, on_unused_input="ignore")
+    means = [space.mean[:, 0], *(space.predict(space.state[:, t - 1], t) for t in range(1, 5))]
+    density = sum(stats.multivariate_normal(means[t][0], space.innovation(t)[0]).logpdf(space.state[0, t]) for t in range(5))
+    assert prior(points[0]) == pytest.approx(density, rel=1e-6)
+    if options.get("dynamics") != "separate":
+        assert np.isfinite(fs.forecast(result, 2).posterior["gini"]).all()
+
+
+@pytest.mark.parametrize("variant", ["mixture", "argp", "dlm", "kakwani", "walk", "separate"])
+def test_changes_of_variables_have_the_right_jacobian(variant):
+    model_name, options = VARIANTS[variant]
+    with pm.Model() as model:
+        BUILDERS[model_name](gappy(), X, **options)
+    point, state = jittered(model, 1)[0], model["state"]
+    transform = model.rvs_to_transforms[state]
+    outputs = [state, transform.forward(state, *state.owner.inputs)]
+    outputs = [*model.replace_rvs_by_values(outputs), model.logp([state]) - model.logp([state], jacobian=False)]
+    function = model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore")
+    (path, white, log_jacobian), z = function(point), point["state_white__"]
+    columns = [function(point | {"state_white__": z + unit.reshape(z.shape)})[0] - path for unit in np.eye(z.size)]
+    np.testing.assert_allclose(white, z, atol=1e-6)
+    assert log_jacobian == pytest.approx(np.linalg.slogdet(np.reshape(columns, (z.size, -1)))[1], abs=1e-5)
+
+
+def test_recursion_gradient():
+    rng = np.random.default_rng(0)
+    pytensor.gradient.verify_grad(Recursion(), [rng.normal(size=(6, 2)), np.array([0.9, -0.3])], rng=rng)
+
+
+def test_the_dlm_sums_its_states_out_exactly():
+    y = small(5)
+    y[1] = np.nan
+    with pm.Model() as model:
+        fs.dlm_lorenz(y, X, priors="paper")
+    point, seen = jittered(model, 1, 0.5)[0], np.isfinite(y).ravel()
+    draw = result_at(model, [point]).posterior
+    noise, innovation = (draw[f"{name}_covariance"].to_numpy()[0, 0] for name in ("noise", "innovation"))
+    covariance = np.kron(dlm.DIFFUSE + np.minimum.outer(*[np.arange(5)] * 2), innovation) + np.kron(np.eye(5), noise)
+    marginal = stats.multivariate_normal(np.tile(X, 5)[seen], covariance[np.ix_(seen, seen)]).logpdf(y.ravel()[seen])
+    joint = sum(value.sum() for value in term(model, "state", "y")(point))
+    assert joint - stats.norm.logpdf(point["state_white__"]).sum() == pytest.approx(marginal, abs=1e-3)
+
+
+def test_the_dlm_prior_is_inverse_wishart():
+    with pm.Model() as model:
+        fs.dlm_lorenz(small(3), X, priors="paper")
+    draws = pm.draw(model["noise_covariance"], 1500, random_seed=0)
+    expected = stats.invwishart(5 + 3, 5 * 0.02**2 * np.eye(4)).rvs(20_000, random_state=0)
+    for i, j in ((0, 0), (3, 3), (1, 3)):
+        assert stats.ks_2samp(draws[:, i, j], expected[:, i, j]).pvalue > 1e-4
+
+
+def test_argp_path_is_a_separable_gaussian_and_projection_makes_it_monotone():
+    curves = []
+    for projected in (False, True):
+        with pm.Model() as model:
+            fs.argp_lorenz(small(5), X, projected=projected, priors="paper")
+        point = jittered(model, 1, 1.0)[0]
+        draw = result_at(model, [point]).posterior.isel(chain=0, draw=0)
+        curves.append(draw["grid_curve"].to_numpy())
+    phi, tau, reach = (draw[name].item() for name in ("phi", "tau", "range"))
+    covariance = np.kron(linalg.toeplitz(phi ** np.arange(5)) / (1 - phi**2), tau**2 * np.exp(-np.abs(X - X[:, None]) / reach))
+    density = model.compile_fn(model.logp([model["state"]], jacobian=False), inputs=model.value_vars, on_unused_input="ignore")
+    assert density(point) == pytest.approx(stats.multivariate_normal(cov=covariance).logpdf(draw["state"].to_numpy().ravel()))
+    assert np.diff(curves[0]).min() < 0 <= np.diff(curves[1]).min()
+    padded = np.pad(curves[1], ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1)))
+    np.testing.assert_allclose(draw["gini"], 1 - 2 * np.trapezoid(padded, dx=1 / 40))
+
+
+def test_dirichlet_merges_the_groups_around_a_missing_point():
+    y = gappy()
+    with pm.Model() as model:
+        fs.dirichlet_lorenz(y, X, family="lognormal", sample_size=900)
+    point = jittered(model, 1)[0]
+    curve, kept = result_at(model, [point]).posterior["curve"].to_numpy()[0, 0, 3], [0, 2, 3]
+    alpha = 900 * np.exp(point["psi"]) * np.diff(curve[kept], prepend=0, append=1)
+    expected = stats.dirichlet(alpha).logpdf(np.diff(y[3, kept], prepend=0, append=1))
+    assert term(model, "y")(point)[0][3] == pytest.approx(expected)
+    with pm.Model(), pytest.raises(ValueError, match="must be positive"):
+        fs.dirichlet_lorenz([[0.1, 0.09, 0.4, 0.6]], X)
+
+
+@pytest.mark.parametrize("variant", ["mixture", "dlm", "survey", "ortega"])
+def test_replicated_data_have_the_stated_mean_and_covariance(variant):
+    model_name, options = VARIANTS[variant]
+    with pm.Model() as model:
+        BUILDERS[model_name](small(2), X, **options)
+    point, count = jittered(model, 1)[0], 1000
+    result = result_at(model, [point] * count)
+    space = state_space(View(result), np.random.default_rng(0))
+    state, observer = space.state[:, 0], space.observer
+    by_pymc = pm.sample_posterior_predictive(result, model, random_seed=0, progressbar=False)
+    whitener = np.linalg.inv(np.linalg.cholesky(observer.covariance(state, 0)[0]))
+    for draws in (observer.draw(state, 0, np.random.default_rng(1)), by_pymc.posterior_predictive["y"].to_numpy()[0, :, 0]):
+        white = (draws - observer.mean(state)) @ whitener.T
+        assert np.abs(white.mean(axis=0)).max() < Z_LIMIT / np.sqrt(count)
+        assert np.abs(np.cov(white.T) - np.eye(4)).max() < Z_LIMIT * np.sqrt(3 / count)
+
+
+def test_discounted_dlm_matches_its_closed_form():
+    """With one point the last precision is gamma, and the smoothed means are linear in the data."""
+    y = np.array([0.30, 0.33, np.nan, 0.29, 0.35, 0.36])
+    posterior = quick_fit(y[:, None], "dlm", x=[0.6], variance="stochastic", priors="paper", draws=2000, tune=0).posterior
+    level, factor, scale, filtered = y[0], 1e4 * 0.9, 20 * 0.02**2, []
+    for value in y:
+        factor /= 0.9
+        if np.isfinite(value):
+            scale = 0.95 * scale + (value - level) ** 2 / (factor + 1)
+            level, factor = level + factor / (factor + 1) * (value - level), factor / (factor + 1)
+        filtered.append(level)
+    for t in range(4, -1, -1):
+        filtered[t] += 0.9 * (filtered[t + 1] - filtered[t])
+    state = posterior["state"].to_numpy().reshape(-1, 6)
+    assert (np.abs(state.mean(axis=0) - filtered) < Z_LIMIT * state.std(axis=0) / np.sqrt(len(state))).all()
+    assert stats.kstest(state[:, -1], stats.t(20, level, np.sqrt(factor * scale / 20)).cdf).pvalue > 1e-4
+    variance = posterior["noise_covariance"].isel(time=-1).to_numpy().ravel()
+    assert stats.kstest(scale / variance, stats.chi2(20).cdf).pvalue > 1e-4
+
+
+def test_discounted_dlm_imputes_single_cells():
+    result = quick_fit(gappy(), "dlm", x=X, variance="stochastic", priors="paper")
+    assert abs(result.posterior["curve"].mean(("chain", "draw"))[3, 1] - small(5)[3, 1]) < 0.03
+    assert np.isfinite(fs.forecast(result, 2).posterior["gini"]).all()
+
+
+@pytest.mark.compiled
+def test_a_baseline_runs_through_compiled_nuts(states):
+    result = quick_fit(states, "dirichlet", family="ortega", dynamics="random_walk", tune=400)
+    assert result.sample_stats["diverging"].sum() <= 2
+    np.testing.assert_allclose(result.posterior["gini"].mean(("chain", "draw")), fs.example_data()[1][:30], atol=0.015)

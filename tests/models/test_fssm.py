@@ -1,0 +1,186 @@
+import arviz as az
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import linalg, stats
+from scipy.special import softmax
+
+import pymc_fssm as fs
+from pymc_fssm.data.simulate import sample_shares, singh_maddala_surveys
+from pymc_fssm.models.survey import survey_covariance
+from pymc_fssm.steps.block import find
+from tests.helpers import X, quick_fit, result_at, sample, small, stacked
+
+
+def test_log_density_matches_scipy():
+    y, rng = small(4), np.random.default_rng(0)
+    y[1], y[2, 3] = np.nan, np.nan
+    with pm.Model() as model:
+        fs.fssm_lorenz(y, X, basis="oracle", priors="paper")
+    mu, phi, sigma2, nu2, state = np.array([0.1, -0.2]), np.array([0.9, 0.5]), np.array([0.02, 0.05]), 3e-4, rng.normal(size=(4, 2))
+    point = {"mu": mu, "phi_interval__": 2 * np.arctanh(phi), "sigma2_log__": np.log(sigma2), "state": state, "nu2_log__": np.log(nu2)}
+    expected = stats.norm(0, 5).logpdf(mu).sum() + stats.truncnorm(-9, 1, 0.8, 0.2).logpdf(phi).sum()
+    expected += stats.invgamma(0.0005, scale=0.0005).logpdf([*sigma2, nu2]).sum()
+    for j in range(2):
+        covariance = sigma2[j] / (1 - phi[j] ** 2) * linalg.toeplitz(phi[j] ** np.arange(4))
+        expected += stats.multivariate_normal(np.full(4, mu[j]), covariance).logpdf(state[:, j])
+    curve = softmax(np.pad(state, ((0, 0), (1, 0))), axis=1) @ [X, X**3, 1 - (1 - X) ** 0.3]
+    expected += np.nansum(stats.norm(curve, np.sqrt(nu2)).logpdf(y))
+    assert model.compile_logp(jacobian=False)(point) == pytest.approx(expected)
+
+
+def test_vector_autoregression_is_stationary_and_the_step_gets_its_precision():
+    rng = np.random.default_rng(0)
+    with pm.Model() as model:
+        fs.fssm_lorenz(small(4), X, basis="oracle", dynamics="var")
+    point = {name: rng.normal(size=value.shape) for name, value in model.initial_point().items()}
+    draw = result_at(model, [point]).posterior
+    transition, innovation = (draw[name].to_numpy()[0, 0] for name in ("transition", "innovation_covariance"))
+    start, power = linalg.solve_discrete_lyapunov(transition, innovation), np.linalg.matrix_power
+    covariance = np.block([[power(transition, s - t) @ start if s >= t else start @ power(transition.T, t - s) for t in range(4)] for s in range(4)])
+    expected = stats.multivariate_normal(np.tile(point["mu"], 4), covariance).logpdf(point["state"].ravel())
+    assert model.compile_fn(model.logp([model["state"]]), inputs=model.value_vars, on_unused_input="ignore")(point) == pytest.approx(expected)
+    (workspace,) = fs.JointLaplaceStep([model["state"]], model=model).workspaces
+    workspace.read(point)
+    precision = np.linalg.inv(covariance).reshape(4, 2, 4, 2)
+    np.testing.assert_allclose(workspace.bands[0], precision[range(4), :, range(4)], atol=1e-8)
+    np.testing.assert_allclose(workspace.bands[1, 1:], precision[range(1, 4), :, range(3)], atol=1e-8)
+
+
+@pytest.mark.compiled
+@pytest.mark.filterwarnings("ignore:Estimated shape")
+def test_pymc_and_arviz_work_unchanged(states):
+    with pm.Model() as model:
+        fs.fssm_lorenz(states)
+        result = sample()
+        prior = pm.sample_prior_predictive(20, random_seed=0)
+        pm.sample_posterior_predictive(result, extend_inferencedata=True, progressbar=False)
+        pm.compute_log_likelihood(result, progressbar=False)
+        assert "gini" in pm.model_to_graphviz().source
+    assert np.isfinite(list(model.point_logps().values())).all()
+    assert np.isfinite(prior.prior_predictive["y"]).all()
+    assert result.log_likelihood["y"].dims == ("chain", "draw", "time")
+    assert list(result.posterior["time"]) == list(range(1929, 1959))
+    assert np.abs(result.posterior_predictive["y"] - result.observed_data["y"]).mean() < 0.005
+    assert len(az.summary(result, var_names=["mu", "nu"])) == 4
+    assert az.loo(result, pointwise=True).pareto_k.size == 30
+
+
+@settings(max_examples=8)
+@given(st.integers(1, 5), st.integers(0, 10**6))
+def test_every_drawn_curve_is_a_lorenz_curve_whatever_the_data(periods, seed):
+    y = np.random.default_rng(seed).uniform(0, 1, (periods, 4))
+    result, grid = quick_fit(y, x=X, draws=10, tune=10, chains=1), np.linspace(0, 1, 101)
+    for curves in (fs.curve(each, grid).to_numpy() for each in (result, fs.forecast(result, 3))):
+        np.testing.assert_allclose(curves[..., [0, -1]] - [0, 1], 0, atol=1e-12)
+        assert np.diff(curves).min() > -1e-12
+        assert np.diff(curves, 2).min() > -1e-12
+
+
+@pytest.mark.parametrize("sampler", ["auto", "gibbs"])
+def test_two_curves_and_one_period(sampler):
+    basis = fs.Basis.beta([(1, 1), (3, 1)])
+    y = [basis(X) @ [0.3, 0.7] + [0.001, -0.001, 0.001, -0.001]]
+    result = quick_fit(y, x=X, basis=basis, sampler=sampler, draws=500, tune=2000)
+    assert result.posterior["gini"].median() == pytest.approx(0.35, abs=0.005)
+
+
+def test_gaps_and_points_that_differ_between_periods():
+    limits = np.array([[0.3, 0.6, 1], [0.5, 0.9, 1], [0.3, 0.8, 1]])
+    table = pd.DataFrame(np.diff(limits**2, prepend=0), [1990, 1993, 1994])
+    result = quick_fit(fs.LorenzData.from_shares(table, np.diff(limits, prepend=0)))
+    assert result.posterior["curve"].shape[2:] == (5, 5)
+    assert list(result.log_likelihood["time"]) == [1990, 1993, 1994]
+    np.testing.assert_allclose(result.posterior["gini"].mean(("chain", "draw")), 1 / 3, atol=0.015)
+
+
+def test_two_models_share_a_pymc_model():
+    with pm.Model():
+        fs.fssm_lorenz(small(5), X, basis="oracle", name="north")
+        fs.fssm_lorenz(small(7), X, basis="oracle")
+        with pytest.raises(ValueError, match="its own name"):
+            fs.fssm_lorenz(small(7), X, basis="oracle")
+        result = sample(20, tune=20)
+    assert result.posterior["north_gini"].dims[-1] == "north_time"
+    assert [len(fs.measures(result, "gini", name=name)) for name in ("north", "")] == [5, 7]
+    assert len(fs.measures(fs.forecast(result, 2, name="north"), "gini")) == 2
+    with pytest.raises(ValueError, match="Say which model"):
+        fs.measures(result)
+
+
+def test_a_basis_that_cannot_reach_the_data_warns():
+    with pm.Model(), pytest.warns(UserWarning, match="cannot reach the data"):
+        fs.fssm_lorenz([X**9], X, basis="set1")
+
+
+def test_priors_change_one_by_one():
+    with pm.Model() as model:
+        fs.fssm_lorenz(small(), X, basis="oracle", priors={"mu": ([1, 2], 0.1)})
+    np.testing.assert_allclose(model.initial_point()["mu"], [1, 2])
+    np.testing.assert_allclose(find(model["mu"])[0].hyper[0, :, 0], fs.Priors().phi)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"sampler": "hmc"}, "sampler must be one of"),
+        ({"priors": {"rho": (0, 1)}}, "keys among"),
+        ({"priors": {"sigma2": (-1, 1)}}, "both positive"),
+        ({"basis": fs.Basis.beta([(1, 1)])}, "at least two"),
+        ({"noise": np.ones(3)}, r"noise has shape \(3,\)"),
+        ({"breaks": [40]}, "40 is not a period"),
+        ({"seasons": True}, "quarterly or monthly"),
+        ({"covariates": np.ones(12)}, "never changes"),
+        ({"dynamics": "var", "heavy_tails": True}, "cannot be combined"),
+        ({"sample_size": 0}, "number of households"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The basis cannot reach")
+def test_bad_options_are_explained(options, message):
+    with pm.Model(), pytest.raises(ValueError, match=message):
+        fs.fssm_lorenz(small(), X, **options)
+
+
+def test_break_season_and_covariate_are_recovered():
+    rng, basis = np.random.default_rng(0), fs.Basis.named("oracle")
+    times, driver = np.arange(32), rng.normal(size=32)
+
+    def weights(season, jump):
+        state = 0.2 * season * (times % 4 == 3) + 0.5 * jump * (times >= 20) + 0.1 * driver
+        return softmax(np.column_stack([0 * state, state, state]), axis=1)
+
+    labels = pd.period_range("2000Q1", periods=32, freq="Q")
+    y = pd.DataFrame(rng.normal(weights(1, 1) @ basis(X).T, 5e-4), labels)
+    result = quick_fit(y, x=X, basis=basis, seasons=True, breaks=["2005Q1"], covariates=driver)
+    mean = result.posterior.mean(("chain", "draw"))
+    assert mean["break_size"].item() == pytest.approx((weights(1, 1) - weights(1, 0))[20] @ basis.gini, abs=0.008)
+    np.testing.assert_allclose(mean["adjusted_gini"], weights(0, 1) @ basis.gini + 0.005, atol=0.004)
+    future = fs.measures(fs.forecast(result, 4, covariates=np.zeros(4)), "gini")
+    assert future["time"][future["mean"].idxmax()] == "2008Q4"
+    with pytest.raises(ValueError, match="Pass covariates="):
+        fs.forecast(result, 4)
+
+
+def test_survey_covariance_matches_repeated_samples():
+    rng = np.random.default_rng(0)
+    truth = singh_maddala_surveys(np.log([[2.5, 2.5]]), 10, 5, rng)
+    data = fs.LorenzData.from_cumulative(truth.curve)
+    samples = [sample_shares(lambda p: ((1 - p) ** -0.4 - 1) ** 0.4, 2000, X, rng) for _ in range(3000)]
+    covariance, _ = survey_covariance(data, 2000, None)
+    # Sampling error in a variance is 2.6% here; the rest is the tail that quintiles do not show.
+    np.testing.assert_allclose(covariance[0], np.cov(np.transpose(samples)), rtol=0.2)
+    errors = np.diff(samples, prepend=0, append=1).std(axis=0)
+    assert survey_covariance(data, None, errors)[1][0] == pytest.approx(2000, rel=0.2)
+
+
+def test_other_shapes_fit_and_forecast_but_have_no_gini():
+    basis, ages = fs.Basis.decreasing(3, (0, 100), (0, 1000)), np.arange(10, 100, 10)
+    truth = basis(ages) @ [0.2, 0.3, 0.5]
+    result = quick_fit(np.random.default_rng(0).normal(truth, 2, (6, 9)), x=ages, basis=basis)
+    np.testing.assert_allclose(stacked(result, ["curve"]).mean(axis=(0, 1))[:9], truth, atol=5)
+    assert np.diff(fs.curve(fs.forecast(result, 2), np.arange(101))).max() <= 0
+    with pytest.raises(ValueError, match="no inequality measures"):
+        fs.measures(result)
