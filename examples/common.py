@@ -47,6 +47,19 @@ def rmse(errors):
     return float(np.sqrt(np.mean(np.square(errors))))
 
 
+def fit(data, model="fssm", **options):
+    """Fit on one core, quietly and repeatably."""
+    return fs.fit(data, model, **{"cores": 1, "random_seed": 1, "progressbar": False} | options)
+
+
+def accuracy(draws, truth):
+    """Score draws (chain, draw, ...) by the mean's RMSE and the 95% intervals' length and cover."""
+    draws, truth = np.asarray(draws), np.asarray(truth)
+    lower, upper = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
+    covered = (lower <= truth) & (truth <= upper)
+    return rmse(draws.mean(axis=(0, 1)) - truth), (upper - lower).mean(), covered.mean()
+
+
 def data_file(name):
     if not (DATA / name).exists():
         raise SystemExit(f"{name} is not in {DATA}. Set PYMC_FSSM_DATA to the folder that has it.")

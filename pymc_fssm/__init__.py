@@ -21,13 +21,31 @@ if TYPE_CHECKING:
     from pymc_fssm.models.mixture import mixture_lorenz
     from pymc_fssm.models.priors import Priors
     from pymc_fssm.models.states import ar1_path
-    from pymc_fssm.report.plots import plot_basis, plot_compare, plot_fit, plot_lorenz, plot_measure, plot_weights
+    from pymc_fssm.report.plots import (
+        plot_basis,
+        plot_compare,
+        plot_fit,
+        plot_lorenz,
+        plot_measure,
+        plot_weights,
+    )
     from pymc_fssm.results.forecasting import forecast
     from pymc_fssm.results.gather import gather
-    from pymc_fssm.results.queries import crude_gini, curve, gini_bounds, prob_dominates, prob_increase
+    from pymc_fssm.results.queries import (
+        crude_gini,
+        curve,
+        gini_bounds,
+        prob_dominates,
+        prob_increase,
+    )
     from pymc_fssm.results.storage import load, save
     from pymc_fssm.results.table import measures
-    from pymc_fssm.steps import FFBSStep, JointLaplaceStep, PoissonPGAugmentedStep, TruncNormalARStep
+    from pymc_fssm.steps import (
+        FFBSStep,
+        JointLaplaceStep,
+        PoissonPGAugmentedStep,
+        TruncNormalARStep,
+    )
 
 __version__ = "0.1.0"
 

@@ -36,4 +36,6 @@ def states():
 def fitted(states):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fs.ConvergenceWarning)
-        return fs.fit(states, draws=400, tune=300, chains=2, cores=1, random_seed=0, progressbar=False)
+        return fs.fit(
+            states, draws=400, tune=300, chains=2, cores=1, random_seed=0, progressbar=False
+        )

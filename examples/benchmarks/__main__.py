@@ -9,6 +9,7 @@ PARTS = {
     "scaling": samplers.scaling,
     "cold": samplers.cold_start,
     "real": real_data.convergence_at_defaults,
+    "baselines": real_data.baselines,
     "monotone": monotone.race,
 }
 

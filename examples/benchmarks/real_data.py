@@ -5,7 +5,18 @@ import time
 import pandas as pd
 
 import pymc_fssm as fs
-from examples.common import SERIES_KEY, census, convergence, fed, group_shares, show, world_bank
+from examples.common import (
+    SERIES_KEY,
+    census,
+    convergence,
+    fed,
+    fit,
+    group_shares,
+    reference,
+    show,
+    world_bank,
+)
+from pymc_fssm.cli.arguments import MODELS
 
 
 def convergence_at_defaults():
@@ -33,3 +44,19 @@ def convergence_at_defaults():
     summary |= {"worst R-hat": checks["R-hat"].max(), "least ESS": checks["ESS"].min()}
     summary |= {"seconds": seconds, "sampling's share": sampling / (2 * seconds)}
     show("World Bank series through fit_many, two workers", [summary])
+
+
+def baselines():
+    """Fit each baseline with its defaults, and score them all on the Census table."""
+    y, x, _ = reference("sim_k4")
+    for label, (data, points) in {"Census": (census()[0], None), "sim_k4": (y, x)}.items():
+        rows, results = [], {}
+        for name in ("fssm", "mixture", "argp", "dlm", "dlm-sv", "dirichlet"):
+            model, options = MODELS[name]
+            started = time.perf_counter()
+            results[name] = fit(data, model, x=points, **options)
+            rows.append({"seconds": time.perf_counter() - started} | convergence(results[name]))
+        scores = fs.compare(results)[["elpd", "se", "pareto_k", "plain_pareto_k", "log_ppse"]]
+        show(
+            f"{label}, one core, compiling included", pd.DataFrame(rows, list(results)).join(scores)
+        )

@@ -116,11 +116,7 @@ def _save(result: Result, path: Path, draws: int, chains: int) -> None:
 
 def demo(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> int:
     """Fit the example, and print its Gini beside the exact one."""
-    note(
-        [
-            "Income across 48 US states, 1929 to 2009 (Bureau of Economic Analysis, via libpysal)."
-        ]
-    )
+    note(["Income across 48 US states, 1929 to 2009 (Bureau of Economic Analysis, via libpysal)."])
     note(["The model sees only quintile shares. The first run compiles the sampler."])
     result, exact = fs.fit(series[None], **_sampling(arguments)), fs.example_data()[1].to_numpy()
     table = fs.measures(result, "gini").rename(columns={"mean": "gini"})

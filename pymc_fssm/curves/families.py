@@ -123,7 +123,7 @@ FAMILIES = {
     "kakwani": Family(
         ("nu", "xi", "delta"),
         ("positive", "unit", "unit"),
-        (-0.4, 2.5, 0.2),
+        (-0.4, 4.0, 0.2),
         lorenz=lambda ops, p, nu, xi, delta: p - nu * p**xi * (1 - p) ** delta,
         gini=lambda ops, nu, xi, delta: 2 * nu * _beta(ops, 1 + xi, 1 + delta),
         slope=lambda p, rest, nu, xi, delta: (

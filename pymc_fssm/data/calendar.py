@@ -147,7 +147,7 @@ def _plain(labels: Sequence[Any]) -> list[Any]:
         if not isinstance(label, tuple) and (pd.isna(label) or label in (np.inf, -np.inf)):
             raise DataError(f"Row {row + 1} has no period label. Give it one, or drop the row.")
     if all(isinstance(label, np.datetime64 | date) for label in labels):
-        return list(pd.DatetimeIndex(list(labels)).tz_localize(None).to_numpy())
+        return list(pd.DatetimeIndex(list(labels)).tz_localize(None).as_unit("ns").to_numpy())
     if all(isinstance(label, int | float | np.number) for label in labels):
         whole = all(label == int(label) for label in labels)
         return [int(label) if whole else float(label) for label in labels]

@@ -299,8 +299,18 @@ def fit(
         data.lagged[rows] @ solution.coefficients + data.fixed[rows] @ fixed, data.index[rows]
     )
     return LagFit(
-        solution.coefficients, unconstrained, pd.Series(fixed, data.fixed_names), fitted, data.y[rows] - fitted,
-        count, first, solution.optimum, solution.iterations, solution.converged, tuple(notes), selection,
+        solution.coefficients,
+        unconstrained,
+        pd.Series(fixed, data.fixed_names),
+        fitted,
+        data.y[rows] - fitted,
+        count,
+        first,
+        solution.optimum,
+        solution.iterations,
+        solution.converged,
+        tuple(notes),
+        selection,
     )
 
 

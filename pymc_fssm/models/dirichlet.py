@@ -76,7 +76,8 @@ def dirichlet_lorenz(
     if separate_precision and dynamics != "separate":
         raise ValueError("separate_precision needs dynamics='separate'.")
     table, formulas = as_lorenz_data(contents(data), x), FAMILIES[family]
-    chosen = choose(priors, {"mu": (np.array(formulas.start), 1.0), **_DEFAULT}, _PAPER)
+    typical = np.array(formulas.start)  # one near its limit is the less certain on this scale
+    chosen = choose(priors, {"mu": (typical, np.maximum(1, typical / 2)), **_DEFAULT}, _PAPER)
     _refuse_empty_groups(table)
     sizes = sample_sizes(1.0 if sample_size is None else sample_size, table)
     output = Output(name, table, data)

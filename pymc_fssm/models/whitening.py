@@ -39,7 +39,7 @@ class Modes:
         self.vectors = np.eye(periods)  # (T, modes)
         if persistence:
             difference = np.eye(periods) - persistence * np.eye(periods, k=-1)
-            difference[0, 0] = np.sqrt(1 - persistence**2 + 1e-4)
+            difference[0, 0] = np.sqrt(1 - persistence**2 + 1e-6)  # a walk starts diffusely
             self.vectors = linalg.eigh(
                 np.diag(weights), difference.T @ difference + np.diag(weights)
             )[1]

@@ -59,7 +59,9 @@ def _problem(view: View, table: pd.DataFrame, divergences: int) -> str:
     chains, draws = view.sample_shape
     if failed.empty:
         if divergences > 0.005 * chains * draws:
-            return f"NUTS diverged {divergences} times, which can bias a fit. Try target_accept=0.95."
+            return (
+                f"NUTS diverged {divergences} times, which can bias a fit. Try target_accept=0.95."
+            )
         return ""
     worst = failed.loc[failed["r_hat"].idxmax()]
     headline = [name for name in ("gini", "curve") if name in table.index]

@@ -194,9 +194,7 @@ class _Reader:
         observer = Dirichlet(FAMILIES[options["family"]], self.view.data.x, precision)
         if options["dynamics"] == "separate":
             if self.ahead:
-                raise ValueError(
-                    "Separate periods have no forecast; use other dynamics."
-                )
+                raise ValueError("Separate periods have no forecast; use other dynamics.")
             mean, sd = map(np.asarray, options["priors"]["mu"])
             return self.independent(mean, 0.0, sd, observer)
         scale = self.get("tau")[:, None]

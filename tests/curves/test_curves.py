@@ -21,14 +21,22 @@ def test_dictionary_curves_are_convex_with_the_stated_slopes_and_areas():
     for part in DICTIONARY:
         assert np.diff(part(GRID), 2).min() > -1e-12
         assert part.area() == pytest.approx(integrate.quad(part, 0, 1, limit=200)[0], abs=1e-6)
-        np.testing.assert_allclose(part.slope(p, 1 - p), (part(p + 1e-6) - part(p - 1e-6)) / 2e-6, 1e-5, 1e-8)
+        np.testing.assert_allclose(
+            part.slope(p, 1 - p), (part(p + 1e-6) - part(p - 1e-6)) / 2e-6, 1e-5, 1e-8
+        )
 
 
 def test_bases_join_and_survive_storage():
-    basis = fs.Basis.beta([(1, 1)]) + fs.Basis.pareto([(0.5, 1)]) + fs.Basis.from_functions(lambda p: p**2)
+    basis = (
+        fs.Basis.beta([(1, 1)])
+        + fs.Basis.pareto([(0.5, 1)])
+        + fs.Basis.from_functions(lambda p: p**2)
+    )
     again = fs.Basis.from_dict(basis.to_dict())
     np.testing.assert_allclose(again.gini, [0, 1 / 3, 1 / 3], atol=1e-6)
-    np.testing.assert_allclose(again(GRID), np.transpose([GRID, 1 - np.sqrt(1 - GRID), GRID**2]), atol=1e-6)
+    np.testing.assert_allclose(
+        again(GRID), np.transpose([GRID, 1 - np.sqrt(1 - GRID), GRID**2]), atol=1e-6
+    )
 
 
 @pytest.mark.parametrize(
@@ -39,7 +47,10 @@ def test_bases_join_and_survive_storage():
         (lambda: fs.Basis.pareto([(1.5, 1)]), r"\(0, 1\]"),
         (lambda: fs.Basis.from_functions(np.sqrt), "not convex"),
         (lambda: fs.Basis.from_functions([lambda p: p / 2]), "runs from 0 to 0.5"),
-        (lambda: fs.Basis.from_functions(np.sin, shape="increasing", interval=(0, 3)), "not increasing"),
+        (
+            lambda: fs.Basis.from_functions(np.sin, shape="increasing", interval=(0, 3)),
+            "not increasing",
+        ),
         (lambda: fs.Basis.named("set1") + fs.Basis.concave(), "same shape"),
         (lambda: fs.Basis.named("set1")([1.2]), "outside"),
     ],
@@ -64,7 +75,10 @@ def test_ready_shapes(shape, options, slope, bend):
     basis, points = getattr(fs.Basis, shape)(4, (-2, 8), (3, 7), **options), -2 + 10 * GRID
     values = basis(points)
     assert (values.min(), values.max()) == pytest.approx((3, 7))
-    assert min((slope * np.diff(values, axis=0)).min(), (bend * np.diff(values, 2, axis=0)).min()) > -1e-12
+    assert (
+        min((slope * np.diff(values, axis=0)).min(), (bend * np.diff(values, 2, axis=0)).min())
+        > -1e-12
+    )
     np.testing.assert_allclose(basis.areas, np.trapezoid(values, points, axis=0), rtol=1e-4)
 
 
@@ -97,7 +111,9 @@ def test_families_agree_with_numerical_integration(name):
     np.testing.assert_allclose(family.curve(NUMPY, state, p), rise, atol=1e-7)
     if name in DISTRIBUTIONS:
         incomes = DISTRIBUTIONS[name](*parameters)
-        np.testing.assert_allclose(family.slope(p, 1 - p, *parameters), incomes.ppf(p) / incomes.mean())
+        np.testing.assert_allclose(
+            family.slope(p, 1 - p, *parameters), incomes.ppf(p) / incomes.mean()
+        )
 
 
 def test_mehran_bounds_match_a_search_over_tangents():
@@ -106,9 +122,15 @@ def test_mehran_bounds_match_a_search_over_tangents():
     def gini(slopes):
         """The Gini of the lowest convex curve with these tangents at the points."""
         fine = np.linspace(0, 1, 20_001)
-        return 1 - 2 * np.trapezoid(np.maximum((y + slopes * (fine[:, None] - x)).max(axis=1), 0), fine)
+        return 1 - 2 * np.trapezoid(
+            np.maximum((y + slopes * (fine[:, None] - x)).max(axis=1), 0), fine
+        )
 
-    best = optimize.differential_evolution(lambda s: -gini(s), [(1 / 3, 0.8), (0.8, 2.5)], seed=0, tol=1e-8)
+    best = optimize.differential_evolution(
+        lambda s: -gini(s), [(1 / 3, 0.8), (0.8, 2.5)], seed=0, tol=1e-8
+    )
     bounds = mehran_bounds(np.array([y, [np.nan] * 2]), x)
-    np.testing.assert_allclose(bounds[0], [1 - 2 * np.trapezoid([0, *y, 1], [0, *x, 1]), -best.fun], atol=1e-6)
+    np.testing.assert_allclose(
+        bounds[0], [1 - 2 * np.trapezoid([0, *y, 1], [0, *x, 1]), -best.fun], atol=1e-6
+    )
     assert np.isnan(bounds[1]).all()

@@ -18,7 +18,9 @@ def table(*rows, index=(1983, 1984)):
     [
         lambda: LorenzData.from_shares(SHARES),
         lambda: LorenzData.from_shares([np.divide(SHARES, 100.2)], population=[7] * 5),
-        lambda: LorenzData.from_shares(xr.DataArray(np.transpose([SHARES]), dims=("group", "time"))),
+        lambda: LorenzData.from_shares(
+            xr.DataArray(np.transpose([SHARES]), dims=("group", "time"))
+        ),
         lambda: LorenzData.from_shares([[5, 10, np.nan, 25, 45]]),
         lambda: LorenzData.from_means([np.multiply(SHARES, 321)]),
         lambda: LorenzData.from_cumulative([CUMULATIVE]),
@@ -33,13 +35,18 @@ def test_every_form_gives_the_same_points(data):
 
 def test_unequal_groups_and_mean_income():
     data = LorenzData.from_means([[10, 30, 100]], [50, 40, 10])
-    np.testing.assert_allclose([*data.cumulative[0], *data.x, *data.mean_income], [5 / 27, 17 / 27, 0.5, 0.9, 27])
+    np.testing.assert_allclose(
+        [*data.cumulative[0], *data.x, *data.mean_income], [5 / 27, 17 / 27, 0.5, 0.9, 27]
+    )
 
 
 @pytest.mark.parametrize(
     ("bad", "message"),
     [
-        (table(SHARES, [5, 10, 15, 26.2, 0]), r'1984: the 5 shares sum to 56.2, not 100 .*"Q5" is 0'),
+        (
+            table(SHARES, [5, 10, 15, 26.2, 0]),
+            r'1984: the 5 shares sum to 56.2, not 100 .*"Q5" is 0',
+        ),
         (table(SHARES, [-1, 16, 15, 25, 45]), r'1984, group "Q1": .*negative.*merge_bottom'),
         (table(SHARES, [5, np.inf, 15, 25, 45]), r'1984, group "Q2": .*infinite'),
         (table(SHARES, SHARES[::-1]), "1984.*poorest first"),

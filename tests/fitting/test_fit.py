@@ -12,7 +12,9 @@ SHORT = {"draws": 20, "tune": 20, "chains": 2, "random_seed": 1, "progressbar": 
 
 
 def test_an_unconverged_fit_says_where_and_what_to_try(states):
-    with pytest.warns(fs.ConvergenceWarning, match=r"the worst is \w+.*curves are affected.*sampler='auto'"):
+    with pytest.warns(
+        fs.ConvergenceWarning, match=r"the worst is \w+.*curves are affected.*sampler='auto'"
+    ):
         fs.fit(states, sampler="gibbs", cores=1, **SHORT)
 
 
@@ -32,13 +34,21 @@ def test_many_series_agree_across_executors_survive_failures_and_resume(states, 
     bad = {"empty": replace(states, cumulative=np.nan * states.cumulative)}
     with pytest.warns(UserWarning, match="empty was not fitted: No share is observed"):
         first = fs.fit_many(bad | good, workers=2, out=tmp_path / "out", **SHORT)
-    assert (list(first), list(first.errors), list(first.problems.keys() - good.keys())) == (list(good), ["empty"], [])
+    assert (list(first), list(first.errors), list(first.problems.keys() - good.keys())) == (
+        list(good),
+        ["empty"],
+        [],
+    )
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
-    with Client(n_workers=1, threads_per_worker=2, dashboard_address=None, host="127.0.0.1") as client:
+    with Client(
+        n_workers=1, threads_per_worker=2, dashboard_address=None, host="127.0.0.1"
+    ) as client:
         on_dask = fs.fit_many(good, executor=client.get_executor(), **SHORT)
     resumed = fs.fit_many(good, executor=Unusable(), out=tmp_path / "out", **SHORT)
     assert resumed.skipped == list(good)
     for other in (on_dask, resumed, fs.fit_many(good, workers=1, **SHORT)):
         for key in good:
-            np.testing.assert_array_equal(other[key].posterior["gini"], first[key].posterior["gini"])
+            np.testing.assert_array_equal(
+                other[key].posterior["gini"], first[key].posterior["gini"]
+            )
     assert not fs.fit_many(good, out=tmp_path / "out", **SHORT | {"draws": 21}).skipped

@@ -14,7 +14,9 @@ def series_cumulants(tilt):
     terms = 200_000
     rates = 2 * np.pi**2 * (np.arange(terms) + 0.5) ** 2 + tilt**2 / 2
     tail = 1 / (2 * np.pi**2 * terms)
-    return np.array([(1 / rates).sum() + tail, *(f * (rates**-n).sum() for n, f in ((2, 1), (3, 2), (4, 6)))])
+    return np.array(
+        [(1 / rates).sum() + tail, *(f * (rates**-n).sum() for n, f in ((2, 1), (3, 2), (4, 6)))]
+    )
 
 
 @pytest.mark.parametrize("tilt", [0, 1e-9, 1e-8, 0.099, 0.101, 1.5, -7, 40, 900])
@@ -51,13 +53,17 @@ def test_zero_count_gives_zero():
 def test_poisson_counts(rate):
     rng = np.random.default_rng(0)
     counts = np.array([draw_poisson(rate, rng) for _ in range(20_000)])
-    uniform = stats.poisson.cdf(counts - 1, rate) + rng.random(len(counts)) * stats.poisson.pmf(counts, rate)
+    uniform = stats.poisson.cdf(counts - 1, rate) + rng.random(len(counts)) * stats.poisson.pmf(
+        counts, rate
+    )
     assert stats.kstest(uniform, "uniform").pvalue > 1e-4
 
 
 def test_impossible_draws_end():
     rng = np.random.default_rng(0)
-    assert np.isnan([draw_poisson(np.inf, rng), draw_poisson(np.nan, rng), truncated_normal(np.nan, 1, rng)]).all()
+    assert np.isnan(
+        [draw_poisson(np.inf, rng), draw_poisson(np.nan, rng), truncated_normal(np.nan, 1, rng)]
+    ).all()
 
 
 @pytest.mark.parametrize("bounds", [(-9, 1), (-0.5, 0.7), (0.1, 0.3), (6, 50), (-80, -40)])
@@ -73,7 +79,15 @@ def test_path_draw_matches_a_dense_gaussian_in_mean_and_whole_covariance(periods
     precision = rng.gamma(1, 5, periods) * (np.arange(periods) != 2)
     information, offset = rng.normal(size=periods) * precision, rng.normal(size=(periods, 1))
     relative = rng.uniform(0.5, 2, (periods, 1))
-    dynamics = Dynamics(np.ones((periods, 1)), offset, relative, np.ones(periods), np.ones((4, 2, 1)), np.ones(4, bool), 0.0)
+    dynamics = Dynamics(
+        np.ones((periods, 1)),
+        offset,
+        relative,
+        np.ones(periods),
+        np.ones((4, 2, 1)),
+        np.ones(4, bool),
+        0.0,
+    )
     parameters = np.array([[persistence], [0.3], [1.0], [0.5]])
 
     def draw(noise):

@@ -37,13 +37,19 @@ def test_map_and_its_jacobian_match_a_dense_cholesky(coupled):
     def residuals(states):
         return (gaps @ softmax(np.pad(states, ((0, 0), (1, 0))), axis=1)[..., None]).ravel()
 
-    gradient, weights, white, back = np.empty((PERIODS, 3)), np.empty((PERIODS, 4)), *np.empty((2, PERIODS, 3))
+    gradient, weights, white, back = (
+        np.empty((PERIODS, 3)),
+        np.empty((PERIODS, 4)),
+        *np.empty((2, PERIODS, 3)),
+    )
     squares, prior = laplace.score(centre, frame, gram, 7.0, gradient, weights, SIZE, coupled)
     slopes, deviation = numerical_jacobian(residuals, centre), (centre - mean).ravel()
     precision = dense(diagonal, lower)
     assert squares == pytest.approx((residuals(centre) ** 2).sum())
     assert prior == pytest.approx(deviation @ precision @ deviation)
-    np.testing.assert_allclose(gradient.ravel(), -precision @ deviation - 7 * slopes.T @ residuals(centre), 1e-6)
+    np.testing.assert_allclose(
+        gradient.ravel(), -precision @ deviation - 7 * slopes.T @ residuals(centre), 1e-6
+    )
 
     root = np.linalg.cholesky(precision + 7 * slopes.T @ slopes)
     log_determinant = laplace.factorise(frame, gram, 7.0, weights, back, SIZE, coupled)
@@ -82,7 +88,9 @@ def test_each_move_reverses_and_reports_its_jacobian(move):
     table = start.copy()
     reported = move(table, 1)
     assert abs(reported) > 1e-3
-    assert reported == pytest.approx(np.linalg.slogdet(numerical_jacobian(moved, start))[1], abs=1e-6)
+    assert reported == pytest.approx(
+        np.linalg.slogdet(numerical_jacobian(moved, start))[1], abs=1e-6
+    )
     move(table, -1)
     np.testing.assert_allclose(table, start)
 

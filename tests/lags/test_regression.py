@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from examples.agreement import ess
 from pymc_fssm import DataError, lags
 from pymc_fssm.lags import solvers
-from tests.helpers import Z_LIMIT, ess
+from tests.helpers import Z_LIMIT
 
 US = lags.example_data()
 
@@ -15,7 +16,9 @@ def simulated(coefficients, periods=300, noise=0.3):
     return np.convolve(x, coefficients)[:periods] + noise * rng.normal(size=periods), x
 
 
-@pytest.mark.parametrize(("sections", "optimum"), [(1, 1_068_830.6), (2, 1_046_534.4), (4, 1_046_076.1)])
+@pytest.mark.parametrize(
+    ("sections", "optimum"), [(1, 1_068_830.6), (2, 1_046_534.4), (4, 1_046_076.1)]
+)
 def test_the_papers_example(sections, optimum):
     fit = lags.fit(US["pce"], US["gdp"], 7, sections)
     printed = [0.3105, 0.0037, 0.0862, -0.0455, 0.1112, 0.0915, 0.0707, 0.1127]
@@ -30,7 +33,9 @@ def test_the_papers_example(sections, optimum):
 def test_algorithm_1_lands_on_table_4():
     printed = [0.3097, 0.0453, 0.0453, -0.0454, 0.0866, 0.0866, 0.0963, 0.1167]
     fit = lags.fit(US["pce"], US["gdp"], 7, 2, method="paper")
-    np.testing.assert_allclose(fit.coefficients, printed, atol=1e-3)  # the paper has single precision
+    np.testing.assert_allclose(
+        fit.coefficients, printed, atol=1e-3
+    )  # the paper has single precision
 
 
 def test_local_search_is_no_worse_than_the_paper_and_says_what_it_is(monkeypatch):
@@ -52,7 +57,9 @@ def test_intercept_controls_prediction_and_multipliers():
     controls = pd.DataFrame({"trend": np.arange(300.0)})
     y = y + 3 + 0.01 * controls["trend"]
     fit = lags.fit(y, x, 3, 2, "increasing", intercept=True, controls=controls)
-    np.testing.assert_allclose([*fit.coefficients, *fit.fixed, fit.long_run], [*truth, 3, 0.01, 1.9])
+    np.testing.assert_allclose(
+        [*fit.coefficients, *fit.fixed, fit.long_run], [*truth, 3, 0.01, 1.9]
+    )
     np.testing.assert_allclose(fit.predict(x, controls)[3:], y[3:])
     assert list(fit.turning_points) == [1]
     np.testing.assert_allclose(fit.plot().lines[-1].get_ydata(), truth)
@@ -94,10 +101,25 @@ def test_more_sections_than_lags_is_least_squares():
 @pytest.mark.compiled
 def test_posterior_draws_are_projected_and_centred_on_least_squares():
     y, x = simulated([0.2, 1, 0.6, 0.1, 0.1])
-    settings = {"draws": 300, "tune": 300, "chains": 2, "cores": 1, "random_seed": 0, "progressbar": False}
+    settings = {
+        "draws": 300,
+        "tune": 300,
+        "chains": 2,
+        "cores": 1,
+        "random_seed": 0,
+        "progressbar": False,
+    }
     posterior = lags.sample(y + 2, x, 4, 2, "increasing", intercept=True, **settings).posterior
-    free, expected = posterior["unconstrained"].to_numpy(), lags.fit(y, x, 4, 2, intercept=True).unconstrained
-    assert (np.abs(free.mean(axis=(0, 1)) - expected) < Z_LIMIT * free.std(axis=(0, 1)) / np.sqrt(ess(free))).all()
+    free, expected = (
+        posterior["unconstrained"].to_numpy(),
+        lags.fit(y, x, 4, 2, intercept=True).unconstrained,
+    )
+    assert (
+        np.abs(free.mean(axis=(0, 1)) - expected)
+        < Z_LIMIT * free.std(axis=(0, 1)) / np.sqrt(ess(free))
+    ).all()
     assert np.diff(free)[..., 1:].max() > 0 >= np.diff(posterior["coefficients"])[..., 1:].max()
-    np.testing.assert_array_equal(posterior["turning_point"].mean(("chain", "draw")), [0, 1, 0, 0, 0])
+    np.testing.assert_array_equal(
+        posterior["turning_point"].mean(("chain", "draw")), [0, 1, 0, 0, 0]
+    )
     assert posterior["fixed"].mean() == pytest.approx(2, abs=0.1)

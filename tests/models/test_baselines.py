@@ -11,7 +11,7 @@ from pymc_fssm.models import dlm
 from pymc_fssm.models.ops import Recursion
 from pymc_fssm.results.state_space import state_space
 from pymc_fssm.results.view import View
-from tests.helpers import X, Z_LIMIT, quick_fit, result_at, small
+from tests.helpers import Z_LIMIT, X, quick_fit, result_at, small
 
 VARIANTS = {
     "mixture": ("mixture", {}),
@@ -21,7 +21,10 @@ VARIANTS = {
     "var": ("fssm", {"dynamics": "var", "basis": "oracle"}),
     **{family: ("dirichlet", {"family": family, "sample_size": 900}) for family in FAMILIES},
     "walk": ("dirichlet", {"family": "ortega", "dynamics": "random_walk"}),
-    "separate": ("dirichlet", {"family": "rasche", "dynamics": "separate", "separate_precision": True}),
+    "separate": (
+        "dirichlet",
+        {"family": "rasche", "dynamics": "separate", "separate_precision": True},
+    ),
 }
 
 
@@ -33,11 +36,18 @@ def gappy():
 
 def jittered(model, count, size=0.1):
     rng, start = np.random.default_rng(0), model.initial_point()
-    return [{name: value + size * rng.normal(size=value.shape) for name, value in start.items()} for _ in range(count)]
+    return [
+        {name: value + size * rng.normal(size=value.shape) for name, value in start.items()}
+        for _ in range(count)
+    ]
 
 
 def term(model, *names):
-    return model.compile_fn(model.logp([model[n] for n in names], sum=False), inputs=model.value_vars, on_unused_input="ignore")
+    return model.compile_fn(
+        model.logp([model[n] for n in names], sum=False),
+        inputs=model.value_vars,
+        on_unused_input="ignore",
+    )
 
 
 @pytest.mark.parametrize(("model_name", "options"), VARIANTS.values(), ids=VARIANTS)
@@ -51,16 +61,28 @@ def test_every_model_has_the_same_outputs_and_its_numpy_twin_agrees(model_name, 
     assert result.posterior["gini"].dims == ("chain", "draw", "time")
     assert result.posterior["curve"].dims == ("chain", "draw", "time", "point")
     np.testing.assert_allclose(fs.curve(result, X), result.posterior["curve"], atol=1e-12)
-    np.testing.assert_allclose(fs.measures(result).query("measure == 'gini'")["mean"], result.posterior["gini"][0].mean("draw"))
+    np.testing.assert_allclose(
+        fs.measures(result).query("measure == 'gini'")["mean"],
+        result.posterior["gini"][0].mean("draw"),
+    )
 
     space = state_space(View(result), np.random.default_rng(0))
     expected = np.array([pointwise(point)[0] for point in points])
     assert not expected[:, 1].any()
     for t in (0, 3, 4):
-        np.testing.assert_allclose(space.observer.log_density(space.state[:, t], t, y[t]), expected[:, t], 1e-8)
-    prior = model.compile_fn(model.logp([model["state"]], jacobian=False), inputs=model.value_vars, on_unused_input="ignore")
+        np.testing.assert_allclose(
+            space.observer.log_density(space.state[:, t], t, y[t]), expected[:, t], 1e-8
+        )
+    prior = model.compile_fn(
+        model.logp([model["state"]], jacobian=False),
+        inputs=model.value_vars,
+        on_unused_input="ignore",
+    )
     means = [space.mean[:, 0], *(space.predict(space.state[:, t - 1], t) for t in range(1, 5))]
-    density = sum(stats.multivariate_normal(means[t][0], space.innovation(t)[0]).logpdf(space.state[0, t]) for t in range(5))
+    density = sum(
+        stats.multivariate_normal(means[t][0], space.innovation(t)[0]).logpdf(space.state[0, t])
+        for t in range(5)
+    )
     assert prior(points[0]) == pytest.approx(density, rel=1e-6)
     if options.get("dynamics") != "separate":
         assert np.isfinite(fs.forecast(result, 2).posterior["gini"]).all()
@@ -74,17 +96,27 @@ def test_changes_of_variables_have_the_right_jacobian(variant):
     point, state = jittered(model, 1)[0], model["state"]
     transform = model.rvs_to_transforms[state]
     outputs = [state, transform.forward(state, *state.owner.inputs)]
-    outputs = [*model.replace_rvs_by_values(outputs), model.logp([state]) - model.logp([state], jacobian=False)]
+    outputs = [
+        *model.replace_rvs_by_values(outputs),
+        model.logp([state]) - model.logp([state], jacobian=False),
+    ]
     function = model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore")
     (path, white, log_jacobian), z = function(point), point["state_white__"]
-    columns = [function(point | {"state_white__": z + unit.reshape(z.shape)})[0] - path for unit in np.eye(z.size)]
+    columns = [
+        function(point | {"state_white__": z + unit.reshape(z.shape)})[0] - path
+        for unit in np.eye(z.size)
+    ]
     np.testing.assert_allclose(white, z, atol=1e-6)
-    assert log_jacobian == pytest.approx(np.linalg.slogdet(np.reshape(columns, (z.size, -1)))[1], abs=1e-5)
+    assert log_jacobian == pytest.approx(
+        np.linalg.slogdet(np.reshape(columns, (z.size, -1)))[1], abs=1e-5
+    )
 
 
 def test_recursion_gradient():
     rng = np.random.default_rng(0)
-    pytensor.gradient.verify_grad(Recursion(), [rng.normal(size=(6, 2)), np.array([0.9, -0.3])], rng=rng)
+    pytensor.gradient.verify_grad(
+        Recursion(), [rng.normal(size=(6, 2)), np.array([0.9, -0.3])], rng=rng
+    )
 
 
 def test_the_dlm_sums_its_states_out_exactly():
@@ -94,11 +126,19 @@ def test_the_dlm_sums_its_states_out_exactly():
         fs.dlm_lorenz(y, X, priors="paper")
     point, seen = jittered(model, 1, 0.5)[0], np.isfinite(y).ravel()
     draw = result_at(model, [point]).posterior
-    noise, innovation = (draw[f"{name}_covariance"].to_numpy()[0, 0] for name in ("noise", "innovation"))
-    covariance = np.kron(dlm.DIFFUSE + np.minimum.outer(*[np.arange(5)] * 2), innovation) + np.kron(np.eye(5), noise)
-    marginal = stats.multivariate_normal(np.tile(X, 5)[seen], covariance[np.ix_(seen, seen)]).logpdf(y.ravel()[seen])
+    noise, innovation = (
+        draw[f"{name}_covariance"].to_numpy()[0, 0] for name in ("noise", "innovation")
+    )
+    covariance = np.kron(dlm.DIFFUSE + np.minimum.outer(*[np.arange(5)] * 2), innovation) + np.kron(
+        np.eye(5), noise
+    )
+    marginal = stats.multivariate_normal(
+        np.tile(X, 5)[seen], covariance[np.ix_(seen, seen)]
+    ).logpdf(y.ravel()[seen])
     joint = sum(value.sum() for value in term(model, "state", "y")(point))
-    assert joint - stats.norm.logpdf(point["state_white__"]).sum() == pytest.approx(marginal, abs=1e-3)
+    assert joint - stats.norm.logpdf(point["state_white__"]).sum() == pytest.approx(
+        marginal, abs=1e-3
+    )
 
 
 def test_the_dlm_prior_is_inverse_wishart():
@@ -119,9 +159,18 @@ def test_argp_path_is_a_separable_gaussian_and_projection_makes_it_monotone():
         draw = result_at(model, [point]).posterior.isel(chain=0, draw=0)
         curves.append(draw["grid_curve"].to_numpy())
     phi, tau, reach = (draw[name].item() for name in ("phi", "tau", "range"))
-    covariance = np.kron(linalg.toeplitz(phi ** np.arange(5)) / (1 - phi**2), tau**2 * np.exp(-np.abs(X - X[:, None]) / reach))
-    density = model.compile_fn(model.logp([model["state"]], jacobian=False), inputs=model.value_vars, on_unused_input="ignore")
-    assert density(point) == pytest.approx(stats.multivariate_normal(cov=covariance).logpdf(draw["state"].to_numpy().ravel()))
+    covariance = np.kron(
+        linalg.toeplitz(phi ** np.arange(5)) / (1 - phi**2),
+        tau**2 * np.exp(-np.abs(X - X[:, None]) / reach),
+    )
+    density = model.compile_fn(
+        model.logp([model["state"]], jacobian=False),
+        inputs=model.value_vars,
+        on_unused_input="ignore",
+    )
+    assert density(point) == pytest.approx(
+        stats.multivariate_normal(cov=covariance).logpdf(draw["state"].to_numpy().ravel())
+    )
     assert np.diff(curves[0]).min() < 0 <= np.diff(curves[1]).min()
     padded = np.pad(curves[1], ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1)))
     np.testing.assert_allclose(draw["gini"], 1 - 2 * np.trapezoid(padded, dx=1 / 40))
@@ -151,7 +200,10 @@ def test_replicated_data_have_the_stated_mean_and_covariance(variant):
     state, observer = space.state[:, 0], space.observer
     by_pymc = pm.sample_posterior_predictive(result, model, random_seed=0, progressbar=False)
     whitener = np.linalg.inv(np.linalg.cholesky(observer.covariance(state, 0)[0]))
-    for draws in (observer.draw(state, 0, np.random.default_rng(1)), by_pymc.posterior_predictive["y"].to_numpy()[0, :, 0]):
+    for draws in (
+        observer.draw(state, 0, np.random.default_rng(1)),
+        by_pymc.posterior_predictive["y"].to_numpy()[0, :, 0],
+    ):
         white = (draws - observer.mean(state)) @ whitener.T
         assert np.abs(white.mean(axis=0)).max() < Z_LIMIT / np.sqrt(count)
         assert np.abs(np.cov(white.T) - np.eye(4)).max() < Z_LIMIT * np.sqrt(3 / count)
@@ -160,7 +212,9 @@ def test_replicated_data_have_the_stated_mean_and_covariance(variant):
 def test_discounted_dlm_matches_its_closed_form():
     """With one point the last precision is gamma, and the smoothed means are linear in the data."""
     y = np.array([0.30, 0.33, np.nan, 0.29, 0.35, 0.36])
-    posterior = quick_fit(y[:, None], "dlm", x=[0.6], variance="stochastic", priors="paper", draws=2000, tune=0).posterior
+    posterior = quick_fit(
+        y[:, None], "dlm", x=[0.6], variance="stochastic", priors="paper", draws=2000, tune=0
+    ).posterior
     level, factor, scale, filtered = y[0], 1e4 * 0.9, 20 * 0.02**2, []
     for value in y:
         factor /= 0.9
@@ -171,8 +225,13 @@ def test_discounted_dlm_matches_its_closed_form():
     for t in range(4, -1, -1):
         filtered[t] += 0.9 * (filtered[t + 1] - filtered[t])
     state = posterior["state"].to_numpy().reshape(-1, 6)
-    assert (np.abs(state.mean(axis=0) - filtered) < Z_LIMIT * state.std(axis=0) / np.sqrt(len(state))).all()
-    assert stats.kstest(state[:, -1], stats.t(20, level, np.sqrt(factor * scale / 20)).cdf).pvalue > 1e-4
+    assert (
+        np.abs(state.mean(axis=0) - filtered) < Z_LIMIT * state.std(axis=0) / np.sqrt(len(state))
+    ).all()
+    assert (
+        stats.kstest(state[:, -1], stats.t(20, level, np.sqrt(factor * scale / 20)).cdf).pvalue
+        > 1e-4
+    )
     variance = posterior["noise_covariance"].isel(time=-1).to_numpy().ravel()
     assert stats.kstest(scale / variance, stats.chi2(20).cdf).pvalue > 1e-4
 
@@ -187,4 +246,6 @@ def test_discounted_dlm_imputes_single_cells():
 def test_a_baseline_runs_through_compiled_nuts(states):
     result = quick_fit(states, "dirichlet", family="ortega", dynamics="random_walk", tune=400)
     assert result.sample_stats["diverging"].sum() <= 2
-    np.testing.assert_allclose(result.posterior["gini"].mean(("chain", "draw")), fs.example_data()[1][:30], atol=0.015)
+    np.testing.assert_allclose(
+        result.posterior["gini"].mean(("chain", "draw")), fs.example_data()[1][:30], atol=0.015
+    )

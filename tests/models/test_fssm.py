@@ -9,10 +9,11 @@ from scipy import linalg, stats
 from scipy.special import softmax
 
 import pymc_fssm as fs
+from examples.agreement import stacked
 from pymc_fssm.data.simulate import sample_shares, singh_maddala_surveys
 from pymc_fssm.models.survey import survey_covariance
 from pymc_fssm.steps.block import find
-from tests.helpers import X, quick_fit, result_at, sample, small, stacked
+from tests.helpers import X, quick_fit, result_at, sample, small
 
 
 def test_log_density_matches_scipy():
@@ -20,9 +21,23 @@ def test_log_density_matches_scipy():
     y[1], y[2, 3] = np.nan, np.nan
     with pm.Model() as model:
         fs.fssm_lorenz(y, X, basis="oracle", priors="paper")
-    mu, phi, sigma2, nu2, state = np.array([0.1, -0.2]), np.array([0.9, 0.5]), np.array([0.02, 0.05]), 3e-4, rng.normal(size=(4, 2))
-    point = {"mu": mu, "phi_interval__": 2 * np.arctanh(phi), "sigma2_log__": np.log(sigma2), "state": state, "nu2_log__": np.log(nu2)}
-    expected = stats.norm(0, 5).logpdf(mu).sum() + stats.truncnorm(-9, 1, 0.8, 0.2).logpdf(phi).sum()
+    mu, phi, sigma2, nu2, state = (
+        np.array([0.1, -0.2]),
+        np.array([0.9, 0.5]),
+        np.array([0.02, 0.05]),
+        3e-4,
+        rng.normal(size=(4, 2)),
+    )
+    point = {
+        "mu": mu,
+        "phi_interval__": 2 * np.arctanh(phi),
+        "sigma2_log__": np.log(sigma2),
+        "state": state,
+        "nu2_log__": np.log(nu2),
+    }
+    expected = (
+        stats.norm(0, 5).logpdf(mu).sum() + stats.truncnorm(-9, 1, 0.8, 0.2).logpdf(phi).sum()
+    )
     expected += stats.invgamma(0.0005, scale=0.0005).logpdf([*sigma2, nu2]).sum()
     for j in range(2):
         covariance = sigma2[j] / (1 - phi[j] ** 2) * linalg.toeplitz(phi[j] ** np.arange(4))
@@ -38,16 +53,32 @@ def test_vector_autoregression_is_stationary_and_the_step_gets_its_precision():
         fs.fssm_lorenz(small(4), X, basis="oracle", dynamics="var")
     point = {name: rng.normal(size=value.shape) for name, value in model.initial_point().items()}
     draw = result_at(model, [point]).posterior
-    transition, innovation = (draw[name].to_numpy()[0, 0] for name in ("transition", "innovation_covariance"))
+    transition, innovation = (
+        draw[name].to_numpy()[0, 0] for name in ("transition", "innovation_covariance")
+    )
     start, power = linalg.solve_discrete_lyapunov(transition, innovation), np.linalg.matrix_power
-    covariance = np.block([[power(transition, s - t) @ start if s >= t else start @ power(transition.T, t - s) for t in range(4)] for s in range(4)])
-    expected = stats.multivariate_normal(np.tile(point["mu"], 4), covariance).logpdf(point["state"].ravel())
-    assert model.compile_fn(model.logp([model["state"]]), inputs=model.value_vars, on_unused_input="ignore")(point) == pytest.approx(expected)
+    covariance = np.block(
+        [
+            [
+                power(transition, s - t) @ start if s >= t else start @ power(transition.T, t - s)
+                for t in range(4)
+            ]
+            for s in range(4)
+        ]
+    )
+    expected = stats.multivariate_normal(np.tile(point["mu"], 4), covariance).logpdf(
+        point["state"].ravel()
+    )
+    assert model.compile_fn(
+        model.logp([model["state"]]), inputs=model.value_vars, on_unused_input="ignore"
+    )(point) == pytest.approx(expected)
     (workspace,) = fs.JointLaplaceStep([model["state"]], model=model).workspaces
     workspace.read(point)
     precision = np.linalg.inv(covariance).reshape(4, 2, 4, 2)
     np.testing.assert_allclose(workspace.bands[0], precision[range(4), :, range(4)], atol=1e-8)
-    np.testing.assert_allclose(workspace.bands[1, 1:], precision[range(1, 4), :, range(3)], atol=1e-8)
+    np.testing.assert_allclose(
+        workspace.bands[1, 1:], precision[range(1, 4), :, range(3)], atol=1e-8
+    )
 
 
 @pytest.mark.compiled
@@ -108,7 +139,7 @@ def test_two_models_share_a_pymc_model():
     assert [len(fs.measures(result, "gini", name=name)) for name in ("north", "")] == [5, 7]
     assert len(fs.measures(fs.forecast(result, 2, name="north"), "gini")) == 2
     with pytest.raises(ValueError, match="Say which model"):
-        fs.measures(result)
+        fs.measures(result, name="south")
 
 
 def test_a_basis_that_cannot_reach_the_data_warns():
@@ -156,8 +187,12 @@ def test_break_season_and_covariate_are_recovered():
     y = pd.DataFrame(rng.normal(weights(1, 1) @ basis(X).T, 5e-4), labels)
     result = quick_fit(y, x=X, basis=basis, seasons=True, breaks=["2005Q1"], covariates=driver)
     mean = result.posterior.mean(("chain", "draw"))
-    assert mean["break_size"].item() == pytest.approx((weights(1, 1) - weights(1, 0))[20] @ basis.gini, abs=0.008)
-    np.testing.assert_allclose(mean["adjusted_gini"], weights(0, 1) @ basis.gini + 0.005, atol=0.004)
+    assert mean["break_size"].item() == pytest.approx(
+        (weights(1, 1) - weights(1, 0))[20] @ basis.gini, abs=0.008
+    )
+    np.testing.assert_allclose(
+        mean["adjusted_gini"], weights(0, 1) @ basis.gini + 0.005, atol=0.004
+    )
     future = fs.measures(fs.forecast(result, 4, covariates=np.zeros(4)), "gini")
     assert future["time"][future["mean"].idxmax()] == "2008Q4"
     with pytest.raises(ValueError, match="Pass covariates="):
@@ -168,7 +203,9 @@ def test_survey_covariance_matches_repeated_samples():
     rng = np.random.default_rng(0)
     truth = singh_maddala_surveys(np.log([[2.5, 2.5]]), 10, 5, rng)
     data = fs.LorenzData.from_cumulative(truth.curve)
-    samples = [sample_shares(lambda p: ((1 - p) ** -0.4 - 1) ** 0.4, 2000, X, rng) for _ in range(3000)]
+    samples = [
+        sample_shares(lambda p: ((1 - p) ** -0.4 - 1) ** 0.4, 2000, X, rng) for _ in range(3000)
+    ]
     covariance, _ = survey_covariance(data, 2000, None)
     # Sampling error in a variance is 2.6% here; the rest is the tail that quintiles do not show.
     np.testing.assert_allclose(covariance[0], np.cov(np.transpose(samples)), rtol=0.2)

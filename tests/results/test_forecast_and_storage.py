@@ -8,7 +8,7 @@ import xarray as xr
 
 import pymc_fssm as fs
 from pymc_fssm._compat import from_groups, groups
-from tests.helpers import X, Z_LIMIT, quick_fit, small, with_posterior
+from tests.helpers import Z_LIMIT, X, quick_fit, small, with_posterior
 
 SAVED = Path(__file__).parent.parent / "saved"
 
@@ -17,7 +17,9 @@ def test_forecast_has_the_autoregressions_moments(fitted):
     fixed = with_posterior(fitted, mu=0.5, phi=0.6, sigma=0.2, state=1.5)
     future = fs.forecast(fixed, 3).posterior
     assert list(future["time"]) == [1959, 1960, 1961]
-    white = (future["state"].sel(time=1961).to_numpy() - 0.5 - 0.6**3) / (0.2 * np.sqrt(1 + 0.6**2 + 0.6**4))
+    white = (future["state"].sel(time=1961).to_numpy() - 0.5 - 0.6**3) / (
+        0.2 * np.sqrt(1 + 0.6**2 + 0.6**4)
+    )
     assert abs(white.mean()) < Z_LIMIT / np.sqrt(white.size)
     assert abs(white.var() - 1) < Z_LIMIT * np.sqrt(2 / white.size)
 
@@ -28,7 +30,14 @@ def test_an_unknown_future_is_refused():
         fs.forecast(result)
 
 
-@pytest.mark.parametrize("labels", [range(2000, 2004), ["2000Q4", "2001Q1", "2001Q2", "2001Q4"], pd.date_range("2020", periods=4, freq="ME")])
+@pytest.mark.parametrize(
+    "labels",
+    [
+        range(2000, 2004),
+        ["2000Q4", "2001Q1", "2001Q2", "2001Q4"],
+        pd.date_range("2020", periods=4, freq="ME"),
+    ],
+)
 def test_a_loaded_result_is_the_live_one(labels, tmp_path):
     basis = fs.Basis.beta([(1, 1), (3, 1)]) + fs.Basis.from_functions(lambda p: 1 - (1 - p) ** 0.3)
     live = quick_fit(pd.DataFrame(small(4), labels), x=X, basis=basis, draws=20, tune=20)
@@ -43,7 +52,9 @@ def test_a_loaded_result_is_the_live_one(labels, tmp_path):
 
 def test_format_1_still_opens_whole():
     result = fs.load(SAVED / "format1.nc")
-    assert {"posterior", "sample_stats", "log_likelihood", "posterior_predictive"} < groups(result).keys()
+    assert {"posterior", "sample_stats", "log_likelihood", "posterior_predictive"} < groups(
+        result
+    ).keys()
     gini = fs.measures(result, "gini")
     assert list(gini["time"]) == list(range(1929, 1935))
     np.testing.assert_allclose(gini["mean"], result.posterior["gini"].mean(("chain", "draw")))

@@ -23,7 +23,12 @@ def lognormal_model():
 
 def closed_forms(incomes, lorenz, gini, theil, mld, moment):
     mean, median = incomes.mean(), incomes.median()
-    poor = [integrate.quad(lambda y, k=k: (1 - y / (0.8 * mean)) ** k * incomes.pdf(y), incomes.ppf(0), 0.8 * mean)[0] for k in range(3)]
+    poor = [
+        integrate.quad(
+            lambda y, k=k: (1 - y / (0.8 * mean)) ** k * incomes.pdf(y), incomes.ppf(0), 0.8 * mean
+        )[0]
+        for k in range(3)
+    ]
     return {
         "gini": gini,
         "top_1": 1 - lorenz(0.99),
@@ -47,7 +52,14 @@ def lognormal_lorenz(p):
     return stats.norm.cdf(stats.norm.ppf(p) - 0.7)
 
 
-LOGNORMAL = closed_forms(stats.lognorm(0.7), lognormal_lorenz, 2 * stats.norm.cdf(0.7 / np.sqrt(2)) - 1, 0.245, 0.245, lambda r: np.exp(0.245 * r**2))
+LOGNORMAL = closed_forms(
+    stats.lognorm(0.7),
+    lognormal_lorenz,
+    2 * stats.norm.cdf(0.7 / np.sqrt(2)) - 1,
+    0.245,
+    0.245,
+    lambda r: np.exp(0.245 * r**2),
+)
 
 
 def pareto(a):
@@ -67,19 +79,30 @@ def pareto(a):
     ],
 )
 def test_measures_match_closed_forms(make, expected):
-    table = fs.measures(make(), list(expected), uncertainty="posterior", mean_income=50, poverty_line=40)
-    assert dict(zip(table["measure"], table["mean"], strict=True)) == pytest.approx(expected, rel=1e-3, abs=3e-4)
+    table = fs.measures(
+        make(), list(expected), uncertainty="posterior", mean_income=50, poverty_line=40
+    )
+    assert dict(zip(table["measure"], table["mean"], strict=True)) == pytest.approx(
+        expected, rel=1e-3, abs=3e-4
+    )
 
 
 def test_a_singular_bottom_tail_is_integrated():
     """Incomes 1.9 p^0.9 have the harmonic mean 0.19, nearly all of it decided at p near 0."""
-    assert fs.measures(exactly(fs.Basis.beta([(1.9, 1)])), "atkinson_2")["mean"].item() == pytest.approx(0.81)
+    assert fs.measures(exactly(fs.Basis.beta([(1.9, 1)])), "atkinson_2")[
+        "mean"
+    ].item() == pytest.approx(0.81)
 
 
 @pytest.mark.parametrize(
     ("basis", "name", "value", "message"),
     [
-        (fs.Basis.from_functions(lambda p: np.maximum(2 * p - 1, 0) ** 2), "mld", np.inf, "infinite"),
+        (
+            fs.Basis.from_functions(lambda p: np.maximum(2 * p - 1, 0) ** 2),
+            "mld",
+            np.inf,
+            "infinite",
+        ),
         (fs.Basis.beta([(3, 1)]), "atkinson_2", 1, "exactly 1"),
         (fs.Basis.beta([(1, 0.002)]), "theil", np.nan, "too heavy"),
     ],
@@ -90,12 +113,16 @@ def test_what_is_infinite_says_so(basis, name, value, message):
 
 
 def test_shape_uncertainty_widens_only_what_the_shares_do_not_fix(fitted):
-    total, plain = (fs.measures(fitted, ["gini", "top_20"], uncertainty=kind) for kind in ("total", "posterior"))
+    total, plain = (
+        fs.measures(fitted, ["gini", "top_20"], uncertainty=kind) for kind in ("total", "posterior")
+    )
     assert list(total.columns) == ["time", "measure", "mean", "sd", "lower", "upper"]
     np.testing.assert_array_equal(total["mean"], plain["mean"])
     assert (total["sd"][:30] > plain["sd"][:30]).all()
     np.testing.assert_allclose(total["upper"][30:], plain["upper"][30:], atol=1e-12)
-    np.testing.assert_allclose(plain["upper"][:30], fitted.posterior["gini"].quantile(0.975, ("chain", "draw")), atol=1e-4)
+    np.testing.assert_allclose(
+        plain["upper"][:30], fitted.posterior["gini"].quantile(0.975, ("chain", "draw")), atol=1e-4
+    )
 
 
 def test_two_periods(fitted):
@@ -110,8 +137,36 @@ def test_two_periods(fitted):
 
 
 def test_rural_india():
-    x = [0.0092, 0.0339, 0.085, 0.164, 0.2609, 0.4133, 0.5497, 0.7196, 0.8196, 0.9174, 0.957, 0.9751, 1]
-    y = [0.00208, 0.01013, 0.03122, 0.07083, 0.12808, 0.23498, 0.34887, 0.51994, 0.6427, 0.79201, 0.86966, 0.91277, 1]
+    x = [
+        0.0092,
+        0.0339,
+        0.085,
+        0.164,
+        0.2609,
+        0.4133,
+        0.5497,
+        0.7196,
+        0.8196,
+        0.9174,
+        0.957,
+        0.9751,
+        1,
+    ]
+    y = [
+        0.00208,
+        0.01013,
+        0.03122,
+        0.07083,
+        0.12808,
+        0.23498,
+        0.34887,
+        0.51994,
+        0.6427,
+        0.79201,
+        0.86966,
+        0.91277,
+        1,
+    ]
     data = fs.LorenzData.from_cumulative([y], x)
     assert fs.crude_gini(data).item() == pytest.approx(0.285381, abs=1e-6)
     assert fs.measures(quick_fit(data), "gini")["mean"].item() == pytest.approx(0.2892, abs=0.0008)
@@ -122,4 +177,6 @@ def test_census_gini_with_all_defaults():
     data, published = census()
     result = fs.fit(data, cores=1, random_seed=0, progressbar=False)
     assert result.posterior.attrs["convergence_problem"] == ""
-    assert rmse(fs.measures(result, "gini")["mean"].to_numpy() - published["gini"].to_numpy()) < 0.002
+    assert (
+        rmse(fs.measures(result, "gini")["mean"].to_numpy() - published["gini"].to_numpy()) < 0.002
+    )

@@ -7,9 +7,10 @@ from pymc.step_methods import CompoundStep
 from scipy.special import softmax
 
 import pymc_fssm as fs
+from examples.agreement import quantile_scores
 from pymc_fssm.kernels.autoregression import SCALE
 from pymc_fssm.steps.gibbs import MixtureGibbsStep
-from tests.helpers import X, Z_LIMIT, quantile_scores, small
+from tests.helpers import Z_LIMIT, X, small
 
 PERIODS = 6
 PRIORS = {"mu": (0.3, 0.6), "phi": (0.5, 0.3), "sigma2": (4, 0.6), "nu2": (5, 0.01)}
@@ -21,7 +22,10 @@ OPTIONS = {
     "plain": {},
     "regression": {"seasons": 2, "covariates": RNG.normal(size=PERIODS), "breaks": [3]},
     "walk, heavy tails": {"dynamics": "random_walk", "heavy_tails": 5},
-    "given": {"innovation_scale": RNG.uniform(0.1, 0.8, (PERIODS, 2)), "noise": RNG.uniform(0.02, 0.1, (PERIODS, 4))},
+    "given": {
+        "innovation_scale": RNG.uniform(0.1, 0.8, (PERIODS, 2)),
+        "noise": RNG.uniform(0.02, 0.1, (PERIODS, 4)),
+    },
     "survey": {"sample_size": 40, "priors": PRIORS | {"nu2": (5, 5)}},
 }
 
@@ -44,13 +48,19 @@ def worst_score(model, steps, new_data, sweeps=12_000, spoil=None):
         model["y_data"].set_value(np.where(MISSING, np.nan, new_data(point, rng)))
         chain.append(np.concatenate([value.ravel() for value in point.values()]))
     transformed = [
-        transform.forward(rv, *rv.owner.inputs) if (transform := model.rvs_to_transforms[rv]) else rv
+        transform.forward(rv, *rv.owner.inputs)
+        if (transform := model.rvs_to_transforms[rv])
+        else rv
         for rv in model.free_RVs
     ]
     count, probabilities = 4000, [0.15, 0.5, 0.85]
-    prior = np.hstack([draws.reshape(count, -1) for draws in pm.draw(transformed, count, random_seed=2)])
+    prior = np.hstack(
+        [draws.reshape(count, -1) for draws in pm.draw(transformed, count, random_seed=2)]
+    )
     quantiles = np.quantile(prior, probabilities, axis=0)
-    return np.abs(quantile_scores(np.array(chain)[None, 400:], quantiles, probabilities, count)).max()
+    return np.abs(
+        quantile_scores(np.array(chain)[None, 400:], quantiles, probabilities, count)
+    ).max()
 
 
 def weights(point):
@@ -77,7 +87,9 @@ def test_joint_step(options):
     assert fssm_score(lambda: [fs.JointLaplaceStep(sweeps=3)], options) < Z_LIMIT
 
 
-@pytest.mark.parametrize(("name", "sweeps"), [("plain", 1), ("plain", 3), ("regression", 2), ("given", 1)])
+@pytest.mark.parametrize(
+    ("name", "sweeps"), [("plain", 1), ("plain", 3), ("regression", 2), ("given", 1)]
+)
 def test_gibbs_sweep(name, sweeps):
     assert fssm_score(lambda: gibbs(sweeps=sweeps), OPTIONS[name]) < Z_LIMIT
 
@@ -98,7 +110,9 @@ def test_mixture_gibbs():
     values = BASIS(X)
 
     def new_data(point, rng):
-        labels = (rng.random((PERIODS, 4, 1)) > weights(point).cumsum(axis=1)[:, None, :-1]).sum(axis=2)
+        labels = (rng.random((PERIODS, 4, 1)) > weights(point).cumsum(axis=1)[:, None, :-1]).sum(
+            axis=2
+        )
         return rng.normal(values[np.arange(4), labels], np.exp(point["nu2_log__"] / 2)[labels])
 
     assert worst_score(model, steps, new_data) < Z_LIMIT

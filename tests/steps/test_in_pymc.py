@@ -8,11 +8,16 @@ import pytest
 from pymc.sampling.mcmc import assign_step_methods
 
 import pymc_fssm as fs
-from tests.helpers import X, sample, small, stacked
+from examples.agreement import stacked
+from tests.helpers import X, sample, small
 
 
 def assigned(model):
-    return {v.name.split("_")[0]: step.__name__ for step, values in assign_step_methods(model)[1].items() for v in values}
+    return {
+        v.name.split("_")[0]: step.__name__
+        for step, values in assign_step_methods(model)[1].items()
+        for v in values
+    }
 
 
 def build(**options):
@@ -25,7 +30,9 @@ def test_each_sampler_claims_its_variables_and_leaves_the_users_to_nuts():
     parameters = dict.fromkeys(["mu", "phi", "sigma2"], "TruncNormalARStep")
     with build(sampler="gibbs") as model:
         pm.Normal("other")
-    assert assigned(model) == parameters | dict.fromkeys(["state", "nu2"], "PoissonPGAugmentedStep") | {"other": "NUTS"}
+    assert assigned(model) == parameters | dict.fromkeys(
+        ["state", "nu2"], "PoissonPGAugmentedStep"
+    ) | {"other": "NUTS"}
     assert set(assigned(build()).values()) == {"JointLaplaceStep"}
     assert set(assigned(build(sampler="nuts")).values()) == {"NUTS"}
 
@@ -37,7 +44,10 @@ def test_other_models_are_left_alone():
     assert assigned(model) == {"mu": "NUTS", "state": "NUTS", "flag": "BinaryGibbsMetropolis"}
 
 
-@pytest.mark.parametrize(("target", "handed_over"), [("gini", {"mu", "phi", "sigma2", "state", "nu2"}), ("sigma", {"sigma2"})])
+@pytest.mark.parametrize(
+    ("target", "handed_over"),
+    [("gini", {"mu", "phi", "sigma2", "state", "nu2"}), ("sigma", {"sigma2"})],
+)
 def test_a_further_likelihood_hands_over_to_nuts(target, handed_over, caplog):
     with build() as model, caplog.at_level(logging.WARNING, "pymc"):
         pm.Potential("extra", -model[target].sum())
@@ -54,18 +64,28 @@ def test_a_transformed_model_is_not_claimed():
 def test_ar1_path_gets_ffbs_only_under_gaussian_observations():
     with pm.Model() as gaussian:
         pm.Normal("y", fs.ar1_path("level", 5), observed=np.arange(5.0))
-    assert {step.__name__ for step in assign_step_methods(gaussian)[1]} == {"FFBSStep", "TruncNormalARStep"}
+    assert {step.__name__ for step in assign_step_methods(gaussian)[1]} == {
+        "FFBSStep",
+        "TruncNormalARStep",
+    }
     with pm.Model() as counts:
         pm.Poisson("y", pm.math.exp(fs.ar1_path("level", 5)), observed=np.arange(5))
         with pytest.raises(ValueError, match="not a Gaussian path"):
             fs.FFBSStep()
-    assert {step.__name__ for step in assign_step_methods(counts)[1]} == {"NUTS", "TruncNormalARStep"}
+    assert {step.__name__ for step in assign_step_methods(counts)[1]} == {
+        "NUTS",
+        "TruncNormalARStep",
+    }
 
 
 @pytest.mark.parametrize("sampler", ["auto", "gibbs"])
 def test_a_seed_gives_the_same_draws_however_the_chains_are_run(sampler):
     with build(sampler=sampler):
-        runs = [{}, {"cores": 2, "mp_ctx": "fork", "progressbar": True}, {"cores": 2, "mp_ctx": "spawn"}]
+        runs = [
+            {},
+            {"cores": 2, "mp_ctx": "fork", "progressbar": True},
+            {"cores": 2, "mp_ctx": "spawn"},
+        ]
         first, *others = (stacked(sample(20, tune=120, **run), ["state", "nu"]) for run in runs)
     for other in others:
         np.testing.assert_array_equal(first, other)
@@ -75,7 +95,10 @@ def test_chains_start_apart_unless_told_where():
     with build(sampler="gibbs"):
         settings = {"tune": 0, "chains": 4, "poisson_pg": {"sweeps": 1}}
         scattered = stacked(sample(4, **settings), ["state"])[:, 0].mean(axis=1)
-        told = stacked(sample(4, initvals={"state": np.full((12, 2), 5.0), "mu": [5.0, 5.0]}, **settings), ["state"])
+        told = stacked(
+            sample(4, initvals={"state": np.full((12, 2), 5.0), "mu": [5.0, 5.0]}, **settings),
+            ["state"],
+        )
     assert np.ptp(scattered) > 0.3
     assert told[:, 0].min() > 4
 

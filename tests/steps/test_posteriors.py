@@ -7,9 +7,10 @@ import pytest
 from scipy import stats
 
 import pymc_fssm as fs
+from examples.agreement import disagreement, quantile_scores, stacked
 from examples.common import HERE, reference
 from pymc_fssm._compat import nuts_options
-from tests.helpers import X, Z_LIMIT, disagreement, quantile_scores, sample, small, stacked
+from tests.helpers import Z_LIMIT, X, sample, small
 
 NAMES = ["mu", "phi", "sigma", "nu", "gini"]
 
@@ -21,8 +22,13 @@ def reference_score(name, sampler, draws, **settings):
         result = sample(draws, tune=600, **settings)
     expected = pd.read_csv(HERE / "reference" / f"{name}_posterior.csv")
     kept = np.r_[:7, 7:207:20]
-    quantiles, size = expected[["q05", "q50", "q95"]].to_numpy()[kept].T, expected["ess_bulk"].to_numpy()[kept]
-    return np.abs(quantile_scores(stacked(result, NAMES)[..., kept], quantiles, [0.05, 0.5, 0.95], size)).max()
+    quantiles, size = (
+        expected[["q05", "q50", "q95"]].to_numpy()[kept].T,
+        expected["ess_bulk"].to_numpy()[kept],
+    )
+    return np.abs(
+        quantile_scores(stacked(result, NAMES)[..., kept], quantiles, [0.05, 0.5, 0.95], size)
+    ).max()
 
 
 @pytest.mark.parametrize("name", ["sim_k4", "sim_k9"])
@@ -58,7 +64,15 @@ def test_steps_beside_nuts_match_nuts_alone():
         with pm.Model() as model:
             trend = pm.Normal("slope", 0, 0.05) * np.arange(8.0)[:, None]
             noise = pm.LogNormal("size", -4, 0.3) * np.array([1, 1, 2, 2])
-            fs.fssm_lorenz(y, X, basis="oracle", priors={"sigma2": (8, 0.2)}, state_mean=trend, noise=noise, sampler=sampler)
+            fs.fssm_lorenz(
+                y,
+                X,
+                basis="oracle",
+                priors={"sigma2": (8, 0.2)},
+                state_mean=trend,
+                noise=noise,
+                sampler=sampler,
+            )
             pm.Normal("expert", model["phi"], 0.1, observed=[0.3, 0.6])
             results.append(sample(2000, tune=500, target_accept=0.9, nuts_sampler="pymc"))
     assert "accept_path" in results[0].sample_stats
@@ -73,7 +87,10 @@ def test_ffbs_draws_a_users_random_walk_from_its_dense_posterior():
         step = fs.FFBSStep([walk], rng=0)
     point = model.initial_point()
     draws = np.array([step.step(point)[0]["walk"] for _ in range(1500)])
-    prior, loading = np.linalg.inv(4 + 0.25 * np.minimum.outer(*[np.arange(6)] * 2)), 2 * np.eye(6)[seen] / 0.7
+    prior, loading = (
+        np.linalg.inv(4 + 0.25 * np.minimum.outer(*[np.arange(6)] * 2)),
+        2 * np.eye(6)[seen] / 0.7,
+    )
     precision = prior + loading.T @ loading
     mean = np.linalg.solve(precision, prior @ np.ones(6) + loading.T @ y / 0.7)
     white = (draws - mean) @ np.linalg.cholesky(precision)
