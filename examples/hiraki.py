@@ -7,7 +7,7 @@ import pymc_fssm as fs
 from examples.common import accuracy, census, convergence, fit, rmse, show, start
 from pymc_fssm.data.simulate import hiraki
 
-SETTINGS = {"priors": "paper", "chains": 2}
+SETTINGS = {"priors": "paper", "chains": 2, "draws": 1000}
 RIVALS = {
     "ARGP": ("argp", {"projected": True, "tune": 400}),
     "DLM, IW": ("dlm", {"tune": 400}),

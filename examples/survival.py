@@ -7,8 +7,9 @@ import pymc as pm
 import pymc_fssm as fs
 from examples.common import convergence, data_file, rmse, show, start
 
-# Each curve is the survival of those who die around one age: infancy, then youth to old age.
-STEPS = [(5, 2.2), (0.3, 25), (2, 4), (16, 8), (26, 9), (34, 8)]
+# Each curve is the survival of those who die around one age: late middle age (the
+# reference), childhood, early adulthood, and two for old age.
+STEPS = [(14.6, 9.9), (0.3, 8.6), (5.6, 11.7), (45, 19.5), (38, 11)]
 
 
 def main():
@@ -22,7 +23,7 @@ def main():
         # Life expectancy is the area under the survival curve.
         pm.Deterministic("life_expectancy", model["weights"] @ basis.areas, dims="time")
         result = pm.sample(
-            chains=4, random_seed=1, progressbar=False, compute_convergence_checks=False
+            2000, chains=4, random_seed=1, progressbar=False, compute_convergence_checks=False
         )
     fitted = result.posterior["life_expectancy"].mean(("chain", "draw")).to_series()
     published = table["e(x)"].xs(0, level="x")

@@ -81,8 +81,8 @@ def _add_shares(parser: argparse.ArgumentParser, by: bool = True) -> None:
 def _add_sampling(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("sampling").add_argument
     add("--seed", type=_whole(0), help="for a repeatable run; by default one is drawn and reported")
-    add("--draws", type=_whole(1), default=1000, help="per chain (default 1000)")
-    add("--tune", type=_whole(0), default=1000, help="warm-up draws per chain (default 1000)")
+    add("--draws", type=_whole(1), help="per chain (default 1000, or 2000 with NUTS)")
+    add("--tune", type=_whole(0), help="warm-up draws per chain (default 1000, or 600 with NUTS)")
     add("--chains", type=_whole(1, 64), default=4, help="default 4")
     add("--cores", type=_whole(1, 1024), help="processes to use")
     add("--quiet", action="store_true", help="no progress bars")

@@ -24,7 +24,6 @@ from pymc_fssm.files import write_text
 from pymc_fssm.fitting.many import folder_name, series_label
 from pymc_fssm.models.design import covariate_columns
 from pymc_fssm.report import page
-from pymc_fssm.results.view import View
 
 _FSSM_FLAGS = ("basis", "sampler", "dynamics", "seasons", "covariates", "breaks", "heavy_tails")
 _FLAGS = {
@@ -58,7 +57,7 @@ def _model_options(arguments: Namespace, model: str, data: LorenzData) -> dict[s
         options["breaks"] = split_items(options["breaks"])
     if "covariates" in options:
         options["covariates"] = _rows(data, split_items(options["covariates"]), data.time)
-    if (size := options.get("sample_size")) in data.columns:
+    if (size := options.get("sample_size", "")) in data.columns:
         options["sample_size"] = _rows(data, [size], data.time).to_numpy()[:, 0]
     elif size:
         options["sample_size"] = read_numbers([size], lambda _: "--sample-size", ",", None)[0]
@@ -105,9 +104,9 @@ def _publish(
     return table
 
 
-def _save(result: Result, path: Path, draws: int, chains: int) -> None:
+def _save(result: Result, path: Path) -> None:
     """Save a fit. A run that was cut short keeps its draws, but replaces no finished result."""
-    if View(result).sample_shape != (chains, draws):
+    if result.posterior.attrs.get("cut_short"):
         partial = fs.save(result, path.with_suffix(".partial.nc"))
         note([f"Sampling was cut short. The draws so far are in {partial}."])
         raise KeyboardInterrupt
@@ -131,7 +130,7 @@ def demo(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> i
         for name, e in errors_by.items()
     )
     if arguments.out:
-        _save(result, arguments.out / "fit.nc", arguments.draws, arguments.chains)
+        _save(result, arguments.out / "fit.nc")
         _publish(
             arguments, arguments.out, "Income across 48 US states", result, fs.forecast(result, 5)
         )
@@ -181,7 +180,7 @@ def fit(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> in
         note([f"{len(fits)} series fitted, {len(errors)} failed; {out / 'series.csv'} lists them."])
     else:
         result = fs.fit(series[None], **options[None], **sampling)
-        _save(result, out / "fit.nc", arguments.draws, arguments.chains)
+        _save(result, out / "fit.nc")
         publish(None, out, result)
         note([" ".join(page.finding(result, tables[None])), f"Open {out / 'report.html'}"])
     ginis = {key: table[table["measure"] == "gini"] for key, table in tables.items()}
@@ -201,7 +200,7 @@ def compare(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -
         except ValueError as error:
             note([f"{model} was left out: {error}"])
             continue
-        _save(results[model], arguments.out / f"{model}.nc", arguments.draws, arguments.chains)
+        _save(results[model], arguments.out / f"{model}.nc")
     if not results:
         raise ValueError("No model could be fitted.")
     scores = fs.compare(

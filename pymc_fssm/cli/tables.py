@@ -69,8 +69,10 @@ def _read_options(arguments: Namespace) -> ReadOptions:
 
 def load_input(arguments: Namespace) -> tuple[Series, dict[Hashable, str]]:
     """Read the command's series and say how; also return the errors of unreadable ones."""
+    series: Series
+    errors: dict[Hashable, str] = {}
     if arguments.command == "demo":
-        series, errors = {None: example_data()[0]}, {}
+        series = {None: example_data()[0]}
     else:
         series, errors = read_series(arguments.file, _read_options(arguments))
     key, first = next(iter(series.items()))

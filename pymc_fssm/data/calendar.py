@@ -192,7 +192,7 @@ def make_calendar(given: Sequence[Any], most_periods: int = MOST_PERIODS) -> Cal
         lambda number: f"{labels[-1]}+{number - count + 1}",
     )
     gaps = np.diff(numbers)
-    for row in np.flatnonzero(gaps <= 0):
+    for row in np.flatnonzero(gaps <= 0).tolist():
         earlier, later = show(labels[row]), show(labels[row + 1])
         if numbers.count(numbers[row + 1]) > 1:
             raise DataError(f"The period {later} appears twice (duplicate). Keep one of its rows.")

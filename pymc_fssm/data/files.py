@@ -70,10 +70,12 @@ def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
     # The detector sees only the words that matter; among numbers it has too little to go on.
     words = dict.fromkeys(word for word in re.split(rb"[\r\n,;\t]", raw) if not word.isascii())
     sample = b"\n".join(words)
-    high = sum(byte > 127 for byte in sample) / len(sample)
-    candidates = ["cp932", "cp1251", "gb18030", "cp949"] if high > 0.45 else []
-    matches = charset_normalizer.from_bytes(sample, cp_isolation=candidates) if candidates else []
-    found = [match.encoding for match in matches]
+    found = []
+    if sum(byte > 127 for byte in sample) > 0.45 * len(sample):  # not a Latin script
+        scripts = ["cp932", "cp1251", "gb18030", "cp949"]
+        found = [
+            fit.encoding for fit in charset_normalizer.from_bytes(sample, cp_isolation=scripts)
+        ]
     for guess in [
         *sorted(found, key=lambda name: name != "cp932"),
         "cp1252",

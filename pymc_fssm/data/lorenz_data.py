@@ -134,6 +134,11 @@ class LorenzData:
         data = _assemble(Table(values, checked.periods, groups), x[:, inner], [])
         return replace(data, rounding=shares.resolution(checked.values) / whole)
 
+    @property
+    def observed_periods(self) -> list[int]:
+        """The positions of the periods that have data."""
+        return np.flatnonzero(np.isfinite(self.cumulative).any(axis=1)).tolist()
+
     def to_frame(self) -> pd.DataFrame:
         """Return the cumulative shares (T, K), indexed by time, with `x` as columns."""
         return pd.DataFrame(self.cumulative, pd.Index(self.time, name="time"), self.x)

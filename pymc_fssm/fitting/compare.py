@@ -71,8 +71,8 @@ def compare(
         views.items(), "Scoring", console=Console(stderr=True), disable=not shown
     ):
         rng, values = np.random.default_rng(seed), view.data.cumulative
-        observed = np.flatnonzero(np.isfinite(values).any(axis=1))
-        if not observed.size:
+        observed = view.data.observed_periods
+        if not observed:
             raise ValueError("No period has data, so there is nothing to score.")
         space = state_space(view, rng, most_draws=SCORED_DRAWS)
         pointwise[label], k = _loo(
@@ -142,7 +142,7 @@ def _future_scores(view: View, count: int, horizon: int, rng: np.random.Generato
     periods = len(values)
     if not 0 < count < periods or not np.isfinite(values[: periods - count]).any():
         raise ValueError(f"leave_future_out must leave some of the {periods} periods to fit.")
-    found = []
+    found: list[float] = []
     for first in range(periods - count, periods, horizon):
         held_out = values[first : first + horizon]
         if np.isfinite(held_out).any():

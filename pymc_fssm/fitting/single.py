@@ -56,8 +56,8 @@ def fit(
     model: str = "fssm",
     *,
     x: ArrayLike | None = None,
-    draws: int = 1000,
-    tune: int = 1000,
+    draws: int | None = None,
+    tune: int | None = None,
     chains: int = 4,
     cores: int | None = None,
     random_seed: Any = None,
@@ -73,7 +73,9 @@ def fit(
         An array needs its points `x` (K,).
     model : {"fssm", "mixture", "argp", "dlm", "dirichlet"}
         "fssm" also takes a basis of another shape.
-    draws, tune, chains, cores, random_seed, progressbar, target_accept
+    draws, tune : int, optional
+        Per chain. By default 1,000 each; where NUTS takes part, 2,000 and 600.
+    chains, cores, random_seed, progressbar, target_accept
         As in `pm.sample`.
     **options
         Passed to the model's builder, such as `fssm_lorenz`.
@@ -84,15 +86,20 @@ def fit(
         With `log_likelihood` (periods that have data) and `posterior_predictive`.
     """
     require("model", model, BUILDERS)
-    if min(draws, chains) < 1 or tune < 0:
-        raise ValueError("draws and chains must be at least 1, and tune at least 0.")
     other_shape = getattr(options.get("basis"), "shape", "lorenz") != "lorenz"
     sampling_seed, predictive_seed = np.random.default_rng(random_seed).spawn(2)
     with pm.Model() as built:
-        (fssm if model == "fssm" and other_shape else BUILDERS[model])(data, x, **options)
-    _refuse_if_huge(built, model, (draws + tune) * chains)
+        builder: Callable[..., Any] = fssm if model == "fssm" and other_shape else BUILDERS[model]
+        builder(data, x, **options)
 
     claimed = [bool((own := find(rv)) and own[0].step_for(own[1])) for rv in built.free_RVs]
+    usual_draws, usual_tune = (1000, 1000) if all(claimed) else (2000, 600)
+    draws, tune = usual_draws if draws is None else draws, usual_tune if tune is None else tune
+    if min(draws, chains) < 1 or tune < 0:
+        raise ValueError("draws and chains must be at least 1, and tune at least 0.")
+    _refuse_if_huge(built, model, (draws + tune) * chains)
+    if model == "mixture":
+        target_accept = target_accept or 0.95  # weights near 0 make walls that longer steps hit
     settings = {} if any(claimed) else nuts_options()
     if target_accept is not None and not all(claimed):
         settings["target_accept"] = target_accept
@@ -119,6 +126,7 @@ def fit(
         )
         return result
     datasets["posterior"].attrs["convergence_problem"] = problem
+    datasets["posterior"].attrs["cut_short"] = int(view.sample_shape != (chains, draws))
     if problem:
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
     return from_groups(datasets)
@@ -143,7 +151,7 @@ def _predictions(view: View, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     and ArviZ cannot smooth its constant likelihood, so it is left out of that group.
     """
     space, values = state_space(view, rng), view.data.cumulative
-    observed = np.flatnonzero(np.isfinite(values).any(axis=1))
+    observed = view.data.observed_periods
     template = view.posterior["curve"].transpose("chain", "draw", "time", "point")
     replicas = [space.observer.draw(space.state[:, t], t, rng) for t in range(len(values))]
     scores = [space.observer.log_density(space.state[:, t], t, values[t]) for t in observed]

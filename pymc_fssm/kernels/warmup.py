@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.autoregression import MEAN, NOISE, PERSISTENCE, SCALE, Dynamics
 from pymc_fssm.kernels.joint import PATH_MOVE, Tuning, sweep
@@ -12,9 +12,9 @@ FIRST_REVIEW = 50  # draws; the proposals are reviewed again each time the count
 TARGET_AUTOCORRELATION_TIME = 3.0
 MOST_SWEEPS = 12
 WATCHED_PERIODS = 64  # states whose mixing is followed, evenly spread
-# Sweeps over this many states cost what pm.sample spends on recording a draw anyway, so
-# small problems get that many for nothing, and may take more.
-FREE_STATES = 500
+# Up to this many states a draw, extra sweeps pay for themselves against what pm.sample spends
+# on recording it. Small problems therefore start with several, and may take many.
+FREE_STATES = 1600
 # Vague priors let an idle weight stray far below e^-30. Tuning to such a spell would spoil the
 # rest of the chain, so warm-up turns back there; the draws after it are free to go.
 FARTHEST_WARMUP_STATE = 30.0
@@ -69,11 +69,11 @@ class JointSampler:
     def __init__(self, path: Array, dynamics: Dynamics, sweeps: int | None = None) -> None:
         periods, components = path.shape
         self.size = (0,) * components
-        least = min(-(-FREE_STATES // path.size), 10)
+        least = min(max(FREE_STATES // path.size, 1), 8)
         self.sweep_range = (sweeps, sweeps) if sweeps else (least, max(MOST_SWEEPS, 8 * least))
         self.sweeps = self.sweep_range[0]
         self.adapting = True
-        self.free = np.repeat(dynamics.free[:, None], components, axis=1)
+        self.free: Flags = np.repeat(dynamics.free[:, None], components, axis=1)
         self.free[NOISE, 1:] = False
         self.groups = self._groups()
         self.blocks = np.zeros((2, 3, periods, components, components))
@@ -93,9 +93,9 @@ class JointSampler:
 
     def _groups(self) -> list[list[int]]:
         """List the cells of the flattened parameter table that each shift move leads."""
-        cells = np.arange(self.free.size).reshape(self.free.shape)
+        cells = np.arange(self.free.size).reshape(-1, len(self.size))
         pairs = [PERSISTENCE, SCALE]
-        groups = [cells[pairs, j][self.free[pairs, j]].tolist() for j in range(cells.shape[1])]
+        groups = [cells[pairs, j][self.free[pairs, j]].tolist() for j in range(len(self.size))]
         groups += [[cell] for cell in cells[NOISE][self.free[NOISE]]]
         effects = cells[MEAN + 1 :].T[self.free[MEAN + 1 :].T].tolist()
         groups += [effects[i : i + 2] for i in range(0, len(effects), 2)]

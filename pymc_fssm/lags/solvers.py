@@ -70,7 +70,7 @@ def paper_algorithm(
     descent = root.T @ target
     for iteration in range(1, max_iterations + 1):
         direction = descent + (descent @ descent) / previous * direction
-        previous, image = descent @ descent, root @ direction
+        previous, image = float(descent @ descent), root @ direction
         if not image.any():
             return Solution(coefficients, "approximate", iteration)
         step = (descent @ direction) / (image @ image)

@@ -165,11 +165,8 @@ def _linearise(
         gradient = np.einsum("tki,tk->ti", scaled, shares - expected)
         whitening = LinearisedWhitening(modes, state, information, gradient)
         misfit = weights @ ((shares - expected) ** 2 / np.abs(expected)).sum(axis=1)
-        precision = (
-            len(shares)
-            * max(len(data.x) - len(pooled) / 2, 1)
-            / max(misfit, 1e-7 * weights.sum(), 1e-300)
-        )
+        freedom = len(shares) * max(len(data.x) - len(pooled) / 2, 1)
+        precision = freedom / (float(misfit) + 1e-7 * float(weights.sum()) + 1e-300)
         pull = prior * (modes.inverse @ (state - pooled))[..., None]
         system = precision * whitening.information + prior * identity
         step = (

@@ -283,7 +283,8 @@ def _check_options(
 def _assign_steps(block: Block, sampler: str, dynamics: str) -> dict[str, str]:
     if sampler == "nuts":
         return {}
-    roles = set(block.variables) - ({"sigma2"} if dynamics == "var" else set())
+    # A vector autoregression's parameters have no conjugate update here, and NUTS takes them.
+    roles = set(block.variables) & {"state", "nu2"} if dynamics == "var" else set(block.variables)
     if sampler == "auto":
         return dict.fromkeys(roles, JointLaplaceStep.name)
     return {

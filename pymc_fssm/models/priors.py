@@ -42,7 +42,7 @@ class Priors:
             variance = name.endswith("2")
             try:
                 first, second = (np.asarray(entry, dtype=float) for entry in pair)
-                valid = np.isfinite(first + second).all() and (second > 0).all()
+                valid: Any = np.isfinite(first + second).all() and (second > 0).all()
                 valid = valid and (not variance or (first > 0).all())
                 valid = valid and (first + second).ndim <= (name != "nu2")
             except (TypeError, ValueError):

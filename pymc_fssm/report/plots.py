@@ -19,9 +19,7 @@ from pymc_fssm.results.table import measures
 from pymc_fssm.results.view import View
 
 
-def _band(
-    ax: Axes, x: Any, rows: Any, label: str, band_label: str | None = None, **line: Any
-) -> None:
+def _band(ax: Axes, x: Any, rows: Any, label: str, band_label: str = "", **line: Any) -> None:
     """Draw `rows`, a mean with its lower and upper limits."""
     mean, lower, upper = rows
     if len(x) == 1:
@@ -42,7 +40,8 @@ def _of_draws(draws: Array, prob: float = 0.95) -> list[Array]:
 
 
 def _grid(view: View) -> Array:
-    return np.linspace(*(view.basis.interval if view.model == "shape" else (0, 1)), 201)
+    low, high = view.basis.interval if view.model == "shape" else (0, 1)
+    return np.linspace(low, high, 201)
 
 
 def _label_curve_axes(ax: Axes, view: View) -> None:
@@ -95,7 +94,12 @@ def plot_measure(
         )
     if bounds and measure == "gini" and "forecast" not in View(result, name).posterior.attrs:
         limits = gini_bounds(result, name=name).to_numpy()
-        marks = {"color": style.GREY, "marker": "_", "markersize": 4, "linestyle": "none"}
+        marks: dict[str, Any] = {
+            "color": style.GREY,
+            "marker": "_",
+            "markersize": 4,
+            "linestyle": "none",
+        }
         ax.plot(
             np.repeat(times[: len(past)], 2),
             limits.ravel(),

@@ -55,11 +55,11 @@ def integrated_log_likelihood(space: StateSpace, values: Array, rng: np.random.G
     """Return log p(y[t] | the other states, parameters), (S, T); 0 where nothing is seen."""
     state, periods = space.state, len(values)
     scores = np.zeros(state.shape[:2])
-    for t in np.flatnonzero(np.isfinite(values).any(axis=1)):
+    for t in np.flatnonzero(np.isfinite(values).any(axis=1)).tolist():
         mean = space.predict(state[:, t - 1], t) if t else space.mean[:, 0]
         covariance = space.innovation(t)
         if t + 1 < periods:
-            link = space.transition.mT @ np.linalg.inv(space.innovation(t + 1))
+            link: Array = space.transition.mT @ np.linalg.inv(space.innovation(t + 1))
             covariance = np.linalg.inv(np.linalg.inv(covariance) + link @ space.transition)
             mean = mean + _times(covariance @ link, state[:, t + 1] - space.predict(mean, t + 1))
         scores[:, t] = integrate_state(space, t, values[t], mean, covariance, state[:, t], rng)

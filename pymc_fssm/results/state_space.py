@@ -58,11 +58,8 @@ def _stationary(persistence: Array) -> Array:
 
 def future_design(view: View, ahead: int, covariates: Any) -> tuple[Design, Array]:
     """Return the design and its columns (T + ahead, P)."""
-    options = [
-        view.options.get(key) or empty
-        for key, empty in (("seasons", False), ("covariates", None), ("breaks", ()))
-    ]
-    design = Design.build(view.calendar, *options)
+    options = {k: v for k, v in view.options.items() if k in ("seasons", "covariates", "breaks")}
+    design = Design.build(view.calendar, **options)
     future = covariate_columns(covariates, view.calendar.following(ahead))
     if ahead and set(future) != set(design.covariates):
         raise ValueError(

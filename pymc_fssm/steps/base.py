@@ -64,8 +64,8 @@ class OwnVariablesStep(ChainStep):
         cause = disturbed.get(role) or ("state" in cls.roles and disturbed.get("state"))
         if cause:
             return f"{cause} changes its conditional distribution. Leave it to NUTS."
-        if "bands" in block.given and cls.name != "joint_laplace":
-            return "a vector autoregression needs JointLaplaceStep."
+        if "bands" in block.given and (cls.name != "joint_laplace" or role not in ("state", "nu2")):
+            return "in a vector autoregression JointLaplaceStep takes the state, and NUTS the rest."
         return None
 
     @classmethod

@@ -54,7 +54,7 @@ class Block:
         model, own = self.model, [*self.variables.values(), self.observed]
         terms = [(rv, rv.owner.inputs) for rv in model.basic_RVs if rv not in own]
         terms += [(potential, [potential]) for potential in model.potentials]
-        found = {}
+        found: dict[str, str] = {}
         for term, inputs in terms:
             parents = set(ancestors(inputs, blockers=model.basic_RVs))
             found |= {role: term.name for role, rv in self.variables.items() if rv in parents}
@@ -83,6 +83,6 @@ def find(variable: TensorVariable) -> tuple[Block, str] | None:
 
     A copy, as `pm.do` makes, keeps the mark but may stand in another model: it is not ours.
     """
-    block = getattr(variable.tag, "fssm_block", None)
+    block: Any = getattr(variable.tag, "fssm_block", None)
     roles = block.variables.items() if block else ()
     return next(((block, role) for role, own in roles if own is variable), None)

@@ -1,6 +1,7 @@
 import io
 import subprocess
 import sys
+from itertools import count
 
 import pandas as pd
 import pytest
@@ -79,6 +80,21 @@ def test_a_failed_plot_loses_nothing(run, tmp_path, monkeypatch):
     assert run("fit", "t.csv", "--out", "out", "--covariates", "price", *SHORT)[0] == 0
     assert "could not be drawn" in (tmp_path / "out/report.html").read_text()
     assert "effects" in fs.load("out/fit.nc").posterior
+
+
+def test_an_interrupt_keeps_the_draws_and_the_earlier_result(run, tmp_path, monkeypatch):
+    run("fit", "t.csv", "--out", "out", *SHORT)
+    earlier, step, calls = (tmp_path / "out/fit.nc").read_bytes(), fs.JointLaplaceStep.step, count()
+
+    def interrupted(self, point):
+        if next(calls) == 180:
+            raise KeyboardInterrupt
+        return step(self, point)
+
+    monkeypatch.setattr(fs.JointLaplaceStep, "step", interrupted)
+    assert run("fit", "t.csv", "--out", "out", *SHORT)[0] == 130
+    assert (tmp_path / "out/fit.nc").read_bytes() == earlier
+    assert fs.load("out/fit.partial.nc").posterior["gini"].shape[:2] == (2, 30)
 
 
 def test_labels_stay_text_and_a_bad_series_does_not_stop_the_rest(run, tmp_path):
