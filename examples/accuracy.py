@@ -1,5 +1,7 @@
 """The Gini from grouped data, against the Gini from microdata: python -m examples.accuracy"""
 
+import time
+
 import numpy as np
 import pandas as pd
 
@@ -68,15 +70,20 @@ def main():
             key: fs.LorenzData.from_shares(group_shares(rows, groups))
             for key, rows in surveys.items()
         }
-        fits = fs.fit_many(series, random_seed=1, progressbar=False)
+        started = time.perf_counter()
+        fits = fs.fit_many(series, workers=2, random_seed=1, progressbar=False)
+        seconds = time.perf_counter() - started
+        sampling = sum(result.posterior.attrs["sampling_time"] for result in fits.values())
+        cost = {"seconds": seconds, "share in the sampling loop": sampling / (2 * seconds)}
+        converged = {"series": len(series), "converged": len(fits) - len(fits.problems)}
+        show(f"fit_many on {label}, two workers", [converged | cost], 3)
         table = pd.concat(
             estimates(fits[key], series[key], rows.set_index("reporting_year"))
             for key, rows in surveys.items()
         )
         lis = pd.concat(surveys.values())["survey_acronym"].str.contains("LIS").to_numpy()
         parts = {label: table, "not from LIS": table[~lis], "from LIS": table[lis]}
-        title = f"World Bank {label}; {len(fits) - len(fits.problems)} of {len(series)} converged"
-        show(title, [summary(*part) for part in parts.items()], 3)
+        show(f"World Bank {label}", [summary(*part) for part in parts.items()], 3)
     data, published = census()
     result = fs.fit(data, random_seed=1, progressbar=False)
     show("Census", [summary("Table A-4b", estimates(result, data, published))], 3)

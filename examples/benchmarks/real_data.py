@@ -6,15 +6,12 @@ import pandas as pd
 
 import pymc_fssm as fs
 from examples.common import (
-    SERIES_KEY,
     census,
     convergence,
     fed,
     fit,
-    group_shares,
     reference,
     show,
-    world_bank,
 )
 from pymc_fssm.cli.arguments import MODELS
 
@@ -30,20 +27,6 @@ def convergence_at_defaults():
         seconds = {"fit s": fitted - started, "measures s": time.perf_counter() - fitted}
         rows.append({"table": label} | convergence(result) | seconds)
     show("Single tables, one core", rows)
-
-    series = {
-        key: fs.LorenzData.from_shares(group_shares(surveys, 10))
-        for key, surveys in world_bank().groupby(SERIES_KEY)
-    }
-    started = time.perf_counter()
-    fits = fs.fit_many(series, workers=2, random_seed=1, progressbar=False)
-    seconds = time.perf_counter() - started
-    sampling = sum(result.posterior.attrs["sampling_time"] for result in fits.values())
-    checks = pd.DataFrame(map(convergence, fits.values()))
-    summary = {"series": len(series), "converged": len(fits) - len(fits.problems)}
-    summary |= {"worst R-hat": checks["R-hat"].max(), "least ESS": checks["ESS"].min()}
-    summary |= {"seconds": seconds, "sampling's share": sampling / (2 * seconds)}
-    show("World Bank series through fit_many, two workers", [summary])
 
 
 def baselines():
