@@ -41,9 +41,9 @@ def isotonic(values: Array, weights: Array) -> Array:
 
 
 @kernel
-def isotonic_rows(values: Array) -> Array:
-    """Fit each row of `values` (T, n) by a non-decreasing one."""
-    fit, weights = np.empty(values.shape), np.ones(values.shape[1])
+def isotonic_rows(values: Array, weights: Array) -> Array:
+    """Fit each row of `values` (T, n) by a non-decreasing one, with `weights` (n,)."""
+    fit = np.empty(values.shape)
     for t in range(values.shape[0]):
         row = isotonic(values[t].copy(), weights)
         for i in range(row.size):

@@ -83,12 +83,17 @@ def argp_lorenz(
         between = pt.concatenate([between, paths.accumulate(white, persistence)], axis=1)
         curve = (between @ full.T)[:, np.argsort(ordered)]
     if projected:
-        curve = pt.clip(IsotonicRows()(curve), 0, 1)
+        curve = pt.clip(IsotonicRows()(curve, projection_weights(grid, table.x)), 0, 1)
     output.derived("grid_curve", curve, "time", "grid")
     output.derived("curve", curve[:, seen], "time", "point")
     output.derived("gini", grid[-1] - curve @ trapezoid_weights(grid), "time")
     output.describe("argp", {"projected": projected, "priors": chosen})
     return output.observe(observations.independent_normal, state, noise)
+
+
+def projection_weights(grid: Array, x: Array) -> Array:
+    """Let the observed points `x` give way only to one another, not to the noisy grid between."""
+    return np.where(np.isin(grid, x), 1e9, 1.0)
 
 
 def exponential_root(x: Array, reach: Any) -> Any:

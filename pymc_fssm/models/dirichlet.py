@@ -84,7 +84,7 @@ def dirichlet_lorenz(
     output.add_dim("parameter", formulas.names)
     shape, dims = (len(sizes), len(formulas.names)), output("parameter")
 
-    whitening, precision = _linearise(formulas, table, sizes, _PERSISTENCE[dynamics])
+    whitening, precision = _whitening(formulas, table, sizes, _PERSISTENCE[dynamics])
     psi_dims = output("time") if separate_precision else None
     psi = _normal_from(np.log(precision), output("psi"), chosen["psi"], psi_dims)
     mean, persistence, start = 0.0, np.full(shape[1], _PERSISTENCE[dynamics]), np.ones(shape[1])
@@ -135,6 +135,20 @@ def _refuse_empty_groups(data: LorenzData) -> None:
         "the cumulative share ({value}) does not rise here, and a Dirichlet share must be "
         "positive. Merge groups, set the cell to NaN, or use another model.",
     )
+
+
+def _whitening(
+    family: Family, data: LorenzData, sizes: Array, persistence: float
+) -> tuple[LinearisedWhitening, float]:
+    """Linearise period by period if the data pin each state down, and else along a smooth path."""
+    separate, precision = _linearise(family, data, sizes, 0.0)
+    if not persistence or len(sizes) < 3:
+        return separate, precision
+    weakest = precision * np.quantile(np.linalg.eigvalsh(separate.information)[:, 0], 0.05)
+    # Noise alone makes this product about 2.
+    if weakest * np.diff(separate.around, axis=0).var(axis=0).min() > 10:
+        return separate, precision
+    return _linearise(family, data, sizes, persistence)
 
 
 def _linearise(

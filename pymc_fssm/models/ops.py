@@ -29,7 +29,7 @@ class _KernelOp(Op):
 
 
 class IsotonicRows(_KernelOp):
-    """Project each row of a matrix on the non-decreasing sequences."""
+    """Project each row of (T, n) on the non-decreasing sequences, with weights (n,)."""
 
     kernel = isotonic_rows
 

@@ -11,6 +11,7 @@ from pymc_fssm.curves.bounds import trapezoid_weights
 from pymc_fssm.curves.families import FAMILIES
 from pymc_fssm.data.errors import MOST_PERIODS, MOST_RESULT_BYTES
 from pymc_fssm.kernels.monotone import isotonic_rows
+from pymc_fssm.models.argp import projection_weights
 from pymc_fssm.results.curves import Parametric
 from pymc_fssm.results.state_space import (
     StateSpace,
@@ -137,7 +138,8 @@ def _grid_curves(view: View, periods: int, rng: np.random.Generator) -> Variable
     last += (covariance[..., seen] @ np.linalg.solve(covariance[:, seen][..., seen], gap))[..., 0]
     curves = np.stack([last := persistence * last + innovation() for _ in range(periods)], axis=1)
     if view.options["projected"]:
-        curves = np.clip(isotonic_rows(curves.reshape(-1, len(grid))), 0, 1).reshape(curves.shape)
+        rows = isotonic_rows(curves.reshape(-1, len(grid)), projection_weights(grid, view.data.x))
+        curves = np.clip(rows, 0, 1).reshape(curves.shape)
     return {
         "grid_curve": (("grid",), curves),
         "curve": (("point",), curves[..., seen]),
