@@ -96,7 +96,12 @@ def complete(
         coefficients += step / np.maximum(1, change / 0.5)
         if 0.1 * 0.3**iteration < noise and change.max() < 1e-4:
             break
-    return Completion(edges, coefficients @ features.T)
+    log_income = coefficients @ features.T
+    # A row that no smooth curve passes so near, such as a dented one, sends the iteration astray.
+    astray = np.abs(np.nan_to_num(cumulative - fitted)).max(axis=1) > 0.02 + 5 * noise
+    if astray.any():
+        log_income[astray] = complete(cumulative[astray], x, 10 * noise, prior).log_income
+    return Completion(edges, log_income)
 
 
 def ordinate_covariance(completion: Completion, x: Array, households: Array) -> Array:

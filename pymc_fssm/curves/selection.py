@@ -65,6 +65,9 @@ def _noise_level(cumulative: Array, x: Array) -> float:
     left = np.linalg.svd(filled - filled.mean(axis=0), compute_uv=False)[kept:]
     freedom = (len(filled) - 1 - kept) * (len(x) - kept) * seen.mean()
     level = np.sqrt((left**2).sum() / freedom) if freedom > 0 and len(x) > 2 else 0.0
+    if len(filled) < 8:  # too few periods to tell: take each one's roughness for noise as well
+        roughness = cumulative - complete(cumulative, x, 2e-3).lorenz(x)
+        level = max(level, 1.5 * np.sqrt(np.nanmean(roughness**2)))
     return max(float(level), 2e-5)
 
 

@@ -93,6 +93,17 @@ def test_auto_basis_spans_every_level_of_inequality(gini):
     np.testing.assert_array_equal(fs.Basis.auto(y, x).mixing, basis.mixing)
 
 
+@pytest.mark.parametrize("digits", [2, 3])
+@pytest.mark.parametrize("sigma", [0.45, 0.6, 0.9])
+def test_auto_basis_is_not_misled_by_one_rounded_period(sigma, digits):
+    x = np.arange(1, 10) / 10
+    shares = np.diff(stats.norm.cdf(stats.norm.ppf([0, *x, 1]) - sigma)).round(digits)
+    y = shares.cumsum()[:-1] / shares.sum()
+    basis = fs.Basis.auto([y], x)
+    lower, upper = mehran_bounds(y[None], x)[0]
+    assert lower < convex_least_squares(basis(x), y) @ basis.gini < upper
+
+
 DISTRIBUTIONS = {
     "lognormal": stats.lognorm,
     "singh_maddala": stats.burr12,
