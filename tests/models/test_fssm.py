@@ -86,12 +86,12 @@ def test_vector_autoregression_is_stationary_and_the_step_gets_its_precision():
 def test_pymc_and_arviz_work_unchanged(states):
     with pm.Model() as model:
         fs.fssm_lorenz(states)
+        assert np.isfinite(list(model.point_logps().values())).all()
         result = sample()
         prior = pm.sample_prior_predictive(20, random_seed=0)
         pm.sample_posterior_predictive(result, extend_inferencedata=True, progressbar=False)
         pm.compute_log_likelihood(result, progressbar=False)
         assert "gini" in pm.model_to_graphviz().source
-    assert np.isfinite(list(model.point_logps().values())).all()
     assert np.isfinite(prior.prior_predictive["y"]).all()
     assert result.log_likelihood["y"].dims == ("chain", "draw", "time")
     assert list(result.posterior["time"]) == list(range(1929, 1959))

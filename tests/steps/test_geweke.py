@@ -98,7 +98,10 @@ def test_gibbs_sweep(name, sweeps):
 def test_a_planted_error_is_found(make_steps):
     def miscount(steps):
         """Add T, not T / 2, to the shape of the innovation variance's conditional."""
-        steps[0].workspaces[0].dynamics.hyper[SCALE, 0] += PERIODS / 2
+        workspace = steps[0].workspaces[0]
+        hyper = workspace.dynamics.hyper.copy()  # the model's own prior shares this array
+        hyper[SCALE, 0] += PERIODS / 2
+        workspace.dynamics = workspace.dynamics._replace(hyper=hyper)
 
     assert fssm_score(make_steps, {}, spoil=miscount) > Z_LIMIT
 
