@@ -34,7 +34,7 @@ def dynamics():
     variants = {
         "plain": {},
         "random walk": {"dynamics": "random_walk"},
-        "VAR": {"dynamics": "var"},
+        "VAR": {"dynamics": "var", "draws": 4000},
         "break in 1993": {"breaks": [1993]},
         "heavy tails": {"heavy_tails": True},
         "trend as a covariate": {"covariates": np.arange(len(data.time))},

@@ -69,6 +69,16 @@ def test_files_as_people_save_them(read, content):
     assert data.notes[0].startswith("Read 2 periods")
 
 
+def test_spreadsheet_day_numbers_are_dates(read):
+    data = read(WIDE.replace("2000", "44286").replace("2001", "44377"))
+    assert data.time == (np.datetime64("2021-03-31"), np.datetime64("2021-06-30"))
+
+
+def test_one_empty_group_is_the_rest_of_the_total(read):
+    data = read(WIDE.replace("45.0", "").replace("46.0", ""))
+    np.testing.assert_allclose(data.cumulative, EXPECTED)
+
+
 def test_workbook_with_a_cover_sheet(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["About this table"])
