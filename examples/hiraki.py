@@ -1,5 +1,6 @@
 """Hiraki et al.'s Tables 1, 2, S1 and S2, and their Table 3 on the Census table."""
 
+import arviz as az
 import numpy as np
 from scipy.special import softmax
 
@@ -7,10 +8,10 @@ import pymc_fssm as fs
 from examples.common import accuracy, census, convergence, fit, rmse, show, start
 from pymc_fssm.data.simulate import hiraki
 
-SETTINGS = {"priors": "paper", "chains": 2, "draws": 1000}
+SETTINGS = {"priors": "paper", "chains": 2, "draws": 2000, "tune": 500}
 RIVALS = {
-    "ARGP": ("argp", {"projected": True, "tune": 400}),
-    "DLM, IW": ("dlm", {"tune": 400}),
+    "ARGP": ("argp", {"projected": True}),
+    "DLM, IW": ("dlm", {}),
     "DLM, SV": ("dlm", {"variance": "stochastic", "tune": 0}),
 }
 
@@ -42,7 +43,9 @@ def table_1():
                 )
                 for name, unit in {"phi": 1, "mu": 1, "sigma2": 100, "nu2": 1e4}.items():
                     if (persistence, model) == (0.95, "fssm"):
-                        for draws in unit * posterior[name].to_numpy().reshape(2000, -1).T:
+                        for draws in (
+                            unit * posterior[name].to_numpy().reshape(2 * SETTINGS["draws"], -1).T
+                        ):
                             lower, upper = np.quantile(draws, [0.025, 0.975])
                             parameters.append(
                                 {
@@ -58,7 +61,9 @@ def table_1():
 
 
 def losses(result):
-    return fs.compare({"": result}).iloc[0][["log_ppv", "log_ppse"]].to_dict() | convergence(result)
+    scores = fs.compare({"": result}).iloc[0][["log_ppv", "log_ppse"]].to_dict()
+    gini = {"Gini's R-hat": az.rhat(result, var_names="gini")["gini"].max().item()}
+    return scores | convergence(result) | gini
 
 
 def table_2():

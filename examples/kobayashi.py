@@ -7,37 +7,44 @@ from examples.common import accuracy, census, convergence, fit, show, start
 from pymc_fssm.curves.families import FAMILIES
 from pymc_fssm.data.simulate import kobayashi
 
-SETTINGS = {"priors": "paper", "chains": 2, "tune": 400, "draws": 600}
+SETTINGS = {"priors": "paper", "chains": 2, "tune": 500, "draws": 2000}
 SEPARATE = {"dynamics": "separate", "separate_precision": True}
-COMPARED = 100  # periods fitted separately; each stands alone, so more add only time
+
+
+def realised(state):
+    """Estimate the AR(1) parameters from the true path (T, 2), by least squares."""
+    deviation = state - state.mean(axis=0)
+    rho = (deviation[1:] * deviation[:-1]).sum(axis=0) / (deviation[:-1] ** 2).sum(axis=0)
+    tau2 = (deviation[1:] - rho * deviation[:-1]).var(axis=0)
+    return {"mu": state.mean(axis=0), "rho": rho, "tau2": tau2, "psi": [np.nan]}
 
 
 def table_1():
     truth, rows = kobayashi(random_seed=1), []
     joint = fit(truth.values, "dirichlet", x=truth.x, sample_size=truth.sample_size, **SETTINGS)
-    for name in ("mu", "rho", "tau2", "psi"):
-        for draws in (
-            joint.posterior[name].stack(sample=("chain", "draw")).to_numpy().reshape(-1, 1200)
-        ):
+    for name, values in realised(truth.state).items():
+        columns = joint.posterior[name].to_numpy().reshape(-1, len(values)).T
+        for value, draws in zip(values, columns, strict=True):
             lower, upper = np.quantile(draws, [0.025, 0.975])
-            rows.append({"name": name, "mean": draws.mean(), "lower": lower, "upper": upper})
-    show("Table 1", rows)
-    separate, rows = fit(truth.values[:COMPARED], "dirichlet", x=truth.x, **SETTINGS | SEPARATE), []
-    for label, result in {"state space": joint, "separate": separate}.items():
-        gini, shapes = (
-            result.posterior[name].to_numpy()[:, :, :COMPARED] for name in ("gini", "parameters")
-        )
-        row = dict(
-            zip(
-                ["Gini RMSE", "Gini width", "coverage"],
-                accuracy(gini, truth.gini[:COMPARED]),
-                strict=True,
+            rows.append(
+                {"name": name, "path": value, "mean": draws.mean(), "lower": lower, "upper": upper}
             )
-        )
-        for j, name in enumerate(["alpha width", "gamma width"]):
-            row[name] = accuracy(shapes[..., j], np.exp(truth.state[:COMPARED, j]))[1]
-        rows.append({"approach": label} | row | convergence(result))
-    show(f"Intervals over the first {COMPARED} periods", rows)
+    show("Table 1", rows)
+
+    separate, rows = fit(truth.values, "dirichlet", x=truth.x, **SETTINGS | SEPARATE), []
+    for label, result in {"state space": joint, "separate": separate}.items():
+        posterior, shapes = result.posterior, np.exp(truth.state)
+        targets = {
+            "Gini": (posterior["gini"], truth.gini),
+            "alpha": (posterior["parameters"][..., 0], shapes[:, 0]),
+            "gamma": (posterior["parameters"][..., 1], shapes[:, 1]),
+            "curve": (posterior["curve"], truth.curve),
+        }
+        for name, pair in targets.items():
+            scores = dict(zip(["RMSE", "width", "coverage"], accuracy(*pair), strict=True))
+            rows.append({"approach": label, "of": name} | scores)
+        print(f"\n{label}: {convergence(result)}")
+    show("95% intervals", rows)
     crude = fs.crude_gini(joint).to_numpy()
     print(f"\nRelative bias of the crude Gini: {np.mean(crude / truth.gini - 1):.3f}")
 

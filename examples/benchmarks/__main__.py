@@ -1,6 +1,6 @@
 """Run the benchmarks: python -m examples.benchmarks [part ...]"""
 
-from examples.benchmarks import monotone, real_data, samplers
+from examples.benchmarks import baselines, monotone, real_data, samplers
 from examples.common import start
 
 PARTS = {
@@ -9,7 +9,8 @@ PARTS = {
     "scaling": samplers.scaling,
     "cold": samplers.cold_start,
     "real": real_data.convergence_at_defaults,
-    "baselines": real_data.baselines,
+    "baselines": baselines.converge,
+    "comparison": real_data.comparison,
     "monotone": monotone.race,
 }
 

@@ -5,14 +5,7 @@ import time
 import pandas as pd
 
 import pymc_fssm as fs
-from examples.common import (
-    census,
-    convergence,
-    fed,
-    fit,
-    reference,
-    show,
-)
+from examples.common import census, convergence, fed, fit, rmse, show
 from pymc_fssm.cli.arguments import MODELS
 
 
@@ -29,17 +22,17 @@ def convergence_at_defaults():
     show("Single tables, one core", rows)
 
 
-def baselines():
-    """Fit each baseline with its defaults, and score them all on the Census table."""
-    y, x, _ = reference("sim_k4")
-    for label, (data, points) in {"Census": (census()[0], None), "sim_k4": (y, x)}.items():
-        rows, results = [], {}
-        for name in ("fssm", "mixture", "argp", "dlm", "dlm-sv", "dirichlet"):
-            model, options = MODELS[name]
-            started = time.perf_counter()
-            results[name] = fit(data, model, x=points, **options)
-            rows.append({"seconds": time.perf_counter() - started} | convergence(results[name]))
-        scores = fs.compare(results)[["elpd", "se", "pareto_k", "plain_pareto_k", "log_ppse"]]
-        show(
-            f"{label}, one core, compiling included", pd.DataFrame(rows, list(results)).join(scores)
-        )
+def comparison():
+    """Fit each model with its defaults, and score them all on the Census table."""
+    data, published = census()
+    results, rows = {}, {}
+    for name in ("fssm", "mixture", "argp", "dlm", "dlm-sv", "dirichlet"):
+        model, options = MODELS[name]
+        results[name] = fit(data, model, **options)
+        gini = results[name].posterior["gini"].mean(("chain", "draw")).to_numpy()
+        rows[name] = {"Gini RMSE": rmse(gini - published["gini"])} | convergence(results[name])
+    scores = fs.compare(results, progressbar=False)
+    columns = ["elpd", "se", "pareto_k", "plain_pareto_k", "log_ppse"]
+    show("The Census table", scores[columns].join(pd.DataFrame(rows).T))
+    doubtful = {name: results[name] for name in scores.query("pareto_k > 0.7").index}
+    show("With refits", fs.compare(doubtful, reloo=True)[["elpd", "se", "refits"]])

@@ -201,6 +201,11 @@ def build_parser() -> argparse.ArgumentParser:
         help=f"from {', '.join(MODELS)}; by default the five plain ones",
     )
     compare.add_argument(
+        "--reloo",
+        action="store_true",
+        help="refit without each period whose Pareto k exceeds 0.7",
+    )
+    compare.add_argument(
         "--leave-future-out",
         metavar="N",
         type=_whole(0),

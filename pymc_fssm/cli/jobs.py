@@ -204,7 +204,10 @@ def compare(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -
     if not results:
         raise ValueError("No model could be fitted.")
     scores = fs.compare(
-        results, leave_future_out=arguments.leave_future_out, progressbar=not arguments.quiet
+        results,
+        reloo=arguments.reloo,
+        leave_future_out=arguments.leave_future_out,
+        progressbar=not arguments.quiet,
     )
     text = to_csv(scores.reset_index())
     write_text(arguments.out / "compare.csv", text)

@@ -29,6 +29,7 @@ def compare(
     *,
     weight: float = 1.0,
     shares: bool = False,
+    reloo: bool = False,
     leave_future_out: int = 0,
     horizon: int = 1,
     random_seed: Any = 0,
@@ -44,6 +45,8 @@ def compare(
         Gelfand and Ghosh's weight on fit, from 0 to infinity.
     shares : bool
         Sum the losses over groups' shares, as Kobayashi et al. do, not cumulative shares.
+    reloo : bool
+        Score each period whose Pareto k exceeds 0.7 by a refit without it; its k is then 0.
     leave_future_out : int
         Also score forecasts of this many last periods. It refits each model once every
         `horizon` periods, on the earlier data alone.
@@ -59,14 +62,14 @@ def compare(
         that period's state integrated out; `elpd_diff` and `diff_se` are against the best.
         `plain_elpd` and `plain_pareto_k` are ordinary PSIS-LOO. `log_ppv`, `log_ppse` and
         `log_loss` are the logs of the posterior predictive variance, squared error and weighted
-        loss. On request, `future_elpd` and `future_se`.
+        loss. On request, the number of `refits`, and `future_elpd` and `future_se`.
     """
     views = views_of_same_data(results)
     if not weight >= 0 or horizon < 1:
         raise ValueError("weight must be at least 0, and horizon at least 1.")
     rows, pointwise = {}, {}
     seed = np.random.default_rng(random_seed).integers(2**62)
-    shown = progressbar and leave_future_out > 0
+    shown = progressbar and (reloo or leave_future_out > 0)
     for label, view in track(
         views.items(), "Scoring", console=Console(stderr=True), disable=not shown
     ):
@@ -75,9 +78,11 @@ def compare(
         if not observed:
             raise ValueError("No period has data, so there is nothing to score.")
         space = state_space(view, rng, most_draws=SCORED_DRAWS)
-        pointwise[label], k = _loo(
-            scores.integrated_log_likelihood(space, values, rng)[:, observed]
-        )
+        integrated = [scores.given_neighbours(space, t, values[t], rng) for t in observed]
+        pointwise[label], k = _loo(np.transpose(integrated))
+        unreliable = np.flatnonzero(k > RELIABLE_K)
+        for i in unreliable if reloo else ():
+            pointwise[label][i], k[i] = _held_out_score(view, observed[i], rng), 0
         plain = [space.observer.log_density(space.state[:, t], t, values[t]) for t in observed]
         plain_scores, plain_k = _loo(np.transpose(plain))
         variance, bias = scores.predictive_loss(state_space(view, rng), values, shares)
@@ -91,10 +96,12 @@ def compare(
             "log_ppse": np.log(variance + bias),
             "log_loss": np.log(variance + (1 - 1 / (1 + weight)) * bias),
         }
-        if k.max() > RELIABLE_K:
+        if reloo:
+            rows[label]["refits"] = len(unreliable)
+        elif len(unreliable):
             warnings.warn(
-                f"{label}: Pareto k exceeds {RELIABLE_K} in {(k > RELIABLE_K).sum()} of {len(k)} "
-                "periods, so its elpd may be too kind there. leave_future_out= refits instead.",
+                f"{label}: Pareto k exceeds {RELIABLE_K} in {len(unreliable)} of {len(k)} "
+                "periods, so its elpd may be too kind there. reloo=True refits without each.",
                 stacklevel=2,
             )
         if leave_future_out:
@@ -117,7 +124,7 @@ def _loo(log_likelihood: Array) -> tuple[Array, Array]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Estimated shape parameter")  # reported in the table
         score, k = pointwise_loo(from_groups({"posterior": dataset, "log_likelihood": dataset}))
-    return score.to_numpy(), k.to_numpy()
+    return np.array(score), np.array(k)
 
 
 def refit(view: View, values: Array, random_seed: Any) -> View:
@@ -125,7 +132,8 @@ def refit(view: View, values: Array, random_seed: Any) -> View:
     if view.description.get("given"):
         raise ValueError(
             f"This model takes {', '.join(view.description['given'])} from your own PyMC model, "
-            "which a result does not hold, so it cannot be refitted. Drop leave_future_out."
+            "which a result does not hold, so it cannot be refitted. "
+            "Drop reloo and leave_future_out."
         )
     options, data = dict(view.options), replace(view.data, cumulative=values)
     if isinstance(options.get("basis"), dict):
@@ -135,6 +143,13 @@ def refit(view: View, values: Array, random_seed: Any) -> View:
     if view.model == "shape":
         return View(fit(data.to_frame(), x=data.x, **options))
     return View(fit(data, view.model, **options))
+
+
+def _held_out_score(view: View, t: int, rng: np.random.Generator) -> float:
+    values = view.data.cumulative
+    others = np.where(np.arange(len(values))[:, None] == t, np.nan, values)
+    space = state_space(refit(view, others, rng), rng)
+    return float(scores.log_mean(scores.given_neighbours(space, t, values[t], rng)))
 
 
 def _future_scores(view: View, count: int, horizon: int, rng: np.random.Generator) -> Array:

@@ -98,8 +98,8 @@ def fit(
     if min(draws, chains) < 1 or tune < 0:
         raise ValueError("draws and chains must be at least 1, and tune at least 0.")
     _refuse_if_huge(built, model, (draws + tune) * chains)
-    if model == "mixture":
-        target_accept = target_accept or 0.95  # weights near 0 make walls that longer steps hit
+    if options.get("separate_precision"):
+        target_accept = target_accept or 0.95  # each period's own precision makes a funnel
     settings = {} if any(claimed) else nuts_options()
     if target_accept is not None and not all(claimed):
         settings["target_accept"] = target_accept

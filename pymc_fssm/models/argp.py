@@ -12,10 +12,10 @@ from pymc_fssm.arrays import Array
 from pymc_fssm.curves.bounds import trapezoid_weights
 from pymc_fssm.data.lorenz_data import LorenzData, as_lorenz_data
 from pymc_fssm.models import observations, paths
+from pymc_fssm.models.linear_whitening import linear_whitening
 from pymc_fssm.models.ops import IsotonicRows
 from pymc_fssm.models.output import Output, contents
 from pymc_fssm.models.priors import choose
-from pymc_fssm.models.whitening import LinearWhitening, interpolated
 
 GRID_INTERVALS = 40
 _DEFAULT = {"tau2": (1.0, 1e-6), "nu2": (1.0, 1e-7), "longest_range": 100.0}
@@ -53,7 +53,11 @@ def argp_lorenz(
     table, chosen = as_lorenz_data(contents(data), x), choose(priors, _DEFAULT, _PAPER)
     output = Output(name, table, data)
     periods, points = table.cumulative.shape
-    persistence = pm.Uniform(output("phi"), -1, 1)
+    # Shares lie far from the process's mean of zero, which only a persistence near 1 allows.
+    inside = pm.distributions.transforms.Interval(-1, 1)
+    persistence = paths.starting_at(
+        0.9999, pm.Uniform, output("phi"), -1, 1, default_transform=inside
+    )
     reach = pm.Uniform(output("range"), 0, chosen["longest_range"])
     # Data fix the variance per unit of distance, tau2 / range; tau2 alone is a long ridge.
     roughness = pm.InverseGamma(output("roughness"), chosen["tau2"][0], chosen["tau2"][1] / reach)
@@ -64,8 +68,7 @@ def argp_lorenz(
     state = paths.vector_autoregression(
         output("state"), (periods, points), 0.0, persistence * np.eye(points), root,
         root / pt.sqrt(start), persistence, start, noise * np.eye(points),
-        dims=output.dims("time", "point"), default_transform=LinearWhitening(table),
-        start=interpolated(table),
+        dims=output.dims("time", "point"), default_transform=linear_whitening(table),
     )  # fmt: skip
 
     # The unobserved grid points are the kriged state plus an AR(1) that the data never see.

@@ -8,18 +8,21 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
+from pymc_fssm.arrays import Array
 from pymc_fssm.curves.bounds import trapezoid_weights
 from pymc_fssm.data.lorenz_data import LorenzData, as_lorenz_data
 from pymc_fssm.models import observations, paths
+from pymc_fssm.models.linear_whitening import interpolated, linear_whitening
 from pymc_fssm.models.output import Output, contents
 from pymc_fssm.models.priors import choose, require
-from pymc_fssm.models.whitening import LinearWhitening, interpolated
 from pymc_fssm.steps.block import Block
 from pymc_fssm.steps.discount import DiscountStep
 
 # The first level's variance in innovations' variances: an sd of 1 or more for usual data.
 DIFFUSE = 1e6
-_DEFAULT = {"df": 5.0, "noise_sd": 0.001, "level_sd": 0.001, "level_discount": 0.9, "memory": 20}
+_LAG = 8  # periods over which the level moves enough to show through the noise
+_LEAST_SD, _USUAL_SD = 1e-5, 1e-3  # the latter is for tables too short to guess from
+_DEFAULT = {"df": 5.0, "noise_sd": None, "level_sd": None, "level_discount": 0.9, "memory": 20}
 _PAPER = {"noise_sd": 0.02, "level_sd": 0.01}
 
 
@@ -44,8 +47,9 @@ def dlm_lorenz(
         Inverse-Wishart covariances, by NUTS; or discounted ones, drawn exactly. The discounted
         form has no density, so nothing else in the model may depend on it.
     priors : dict or "paper", optional
-        "noise_sd" and "level_sd" are prior guesses worth "df" periods. The stochastic form
-        discounts the level by "level_discount" and the variances by 1 - 1 / "memory".
+        "noise_sd" and "level_sd" are prior guesses worth "df" periods, by default from the size
+        of the data's changes. The stochastic form discounts the level by "level_discount" and
+        the variances by 1 - 1 / "memory".
 
     Returns
     -------
@@ -56,18 +60,36 @@ def dlm_lorenz(
     table, chosen = as_lorenz_data(contents(data), x), choose(priors, _DEFAULT, _PAPER)
     output = Output(name, table, data)
     output.add_dim("other_point", table.x)
-    state, observed = (_constant if variance == "constant" else _stochastic)(output, chosen)
+    guessed = _guesses(table) | {key: value for key, value in chosen.items() if value is not None}
+    state, observed = (_constant if variance == "constant" else _stochastic)(output, guessed)
     output.derived("curve", state, "time", "point")
     output.derived("gini", table.x[-1] - state @ trapezoid_weights(table.x), "time")
     output.describe("dlm", {"variance": variance, "priors": chosen})
     return observed
 
 
-def _inverse_wishart_root(output: Output, name: str, df: float, sd: float) -> TensorVariable:
+def _changes(data: LorenzData) -> tuple[Array, Array]:
+    """Return rows (n, K) of the size of the noise, and of the level's innovations plus noise."""
+    filled = interpolated(data)[data.observed_periods]
+    return np.diff(filled, 2, axis=0) / np.sqrt(6), (filled[_LAG:] - filled[:-_LAG]) / np.sqrt(_LAG)
+
+
+def _guesses(data: LorenzData) -> dict[str, float]:
+    """Guess both sds; a fixed guess far below the truth makes a false mode, with singular noise."""
+    noise, slow = (np.sum(rows**2) / max(rows.size, 1) for rows in _changes(data))
+    noise = max(noise, _LEAST_SD**2) if noise else _USUAL_SD**2
+    level = max(slow - 2 * noise / _LAG, noise / 100) if slow else noise
+    return {"noise_sd": np.sqrt(noise), "level_sd": np.sqrt(level)}
+
+
+def _inverse_wishart_root(
+    output: Output, name: str, df: float, sd: float, changes: Array
+) -> TensorVariable:
     """Add a covariance ~ IW(df + K - 1, df sd^2 I); return its Cholesky factor (K, K).
 
-    Bartlett's decomposition makes each point a regression on those before it. Its slopes and
-    residual variance are sampled, since the data fix them nearly independently.
+    Bartlett's decomposition makes each axis a regression on those before it. The prior is the
+    same for any axes, and along the principal axes of the `changes` (n, K) the data fix the
+    slopes and residual variances nearly independently.
     """
     points, scale = len(output.data.x), df * sd**2
     shapes = (df + np.arange(points)) / 2
@@ -77,20 +99,21 @@ def _inverse_wishart_root(output: Output, name: str, df: float, sd: float) -> Te
         rows, columns = np.tril_indices(points, -1)
         slopes = pm.Normal(output(f"{name}_slopes"), 0, residual[rows] / np.sqrt(scale))
         whitener = pt.set_subtensor(whitener[rows, columns], -slopes)
-    root = pt.linalg.solve_triangular(whitener, pt.diag(residual), lower=True)
-    output.derived(f"{name}_covariance", root @ root.T, "point", "other_point")
-    return root
+    axes = np.linalg.eigh(changes.T @ changes)[1][:, ::-1]
+    root = axes @ pt.linalg.solve_triangular(whitener, pt.diag(residual), lower=True)
+    covariance = output.derived(f"{name}_covariance", root @ root.T, "point", "other_point")
+    return pt.linalg.cholesky(covariance)
 
 
 def _constant(output: Output, priors: dict[str, Any]) -> tuple[TensorVariable, TensorVariable]:
-    data = output.data
-    noise_root = _inverse_wishart_root(output, "noise", priors["df"], priors["noise_sd"])
-    root = _inverse_wishart_root(output, "innovation", priors["df"], priors["level_sd"])
+    data, df = output.data, priors["df"]
+    quick, slow = _changes(data)
+    noise_root = _inverse_wishart_root(output, "noise", df, priors["noise_sd"], quick)
+    root = _inverse_wishart_root(output, "innovation", df, priors["level_sd"], slow)
     state = paths.vector_autoregression(
         output("state"), data.cumulative.shape, data.x, np.eye(len(data.x)), root,
         np.sqrt(DIFFUSE) * root, 1.0, 1 / DIFFUSE, noise_root,
-        dims=output.dims("time", "point"), default_transform=LinearWhitening(data),
-        start=interpolated(data),
+        dims=output.dims("time", "point"), default_transform=linear_whitening(data),
     )  # fmt: skip
     return state, output.observe(observations.correlated_normal, state, noise_root @ noise_root.T)
 

@@ -10,19 +10,24 @@ from pytensor.link.numba.dispatch import numba_funcify
 
 from pymc_fssm._compat import Differentiable
 from pymc_fssm.arrays import Array
+from pymc_fssm.kernels import tridiagonal
+from pymc_fssm.kernels.incomplete_beta import incomplete_beta
 from pymc_fssm.kernels.monotone import isotonic_rows
 from pymc_fssm.kernels.path import recurse
 
 
 class _KernelOp(Op):
-    """A kernel whose result has the shape of its first input, a matrix."""
+    """A kernel with one result, by default of the shape of its first input."""
 
     __props__ = ()
     kernel: Callable[..., Array]
 
+    def result(self, first: Any) -> Any:
+        return first.type()
+
     def make_node(self, *inputs: Any) -> Apply:
         tensors = [pt.as_tensor(value).astype("float64") for value in inputs]
-        return Apply(self, tensors, [tensors[0].type()])
+        return Apply(self, tensors, [self.result(tensors[0])])
 
     def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Any]]) -> None:
         outputs[0][0] = type(self).kernel(*inputs)
@@ -43,6 +48,66 @@ class Recursion(Differentiable, _KernelOp):
         """Run the same recursion backwards in time."""
         backward = self(cotangents[0][::-1], inputs[1])[::-1]
         return [backward, (backward[1:] * outputs[0][:-1]).sum(axis=0)]
+
+
+class _FactorisePullback(_KernelOp):
+    kernel = tridiagonal.factorise_pullback
+
+
+class _OuterRows(_KernelOp):
+    kernel = tridiagonal.outer_rows
+
+
+class Factorise(Differentiable, _KernelOp):
+    """The Cholesky factor L of a block tridiagonal matrix, both as rows (T, d, 2 d)."""
+
+    kernel = tridiagonal.factorise
+
+    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        """Undo the factorisation's steps in reverse."""
+        return [_FactorisePullback()(cotangents[0], outputs[0])]
+
+
+class SolveLower(Differentiable, _KernelOp):
+    """Divide paths (n, T, d) by the factor L."""
+
+    kernel = tridiagonal.solve_lower
+
+    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        """Solve the transposed system."""
+        back = SolveUpper()(cotangents[0], inputs[1])
+        return [back, _OuterRows()(inputs[1], -back, outputs[0])]
+
+
+class SolveUpper(Differentiable, _KernelOp):
+    """Divide paths (n, T, d) by the transpose of the factor L."""
+
+    kernel = tridiagonal.solve_upper
+
+    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        """Solve the transposed system."""
+        back = SolveLower()(cotangents[0], inputs[1])
+        return [back, _OuterRows()(inputs[1], outputs[0], -back)]
+
+
+class _IncompleteBeta(Differentiable, _KernelOp):
+    """The value and its derivatives; only the value may be differentiated."""
+
+    kernel = incomplete_beta
+
+    def result(self, first: Any) -> Any:
+        return pt.tensor(dtype="float64", shape=(5, *first.type.shape))
+
+    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        parts = cotangents[0][0] * outputs[0]
+        by_period = parts.sum(axis=2)
+        return [parts[1], by_period[2], by_period[3], by_period[4]]
+
+
+def betainc(a: Any, b: Any, z: Any) -> Any:
+    """Return `pt.betainc` for shapes (T, 1) and `z` (T, K), with a much quicker gradient."""
+    a, b = a[:, 0], b[:, 0]
+    return _IncompleteBeta()(z, a, b, pt.gammaln(a) + pt.gammaln(b) - pt.gammaln(a + b))[0]
 
 
 @numba_funcify.register(_KernelOp)

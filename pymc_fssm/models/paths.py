@@ -15,11 +15,11 @@ from pymc_fssm.steps.block import placeholder_path
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 
-def accumulate(innovations: Any, persistence: Any) -> Any:
-    """Run x[t] = persistence * x[t - 1] + innovations[t] down axis 0 of (T,) or (T, N)."""
-    if innovations.ndim == 1:
-        return accumulate(innovations[:, None], persistence)[:, 0]
-    return Recursion()(innovations, persistence + pt.zeros_like(innovations[0]))
+def accumulate(noise: Any, persistence: Any) -> Any:
+    """Run x[t] = persistence * x[t - 1] + noise[t] down axis 0 of (T,) or (T, N)."""
+    if noise.ndim == 1:
+        return accumulate(noise[:, None], persistence)[:, 0]
+    return Recursion()(noise, persistence + pt.zeros_like(noise[0]))
 
 
 def stationary_scale(persistence: Any, scale: Any) -> Any:
@@ -28,23 +28,37 @@ def stationary_scale(persistence: Any, scale: Any) -> Any:
     return pt.set_subtensor(scale[0], scale[0] / pt.sqrt(factor))
 
 
-def _innovations(deviation: Any, persistence: Any) -> Any:
+def innovations(deviation: Any, persistence: Any) -> Any:
+    """Undo `accumulate`."""
     return pt.inc_subtensor(deviation[1:], -persistence * deviation[:-1])
+
+
+def starting_at(start: Any, family: Any, name: str, *parameters: Any, **kwargs: Any) -> Any:
+    """Add a variable whose chains start near `start`; `initval` would bar the log-likelihood."""
+    return pm.CustomDist(
+        name,
+        *parameters,
+        dist=lambda *inputs: family.dist(*inputs[:-1], size=inputs[-1]),
+        support_point=lambda rv, *_: start + pt.zeros(rv.shape),
+        class_name=family.__name__,
+        **kwargs,
+    )
 
 
 def _path(name: str, parameters: list[Any], shape: tuple[int, ...], **kwargs: Any) -> Any:
     """Add a path whose whole array is one draw; every parameter belongs to that draw."""
     tensors = [pt.as_tensor(parameter, dtype="floatX") for parameter in parameters]
     cores = [",".join(f"n{i}_{axis}" for axis in range(t.ndim)) for i, t in enumerate(tensors)]
-    start = kwargs.pop("start", None)
-    start = placeholder_path(shape[0], int(np.prod(shape[1:]))) if start is None else start
-    return pm.CustomDist(
-        name,
-        *tensors,
-        signature=",".join(f"({core})" for core in cores) + f"->({cores[0]})",
-        support_point=lambda rv, size, *_: pt.as_tensor(start.reshape(shape), dtype=rv.dtype),
-        **kwargs,
-    )
+    whitening = kwargs.get("default_transform")
+
+    def start(rv: Any, size: Any, *inputs: Any) -> Any:
+        if whitening is not None:  # the centre, wherever the jitter has put the parameters
+            return whitening.backward(pt.zeros(shape), size, *inputs, None)
+        path = placeholder_path(shape[0], int(np.prod(shape[1:])))
+        return pt.as_tensor(path.reshape(shape), dtype=rv.dtype)
+
+    signature = ",".join(f"({core})" for core in cores) + f"->({cores[0]})"
+    return pm.CustomDist(name, *tensors, signature=signature, support_point=start, **kwargs)
 
 
 def autoregression(
@@ -62,7 +76,7 @@ def autoregression(
 
     def log_density(value: Any, mean: Any, persistence: Any, scale: Any, *_: Any) -> Any:
         scale = stationary_scale(persistence, scale)
-        standard = _innovations(value - mean, persistence) / scale
+        standard = innovations(value - mean, persistence) / scale
         total = -pt.sum(0.5 * standard**2 + pt.log(scale) + LOG_ROOT_TWO_PI)
         return check_parameters(total, pt.all(scale > 0), msg="innovation scale > 0")
 
@@ -92,8 +106,8 @@ def vector_autoregression(
 
     def log_density(value: Any, mean: Any, transition: Any, root: Any, start: Any, *_: Any) -> Any:
         deviation = value - mean
-        innovations = deviation[1:] - deviation[:-1] @ transition.T
-        return _normal_rows(deviation[:1], start) + _normal_rows(innovations, root)
+        noise = deviation[1:] - deviation[:-1] @ transition.T
+        return _normal_rows(deviation[:1], start) + _normal_rows(noise, root)
 
     parameters = [mean + np.zeros(shape), transition, root, start_root, *extra]
     return _path(name, parameters, shape, dist=draw, logp=log_density, class_name="VAR1", **kwargs)
@@ -116,23 +130,3 @@ class PathTransform(Transform):
     def parameters(inputs: tuple[Any, ...]) -> tuple[Any, ...]:
         """Drop the size and the generator from the inputs of a path's node."""
         return inputs[1:-1]
-
-
-class NonCentred(PathTransform):
-    """Sample an `autoregression` through its standardised innovations."""
-
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        """Return the innovations of a path."""
-        mean, persistence, scale = self.parameters(inputs)
-        return _innovations(value - mean, persistence) / stationary_scale(persistence, scale)
-
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        """Return the path with these innovations."""
-        mean, persistence, scale = self.parameters(inputs)
-        noise = value * stationary_scale(persistence, scale)
-        return mean + accumulate(noise, persistence)
-
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        """Return the log Jacobian of `backward`."""
-        _, persistence, scale = self.parameters(inputs)
-        return pt.log(stationary_scale(persistence, scale)).sum()

@@ -76,11 +76,13 @@ def add_states(
     dynamics: str = "ar1",
     tail_df: float = 0.0,
     given: dict[str, Any] | None = None,
+    level: Array | None = None,
     **path_options: Any,
 ) -> Block:
     """Add `state` (T, D) and those of its parameters that are not `given`.
 
-    `given` may hold "state_mean", "persistence" and "innovation_scale".
+    `given` may hold "state_mean", "persistence" and "innovation_scale". Chains start `mu`
+    near `level` (D,).
     """
     given = given or {}
     periods = len(output.data.time)
@@ -95,6 +97,9 @@ def add_states(
     if "state_mean" in given:
         mean = conform("state_mean", given["state_mean"], shape)
         block.given["mean"] = adopt(output, "mu", mean, "component")
+    elif level is not None:
+        mean = paths.starting_at(level, pm.Normal, output("mu"), *block.hyper[MEAN], dims=dims)
+        block.variables["mu"] = mean
     else:
         mean = _parameter(block, "mu", output("mu"), dims=dims)
     if design and design.names:

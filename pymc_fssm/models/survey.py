@@ -19,18 +19,18 @@ _SMOOTHING = 4.0
 
 def by_period(option: str, values: Any, data: LorenzData) -> Array:
     """Spread a number, or rows for all periods or for those with data, over the calendar."""
-    periods, has_data = len(data.time), np.isfinite(data.cumulative).any(axis=1)
+    periods, observed = len(data.time), data.observed_periods
     if isinstance(values, pd.Series | pd.DataFrame) and len(values) != periods:
         values = on_calendar(values.to_numpy(float), list(values.index))
     given = np.asarray(values, dtype=float)
     if given.ndim == 0:
         return np.full(periods, given)
-    if len(given) not in (periods, has_data.sum()):
+    if len(given) not in (periods, len(observed)):
         raise DataError(
             f"{option} has {len(given)} rows; give one for each of the {periods} periods."
         )
     spread = np.full((periods, *given.shape[1:]), np.nan)
-    spread[has_data if len(given) < periods else slice(None)] = given
+    spread[observed if len(given) < periods else slice(None)] = given
     return spread
 
 
@@ -46,13 +46,13 @@ def sample_sizes(sample_size: Any, data: LorenzData) -> Array:
 
 
 def _smoothed_curves(data: LorenzData) -> Array:
-    has_data = np.isfinite(data.cumulative).any(axis=1)
-    if not has_data.any():
+    observed = data.observed_periods
+    if not observed:
         raise DataError("Survey noise depends on the shares, and none is observed.")
-    curves = complete(data.cumulative[has_data], data.x, 1e-3).lorenz(data.x)
+    curves = complete(data.cumulative[observed], data.x, 1e-3).lorenz(data.x)
     curves = ndimage.gaussian_filter1d(curves, _SMOOTHING, axis=0)
-    times = np.arange(len(has_data))
-    return np.stack([np.interp(times, times[has_data], column) for column in curves.T], axis=1)
+    times = np.arange(len(data.time))
+    return np.stack([np.interp(times, observed, column) for column in curves.T], axis=1)
 
 
 def survey_covariance(

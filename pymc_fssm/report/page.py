@@ -218,7 +218,7 @@ def write_comparison(
     lead.append("The scores judge the observed shares only; they do not say whose Gini is right.")
     about = (
         "elpd is the log predictive density of each period given the others (higher is better), "
-        "reliable where pareto_k is below 0.7. The last three are logs of losses (lower is better)."
+        "reliable where pareto_k is below 0.7. The log_ columns are losses (lower is better)."
     )
     shown = scores.drop(columns=["plain_elpd", "plain_pareto_k"]).map("{:.2f}".format).reset_index()
     picture = _picture("Each model's Gini, with its 95% interval.", plots.plot_compare, results)

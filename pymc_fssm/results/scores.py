@@ -48,22 +48,24 @@ def integrate_state(
         log_weights = observer.log_density(centre + offsets, t, y)
     log_weights += normal_log_density(centre + offsets - mean, covariance)
     log_weights -= normal_log_density(offsets, proposal)
-    return special.logsumexp(log_weights, axis=0) - np.log(len(offsets))
+    return log_mean(log_weights)
 
 
-def integrated_log_likelihood(space: StateSpace, values: Array, rng: np.random.Generator) -> Array:
-    """Return log p(y[t] | the other states, parameters), (S, T); 0 where nothing is seen."""
-    state, periods = space.state, len(values)
-    scores = np.zeros(state.shape[:2])
-    for t in np.flatnonzero(np.isfinite(values).any(axis=1)).tolist():
-        mean = space.predict(state[:, t - 1], t) if t else space.mean[:, 0]
-        covariance = space.innovation(t)
-        if t + 1 < periods:
-            link: Array = space.transition.mT @ np.linalg.inv(space.innovation(t + 1))
-            covariance = np.linalg.inv(np.linalg.inv(covariance) + link @ space.transition)
-            mean = mean + _times(covariance @ link, state[:, t + 1] - space.predict(mean, t + 1))
-        scores[:, t] = integrate_state(space, t, values[t], mean, covariance, state[:, t], rng)
-    return scores
+def log_mean(logs: Array) -> Array:
+    """Average exp(`logs`) over the first axis, on the log scale."""
+    return special.logsumexp(logs, axis=0) - np.log(len(logs))
+
+
+def given_neighbours(space: StateSpace, t: int, y: Array, rng: np.random.Generator) -> Array:
+    """Return log p(y | the other periods' states, parameters) (S,), for period t's `y` (K,)."""
+    state = space.state
+    mean = space.predict(state[:, t - 1], t) if t else space.mean[:, 0]
+    covariance = space.innovation(t)
+    if t + 1 < state.shape[1]:
+        link: Array = space.transition.mT @ np.linalg.inv(space.innovation(t + 1))
+        covariance = np.linalg.inv(np.linalg.inv(covariance) + link @ space.transition)
+        mean = mean + _times(covariance @ link, state[:, t + 1] - space.predict(mean, t + 1))
+    return integrate_state(space, t, y, mean, covariance, state[:, t], rng)
 
 
 def forecast_scores(
@@ -77,7 +79,7 @@ def forecast_scores(
         covariance = space.transition @ covariance @ space.transition.mT + space.innovation(t)
         if np.isfinite(y).any():
             draws = integrate_state(space, t, y, mean, covariance, space.state[:, first - 1], rng)
-            scores[t - first] = special.logsumexp(draws) - np.log(len(draws))
+            scores[t - first] = log_mean(draws)
     return scores
 
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.curves.families import FAMILIES
-from pymc_fssm.models import dirichlet, dlm
+from pymc_fssm.models import dlm
 from pymc_fssm.models.design import Design, covariate_columns
 from pymc_fssm.results.observing import Dirichlet, Mixture, Normal, Observer, diagonal
 from pymc_fssm.results.view import View
@@ -175,9 +175,10 @@ class _Reader:
             )
         # Discounting makes each innovation a share of the last level's filtered variance.
         discount, factors = self.view.options["priors"]["level_discount"], [dlm.DIFFUSE]
-        for observed in np.isfinite(self.view.data.cumulative).any(axis=1):
+        observed = set(self.view.data.observed_periods)
+        for t in range(self.state.shape[1]):
             factor = factors[-1] / discount
-            factors.append(factor / (factor + 1) if observed else factor)
+            factors.append(factor / (factor + 1) if t in observed else factor)
         ratios = np.pad(factors, (0, self.ahead), "edge")[:-1] * (1 / discount - 1)
         covariance = (
             np.pad(noise, ((0, 0), (0, self.ahead), (0, 0), (0, 0)), "edge") * ratios[:, None, None]
@@ -189,16 +190,18 @@ class _Reader:
         options = self.view.options
         precision = np.exp(self.get("psi")).reshape(self.draws, -1) * options["sample_size"]
         observer = Dirichlet(FAMILIES[options["family"]], self.view.data.x, precision)
+        mean, sd = (np.asarray(part) for part in options["priors"]["mu"])
         if options["dynamics"] == "separate":
             if self.ahead:
                 raise ValueError("Separate periods have no forecast; use other dynamics.")
-            mean, sd = map(np.asarray, options["priors"]["mu"])
             return self.independent(mean, 0.0, sd, observer)
         scale = self.get("tau")[:, None]
         if options["dynamics"] == "ar1":
             return self.independent(self.get("mu")[:, None], self.get("rho"), scale, observer)
-        space = self.independent(0.0, 1.0, scale, observer)
-        space.start = space.start * dirichlet.DIFFUSE
+        if (diffuse := options["priors"]["c"]) is not None:
+            mean, sd = 0 * mean, np.sqrt(diffuse) * scale[:, 0]
+        space = self.independent(mean, 1.0, scale, observer)
+        space.start = diagonal(np.broadcast_to(sd**2, (self.draws, self.size)))
         return space
 
 

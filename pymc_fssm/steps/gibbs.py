@@ -1,17 +1,9 @@
-"""The Gibbs steps of Hiraki et al.'s section 3 and supplement."""
+"""The Gibbs steps of Hiraki et al.'s section 3."""
 
 from typing import Any
 
-import numpy as np
-
-from pymc_fssm.kernels.augmentation import (
-    augmented_sweeps,
-    draw_given_latent,
-    residual_sum_of_squares,
-    softmax_weights,
-)
-from pymc_fssm.kernels.autoregression import NOISE, draw_parameters, draw_scale, update_noise
-from pymc_fssm.kernels.polya_gamma import draw_polya_gamma
+from pymc_fssm.kernels.augmentation import augmented_sweeps, residual_sum_of_squares
+from pymc_fssm.kernels.autoregression import draw_parameters, update_noise
 from pymc_fssm.steps.base import OwnVariablesStep
 from pymc_fssm.steps.block import Block
 from pymc_fssm.steps.workspace import Point, Workspace
@@ -88,37 +80,3 @@ class PoissonPGAugmentedStep(OwnVariablesStep):
         else:
             update_noise(residual_sum_of_squares(path, gram), *rest)
         workspace.write(point, workspace.roles)
-
-
-class MixtureGibbsStep(OwnVariablesStep):
-    """The mixture's update of `state` and `nu2`, through labels drawn inside the step."""
-
-    name = "mixture_gibbs"
-    roles = frozenset({"state", "nu2"})
-    likelihoods = ("mixture",)
-
-    def update(self, workspace: Workspace, point: Point) -> None:
-        """Draw the labels, then the path and the variances."""
-        path, rng, name = workspace.path, self.rng, workspace.names["nu2"]
-        seen = np.isfinite(workspace.values)[..., None]
-        squares = np.where(seen, workspace.values[..., None] - workspace.block.basis_values, 0) ** 2
-        log_density = -0.5 * (squares * np.exp(-point[name]) + point[name])
-        log_density += np.log(softmax_weights(path))[:, None] + rng.gumbel(size=squares.shape)
-        labels = seen & (log_density == log_density.max(axis=2, keepdims=True))
-        successes, trials = labels.sum(axis=1), seen.sum(axis=(1, 2)).astype(float)
-        if "state" in workspace.roles:
-            for j in range(path.shape[1]):
-                others = np.logaddexp.reduce(np.delete(path, j, axis=1), axis=1, initial=0)
-                excess, log_odds = successes[:, j + 1] - trials / 2, path[:, j] - others
-                latent = np.array(
-                    [trials, excess, log_odds, draw_polya_gamma(trials, log_odds, rng)]
-                )
-                draw_given_latent(path, j, latent, workspace.dynamics, workspace.parameters, rng)
-            workspace.write(point, {"state"})
-        if "nu2" in workspace.roles:
-            shape, scale = workspace.dynamics.hyper[NOISE, :, 0]
-            shapes = shape + 0.5 * successes.sum(axis=0)
-            scales = scale + 0.5 * (labels * squares).sum(axis=(0, 1))
-            old = np.exp(0.5 * point[name])
-            draws = [draw_scale(*each, rng) for each in zip(shapes, scales, old, strict=True)]
-            point[name] = 2 * np.log(draws)

@@ -6,6 +6,7 @@ from scipy import special, stats
 
 import pymc_fssm as fs
 from examples.agreement import ess
+from pymc_fssm.fitting import compare
 from pymc_fssm.results import scores
 from pymc_fssm.results.state_space import state_space
 from pymc_fssm.results.view import View
@@ -39,12 +40,32 @@ def refit_score(hidden, t):
     )
 
 
-def test_integrated_loo_matches_exact_refits(results):
-    exact, errors = np.transpose([refit_score(t, t) for t in range(len(Y))])
+@pytest.fixture(scope="module")
+def held_out():
+    return np.transpose([refit_score(t, t) for t in range(len(Y))])
+
+
+def test_integrated_loo_matches_exact_refits(results, held_out):
+    exact, errors = held_out
     row = fs.compare(results).loc["fssm"]
     # The importance sampler's own error, from a third as many draws, is allowed as much again.
     assert abs(row["elpd"] - exact.sum()) < 2 * Z_LIMIT * np.linalg.norm(errors)
     assert row["pareto_k"] < row["plain_pareto_k"]
+
+
+def test_reloo_replaces_the_unreliable_periods(results, held_out, monkeypatch):
+    def spoiled(log_likelihood):
+        score, k = loo(log_likelihood)
+        doubtful = np.isin(np.arange(len(Y)), [0, 5])
+        return score + 100 * doubtful, np.where(doubtful, 2, np.minimum(k, 0.5))
+
+    (exact, errors), loo, only = held_out, compare._loo, {"fssm": results["fssm"]}
+    monkeypatch.setattr(compare, "_loo", spoiled)
+    with pytest.warns(UserWarning, match="in 2 of 8 periods.*reloo=True"):
+        fs.compare(only)
+    row = fs.compare(only, reloo=True, progressbar=False).iloc[0]
+    assert abs(row["elpd"] - exact.sum()) < 2 * Z_LIMIT * np.linalg.norm(errors)
+    assert (row["refits"], row["pareto_k"] <= 0.5) == (2, True)
 
 
 def test_future_score_matches_exact_refits(results):

@@ -1,16 +1,17 @@
 import numpy as np
 import pymc as pm
-import pytensor.gradient
 import pytest
+from pymc.step_methods.compound import Competence
 from scipy import linalg, stats
 
 import pymc_fssm as fs
 from pymc_fssm.curves.families import FAMILIES
+from pymc_fssm.data.simulate import kobayashi
 from pymc_fssm.fitting.single import BUILDERS
 from pymc_fssm.models import dlm
-from pymc_fssm.models.ops import Recursion
 from pymc_fssm.results.state_space import state_space
 from pymc_fssm.results.view import View
+from pymc_fssm.steps.mixture import MixtureGibbsStep
 from tests.helpers import Z_LIMIT, X, quick_fit, result_at, small
 
 VARIANTS = {
@@ -21,6 +22,7 @@ VARIANTS = {
     "var": ("fssm", {"dynamics": "var", "basis": "oracle"}),
     **{family: ("dirichlet", {"family": family, "sample_size": 900}) for family in FAMILIES},
     "walk": ("dirichlet", {"family": "ortega", "dynamics": "random_walk"}),
+    "diffuse walk": ("dirichlet", {"dynamics": "random_walk", "priors": "paper"}),
     "separate": (
         "dirichlet",
         {"family": "rasche", "dynamics": "separate", "separate_precision": True},
@@ -40,6 +42,12 @@ def jittered(model, count, size=0.1):
         {name: value + size * rng.normal(size=value.shape) for name, value in start.items()}
         for _ in range(count)
     ]
+
+
+def argp_covariance(draw, periods):
+    phi, tau, reach = (draw[name].item() for name in ("phi", "tau", "range"))
+    in_time = linalg.toeplitz(phi ** np.arange(periods)) / (1 - phi**2)
+    return np.kron(in_time, tau**2 * np.exp(-np.abs(X - X[:, None]) / reach))
 
 
 def term(model, *names):
@@ -112,16 +120,45 @@ def test_changes_of_variables_have_the_right_jacobian(variant):
     )
 
 
-def test_recursion_gradient():
-    rng = np.random.default_rng(0)
-    pytensor.gradient.verify_grad(
-        Recursion(), [rng.normal(size=(6, 2)), np.array([0.9, -0.3])], rng=rng
-    )
+@pytest.mark.parametrize("dynamics", ["ar1", "random_walk", "separate"])
+def test_dirichlet_whitening_leaves_standard_normals(dynamics):
+    """Given the other parameters, the gradient of a standard normal's log density is -z."""
+    y = kobayashi(8, random_seed=0).values
+    y[1], y[3, 1] = np.nan, np.nan
+    y = y[[0, 2, 3]] if dynamics == "separate" else y
+    with pm.Model() as model:
+        fs.dirichlet_lorenz(y, X, dynamics=dynamics, priors={"psi": (16, 0.01)})
+    white = [value for value in model.value_vars if value.name.endswith("white__")]
+    point = jittered(model, 1, 0.3)[0]
+    gradient = model.compile_dlogp([model.values_to_rvs[value] for value in white])(point)
+    z = np.concatenate([point[value.name].ravel() for value in white])
+    np.testing.assert_allclose(gradient, -z, atol=0.1)
 
 
-def test_the_dlm_sums_its_states_out_exactly():
+def test_dirichlet_mean_keeps_its_normal_prior():
+    with pm.Model() as model:
+        fs.dirichlet_lorenz(gappy(), X, priors={"mu": ([1.0, 0.5], 0.7)})
+    point, name = jittered(model, 1)[0], "mu_white__"
+    outputs = [*model.replace_rvs_by_values([model["mu"]]), model.logp([model["mu"]])]
+    function = model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore")
+    mu, density = function(point)
+    columns = [function(point | {name: point[name] + unit})[0] - mu for unit in np.eye(2)]
+    expected = stats.norm([1, 0.5], 0.7).logpdf(mu).sum() + np.linalg.slogdet(columns)[1]
+    assert density == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("priors", "by_nuts"), [(None, True), ("paper", False)])
+def test_the_mixture_leaves_nuts_under_vague_variances(priors, by_nuts):
+    with pm.Model() as model:
+        fs.mixture_lorenz(small(5), X, basis="oracle", priors=priors)
+    competence = MixtureGibbsStep.competence(model["state"])
+    assert (competence == Competence.INCOMPATIBLE) == by_nuts
+
+
+@pytest.mark.parametrize("missing", [1, ([0, 3, 3], [2, 0, 1])], ids=["period", "cells"])
+def test_the_dlm_sums_its_states_out_exactly(missing):
     y = small(5)
-    y[1] = np.nan
+    y[missing] = np.nan
     with pm.Model() as model:
         fs.dlm_lorenz(y, X, priors="paper")
     point, seen = jittered(model, 1, 0.5)[0], np.isfinite(y).ravel()
@@ -141,6 +178,30 @@ def test_the_dlm_sums_its_states_out_exactly():
     )
 
 
+@pytest.mark.parametrize("missing", [1, ([0, 3, 3], [2, 0, 1])], ids=["period", "cells"])
+def test_the_argp_sums_its_states_out(missing):
+    y = small(5)
+    y[missing] = np.nan
+    with pm.Model() as model:
+        fs.argp_lorenz(y, X, priors="paper")
+    point, seen = jittered(model, 1, 0.5)[0], np.isfinite(y).ravel()
+    draw = result_at(model, [point]).posterior
+    covariance = argp_covariance(draw, 5) + draw["nu"].item() ** 2 * np.eye(20)
+    marginal = stats.multivariate_normal(cov=covariance[np.ix_(seen, seen)]).logpdf(y.ravel()[seen])
+    joint = sum(value.sum() for value in term(model, "state", "y")(point))
+    assert joint - stats.norm.logpdf(point["state_white__"]).sum() == pytest.approx(
+        marginal, abs=0.01
+    )
+
+
+@pytest.mark.filterwarnings("ignore:Not convex")
+def test_the_dlm_guesses_its_variances_from_the_data():
+    rng = np.random.default_rng(0)
+    y = X / 2 + rng.normal(0, 0.0005, (2000, 4)).cumsum(axis=0) + rng.normal(0, 0.001, (2000, 4))
+    guesses = dlm._guesses(fs.LorenzData.from_cumulative(y, X))
+    assert guesses == pytest.approx({"noise_sd": 0.001, "level_sd": 0.0005}, rel=0.15)
+
+
 def test_the_dlm_prior_is_inverse_wishart():
     with pm.Model() as model:
         fs.dlm_lorenz(small(3), X, priors="paper")
@@ -158,11 +219,7 @@ def test_argp_path_is_a_separable_gaussian_and_projection_makes_it_monotone():
         point = jittered(model, 1, 1.0)[0]
         draw = result_at(model, [point]).posterior.isel(chain=0, draw=0)
         curves.append(draw["grid_curve"].to_numpy())
-    phi, tau, reach = (draw[name].item() for name in ("phi", "tau", "range"))
-    covariance = np.kron(
-        linalg.toeplitz(phi ** np.arange(5)) / (1 - phi**2),
-        tau**2 * np.exp(-np.abs(X - X[:, None]) / reach),
-    )
+    covariance = argp_covariance(draw, 5)
     density = model.compile_fn(
         model.logp([model["state"]], jacobian=False),
         inputs=model.value_vars,

@@ -9,7 +9,7 @@ from scipy.special import softmax
 import pymc_fssm as fs
 from examples.agreement import quantile_scores
 from pymc_fssm.kernels.autoregression import SCALE
-from pymc_fssm.steps.gibbs import MixtureGibbsStep
+from pymc_fssm.steps.mixture import MixtureGibbsStep
 from tests.helpers import Z_LIMIT, X, small
 
 PERIODS = 6
@@ -109,7 +109,8 @@ def test_a_planted_error_is_found(make_steps):
 def test_mixture_gibbs():
     with pm.Model() as model:
         fs.mixture_lorenz(small(PERIODS), X, basis=BASIS, priors=PRIORS, sampler="gibbs")
-        steps = [fs.TruncNormalARStep(), MixtureGibbsStep()]
+        steps = [MixtureGibbsStep()]
+    steps[0].sweeps = 2
     values = BASIS(X)
 
     def new_data(point, rng):
