@@ -15,7 +15,7 @@ from pymc_fssm.models import observations, paths
 from pymc_fssm.models.linear_whitening import linear_whitening
 from pymc_fssm.models.ops import IsotonicRows
 from pymc_fssm.models.output import Output, contents
-from pymc_fssm.models.priors import choose
+from pymc_fssm.models.priors import check_pair, check_positive, choose
 
 GRID_INTERVALS = 40
 _DEFAULT = {"tau2": (1.0, 1e-6), "nu2": (1.0, 1e-7), "longest_range": 100.0}
@@ -51,6 +51,9 @@ def argp_lorenz(
         The observed variable `y`.
     """
     table, chosen = as_lorenz_data(contents(data), x), choose(priors, _DEFAULT, _PAPER)
+    check_positive(chosen, "longest_range")
+    for variance in ("tau2", "nu2"):
+        check_pair(variance, chosen[variance])
     output = Output(name, table, data)
     periods, points = table.cumulative.shape
     # Shares lie far from the process's mean of zero, which only a persistence near 1 allows.

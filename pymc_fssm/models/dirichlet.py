@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from pymc_fssm.curves.bounds import with_ends
-from pymc_fssm.curves.families import FAMILIES
+from pymc_fssm.curves.families import FAMILIES, Family
 from pymc_fssm.data.lorenz_data import LorenzData, as_lorenz_data
 from pymc_fssm.data.shares import Table
 from pymc_fssm.models import observations, ops, paths
 from pymc_fssm.models.linearisation import Linearisation, linearise_dirichlet
 from pymc_fssm.models.output import Output, contents
-from pymc_fssm.models.priors import choose, require
+from pymc_fssm.models.priors import check_pair, check_positive, choose, require
 from pymc_fssm.models.survey import sample_sizes
 from pymc_fssm.models.whitening import MeanWhitening, PathWhitening
 
@@ -74,8 +74,7 @@ def dirichlet_lorenz(
     if separate_precision and dynamics != "separate":
         raise ValueError("separate_precision needs dynamics='separate'.")
     table, formulas = as_lorenz_data(contents(data), x), FAMILIES[family]
-    typical = np.array(formulas.start)  # one near its limit is the less certain on this scale
-    chosen = choose(priors, {"mu": (typical, np.maximum(1, typical / 2)), **_DEFAULT}, _PAPER)
+    chosen = _priors(priors, formulas)
     _refuse_empty_groups(table)
     sizes = sample_sizes(1.0 if sample_size is None else sample_size, table)
     output = Output(name, table, data)
@@ -111,6 +110,21 @@ def dirichlet_lorenz(
     options = {"family": family, "dynamics": dynamics, "sample_size": sizes, "priors": chosen}
     output.describe("dirichlet", options | {"separate_precision": separate_precision})
     return output.observe(observations.cumulative_dirichlet, curve, sizes * pt.exp(psi))
+
+
+def _priors(priors: Any, family: Family) -> dict[str, Any]:
+    typical = np.array(family.start)  # one near its limit is the less certain on this scale
+    chosen = choose(priors, {"mu": (typical, np.maximum(1, typical / 2)), **_DEFAULT}, _PAPER)
+    check_positive(chosen, "c")
+    check_pair("psi", chosen["psi"])
+    for name in ("mu", "tau2"):
+        check_pair(name, chosen[name], most_axes=1)
+        if not {np.size(entry) for entry in chosen[name]} <= {1, len(typical)}:
+            raise ValueError(
+                f"The prior on {name} must hold numbers, or one value for each of "
+                f"{', '.join(family.names)}."
+            )
+    return chosen
 
 
 def _mean(output: Output, prior: Any, near: Linearisation, *extra: Any) -> TensorVariable:

@@ -14,7 +14,7 @@ from pymc_fssm.data.lorenz_data import LorenzData, as_lorenz_data
 from pymc_fssm.models import observations, paths
 from pymc_fssm.models.linear_whitening import interpolated, linear_whitening
 from pymc_fssm.models.output import Output, contents
-from pymc_fssm.models.priors import choose, require
+from pymc_fssm.models.priors import check_positive, choose, require
 from pymc_fssm.steps.block import Block
 from pymc_fssm.steps.discount import DiscountStep
 
@@ -58,6 +58,7 @@ def dlm_lorenz(
     """
     require("variance", variance, ("constant", "stochastic"))
     table, chosen = as_lorenz_data(contents(data), x), choose(priors, _DEFAULT, _PAPER)
+    check_positive(chosen, *chosen)
     output = Output(name, table, data)
     output.add_dim("other_point", table.x)
     guessed = _guesses(table) | {key: value for key, value in chosen.items() if value is not None}
@@ -76,7 +77,7 @@ def _changes(data: LorenzData) -> tuple[Array, Array]:
 
 def _guesses(data: LorenzData) -> dict[str, float]:
     """Guess both sds; a fixed guess far below the truth makes a false mode, with singular noise."""
-    noise, slow = (np.sum(rows**2) / max(rows.size, 1) for rows in _changes(data))
+    noise, slow = (float(np.sum(rows**2)) / max(rows.size, 1) for rows in _changes(data))
     noise = max(noise, _LEAST_SD**2) if noise else _USUAL_SD**2
     level = max(slow - 2 * noise / _LAG, noise / 100) if slow else noise
     return {"noise_sd": np.sqrt(noise), "level_sd": np.sqrt(level)}

@@ -18,7 +18,7 @@ _ROUNDS, _STEPS = 6, 8  # estimates of the variances, and Gauss-Newton steps aft
 
 
 class Linearisation(NamedTuple):
-    """The log-likelihood near a path, for exp(psi) = 1."""
+    """The log-likelihood near a path; for the Dirichlet model, at exp(psi) = 1."""
 
     around: Array  # (T, d)
     information: Array  # (T, d, d)

@@ -45,8 +45,8 @@ def mixture_lorenz(
     basis : Basis or str
         "auto" takes the average curves of the most equal, middle and least equal periods.
     priors : Priors, dict or "paper", optional
-        As in `fssm`, but `nu2` defaults to (2, 1e-4) and, with the automatic basis, `sigma2`
-        to (5, 4).
+        As in `fssm`, but `nu2` defaults to (2, 1e-4). With the automatic basis `sigma2` is
+        (5, 4), unless it is in the dict or `priors` is a `Priors`.
     sampler : {"auto", "nuts", "gibbs"}
         NUTS with the labels summed out, or the supplement's Pólya-gamma Gibbs sampler. "auto"
         is NUTS unless the shape of the prior on `nu2` is below 0.5, as the paper's is.

@@ -2,11 +2,34 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 Hyper = tuple[Any, Any]
+
+
+def check_pair(name: str, pair: Any, most_axes: int = 0) -> None:
+    """Raise unless `pair` defines a normal prior or, if `name` ends in 2, an inverse gamma."""
+    variance = name.endswith("2")
+    try:
+        first, second = (np.asarray(entry, dtype=float) for entry in pair)
+        valid: Any = np.isfinite(first + second).all() and (second > 0).all()
+        valid = valid and (not variance or (first > 0).all()) and (first + second).ndim <= most_axes
+    except (TypeError, ValueError):
+        valid = False
+    if not valid:
+        form = "(shape, scale), both positive" if variance else "(mean, sd), sd positive"
+        raise ValueError(f"The prior on {name} must be {form}; found {pair!r}.")
+
+
+def check_positive(priors: dict[str, Any], *names: str) -> None:
+    """Raise unless each of these entries is a positive number, or is left as None."""
+    for name in names:
+        value = priors[name]
+        if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
+            raise ValueError(f'priors["{name}"] must be a positive number; found {value!r}.')
 
 
 @dataclass(frozen=True)
@@ -37,19 +60,8 @@ class Priors:
 
     def __post_init__(self) -> None:
         for name, pair in asdict(self).items():
-            if pair is None and name == "nu2":
-                continue
-            variance = name.endswith("2")
-            try:
-                first, second = (np.asarray(entry, dtype=float) for entry in pair)
-                valid: Any = np.isfinite(first + second).all() and (second > 0).all()
-                valid = valid and (not variance or (first > 0).all())
-                valid = valid and (first + second).ndim <= (name != "nu2")
-            except (TypeError, ValueError):
-                valid = False
-            if not valid:
-                form = "(shape, scale), both positive" if variance else "(mean, sd), sd positive"
-                raise ValueError(f"The prior on {name} must be {form}; found {pair!r}.")
+            if pair is not None or name != "nu2":
+                check_pair(name, pair, most_axes=int(name != "nu2"))
 
     @classmethod
     def paper(cls) -> "Priors":
@@ -78,7 +90,7 @@ def choose(priors: Any, default: dict[str, Any], paper: dict[str, Any]) -> dict[
             f"priors must be None, 'paper' or a dict with keys among {', '.join(default)}; "
             f"found {priors!r}."
         )
-    return {**default, **priors}
+    return default | {name: value for name, value in priors.items() if value is not None}
 
 
 def require(option: str, value: Any, allowed: Any) -> None:

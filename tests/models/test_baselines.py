@@ -96,6 +96,34 @@ def test_every_model_has_the_same_outputs_and_its_numpy_twin_agrees(model_name, 
         assert np.isfinite(fs.forecast(result, 2).posterior["gini"]).all()
 
 
+@pytest.mark.parametrize("variant", ["mixture", "argp", "dlm", "dagum"])
+def test_pymcs_own_tools_work_on_a_named_baseline(variant):
+    model_name, options = VARIANTS[variant]
+    with pm.Model() as model:
+        BUILDERS[model_name](gappy(), X, name="north", **options)
+        points = jittered(model, 2)
+        result = pm.compute_log_likelihood(result_at(model, points), progressbar=False)
+        prior = pm.sample_prior_predictive(3, random_seed=0)
+    expected = [term(model, "north_y")(point)[0] for point in points]
+    np.testing.assert_allclose(result.log_likelihood["north_y"][0], expected, rtol=1e-6)
+    assert prior.prior["north_gini"].std("draw").min() > 0
+
+
+@pytest.mark.parametrize(
+    ("model_name", "priors", "message"),
+    [
+        ("argp", {"nu2": 0.1}, "nu2 must be .shape, scale"),
+        ("argp", {"longest_range": 0}, "longest_range.. must be a positive"),
+        ("dlm", {"noise_sd": "small"}, "noise_sd.. must be a positive"),
+        ("dirichlet", {"psi": (0, -1)}, "psi must be .mean, sd"),
+        ("dirichlet", {"mu": ([0, 0, 0], 1)}, "each of alpha, gamma"),
+    ],
+)
+def test_bad_priors_are_named(model_name, priors, message):
+    with pm.Model(), pytest.raises(ValueError, match=message):
+        BUILDERS[model_name](small(3), X, priors=priors)
+
+
 @pytest.mark.parametrize("variant", ["mixture", "argp", "dlm", "kakwani", "walk", "separate"])
 def test_changes_of_variables_have_the_right_jacobian(variant):
     model_name, options = VARIANTS[variant]
