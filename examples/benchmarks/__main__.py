@@ -9,7 +9,9 @@ PARTS = {
     "scaling": samplers.scaling,
     "cold": samplers.cold_start,
     "real": real_data.convergence_at_defaults,
-    "baselines": baselines.converge,
+    "mixture": baselines.mixture,
+    "gaussian": baselines.gaussian,
+    "dirichlet": baselines.dirichlet,
     "comparison": real_data.comparison,
     "monotone": monotone.race,
 }

@@ -1,20 +1,22 @@
-"""The mixture's labels, and moves of its parameters that carry the path along.
+"""The mixture's labels, and Metropolis moves that sum them out.
 
 A few labels a period say little about the path, so the path all but fixes its own parameters and
-Gibbs updates barely move them. Holding the innovations fixed instead lets them travel.
+its labels, and Gibbs updates barely move any of them.
 """
 
 import math
 
 import numpy as np
 
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.autoregression import MEAN, PERSISTENCE, SCALE, Dynamics, start_factor
 from pymc_fssm.kernels.jit import kernel, routine
+from pymc_fssm.kernels.path import draw_tridiagonal
 
 # Steps of every size between these are tried, so that nothing needs tuning.
 _SMALLEST_STEP, _LARGEST_STEP = 0.03, 3.0
+_NARROWEST, _WIDEST = 4, 60  # periods from knot to knot
 
 
 @kernel
@@ -61,17 +63,62 @@ def draw_labels(
 
 
 @kernel
-def _log_likelihood(path: Array, densities: Array) -> float:
-    weights, total, product = softmax_weights(path), 0.0, 1.0
+def _log_likelihoods(path: Array, densities: Array) -> Array:
+    """Return each period's log-likelihood (T,), up to a constant."""
+    weights, logs = softmax_weights(path), np.zeros(path.shape[0])
     for t in range(densities.shape[0]):
+        product = 1.0
         for k in range(densities.shape[1]):
             cell = 0.0
             for i in range(densities.shape[2]):
                 cell += weights[t, i] * densities[t, k, i]
             product *= cell
-            if product < 1e-100:  # one logarithm serves many cells
-                total, product = total + math.log(product), 1.0
-    return total + math.log(product)
+            if product < 1e-100 or k == densities.shape[1] - 1:  # one logarithm serves many cells
+                logs[t], product = logs[t] + math.log(product), 1.0
+    return logs
+
+
+@kernel
+def _bridges(deviation: Array, knots: Flags, persistence: float, noise: Array) -> Array:
+    """Draw an AR(1) (T,) from normal `noise`, given `deviation` at knots that never touch."""
+    periods = deviation.size
+    diagonal, lower, pull = np.ones(periods), np.zeros(periods), np.zeros(periods)
+    diagonal[0] = start_factor(persistence)
+    for t in range(1, periods):
+        diagonal[t - 1] += persistence * persistence
+        if knots[t]:
+            pull[t - 1] += persistence * deviation[t]
+        elif knots[t - 1]:
+            pull[t] += persistence * deviation[t - 1]
+        else:
+            lower[t] = -persistence
+    return draw_tridiagonal(diagonal, lower, pull, noise)
+
+
+@kernel
+def redraw_windows(
+    path: Array, densities: Array, parameters: Array, passes: int, rng: np.random.Generator
+) -> None:
+    """Propose stretches of `path` (T, D) from the prior, and accept each on its own, in place."""
+    (periods, components), current = path.shape, _log_likelihoods(path, densities)
+    knots, noise = np.empty(periods, np.bool_), np.empty(periods)
+    for turn in range(passes * components):
+        j, width = turn % components, int(_NARROWEST * (_WIDEST / _NARROWEST) ** rng.random())
+        offset, mean, moved = int(width * rng.random()), parameters[MEAN, j], path.copy()
+        for t in range(periods):
+            knots[t] = (t + offset) % width == 0
+            noise[t] = parameters[SCALE, j] * rng.standard_normal()
+        deviation = _bridges(path[:, j] - mean, knots, parameters[PERSISTENCE, j], noise)
+        for t in range(periods):
+            moved[t, j] = path[t, j] if knots[t] else mean + deviation[t]
+        proposed, first, log_ratio = _log_likelihoods(moved, densities), 0, 0.0
+        for t in range(periods):
+            log_ratio += proposed[t] - current[t]
+            if knots[t] or t == periods - 1:
+                if math.log(rng.random()) < log_ratio:
+                    for s in range(first, t + 1):
+                        path[s, j], current[s] = moved[s, j], proposed[s]
+                first, log_ratio = t + 1, 0.0
 
 
 @routine
@@ -105,12 +152,12 @@ def _carry(path: Array, j: int, old: Array, new: Array, moved: Array) -> None:
 def move_with_path(
     path: Array, densities: Array, dynamics: Dynamics, parameters: Array, rng: np.random.Generator
 ) -> None:
-    """Update the free AR(1) parameters and `path` (T, D) in place, with the labels summed out.
+    """Update the free AR(1) parameters and `path` (T, D) in place, holding the innovations.
 
     Each moves for one component at a time, and then for all together, as it must to change the
     reference curve's weight alone.
     """
-    components, current = path.shape[1], _log_likelihood(path, densities)
+    components, current = path.shape[1], _log_likelihoods(path, densities).sum()
     for row in (MEAN, SCALE, PERSISTENCE):
         for chosen in range(components + 1 if dynamics.free[row] else 0):
             size = _SMALLEST_STEP * (_LARGEST_STEP / _SMALLEST_STEP) ** rng.random()
@@ -124,7 +171,7 @@ def move_with_path(
                     )
                     log_ratio += change
                     _carry(path, j, parameters, proposed, moved)
-            likelihood = _log_likelihood(moved, densities)
+            likelihood = _log_likelihoods(moved, densities).sum()
             if math.log(rng.random()) < log_ratio + likelihood - current:
                 current = likelihood
                 for j in range(components):

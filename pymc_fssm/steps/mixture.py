@@ -5,10 +5,12 @@ import numpy as np
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.augmentation import draw_given_latent
 from pymc_fssm.kernels.autoregression import NOISE, draw_parameters, draw_scale
-from pymc_fssm.kernels.mixture import cell_densities, draw_labels, move_with_path
+from pymc_fssm.kernels.mixture import cell_densities, draw_labels, move_with_path, redraw_windows
 from pymc_fssm.kernels.polya_gamma import draw_polya_gamma
 from pymc_fssm.steps.base import OwnVariablesStep
 from pymc_fssm.steps.workspace import Point, Workspace
+
+_WINDOW_PASSES = 6
 
 
 class MixtureGibbsStep(OwnVariablesStep):
@@ -17,7 +19,7 @@ class MixtureGibbsStep(OwnVariablesStep):
     name = "mixture_gibbs"
     roles = frozenset({"state", "nu2", "mu", "phi", "sigma2"})
     likelihoods = ("mixture",)
-    sweeps = 12  # a draw
+    sweeps, passes = 4, 2  # sweeps a draw, and rounds of Metropolis moves a sweep
 
     def update(self, workspace: Workspace, point: Point) -> None:
         """Run the sweeps, each after moves that sum the labels out."""
@@ -29,7 +31,10 @@ class MixtureGibbsStep(OwnVariablesStep):
         for _ in range(self.sweeps):
             densities = cell_densities(gaps, noise)
             if with_path:
-                move_with_path(path, densities, *rest)
+                for _ in range(self.passes):
+                    move_with_path(path, densities, *rest)
+                    redraw_windows(path, densities, workspace.parameters, _WINDOW_PASSES, rng)
+                    draw_parameters(path, *rest)
             counts, squares = draw_labels(path, densities, gaps, rng)
             for j in range(path.shape[1] if with_path else 0):
                 draw_given_latent(path, j, self._latent(path, j, counts), *rest)

@@ -110,7 +110,7 @@ def test_mixture_gibbs():
     with pm.Model() as model:
         fs.mixture_lorenz(small(PERIODS), X, basis=BASIS, priors=PRIORS, sampler="gibbs")
         steps = [MixtureGibbsStep()]
-    steps[0].sweeps = 2
+    steps[0].sweeps = 1
     values = BASIS(X)
 
     def new_data(point, rng):
