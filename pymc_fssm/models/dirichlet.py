@@ -74,7 +74,7 @@ def dirichlet_lorenz(
     if separate_precision and dynamics != "separate":
         raise ValueError("separate_precision needs dynamics='separate'.")
     table, formulas = as_lorenz_data(contents(data), x), FAMILIES[family]
-    chosen = _priors(priors, formulas)
+    chosen = _priors(priors, formulas, dynamics)
     _refuse_empty_groups(table)
     sizes = sample_sizes(1.0 if sample_size is None else sample_size, table)
     output = Output(name, table, data)
@@ -112,9 +112,11 @@ def dirichlet_lorenz(
     return output.observe(observations.cumulative_dirichlet, curve, sizes * pt.exp(psi))
 
 
-def _priors(priors: Any, family: Family) -> dict[str, Any]:
-    typical = np.array(family.start)  # one near its limit is the less certain on this scale
-    chosen = choose(priors, {"mu": (typical, np.maximum(1, typical / 2)), **_DEFAULT}, _PAPER)
+def _priors(priors: Any, family: Family, dynamics: str) -> dict[str, Any]:
+    typical = np.array(family.start)
+    # A parameter near its limit is the less certain on this scale, but one period cannot bound it.
+    sd = np.maximum(1, typical / 2 * (dynamics != "separate"))
+    chosen = choose(priors, {"mu": (typical, sd), **_DEFAULT}, _PAPER)
     check_positive(chosen, "c")
     check_pair("psi", chosen["psi"])
     for name in ("mu", "tau2"):

@@ -61,7 +61,7 @@ def dlm_lorenz(
     check_positive(chosen, *chosen)
     output = Output(name, table, data)
     output.add_dim("other_point", table.x)
-    guessed = _guesses(table) | {key: value for key, value in chosen.items() if value is not None}
+    guessed = choose(chosen, _DEFAULT | _guesses(table, variance), {})
     state, observed = (_constant if variance == "constant" else _stochastic)(output, guessed)
     output.derived("curve", state, "time", "point")
     output.derived("gini", table.x[-1] - state @ trapezoid_weights(table.x), "time")
@@ -75,9 +75,21 @@ def _changes(data: LorenzData) -> tuple[Array, Array]:
     return np.diff(filled, 2, axis=0) / np.sqrt(6), (filled[_LAG:] - filled[:-_LAG]) / np.sqrt(_LAG)
 
 
-def _guesses(data: LorenzData) -> dict[str, float]:
-    """Guess both sds; a fixed guess far below the truth makes a false mode, with singular noise."""
-    noise, slow = (float(np.sum(rows**2)) / max(rows.size, 1) for rows in _changes(data))
+def _variance(rows: Array, quietest: bool) -> float:
+    """Return the mean square of `rows` (n, K), or that in their quietest direction if it shows."""
+    variances = np.linalg.eigvalsh(rows.T @ rows) / max(len(rows), 1)
+    if quietest and len(rows) >= 2 * len(variances):
+        return float(max(variances[0], variances.mean() / 100))
+    return float(variances.mean())
+
+
+def _guesses(data: LorenzData, variance: str) -> dict[str, float]:
+    """Guess both sds; far too low a guess makes a false mode, with singular noise.
+
+    For constant variances a guess acts as a floor in every direction, so it is taken from the
+    quietest. The discounted form predicts its first periods with the guess alone.
+    """
+    noise, slow = (_variance(rows, variance == "constant") for rows in _changes(data))
     noise = max(noise, _LEAST_SD**2) if noise else _USUAL_SD**2
     level = max(slow - 2 * noise / _LAG, noise / 100) if slow else noise
     return {"noise_sd": np.sqrt(noise), "level_sd": np.sqrt(level)}

@@ -223,11 +223,13 @@ def test_the_argp_sums_its_states_out(missing):
 
 
 @pytest.mark.filterwarnings("ignore:Not convex")
-def test_the_dlm_guesses_its_variances_from_the_data():
-    rng = np.random.default_rng(0)
-    y = X / 2 + rng.normal(0, 0.0005, (2000, 4)).cumsum(axis=0) + rng.normal(0, 0.001, (2000, 4))
-    guesses = dlm._guesses(fs.LorenzData.from_cumulative(y, X))
-    assert guesses == pytest.approx({"noise_sd": 0.001, "level_sd": 0.0005}, rel=0.15)
+@pytest.mark.parametrize(("variance", "noise"), [("constant", 0.001), ("stochastic", 0.002)])
+def test_the_dlm_guesses_its_noise_from_the_data(variance, noise):
+    sds = 0.001 * np.sqrt([1, 3, 4, 8])
+    y = np.random.default_rng(0).normal(X / 2, sds, (2000, 4))
+    guess = dlm._guesses(fs.LorenzData.from_cumulative(y, X), variance)["noise_sd"]
+    # Second differences of white noise halve the effective length.
+    assert guess == pytest.approx(noise, rel=Z_LIMIT / np.sqrt(len(y)))
 
 
 def test_the_dlm_prior_is_inverse_wishart():
