@@ -107,7 +107,8 @@ def compare(
         if leave_future_out:
             future = _future_scores(view, leave_future_out, horizon, rng)
             rows[label] |= {"future_elpd": future.sum(), "future_se": _standard_error(future)}
-    table = pd.DataFrame(rows).T.rename_axis("model").sort_values("elpd", ascending=False)
+    table = pd.DataFrame.from_dict(rows, "index").rename_axis("model")
+    table = table.sort_values("elpd", ascending=False)
     gaps = [pointwise[label] - pointwise[table.index[0]] for label in table.index]
     table.insert(2, "elpd_diff", [gap.sum() for gap in gaps])
     table.insert(3, "diff_se", [_standard_error(gap) for gap in gaps])

@@ -220,7 +220,8 @@ def write_comparison(
         "elpd is the log predictive density of each period given the others (higher is better), "
         "reliable where pareto_k is below 0.7. The log_ columns are losses (lower is better)."
     )
-    shown = scores.drop(columns=["plain_elpd", "plain_pareto_k"]).map("{:.2f}".format).reset_index()
+    shown = scores.drop(columns=["plain_elpd", "plain_pareto_k"]).reset_index()
+    shown = shown.map(lambda cell: f"{cell:.2f}" if isinstance(cell, float) else cell)
     picture = _picture("Each model's Gini, with its 95% interval.", plots.plot_compare, results)
     sections = [
         Section("Scores", [about], table=shown),
