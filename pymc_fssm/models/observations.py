@@ -8,7 +8,7 @@ from pymc.distributions.dist_math import check_parameters
 from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable
 
-from pymc_fssm.models.ops import Factorise, SolveLower
+from pymc_fssm.models.ops import SolveLower, factorise_blocks, log_diagonal
 from pymc_fssm.models.paths import LOG_ROOT_TWO_PI
 
 
@@ -51,11 +51,10 @@ def correlated_normal(name: str, mean: Any, covariance: Any, **kwargs: Any) -> T
         points = value.shape[-1]
         # As one block diagonal matrix, which is far quicker than a LAPACK call a period.
         blocks = pt.switch(both, covariance, pt.eye(points)).reshape((-1, points, points))
-        root = Factorise()(pt.concatenate([0 * blocks, blocks], axis=2))
+        root = factorise_blocks(blocks)
         gaps = seen * (value - mean)
         standard = SolveLower()(gaps.reshape((1, -1, points)), root)[0]
-        diagonal = (root[..., points:] * pt.eye(points)).sum(axis=2)
-        cells = (0.5 * standard**2 + pt.log(diagonal)).reshape(gaps.shape)
+        cells = (0.5 * standard**2 + log_diagonal(root, points)).reshape(gaps.shape)
         return -pt.sum(cells + seen * LOG_ROOT_TWO_PI, axis=-1)
 
     return pm.CustomDist(

@@ -68,6 +68,16 @@ class Factorise(Differentiable, _KernelOp):
         return [_FactorisePullback()(cotangents[0], outputs[0])]
 
 
+def factorise_blocks(blocks: Any) -> Any:
+    """Return the factor (T, d, 2 d) of the matrix with only `blocks` (T, d, d) on its diagonal."""
+    return Factorise()(pt.concatenate([0 * blocks, blocks], axis=2))
+
+
+def log_diagonal(root: Any, size: Any) -> Any:
+    """Return the logarithms (T, d) of the diagonal of a factor (T, d, 2 d), for d = `size`."""
+    return pt.log((root * pt.eye(size, 2 * size, size)).sum(axis=2))
+
+
 class SolveLower(Differentiable, _KernelOp):
     """Divide paths (n, T, d) by the factor L."""
 

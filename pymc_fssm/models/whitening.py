@@ -11,7 +11,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from pymc_fssm.models.linearisation import Linearisation
-from pymc_fssm.models.ops import Factorise, SolveLower, SolveUpper
+from pymc_fssm.models.ops import Factorise, SolveLower, SolveUpper, factorise_blocks, log_diagonal
 from pymc_fssm.models.paths import PathTransform, innovations, stationary_scale
 
 # Labels bound a path on one side only, so the curvature at the mode overstates their hold on it.
@@ -48,8 +48,7 @@ class BlockWhitening(PathTransform):
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         """Return the log Jacobian of `backward`."""
-        root, size = self._normal(inputs)[1], self.size
-        return -pt.log((root * np.eye(size, 2 * size, size)).sum(axis=2)).sum()
+        return -log_diagonal(self._normal(inputs)[1], self.size).sum()
 
 
 class _Linearised(BlockWhitening):
@@ -119,5 +118,5 @@ class MeanWhitening(_Linearised):
         gram = solved[:size] @ solved.T
         matrix = identity * (level.sum(axis=0) + sd**-2) - gram[:, :size]
         gradient = gram[:, size] + pull.sum(axis=0) + (centre - around) / sd**2
-        root = Factorise()(pt.concatenate([0 * identity, matrix], axis=1)[None])
+        root = factorise_blocks(matrix[None])
         return around[None], root, SolveLower()(gradient[None, None], root)

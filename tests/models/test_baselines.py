@@ -183,42 +183,35 @@ def test_the_mixture_leaves_nuts_under_vague_variances(priors, by_nuts):
     assert (competence == Competence.INCOMPATIBLE) == by_nuts
 
 
-@pytest.mark.parametrize("missing", [1, ([0, 3, 3], [2, 0, 1])], ids=["period", "cells"])
-def test_the_dlm_sums_its_states_out_exactly(missing):
-    y = small(5)
-    y[missing] = np.nan
-    with pm.Model() as model:
-        fs.dlm_lorenz(y, X, priors="paper")
-    point, seen = jittered(model, 1, 0.5)[0], np.isfinite(y).ravel()
-    draw = result_at(model, [point]).posterior
+def dlm_marginal(draw):
     noise, innovation = (
         draw[f"{name}_covariance"].to_numpy()[0, 0] for name in ("noise", "innovation")
     )
-    covariance = np.kron(dlm.DIFFUSE + np.minimum.outer(*[np.arange(5)] * 2), innovation) + np.kron(
-        np.eye(5), noise
-    )
-    marginal = stats.multivariate_normal(
-        np.tile(X, 5)[seen], covariance[np.ix_(seen, seen)]
-    ).logpdf(y.ravel()[seen])
-    joint = sum(value.sum() for value in term(model, "state", "y")(point))
-    assert joint - stats.norm.logpdf(point["state_white__"]).sum() == pytest.approx(
-        marginal, abs=1e-3
-    )
+    in_time = dlm.DIFFUSE + np.minimum.outer(*[np.arange(5)] * 2)
+    return np.tile(X, 5), np.kron(in_time, innovation) + np.kron(np.eye(5), noise)
+
+
+def argp_marginal(draw):
+    return np.zeros(20), argp_covariance(draw, 5) + draw["nu"].item() ** 2 * np.eye(20)
 
 
 @pytest.mark.parametrize("missing", [1, ([0, 3, 3], [2, 0, 1])], ids=["period", "cells"])
-def test_the_argp_sums_its_states_out(missing):
+@pytest.mark.parametrize(
+    ("builder", "moments", "tolerance"),
+    [(fs.dlm_lorenz, dlm_marginal, 1e-3), (fs.argp_lorenz, argp_marginal, 0.01)],
+    ids=["dlm", "argp"],
+)
+def test_gaussian_states_are_summed_out(builder, moments, tolerance, missing):
     y = small(5)
     y[missing] = np.nan
     with pm.Model() as model:
-        fs.argp_lorenz(y, X, priors="paper")
+        builder(y, X, priors="paper")
     point, seen = jittered(model, 1, 0.5)[0], np.isfinite(y).ravel()
-    draw = result_at(model, [point]).posterior
-    covariance = argp_covariance(draw, 5) + draw["nu"].item() ** 2 * np.eye(20)
-    marginal = stats.multivariate_normal(cov=covariance[np.ix_(seen, seen)]).logpdf(y.ravel()[seen])
+    mean, covariance = moments(result_at(model, [point]).posterior)
+    dense = stats.multivariate_normal(mean[seen], covariance[np.ix_(seen, seen)])
     joint = sum(value.sum() for value in term(model, "state", "y")(point))
     assert joint - stats.norm.logpdf(point["state_white__"]).sum() == pytest.approx(
-        marginal, abs=0.01
+        dense.logpdf(y.ravel()[seen]), abs=tolerance
     )
 
 
