@@ -1,0 +1,108 @@
+"""Save small results, and what the package computes from them: python tests/saved/make.py DIR
+
+Run it once for each new format, at the commit that releases it. The files are never rewritten.
+"""
+
+import logging
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor
+
+import pymc_fssm as fs
+
+POINTS = [0.1, 0.5, 0.8, 0.97]
+MEASURES = ["gini", "top_10", "palma", "p90_p10", "theil", "mld", "relative_poverty"]
+SHORT = {"draws": 8, "tune": 25, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
+PRICES = {"price": [1.0, 3, 2, 5, 4, 6]}
+FUTURE_PRICES = {"price": [5.0, 7]}
+QUARTERS = ["2000Q1", "2000Q2", "2000Q3", "2000Q4", "2001Q1", "2001Q2"]
+
+
+def answers(result, name=None):
+    """Return what `curve`, `measures` and `forecast` give, as arrays by name."""
+    found = {"curve": fs.curve(result, POINTS, name=name).to_numpy()}
+    prefix = f"{name}_" if name else ""
+    if f"{prefix}gini" in result.posterior:
+        for uncertainty in ("posterior", "total"):
+            table = fs.measures(result, MEASURES, uncertainty=uncertainty, name=name)
+            found[uncertainty] = table[["mean", "sd", "lower", "upper"]].to_numpy()
+    effects = result.posterior.coords.get("effect", [])
+    covariates = FUTURE_PRICES if "price" in np.array(effects).tolist() else None
+    try:
+        future = fs.forecast(result, 2, covariates=covariates, name=name)
+    except ValueError:  # a forecast, separate periods, or a stand-in with no known future
+        return found
+    return found | {f"forecast_{key}": value.to_numpy() for key, value in future.posterior.items()}
+
+
+def results():
+    table = fs.example_data()[0].to_frame()[:6].copy()
+    table.iloc[2] = np.nan
+    data = fs.LorenzData.from_cumulative(table)
+    shares = pd.DataFrame(np.diff(fs.example_data()[0].cumulative[:6], prepend=0, append=1))
+    own = fs.Basis.beta([(1, 1), (3, 1)]) + fs.Basis.pareto([(0.6, 0.9)])
+    variants = {
+        "fssm": {},
+        "paper": {"basis": "set1", "priors": "paper", "sampler": "gibbs"},
+        "own_basis": {"basis": own, "sampler": "nuts"},
+        "regressors": {"seasons": 2, "covariates": PRICES, "breaks": [1933]},
+        "walk": {"dynamics": "random_walk", "heavy_tails": True},
+        "var": {"dynamics": "var", "basis": "oracle"},
+        "survey": {"sample_size": 800},
+        "standard_errors": {"standard_errors": [0.001, 0.001, 0.002, 0.002, 0.004]},
+        "stand_ins": {
+            "basis": own,
+            "state_mean": [-1.0, -1.5],
+            "persistence": 0.9,
+            "innovation_scale": 0.1,
+            "noise": 0.003,
+        },
+        "named": {"name": "north"},
+        "mixture": {"model": "mixture"},
+        "mixture_gibbs": {"model": "mixture", "sampler": "gibbs"},
+        "argp": {"model": "argp"},
+        "argp_projected": {"model": "argp", "projected": True},
+        "dlm": {"model": "dlm"},
+        "dlm_discounted": {"model": "dlm", "variance": "stochastic"},
+        "dirichlet": {"model": "dirichlet", "sample_size": 900},
+        "dirichlet_walk": {"model": "dirichlet", "family": "ortega", "dynamics": "random_walk"},
+        "dirichlet_paper": {
+            "model": "dirichlet",
+            "family": "lognormal",
+            "dynamics": "random_walk",
+            "priors": "paper",
+        },
+        "dirichlet_separate": {
+            "model": "dirichlet",
+            "family": "rasche",
+            "dynamics": "separate",
+            "separate_precision": True,
+        },
+    }
+    for label, options in variants.items():
+        yield label, fs.fit(data, **SHORT | options)
+    yield "forecast", fs.forecast(fs.fit(data, **SHORT), 2)
+    yield "means", fs.fit(fs.LorenzData.from_means(1e5 * shares.set_axis(QUARTERS)), **SHORT)
+    dates = pd.date_range("2020", periods=6, freq="ME")
+    yield "dates", fs.fit(fs.LorenzData.from_shares(shares.set_axis(dates)), **SHORT)
+    yield "shape", fs.fit(table, x=data.x, basis=fs.Basis.increasing(3), **SHORT)
+    with pm.Model():
+        fs.fssm_lorenz(data, name="north")
+        fs.fssm_lorenz(data, basis=own, name="south")
+        yield "two_models", pm.sample(**SHORT)
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
+    pytensor.config.mode = "FAST_COMPILE"
+    for label, result in results():
+        path = fs.save(result, Path(sys.argv[1]) / f"{label}.nc")
+        name = "north" if "north_gini" in result.posterior else None
+        np.savez_compressed(path.with_suffix(".npz"), **answers(fs.load(path), name))
+        print(path, flush=True)
