@@ -1,7 +1,7 @@
 """Every difference between PyMC 5 and PyMC 6, and between the ArviZ versions they bring."""
 
 import importlib.util
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import arviz as az
 import numpy as np
@@ -12,7 +12,10 @@ from pymc.step_methods.compound import BlockedStep
 PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
 
 # What pm.sample returns: a DataTree on PyMC 6, an InferenceData on PyMC 5.
-Result = Any
+if PYMC_6 or TYPE_CHECKING:
+    Result: TypeAlias = xr.DataTree
+else:
+    Result = az.InferenceData
 
 
 class ChainStep(BlockedStep):
@@ -38,7 +41,7 @@ class Differentiable:
 
     if not PYMC_6:
 
-        def L_op(self, *arguments: Any) -> Any:
+        def L_op(self, *arguments: object) -> object:
             """Forward to `pullback`."""
             return self.pullback(*arguments)  # type: ignore[attr-defined]
 
@@ -59,7 +62,7 @@ def from_groups(datasets: dict[str, xr.Dataset]) -> Result:
     return xr.DataTree.from_dict(datasets) if PYMC_6 else az.InferenceData(**datasets)
 
 
-def nuts_options() -> dict[str, Any]:
+def nuts_options() -> dict[str, object]:
     """Return what makes `pm.sample` use nutpie if it is installed, as PyMC 6 does unasked."""
     return {"nuts_sampler": "nutpie"} if not PYMC_6 and importlib.util.find_spec("nutpie") else {}
 

@@ -8,6 +8,7 @@ import pymc_fssm as fs
 from examples.common import DATA
 from pymc_fssm._compat import from_groups, groups
 from pymc_fssm.data.simulate import hiraki
+from pymc_fssm.models.registry import find_model
 
 X = np.array([0.2, 0.4, 0.6, 0.8])
 # Under the null a standard normal passes this once in 16,000, so a test of 50 rarely trips.
@@ -53,3 +54,29 @@ def with_posterior(result, **variables):
     posterior = datasets["posterior"]
     changed = {name: 0 * posterior[name] + value for name, value in variables.items()}
     return from_groups(datasets | {"posterior": posterior.assign(changed)})
+
+
+def gappy():
+    y = small(5)
+    y[1], y[3, 1] = np.nan, np.nan
+    return y
+
+
+def jittered(model, count, size=0.1):
+    rng, start = np.random.default_rng(0), model.initial_point()
+    return [
+        {name: value + size * rng.normal(size=value.shape) for name, value in start.items()}
+        for _ in range(count)
+    ]
+
+
+def term(model, *names):
+    return model.compile_fn(
+        model.logp([model[n] for n in names], sum=False),
+        inputs=model.value_vars,
+        on_unused_input="ignore",
+    )
+
+
+def add_model(model, data, x=None, name=None, **options):
+    return find_model(model)(**options).add(data, x, name)

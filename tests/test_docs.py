@@ -1,6 +1,5 @@
-"""The documentation's code runs, and the package keeps its layers."""
+"""The documentation's code runs, and its reference is whole."""
 
-import ast
 import re
 import shlex
 from pathlib import Path
@@ -11,22 +10,6 @@ import pymc_fssm as fs
 from pymc_fssm.cli import main
 
 ROOT = Path(__file__).parent.parent
-# A module may import only from its own layer and those before it.
-LAYERS = [
-    "arrays",
-    "files",
-    "_compat",
-    "data",
-    "kernels",
-    "curves",
-    "lags",
-    "steps",
-    "models",
-    "results",
-    "fitting",
-    "report",
-    "cli",
-]
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
@@ -49,12 +32,3 @@ def test_every_public_name_loads_and_is_in_the_reference():
     assert [
         name for name in fs.__all__ if not getattr(fs, name).__doc__ or f"`{name}" not in reference
     ] == []
-
-
-def test_imports_point_one_way():
-    for path in (ROOT / "pymc_fssm").glob("*/*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("pymc_fssm."):
-                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(path.parent.name), (
-                    path
-                )

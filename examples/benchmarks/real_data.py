@@ -6,7 +6,7 @@ import pandas as pd
 
 import pymc_fssm as fs
 from examples.common import census, convergence, fed, fit, rmse, show
-from pymc_fssm.cli.arguments import MODELS
+from pymc_fssm.models.registry import command_names
 
 
 def convergence_at_defaults():
@@ -27,7 +27,7 @@ def comparison():
     data, published = census()
     results, rows = {}, {}
     for name in ("fssm", "mixture", "argp", "dlm", "dlm-sv", "dirichlet"):
-        model, options = MODELS[name]
+        model, options = command_names()[name]
         results[name] = fit(data, model, **options)
         gini = results[name].posterior["gini"].mean(("chain", "draw")).to_numpy()
         rows[name] = {"Gini RMSE": rmse(gini - published["gini"])} | convergence(results[name])

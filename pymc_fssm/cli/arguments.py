@@ -6,18 +6,8 @@ from pathlib import Path
 
 from pymc_fssm import __version__
 from pymc_fssm.data.errors import MOST_PERIODS
-from pymc_fssm.data.options import CHOICES
-
-# Each name's builder, and the options that make the variant.
-MODELS: dict[str, tuple[str, dict[str, object]]] = {
-    "fssm": ("fssm", {}),
-    "mixture": ("mixture", {}),
-    "argp": ("argp", {}),
-    "argp-projected": ("argp", {"projected": True}),
-    "dlm": ("dlm", {}),
-    "dlm-sv": ("dlm", {"variance": "stochastic"}),
-    "dirichlet": ("dirichlet", {}),
-}
+from pymc_fssm.models.registry import MODELS, command_names
+from pymc_fssm.reading.options import CHOICES
 
 
 def _whole(least: int, most: int = 2**63) -> Callable[[str], int]:
@@ -179,7 +169,7 @@ def build_parser() -> argparse.ArgumentParser:
         "shares.csv --out results --forecast 5",
     )
     fit.add_argument("--out", metavar="DIR", type=Path, required=True)
-    fit.add_argument("--model", choices=MODELS, default="fssm")
+    fit.add_argument("--model", choices=command_names(), default="fssm")
     fit.add_argument(
         "--forecast",
         metavar="N",
@@ -197,8 +187,8 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument(
         "--models",
         nargs="+",
-        default=["fssm", "mixture", "argp", "dlm", "dirichlet"],
-        help=f"from {', '.join(MODELS)}; by default the five plain ones",
+        default=list(MODELS),
+        help=f"from {', '.join(command_names())}; by default {', '.join(MODELS)}",
     )
     compare.add_argument(
         "--reloo",

@@ -14,32 +14,37 @@ from rich.progress import track
 
 import pymc_fssm as fs
 from pymc_fssm._compat import Result
-from pymc_fssm.cli.arguments import MODELS
 from pymc_fssm.cli.tables import Series, note, stack, to_csv
+from pymc_fssm.components.dynamics.design import covariate_columns
 from pymc_fssm.data.calendar import make_calendar, show
-from pymc_fssm.data.cells import read_numbers
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.data.options import split_items
-from pymc_fssm.files import write_text
-from pymc_fssm.fitting.many import folder_name, series_label
-from pymc_fssm.models.design import covariate_columns
+from pymc_fssm.models.registry import command_names, find_model
+from pymc_fssm.reading.cells import read_numbers
+from pymc_fssm.reading.options import split_items
 from pymc_fssm.report import page
+from pymc_fssm.workflow.many import folder_name, series_label
+from pymc_fssm.writing import write_text
 
-_FSSM_FLAGS = ("basis", "sampler", "dynamics", "seasons", "covariates", "breaks", "heavy_tails")
-_FLAGS = {
-    "fssm": (*_FSSM_FLAGS, "sample_size", "standard_errors"),
-    "mixture": ("basis", "sampler"),
-    "dirichlet": ("family", "dynamics", "sample_size"),
-}
+# Flags that set a model's option of the same name.
+_MODEL_FLAGS = (
+    *("basis", "priors", "sampler", "dynamics", "seasons", "covariates", "breaks"),
+    *("heavy_tails", "sample_size", "standard_errors", "family"),
+)
+
+
+def _flags_of(model: str) -> list[str]:
+    """List the flags that a model, named as on the command line, takes."""
+    names = command_names()
+    if model not in names:
+        raise ValueError(f"There is no model {model!r}; choose from {', '.join(names)}.")
+    taken = find_model(names[model][0]).option_names()
+    return [flag for flag in _MODEL_FLAGS if flag in taken]
 
 
 def _check_flags(arguments: Namespace, models: list[str]) -> None:
-    for model in models:
-        if model not in MODELS:
-            raise ValueError(f"There is no model {model!r}; choose from {', '.join(MODELS)}.")
-    used = {flag for model in models for flag in _FLAGS.get(model, ())}
-    for flag in {flag for flags in _FLAGS.values() for flag in flags} - used:
-        if getattr(arguments, flag) is not None:
+    used = {flag for model in models for flag in _flags_of(model)}
+    for flag in _MODEL_FLAGS:
+        if flag not in used and getattr(arguments, flag) is not None:
             raise ValueError(
                 f"--{flag.replace('_', '-')} does not apply to {', '.join(models)}. Drop it."
             )
@@ -50,7 +55,7 @@ def _rows(data: LorenzData, columns: list[str], labels: Any) -> pd.DataFrame:
 
 
 def _model_options(arguments: Namespace, model: str, data: LorenzData) -> dict[str, Any]:
-    flags = {flag: getattr(arguments, flag) for flag in ("priors", *_FLAGS.get(model, ()))}
+    flags = {flag: getattr(arguments, flag) for flag in _flags_of(model)}
     options = {flag: value for flag, value in flags.items() if value is not None}
     options.pop("standard_errors", None)  # the reader put them in the data
     if "breaks" in options:
@@ -61,7 +66,8 @@ def _model_options(arguments: Namespace, model: str, data: LorenzData) -> dict[s
         options["sample_size"] = _rows(data, [size], data.time).to_numpy()[:, 0]
     elif size:
         options["sample_size"] = read_numbers([size], lambda _: "--sample-size", ",", None)[0]
-    return {"model": MODELS[model][0], **MODELS[model][1], **options}
+    name, variant = command_names()[model]
+    return {"model": name, **variant, **options}
 
 
 def _sampling(arguments: Namespace) -> dict[str, Any]:

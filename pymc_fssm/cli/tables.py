@@ -10,12 +10,12 @@ from typing import Any
 import pandas as pd
 
 from pymc_fssm.data.calendar import show
-from pymc_fssm.data.cells import is_number
 from pymc_fssm.data.examples import example_data
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.data.options import ReadOptions, split_items
-from pymc_fssm.data.reader import open_sheet, read_columns, read_series
-from pymc_fssm.files import writable_folder
+from pymc_fssm.reading.cells import is_number
+from pymc_fssm.reading.options import ReadOptions, split_items
+from pymc_fssm.reading.reader import open_sheet, read_columns, read_series
+from pymc_fssm.writing import writable_folder
 
 Series = dict[Hashable, LorenzData]
 

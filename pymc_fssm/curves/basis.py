@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, Json
 from pymc_fssm.curves import selection, shapes
 from pymc_fssm.curves.primitives import TABLE_POINTS, Primitive
 from pymc_fssm.data.lorenz_data import LorenzData, as_lorenz_data
@@ -116,6 +116,12 @@ class Basis:
         return cls._from_mixtures(("reference", "level", "tilt", "bend"), mixing)
 
     @classmethod
+    def _typical(cls, data: LorenzData) -> Basis:
+        """Return the average curves of the most equal, the middle and the least equal periods."""
+        mixing = selection.typical_mixtures(data.cumulative, data.x, 3)
+        return cls._from_mixtures(("low", "middle", "high"), mixing)
+
+    @classmethod
     def _from_mixtures(cls, names: Sequence[str], mixing: Array) -> Basis:
         """Name the columns of `mixing`, weights on the dictionary that `auto` draws from."""
         used = np.flatnonzero(mixing.any(axis=1))
@@ -125,7 +131,7 @@ class Basis:
     @classmethod
     def from_functions(
         cls,
-        *functions: Callable[..., Any] | Iterable[Callable[..., Any]],
+        *functions: Callable[[Array], ArrayLike] | Iterable[Callable[[Array], ArrayLike]],
         shape: str = "lorenz",
         interval: Pair = (0.0, 1.0),
         names: Sequence[str] | None = None,
@@ -143,12 +149,10 @@ class Basis:
         names : sequence of str, optional
             One for each function.
         """
-        given: Any = (
-            functions[0] if len(functions) == 1 and not callable(functions[0]) else functions
-        )
-        if isinstance(given, Mapping):
-            names, given = list(given), given.values()
-        given = list(given)
+        first = functions[0] if len(functions) == 1 else None
+        if isinstance(first, Mapping):
+            names, first = list(first), list(first.values())
+        given: list = list(first if isinstance(first, Iterable) else functions)
         names = names or [f"function {i + 1}" for i in range(len(given))]
         if len(set(names)) != len(given):
             raise ValueError(f"Give {len(given)} different names, one for each function.")
@@ -262,12 +266,12 @@ class Basis:
             raise ValueError(f"These are {self.shape} curves; only Lorenz curves have a Gini.")
         return 1 - 2 * self.areas
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Describe the basis in plain types, as results store it."""
         return {**asdict(self), "mixing": self.mixing.tolist()}
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> Basis:
+    def from_dict(cls, stored: Json) -> Basis:
         """Rebuild a basis from `to_dict`."""
         parts = [{**part, "parameters": tuple(part["parameters"])} for part in stored["parts"]]
         return cls(

@@ -6,12 +6,12 @@ and ``betainc``, and the parameters in the order of `Family.names`.
 
 from collections.abc import Callable, Sequence
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.curves.primitives import log_rest
 
 NUMPY = SimpleNamespace(
@@ -29,12 +29,12 @@ class Family(NamedTuple):
     names: tuple[str, ...]
     links: tuple[str, ...]  # "positive", "unit" or "above one"
     start: tuple[float, ...]  # states that give a typical income distribution
-    lorenz: Callable[..., Any]
-    gini: Callable[..., Any]
+    lorenz: Callable[..., Tensor]
+    gini: Callable[..., Tensor]
     slope: Callable[..., Array]
-    bottom_order: Callable[..., Any]  # c, where incomes fall like p**c; NaN if below zero
+    bottom_order: Callable[..., Tensor]  # c, where incomes fall like p**c; NaN if below zero
 
-    def parameters(self, ops: Any, state: Any) -> Sequence[Any]:
+    def parameters(self, ops: SimpleNamespace, state: Tensor) -> Sequence[Tensor]:
         """Map unconstrained states (..., d) to d parameters, each (...)."""
         return [
             ops.expit(state[..., j])
@@ -43,16 +43,16 @@ class Family(NamedTuple):
             for j, link in enumerate(self.links)
         ]
 
-    def curve(self, ops: Any, state: Any, p: Array) -> Any:
+    def curve(self, ops: SimpleNamespace, state: Tensor, p: Array) -> Tensor:
         """Evaluate the curves of states (..., d) at `p` (K,) inside (0, 1); returns (..., K)."""
         return self.lorenz(ops, p, *(value[..., None] for value in self.parameters(ops, state)))
 
 
-def _gamma_ratio(ops: Any, above: Sequence[Any], below: Sequence[Any]) -> Any:
+def _gamma_ratio(ops: SimpleNamespace, above: Sequence[Tensor], below: Sequence[Tensor]) -> Tensor:
     return ops.exp(sum(map(ops.gammaln, above)) - sum(map(ops.gammaln, below)))
 
 
-def _beta(ops: Any, a: Any, b: Any) -> Any:
+def _beta(ops: SimpleNamespace, a: Tensor, b: Tensor) -> Tensor:
     return _gamma_ratio(ops, [a, b], [a + b])
 
 

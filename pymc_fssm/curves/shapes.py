@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -78,7 +78,7 @@ def placed(curves: Curves, limits: tuple[float, float], direction: str, free_end
     return curves
 
 
-def tabulate(name: str, function: Callable[..., Any], points: Array, shape: str) -> Primitive:
+def tabulate(name: str, function: Callable, points: Array, shape: str) -> Primitive:
     """Evaluate a user's function at `points`, and refuse it unless it has `shape`."""
     if shape not in _PROPERTIES:
         raise ValueError(f"shape must be one of {', '.join(_PROPERTIES)}, not {shape!r}.")

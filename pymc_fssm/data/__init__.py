@@ -1,1 +1,1 @@
-"""Checked tables of shares, the file reader, period and group labels, and example data."""
+"""Checked tables, their calendar, and simulators."""

@@ -5,13 +5,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, Label, TableLike
 from pymc_fssm.data import shares
 from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.errors import MOST_POINTS, DataError, listed
@@ -44,7 +43,7 @@ class LorenzData:
 
     cumulative: Array
     x: Array
-    time: tuple[Any, ...]
+    time: tuple[Label, ...]
     notes: tuple[str, ...] = ()
     rounding: float = 0.0
     mean_income: Array | None = None
@@ -53,7 +52,7 @@ class LorenzData:
 
     @classmethod
     def from_shares(
-        cls, table: Any, population: ArrayLike | None = None, *, merge_bottom: int = 1
+        cls, table: TableLike, population: ArrayLike | None = None, *, merge_bottom: int = 1
     ) -> LorenzData:
         """Check a table of each group's share of income, in percent or as fractions.
 
@@ -76,7 +75,7 @@ class LorenzData:
 
     @classmethod
     def from_means(
-        cls, table: Any, population: ArrayLike | None = None, *, merge_bottom: int = 1
+        cls, table: TableLike, population: ArrayLike | None = None, *, merge_bottom: int = 1
     ) -> LorenzData:
         """Check a table (T, G) of each group's mean income; arguments as in `from_shares`."""
         checked = shares.as_table(table)
@@ -100,7 +99,7 @@ class LorenzData:
         return replace(data, notes=notes, rounding=0.0, mean_income=mean_income)
 
     @classmethod
-    def from_cumulative(cls, table: Any, population: ArrayLike | None = None) -> LorenzData:
+    def from_cumulative(cls, table: TableLike, population: ArrayLike | None = None) -> LorenzData:
         """Check a table of cumulative shares, with or without the points (0, 0) and (1, 1).
 
         Parameters
@@ -150,7 +149,7 @@ class LorenzData:
         )
 
 
-def on_calendar(values: Array, periods: Sequence[Any]) -> Array:
+def on_calendar(values: Array, periods: Sequence[Label]) -> Array:
     """Spread rows of `values`, one for each label, over their calendar; gaps are NaN."""
     calendar = make_calendar(periods)
     filled = np.full((len(calendar.labels), *values.shape[1:]), np.nan)
@@ -221,7 +220,7 @@ def _assemble(table: Table, x: Array, notes: list[str]) -> LorenzData:
     return LorenzData(cumulative, grid, calendar.labels, (*notes, *dents))
 
 
-def as_curves(values: Any, x: ArrayLike | None) -> LorenzData:
+def as_curves(values: TableLike, x: ArrayLike | None) -> LorenzData:
     """Lay noisy observations (T, K) of any curve at `x` (K,) or (T, K) on a calendar."""
     table = shares.as_table(values)
     if x is None:
@@ -245,7 +244,7 @@ def as_curves(values: Any, x: ArrayLike | None) -> LorenzData:
     return LorenzData(on_calendar(spread, table.periods), grid, make_calendar(table.periods).labels)
 
 
-def as_lorenz_data(data: Any, x: ArrayLike | None = None) -> LorenzData:
+def as_lorenz_data(data: LorenzData | TableLike, x: ArrayLike | None = None) -> LorenzData:
     """Accept `LorenzData`, or cumulative shares (T, K) at `x` that noise may have bent."""
     if isinstance(data, LorenzData):
         if x is not None:

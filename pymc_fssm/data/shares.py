@@ -27,7 +27,8 @@ class Table(NamedTuple):
 
     def refuse(self, wrong: Flags, problem: str) -> None:
         """Raise for the first cell that is `wrong`; `problem` may use ``{value}``."""
-        for row, column in np.argwhere(wrong)[:1]:
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
             value = f"{self.values[row, column]:g}"
             raise DataError(f"{self.place(row, column)}: {problem.format(value=value)}")
 

@@ -1,13 +1,13 @@
 """The papers' simulations, and shares computed from samples of households."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import signal, special
 
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, Seed
 
 
 class Simulation(NamedTuple):
@@ -39,7 +39,7 @@ def stationary_paths(
 
 
 def hiraki(
-    periods: int = 200, points: int = 4, persistence: float = 0.95, random_seed: Any = None
+    periods: int = 200, points: int = 4, persistence: float = 0.95, random_seed: Seed = None
 ) -> Simulation:
     """Draw from Hiraki et al.'s section 4.1: three beta curves, and noise of sd 0.01.
 
@@ -77,7 +77,7 @@ def singh_maddala_surveys(
     return Simulation(np.array(values), x, state, gini, curve, sizes.astype(float))
 
 
-def kobayashi(periods: int = 500, random_seed: Any = None) -> Simulation:
+def kobayashi(periods: int = 500, random_seed: Seed = None) -> Simulation:
     """Draw from Kobayashi et al.'s section 3.1: quintiles of 5,000 to 15,000 households."""
     rng = np.random.default_rng(random_seed)
     state = stationary_paths(periods, [1.25, 0.4], [0.8, 0.5], [0.015, 0.02], rng)

@@ -11,8 +11,8 @@ import numpy as np
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.autoregression import NOISE, Dynamics, draw_parameters, update_noise
 from pymc_fssm.kernels.jit import kernel, routine
-from pymc_fssm.kernels.path import draw_component
 from pymc_fssm.kernels.polya_gamma import draw_large, draw_small
+from pymc_fssm.kernels.scalar_path import draw_component
 
 # Rows of the latent variables (4, T) of one component.
 TRIALS, EXCESS, LOG_ODDS, POLYA_GAMMA = range(4)

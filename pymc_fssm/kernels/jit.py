@@ -1,6 +1,11 @@
-"""How the kernels are compiled."""
+"""How the kernels are compiled. All use of numba's private interface is in this file."""
 
+import hashlib
+import re
+import warnings
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -21,9 +26,29 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy"}
 
 
+@cache
+def source_digest(path: Path) -> str:
+    """Hash a file of kernels, with every file beside it that it imports, however indirectly."""
+    source = path.read_bytes()
+    imported = re.findall(rb"^from pymc_fssm\.kernels\.(\w+) import", source, re.MULTILINE)
+    others = [source_digest(path.with_name(f"{name.decode()}.py")) for name in imported]
+    return hashlib.sha256(source + "".join(others).encode()).hexdigest()[:12]
+
+
 def kernel(function: Function) -> Function:
     """Compile an entry point and cache it on disk."""
-    return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    # numba watches only the entry point's own file, but names the cache after the function.
+    function.__qualname__ += "_" + source_digest(Path(function.__code__.co_filename))
+    try:
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:
+        warnings.warn(
+            "No folder can keep the compiled sampler, so every run compiles it again. Set "
+            "NUMBA_CACHE_DIR to a folder that can be written.",
+            stacklevel=1,
+        )
+        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    return cast(Function, compiled)
 
 
 def routine(function: Function, inline: bool = False) -> Function:

@@ -49,6 +49,18 @@ class Tuning(NamedTuple):
     rates: Array  # (1 + S + M,), the chance that a sweep tries each move
 
 
+class Buffers(NamedTuple):
+    """Work space for a sweep; all but `weights` are (T, D)."""
+
+    gradient: Array
+    curvature: Array
+    momentum: Array
+    white: Array  # z, the current path in the current frame
+    position: Array  # z, along a trajectory
+    innovation_precision: Array  # relative, with the shocks divided out
+    weights: Array  # (T, D + 1)
+
+
 @routine
 def _copy(source: Array, target: Array) -> None:
     for t in range(source.shape[0]):
@@ -84,17 +96,18 @@ def _inner(left: Array, right: Array) -> float:
 
 @routine
 def _hamiltonian_path(
-    frame: Frame, gram: Array, precision: float, angle: float, work: Array, weights: Array,
-    out: Array, size: Size, coupled: Size, rng: np.random.Generator,
+    frame: Frame, gram: Array, precision: float, angle: float, buffers: Buffers, out: Array,
+    size: Size, coupled: Size, rng: np.random.Generator,
 ) -> tuple[float, float, float]:  # fmt: skip
-    """Run HMC in z from ``work[2]`` to ``work[3]``, and write the new path into `out`.
+    """Run HMC in z from `buffers.white` to `buffers.position`, and write the new path into `out`.
 
     The standard normal part of the target is followed exactly, by rotation; only what the
     approximation misses kicks the momentum. Returns the log acceptance ratio and both sums
     of squares.
     """
-    force, momentum, position = work[0], work[1], work[3]
-    _copy(work[2], position)
+    force, momentum, position = buffers.gradient, buffers.momentum, buffers.position
+    weights = buffers.weights
+    _copy(buffers.white, position)
     for t in range(position.shape[0]):
         for j in range(len(size)):
             momentum[t, j] = rng.standard_normal()
@@ -137,6 +150,15 @@ def _decide(
     return rng.random() < chance
 
 
+@kernel  # not a routine, which may not return arrays
+def _frame(parameters: Array, blocks: Array, paths: Array) -> Frame:
+    """Lay a frame over `blocks` (3, T, D, D) and `paths` (3, T, D)."""
+    return Frame(
+        parameters=parameters, diagonal=blocks[0], lower=blocks[1], root=blocks[2], mean=paths[0],
+        centre=paths[1], path=paths[2],
+    )  # fmt: skip
+
+
 @kernel
 def sweep(
     sweeps: int, gain: float, parameters: Array, path: Array, gram: Array, observations: float,
@@ -151,21 +173,28 @@ def sweep(
     and the number of tries (3, 2).
     """
     periods, components = path.shape
-    table, vectors = np.empty((2, *parameters.shape)), np.empty((11, periods, components))
+    table, by_period = np.empty((2, *parameters.shape)), np.empty((12, periods, components))
     weights, tally = np.empty((periods, components + 1)), np.zeros((3, 2))
-    frame = Frame(
-        table[0], vectors[4], blocks[0, 0], blocks[0, 1], blocks[0, 2], vectors[5], vectors[6]
-    )
-    spare = Frame(
-        table[1], vectors[7], blocks[1, 0], blocks[1, 1], blocks[1, 2], vectors[8], vectors[9]
-    )
-    white, log_steps, shifts = vectors[2], tuning.log_steps, tuning.shifts.shape[0]
+    frame = _frame(table[0], blocks[0], by_period[:3])
+    spare = _frame(table[1], blocks[1], by_period[3:6])
+    buffers = Buffers(
+        gradient=by_period[6], curvature=by_period[7], momentum=by_period[8], white=by_period[9],
+        position=by_period[10], innovation_precision=by_period[11], weights=weights,
+    )  # fmt: skip
+    white, log_steps, shifts = buffers.white, tuning.log_steps, tuning.shifts.shape[0]
     _copy(parameters, frame.parameters)
     _copy(path, frame.path)
     residual, constant, current = math.nan, 0.0, 0.0
     for _ in range(sweeps):
         if len(coupled) == 0:
-            update_parameters(frame.path, dynamics, frame.parameters, vectors[0], vectors[10], rng)
+            update_parameters(
+                frame.path,
+                dynamics,
+                frame.parameters,
+                buffers.gradient,
+                buffers.innovation_precision,
+                rng,
+            )
         # Move 0 rebuilds the current frame and runs HMC in it; the others propose a new one.
         for move in range(log_steps.size):
             if move > 0 and rng.random() > tuning.rates[move]:
@@ -187,19 +216,28 @@ def sweep(
                 constant = log_prior(spare.parameters, dynamics) - observations * math.log(noise)
                 fill_mean(dynamics, spare.parameters, spare.mean)
                 if len(coupled) == 0:
-                    constant += _fill_precision(spare, vectors[10], size)
+                    constant += _fill_precision(spare, buffers.innovation_precision, size)
                 for t in range(periods):
                     for j in range(len(size)):
                         start = tuning.reference[t, j] + tuning.pull[j] * spare.mean[t, j]
                         spare.centre[t, j] = start
-                constant -= approximate(spare, gram, precision, vectors, weights, size, coupled)
+                constant -= approximate(
+                    spare,
+                    gram,
+                    precision,
+                    buffers.gradient,
+                    buffers.curvature,
+                    weights,
+                    size,
+                    coupled,
+                )
                 if move == 0:
                     _copy(frame.path, spare.path)
                     whiten(spare, white, size, coupled)
                 else:
                     solve_backward(spare, white, spare.path, size, coupled)
                 new_residual, prior = score(
-                    spare.path, spare, gram, precision, vectors[0], weights, size, coupled
+                    spare.path, spare, gram, precision, buffers.gradient, weights, size, coupled
                 )
                 proposed = constant - 0.5 * (precision * new_residual + prior)
                 log_ratio = proposed - current + jacobian
@@ -211,11 +249,11 @@ def sweep(
                 # Jittered against resonance, and now and then short enough for a steep wall.
                 angle = step * (1.0 - 0.3 * rng.random() if rng.random() > 0.1 else 0.25)
                 log_ratio, new_residual, prior = _hamiltonian_path(
-                    frame, gram, precision, angle, vectors, weights, spare.path, size, coupled, rng
+                    frame, gram, precision, angle, buffers, spare.path, size, coupled, rng
                 )
                 if _decide(log_ratio, PATH_MOVE, move, log_steps, gain, tally, rng):
                     _copy(spare.path, frame.path)
-                    _copy(vectors[3], white)
+                    _copy(buffers.position, white)
                     residual = new_residual
                     current = constant - 0.5 * (precision * residual + prior)
         if dynamics.free[NOISE]:

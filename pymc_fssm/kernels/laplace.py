@@ -68,25 +68,25 @@ def score(
     periods, components = path.shape[0], len(size)
     mean, diagonal, lower = frame.mean, frame.diagonal, frame.lower
     exponentiate(path.reshape(path.size), gradient.reshape(path.size))
-    work = scratch(size)
+    own, fitted = scratch(size)[0], scratch(size)[0]  # a period's weights, and gram @ them
     residual = prior = 0.0
     for t in range(periods):
         total = 1.0
         for i in range(components):
             total += gradient[t, i]
-        work[0, 0] = 1.0 / total
+        own[0] = 1.0 / total
         for i in range(components):
-            work[0, i + 1] = gradient[t, i] * work[0, 0]
+            own[i + 1] = gradient[t, i] * own[0]
         squares = 0.0
         for i in range(components + 1):
             product = 0.0
             for k in range(components + 1):
-                product += gram[t, i, k] * work[0, k]
-            work[1, i] = product
-            squares += product * work[0, i]
+                product += gram[t, i, k] * own[k]
+            fitted[i] = product
+            squares += product * own[i]
         residual += squares
         for i in range(components + 1):
-            weights[t, i] = work[0, i]
+            weights[t, i] = own[i]
         for i in range(components):
             pull = 0.0
             for k in _columns(i, size, coupled):
@@ -96,23 +96,23 @@ def score(
                 if t + 1 < periods:
                     pull += lower[t + 1, k, i] * (path[t + 1, k] - mean[t + 1, k])
             prior += pull * (path[t, i] - mean[t, i])
-            gradient[t, i] = -pull - precision * work[0, i + 1] * (work[1, i + 1] - squares)
+            gradient[t, i] = -pull - precision * own[i + 1] * (fitted[i + 1] - squares)
     return residual, prior
 
 
 @inlined
 def _fill_block(
-    block: Array, frame: Frame, t: int, gram: Array, work: Array, covariance: Array,
-    curvature: Array, left: Size, size: Size, coupled: Size,
+    block: Array, frame: Frame, t: int, gram: Array, centring: Array, scaling: Array,
+    covariance: Array, curvature: Array, left: Size, size: Size, coupled: Size,
 ) -> None:  # fmt: skip
     """Write the lower triangle of period t's precision, given the periods before it.
 
-    ``work[0]`` centres the Gram matrix on the fitted curve and ``work[1]`` scales it by the
+    `centring` centres the Gram matrix on the fitted curve and `scaling` scales it by the
     weights. Recursion on the rows `left` gives every loop a fixed length, so that it unrolls.
     """
     i = len(size) - len(left)
     for k in range(i + 1):
-        entry = work[1, i] * work[1, k] * (gram[t, i + 1, k + 1] - work[0, i] - work[0, k])
+        entry = scaling[i] * scaling[k] * (gram[t, i + 1, k + 1] - centring[i] - centring[k])
         if k == i:
             curvature[t, i] = entry
         if k == i or len(coupled):
@@ -123,7 +123,9 @@ def _fill_block(
                     entry -= frame.lower[t, i, a] * frame.lower[t, k, b] * covariance[a, b]
         block[i, k] = entry
     if len(left) > 1:
-        _fill_block(block, frame, t, gram, work, covariance, curvature, left[1:], size, coupled)
+        _fill_block(
+            block, frame, t, gram, centring, scaling, covariance, curvature, left[1:], size, coupled
+        )
 
 
 @inlined
@@ -164,7 +166,8 @@ def factorise(
     """
     components = len(size)
     root, root_precision = frame.root, math.sqrt(precision)
-    block, unit, covariance, work = scratch(size), scratch(size), scratch(size), scratch(size)
+    block, unit, covariance = scratch(size), scratch(size), scratch(size)
+    centring, scaling = scratch(size)[0], scratch(size)[0]
     log_determinant, product = 0.0, 1.0
     for t in range(root.shape[0]):
         squares = 0.0
@@ -172,12 +175,14 @@ def factorise(
             total = 0.0
             for k in range(components + 1):
                 total += gram[t, i, k] * weights[t, k]
-            work[0, i] = total
+            centring[i] = total
             squares += total * weights[t, i]
         for i in range(components):
-            work[0, i] = work[0, i + 1] - 0.5 * squares
-            work[1, i] = root_precision * weights[t, i + 1]
-        _fill_block(block, frame, t, gram, work, covariance, curvature, size, size, coupled)
+            centring[i] = centring[i + 1] - 0.5 * squares
+            scaling[i] = root_precision * weights[t, i + 1]
+        _fill_block(
+            block, frame, t, gram, centring, scaling, covariance, curvature, size, size, coupled
+        )
         for i in range(components):
             for k in range(components):
                 unit[i, k] = 1.0 if i == k else 0.0
@@ -193,48 +198,48 @@ def factorise(
 def solve_forward(frame: Frame, vector: Array, size: Size, coupled: Size) -> None:
     """Replace `vector` (T, D) by C^-1 vector."""
     components, lower, root = len(size), frame.lower, frame.root
-    carried, right = scratch(size), scratch(size)
+    carried, right = scratch(size)[0], scratch(size)[0]
     for i in range(components):
-        carried[0, i] = 0.0
+        carried[i] = 0.0
     for t in range(vector.shape[0]):
         for i in range(components):
-            right[0, i] = vector[t, i]
+            right[i] = vector[t, i]
             for k in _columns(i, size, coupled):
-                right[0, i] -= lower[t, i, k] * carried[0, k]
+                right[i] -= lower[t, i, k] * carried[k]
         for i in range(components):
             total = 0.0
             for k in range(components):
                 if k <= i:
-                    total += root[t, i, k] * right[0, k]
+                    total += root[t, i, k] * right[k]
             vector[t, i] = total
-            carried[0, i] = 0.0
+            carried[i] = 0.0
             for k in range(components):
                 if k <= i:
-                    carried[0, k] += root[t, i, k] * total
+                    carried[k] += root[t, i, k] * total
 
 
 @routine
 def solve_backward(frame: Frame, vector: Array, out: Array, size: Size, coupled: Size) -> None:
     """Write ``centre + C'^-1 vector`` into `out`; both are (T, D)."""
     components, lower, root = len(size), frame.lower, frame.root
-    carried, step = scratch(size), scratch(size)
+    carried, step = scratch(size)[0], scratch(size)[0]
     for i in range(components):
-        carried[0, i] = 0.0
+        carried[i] = 0.0
     for t in range(vector.shape[0] - 1, -1, -1):
         for i in range(components):
             total = vector[t, i]
             for k in range(components):
                 if k <= i:
-                    total -= root[t, i, k] * carried[0, k]
-            step[0, i] = 0.0
+                    total -= root[t, i, k] * carried[k]
+            step[i] = 0.0
             for k in range(components):
                 if k <= i:
-                    step[0, k] += root[t, i, k] * total
+                    step[k] += root[t, i, k] * total
         for i in range(components):
-            out[t, i] = frame.centre[t, i] + step[0, i]
-            carried[0, i] = 0.0
+            out[t, i] = frame.centre[t, i] + step[i]
+            carried[i] = 0.0
             for k in _columns(i, size, coupled):
-                carried[0, i] += lower[t, k, i] * step[0, k]
+                carried[i] += lower[t, k, i] * step[k]
 
 
 @routine
@@ -258,11 +263,14 @@ def whiten(frame: Frame, out: Array, size: Size, coupled: Size) -> None:
 
 @routine
 def approximate(
-    frame: Frame, gram: Array, precision: float, work: Array, weights: Array, size: Size,
-    coupled: Size,
+    frame: Frame, gram: Array, precision: float, gradient: Array, curvature: Array, weights: Array,
+    size: Size, coupled: Size,
 ) -> float:  # fmt: skip
-    """Improve `frame.centre` by Gauss-Newton; return log |C|, or NaN. `work` is (2, T, D)."""
-    centre, gradient, curvature = frame.centre, work[0], work[1]
+    """Improve `frame.centre` by Gauss-Newton; return log |C|, or NaN.
+
+    `gradient`, `curvature` (T, D) and `weights` (T, D + 1) are work space.
+    """
+    centre = frame.centre
     log_determinant = math.nan
     for _ in range(MOST_PASSES):
         score(centre, frame, gram, precision, gradient, weights, size, coupled)

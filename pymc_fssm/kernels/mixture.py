@@ -12,7 +12,7 @@ from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.autoregression import MEAN, PERSISTENCE, SCALE, Dynamics, start_factor
 from pymc_fssm.kernels.jit import kernel, routine
-from pymc_fssm.kernels.path import draw_tridiagonal
+from pymc_fssm.kernels.scalar_path import draw_tridiagonal
 
 # Steps of every size between these are tried, so that nothing needs tuning.
 _SMALLEST_STEP, _LARGEST_STEP = 0.03, 3.0

@@ -1,7 +1,6 @@
 """Uncertainty for the constrained lags, by projecting posterior draws on the constraint."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -10,10 +9,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_fssm._compat import Result, from_groups, groups, nuts_options
-from pymc_fssm.arrays import Array
-from pymc_fssm.curves.monotone import first_sign, turning_points
+from pymc_fssm.arrays import Array, Covariates
 from pymc_fssm.kernels.monotone import fit_sections
 from pymc_fssm.lags.design import check_identified, regressors
+from pymc_fssm.lags.monotone import first_sign, turning_points
 from pymc_fssm.lags.solvers import Cones
 
 
@@ -57,8 +56,8 @@ def sample(
     first: str = "decreasing",
     *,
     intercept: bool = False,
-    controls: Any = None,
-    **sampling: Any,
+    controls: Covariates = None,
+    **sampling: object,
 ) -> Result:
     """Sample the regression in PyMC, and project each draw on the constraint.
 

@@ -1,12 +1,12 @@
 """Line y up with the current and past values of x."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from pymc_fssm.arrays import Array, Flags
+from pymc_fssm.arrays import Array, Covariates, Flags
 from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.errors import DataError, listed
 
@@ -27,7 +27,7 @@ class Regressors:
         return np.isfinite(self.y + self.lagged.sum(axis=1) + self.fixed.sum(axis=1))
 
 
-def _table(y: Any, x: Any, controls: Any) -> pd.DataFrame:
+def _table(y: pd.Series, x: pd.Series, controls: pd.DataFrame) -> pd.DataFrame:
     """Join y, x and the controls, which must describe the same periods."""
     if np.ndim(y) != 1 or np.ndim(x) != 1:
         raise DataError("y and x must each be one series.")
@@ -72,7 +72,13 @@ def _on_calendar(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def regressors(y: Any, x: Any, max_lag: int, intercept: bool, controls: Any) -> Regressors:
+def regressors(
+    y: "pd.Series | ArrayLike",
+    x: "pd.Series | ArrayLike",
+    max_lag: int,
+    intercept: bool,
+    controls: Covariates,
+) -> Regressors:
     """Build the lags of x, from 0 to `max_lag`, with NaN wherever a value is unknown."""
     table = _on_calendar(_table(y, x, controls))
     if not isinstance(max_lag, int | np.integer) or not 0 <= max_lag < len(table):

@@ -3,18 +3,23 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_fssm.arrays import Array, Flags, Integers
-from pymc_fssm.curves.monotone import first_sign, turning_points
+from pymc_fssm.arrays import Array, Covariates, Flags, Integers
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.examples import FOLDER
 from pymc_fssm.lags import solvers
 from pymc_fssm.lags.design import Regressors, check_identified, regressors
+from pymc_fssm.lags.monotone import first_sign, turning_points
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pymc_fssm._compat import Result
 
 _OPTIMA = {
     "global": "global optimum",
@@ -91,7 +96,7 @@ class LagFit:
         """The final effect on y of a lasting unit rise in x."""
         return float(self.coefficients.sum())
 
-    def predict(self, x: ArrayLike, controls: Any = None) -> pd.Series:
+    def predict(self, x: ArrayLike, controls: Covariates = None) -> pd.Series:
         """Predict y (T,) from `x` (T,) and `controls` (T, C); NaN where a lag is unknown."""
         data = regressors(x, x, self.max_lag, "intercept" in self.fixed, controls)
         if data.fixed_names != list(self.fixed.index):
@@ -114,6 +119,7 @@ class LagFit:
     def summary(self) -> str:
         """Describe the fit. `sample` gives the uncertainty, which is not normal here."""
         y, centred = self.fitted + self.residuals, "intercept" in self.fixed
+        total = ((y - y.mean() if centred else y) ** 2).sum()
         facts = {
             "No. observations": len(y),
             "Lags": f"0 to {self.max_lag}",
@@ -122,9 +128,7 @@ class LagFit:
             "Solution": _OPTIMA[self.optimum],
             **({"Iterations": self.iterations} if self.iterations else {}),
             "Sum of squares": f"{self.rss:,.10g}",
-            "R-squared"
-            + " (uncentred)"
-            * (not centred): f"{1 - self.rss / ((y - centred * y.mean()) ** 2).sum():.5f}",
+            "R-squared" if centred else "R-squared (uncentred)": f"{1 - self.rss / total:.5f}",
             "Relative error": f"{self.relative_error:.4f}%",
             "Durbin-Watson": f"{(self.residuals.diff() ** 2).sum() / max(self.rss, 1e-300):.3f}",
             "Long-run multiplier": f"{self.long_run:.6g}",
@@ -140,7 +144,7 @@ class LagFit:
         ]
         return Summary("\n".join([*lines, *self.notes]))
 
-    def plot(self, ax: Any = None, draws: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None, draws: "Result | None" = None) -> "Axes":
         """Plot the constrained beside the unconstrained coefficients, and return the axes.
 
         `draws`, a result of `sample`, adds a 95% band.
@@ -229,7 +233,7 @@ def fit(
     method: str = "optimal",
     *,
     intercept: bool = False,
-    controls: Any = None,
+    controls: Covariates = None,
     tolerance: float = 1e-5,
     max_iterations: int = 1000,
     folds: int = 5,

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import optimize
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.curves.monotone import turning_points
 from pymc_fssm.kernels.monotone import fit_sections
+from pymc_fssm.lags.monotone import turning_points
 
 MOST_ENUMERATED = 20_000  # patterns of turning points: a few seconds' work
 

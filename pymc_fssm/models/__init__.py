@@ -1,1 +1,1 @@
-"""Model builders: each adds one model to the current `pm.Model`."""
+"""One file a model, and the registry that lists them."""

@@ -1,7 +1,8 @@
 """The Dirichlet state-space baseline of Kobayashi, Yamauchi, Kakamu, Kawakubo and Sugasawa."""
 
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
-from typing import Any
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 import pymc as pm
@@ -9,16 +10,24 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
+from pymc_fssm.arrays import Array, ByPeriod, Json, TableLike, Tensor
+from pymc_fssm.checks import require
+from pymc_fssm.components import ops
+from pymc_fssm.components.dynamics import distributions as paths
+from pymc_fssm.components.fitted import Fitted, Horizon
+from pymc_fssm.components.observations.dirichlet import DirichletObserver, cumulative_dirichlet
+from pymc_fssm.components.observations.survey import sample_sizes
+from pymc_fssm.components.priors import PriorChoice, check_pair, check_positive, choose
+from pymc_fssm.components.recorder import Recorder
+from pymc_fssm.components.state_space import Path, StateSpace, diagonal
+from pymc_fssm.components.whitening.expansion import Linearisation, linearise_dirichlet
+from pymc_fssm.components.whitening.linearised import MeanWhitening, PathWhitening
 from pymc_fssm.curves.bounds import with_ends
+from pymc_fssm.curves.drawn import DrawnCurves, Parametric
 from pymc_fssm.curves.families import FAMILIES, Family
-from pymc_fssm.data.lorenz_data import LorenzData, as_lorenz_data
+from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.shares import Table
-from pymc_fssm.models import observations, ops, paths
-from pymc_fssm.models.linearisation import Linearisation, linearise_dirichlet
-from pymc_fssm.models.output import Output, contents
-from pymc_fssm.models.priors import check_pair, check_positive, choose, require
-from pymc_fssm.models.survey import sample_sizes
-from pymc_fssm.models.whitening import MeanWhitening, PathWhitening
+from pymc_fssm.models.specification import Specification
 
 PYTENSOR = SimpleNamespace(
     exp=pt.exp,
@@ -32,14 +41,14 @@ _PAPER = {"mu": (0.0, 1.0), "tau2": (3.0, 0.1), "c": 1e5}
 
 
 def dirichlet_lorenz(
-    data: LorenzData | ArrayLike,
+    data: "LorenzData | TableLike",
     x: ArrayLike | None = None,
     *,
     family: str = "singh_maddala",
-    dynamics: str = "ar1",
-    sample_size: ArrayLike | None = None,
+    dynamics: Literal["ar1", "random_walk", "separate"] = "ar1",
+    sample_size: "ByPeriod | None" = None,
     separate_precision: bool = False,
-    priors: dict[str, Any] | str | None = None,
+    priors: PriorChoice = None,
     name: str | None = None,
 ) -> TensorVariable:
     """Add Dirichlet shares around a parametric Lorenz curve whose parameters change over time.
@@ -68,51 +77,122 @@ def dirichlet_lorenz(
     TensorVariable (T, K)
         The observed variable `y`.
     """
-    family = str(family).lower().replace("-", "_")
-    require("family", family, FAMILIES)
-    require("dynamics", dynamics, ("ar1", "random_walk", "separate"))
-    if separate_precision and dynamics != "separate":
-        raise ValueError("separate_precision needs dynamics='separate'.")
-    table, formulas = as_lorenz_data(contents(data), x), FAMILIES[family]
-    chosen = _priors(priors, formulas, dynamics)
-    _refuse_empty_groups(table)
-    sizes = sample_sizes(1.0 if sample_size is None else sample_size, table)
-    output = Output(name, table, data)
-    output.add_dim("parameter", formulas.names)
-    shape, dims = (len(sizes), len(formulas.names)), output("parameter")
-
-    near, likeliest = linearise_dirichlet(
-        formulas, table, sizes, chosen, smooth=dynamics != "separate"
+    specification = Dirichlet(
+        family=family,
+        dynamics=dynamics,
+        sample_size=sample_size,
+        separate_precision=separate_precision,
+        priors=priors,
     )
-    psi_dims = output("time") if separate_precision else None
-    psi = paths.starting_at(likeliest, pm.Normal, output("psi"), *chosen["psi"], dims=psi_dims)
-    mean, persistence = 0.0, np.full(shape[1], float(dynamics == "random_walk"))
-    if dynamics == "separate":
-        mean, scale = chosen["mu"]
-    else:
-        variance = pm.InverseGamma(output("tau2"), *chosen["tau2"], dims=dims)
-        scale = output.derived("tau", pt.sqrt(variance), "parameter")
-    if dynamics == "ar1":
-        persistence = pm.Uniform(output("rho"), -1, 1, dims=dims)
-        mean = _mean(output, chosen["mu"], near, persistence, scale, pt.exp(psi))
-    elif dynamics == "random_walk":
-        mean, first = chosen["mu"] if chosen["c"] is None else (0, np.sqrt(chosen["c"]) * scale)
-        scale = pt.where(np.arange(shape[0])[:, None] == 0, first, scale)
-    state = paths.autoregression(
-        output("state"), shape, mean, persistence, scale, pt.exp(psi),
-        dims=output.dims("time", "parameter"), default_transform=PathWhitening(near),
-    )  # fmt: skip
-
-    parameters = formulas.parameters(PYTENSOR, state)
-    output.derived("parameters", pt.stack(parameters, axis=1), "time", "parameter")
-    output.derived("gini", formulas.gini(PYTENSOR, *parameters), "time")
-    curve = output.derived("curve", formulas.curve(PYTENSOR, state, table.x), "time", "point")
-    options = {"family": family, "dynamics": dynamics, "sample_size": sizes, "priors": chosen}
-    output.describe("dirichlet", options | {"separate_precision": separate_precision})
-    return output.observe(observations.cumulative_dirichlet, curve, sizes * pt.exp(psi))
+    return specification.add(data, x, name)
 
 
-def _priors(priors: Any, family: Family, dynamics: str) -> dict[str, Any]:
+@dataclass(frozen=True, eq=False)
+class Dirichlet(Specification):
+    """The options of `dirichlet_lorenz`."""
+
+    name: ClassVar[str] = "dirichlet"
+    family: str = "singh_maddala"
+    dynamics: str = "ar1"
+    sample_size: "ByPeriod | None" = None
+    separate_precision: bool = False
+    priors: PriorChoice = None
+
+    def __post_init__(self) -> None:
+        require("dynamics", self.dynamics, ("ar1", "random_walk", "separate"))
+        if self.separate_precision and self.dynamics != "separate":
+            raise ValueError("separate_precision needs dynamics='separate'.")
+        _priors(self.priors, self.formulas, self.dynamics)
+
+    @property
+    def formulas(self) -> Family:
+        """The family's curves."""
+        name = str(self.family).lower().replace("-", "_")
+        require("family", name, FAMILIES)
+        return FAMILIES[name]
+
+    @property
+    def hyper(self) -> Json:
+        """The priors, with the defaults filled in."""
+        return _priors(self.priors, self.formulas, self.dynamics)
+
+    @property
+    def has_forecast(self) -> bool:
+        return self.dynamics != "separate"
+
+    @property
+    def target_accept(self) -> float | None:
+        return 0.95 if self.separate_precision else None  # each period's own makes a funnel
+
+    def settle(self, data: LorenzData) -> Self:
+        _refuse_empty_groups(data)
+        sizes = sample_sizes(1.0 if self.sample_size is None else self.sample_size, data)
+        return replace(self, priors=self.hyper, sample_size=sizes)
+
+    def build(self, recorder: Recorder) -> TensorVariable:
+        table, formulas, dynamics = recorder.data, self.formulas, self.dynamics
+        chosen, sizes = self.hyper, np.asarray(self.sample_size)
+        recorder.add_dim("parameter", formulas.names)
+        shape, dims = (len(sizes), len(formulas.names)), recorder("parameter")
+
+        near, likeliest = linearise_dirichlet(
+            formulas, table, sizes, chosen, smooth=dynamics != "separate"
+        )
+        psi_dims = recorder("time") if self.separate_precision else None
+        psi = paths.starting_at(
+            likeliest, pm.Normal, recorder("psi"), *chosen["psi"], dims=psi_dims
+        )
+        mean, persistence = 0.0, np.full(shape[1], float(dynamics == "random_walk"))
+        if dynamics == "separate":
+            mean, scale = chosen["mu"]
+        else:
+            variance = pm.InverseGamma(recorder("tau2"), *chosen["tau2"], dims=dims)
+            scale = recorder.derived("tau", pt.sqrt(variance), "parameter")
+        if dynamics == "ar1":
+            persistence = pm.Uniform(recorder("rho"), -1, 1, dims=dims)
+            mean = _mean(recorder, chosen["mu"], near, persistence, scale, pt.exp(psi))
+        elif dynamics == "random_walk":
+            mean, first = chosen["mu"] if chosen["c"] is None else (0, np.sqrt(chosen["c"]) * scale)
+            scale = pt.where(np.arange(shape[0])[:, None] == 0, first, scale)
+        state = paths.autoregression(
+            recorder("state"), shape, mean, persistence, scale, pt.exp(psi),
+            dims=recorder.dims("time", "parameter"), default_transform=PathWhitening(near),
+        )  # fmt: skip
+
+        parameters = formulas.parameters(PYTENSOR, state)
+        recorder.derived("parameters", pt.stack(parameters, axis=1), "time", "parameter")
+        recorder.derived("gini", formulas.gini(PYTENSOR, *parameters), "time")
+        curve = recorder.derived("curve", formulas.curve(PYTENSOR, state, table.x), "time", "point")
+        return recorder.observe(cumulative_dirichlet, curve, sizes * pt.exp(psi))
+
+    def state_space(self, fitted: Fitted, horizon: Horizon) -> StateSpace:
+        psi = fitted.draws("psi")
+        precision = np.exp(psi).reshape(len(psi), -1) * np.asarray(self.sample_size)
+        observer = DirichletObserver(self.formulas, fitted.data.x, precision)
+        return StateSpace(self._path(fitted, horizon.periods), observer)
+
+    def _path(self, fitted: Fitted, ahead: int) -> Path:
+        state = fitted.draws("state")
+        mean, sd = (np.asarray(part) for part in self.hyper["mu"])
+        if self.dynamics == "separate":
+            return Path.independent(state, ahead, mean, 0.0, sd)
+        scale = fitted.draws("tau")[:, None]
+        if self.dynamics == "ar1":
+            mean, persistence = fitted.draws("mu")[:, None], fitted.draws("rho")
+            return Path.independent(state, ahead, mean, persistence, scale)
+        if (diffuse := self.hyper["c"]) is not None:
+            mean, sd = 0 * mean, np.sqrt(diffuse) * scale[:, 0]
+        start = diagonal(np.broadcast_to(sd**2, state[:, 0].shape))
+        return replace(Path.independent(state, ahead, mean, 1.0, scale), start=start)
+
+    def curves(self, fitted: Fitted) -> DrawnCurves:
+        return DrawnCurves.stored(Parametric(self.formulas), fitted.draws("state"), fitted.data.x)
+
+    def gini(self, fitted: Fitted, state: Array, curve: Array) -> Array:
+        return Parametric(self.formulas).gini(state)
+
+
+def _priors(priors: PriorChoice, family: Family, dynamics: str) -> Json:
     typical = np.array(family.start)
     # A parameter near its limit is the less certain on this scale, but one period cannot bound it.
     sd = np.maximum(1, typical / 2 * (dynamics != "separate"))
@@ -129,11 +209,11 @@ def _priors(priors: Any, family: Family, dynamics: str) -> dict[str, Any]:
     return chosen
 
 
-def _mean(output: Output, prior: Any, near: Linearisation, *extra: Any) -> TensorVariable:
+def _mean(recorder: Recorder, prior: Tensor, near: Linearisation, *extra: Tensor) -> TensorVariable:
     """Add the normal `mu` (d,); `extra` are the inputs that its whitening reads."""
     start = near.around.mean(axis=0)
     return pm.CustomDist(
-        output("mu"),
+        recorder("mu"),
         *(part + np.zeros_like(start) for part in prior),
         *extra,
         dist=lambda mean, sd, *_: pm.Normal.dist(mean, sd),
@@ -142,7 +222,7 @@ def _mean(output: Output, prior: Any, near: Linearisation, *extra: Any) -> Tenso
         signature="(d),(d),(d),(d),()->(d)",
         class_name="Normal",
         default_transform=MeanWhitening(near),
-        dims=output("parameter"),
+        dims=recorder("parameter"),
     )
 
 

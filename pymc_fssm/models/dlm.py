@@ -1,6 +1,7 @@
 """The multivariate local-level baselines: Hiraki et al.'s section 4.4 and S2.2."""
 
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 import pymc as pm
@@ -8,13 +9,18 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, Json, TableLike
+from pymc_fssm.checks import require
+from pymc_fssm.components.dynamics import distributions as paths
+from pymc_fssm.components.fitted import Fitted, Horizon
+from pymc_fssm.components.observations.normal import NormalObserver, correlated_normal
+from pymc_fssm.components.priors import PriorChoice, check_positive, choose
+from pymc_fssm.components.recorder import Recorder
+from pymc_fssm.components.state_space import Path, StateSpace, diagonal
+from pymc_fssm.components.whitening.gaussian import interpolated, linear_whitening
 from pymc_fssm.curves.bounds import trapezoid_weights
-from pymc_fssm.data.lorenz_data import LorenzData, as_lorenz_data
-from pymc_fssm.models import observations, paths
-from pymc_fssm.models.linear_whitening import interpolated, linear_whitening
-from pymc_fssm.models.output import Output, contents
-from pymc_fssm.models.priors import check_positive, choose, require
+from pymc_fssm.data.lorenz_data import LorenzData
+from pymc_fssm.models.specification import Specification
 from pymc_fssm.steps.block import Block
 from pymc_fssm.steps.discount import DiscountStep
 
@@ -27,11 +33,11 @@ _PAPER = {"noise_sd": 0.02, "level_sd": 0.01}
 
 
 def dlm_lorenz(
-    data: LorenzData | ArrayLike,
+    data: "LorenzData | TableLike",
     x: ArrayLike | None = None,
     *,
-    variance: str = "constant",
-    priors: dict[str, Any] | str | None = None,
+    variance: Literal["constant", "stochastic"] = "constant",
+    priors: PriorChoice = None,
     name: str | None = None,
 ) -> TensorVariable:
     """Add cumulative shares that follow a random walk, with no shape imposed.
@@ -56,17 +62,63 @@ def dlm_lorenz(
     TensorVariable (T, K)
         The observed variable `y`.
     """
-    require("variance", variance, ("constant", "stochastic"))
-    table, chosen = as_lorenz_data(contents(data), x), choose(priors, _DEFAULT, _PAPER)
-    check_positive(chosen, *chosen)
-    output = Output(name, table, data)
-    output.add_dim("other_point", table.x)
-    guessed = choose(chosen, _DEFAULT | _guesses(table, variance), {})
-    state, observed = (_constant if variance == "constant" else _stochastic)(output, guessed)
-    output.derived("curve", state, "time", "point")
-    output.derived("gini", table.x[-1] - state @ trapezoid_weights(table.x), "time")
-    output.describe("dlm", {"variance": variance, "priors": chosen})
-    return observed
+    return Dlm(variance=variance, priors=priors).add(data, x, name)
+
+
+@dataclass(frozen=True, eq=False)
+class Dlm(Specification):
+    """The options of `dlm_lorenz`."""
+
+    name: ClassVar[str] = "dlm"
+    variance: str = "constant"
+    priors: PriorChoice = None
+
+    def __post_init__(self) -> None:
+        require("variance", self.variance, ("constant", "stochastic"))
+        check_positive(self.hyper, *self.hyper)
+
+    @property
+    def hyper(self) -> Json:
+        """The priors, with the defaults filled in; None where the data supply a guess."""
+        return choose(self.priors, _DEFAULT, _PAPER)
+
+    def settle(self, data: LorenzData) -> Self:
+        return replace(self, priors=self.hyper)
+
+    def build(self, recorder: Recorder) -> TensorVariable:
+        x, add = recorder.data.x, _constant if self.variance == "constant" else _stochastic
+        recorder.add_dim("other_point", x)
+        guessed = choose(self.hyper, _DEFAULT | _guesses(recorder.data, self.variance), {})
+        state, observed = add(recorder, guessed)
+        recorder.derived("curve", state, "time", "point")
+        recorder.derived("gini", x[-1] - state @ trapezoid_weights(x), "time")
+        return observed
+
+    def state_space(self, fitted: Fitted, horizon: Horizon) -> StateSpace:
+        state, noise = fitted.draws("state"), fitted.draws("noise_covariance")
+        if self.variance == "constant":
+            covariance = fitted.draws("innovation_covariance")
+            start, noise = DIFFUSE * covariance, noise[:, None]
+        else:
+            ratios = _discounted_ratios(fitted.data, self.hyper["level_discount"], horizon.periods)
+            lasting = np.pad(noise, ((0, 0), (0, horizon.periods), (0, 0), (0, 0)), "edge")
+            covariance = lasting * ratios[:, None, None]
+            start = covariance[:, 0]
+        identity = diagonal(np.ones_like(state[:, 0]))
+        path = Path.coupled(state, horizon.periods, fitted.data.x, identity, covariance, start)
+        return StateSpace(path, NormalObserver(lambda state: state, noise, np.ones((1, 1, 1))))
+
+
+def _discounted_ratios(data: LorenzData, discount: float, ahead: int) -> Array:
+    """Return the innovations' variances (T + ahead,), relative to the noise's.
+
+    Discounting makes each a share of the last level's filtered variance.
+    """
+    factors, observed = [DIFFUSE], set(data.observed_periods)
+    for t in range(len(data.time)):
+        factor = factors[-1] / discount
+        factors.append(factor / (factor + 1) if t in observed else factor)
+    return np.pad(factors, (0, ahead), "edge")[:-1] * (1 / discount - 1)
 
 
 def _changes(data: LorenzData) -> tuple[Array, Array]:
@@ -96,7 +148,7 @@ def _guesses(data: LorenzData, variance: str) -> dict[str, float]:
 
 
 def _inverse_wishart_root(
-    output: Output, name: str, df: float, sd: float, changes: Array
+    recorder: Recorder, name: str, df: float, sd: float, changes: Array
 ) -> TensorVariable:
     """Add a covariance ~ IW(df + K - 1, df sd^2 I); return its Cholesky factor (K, K).
 
@@ -104,35 +156,37 @@ def _inverse_wishart_root(
     same for any axes, and along the principal axes of the `changes` (n, K) the data fix the
     slopes and residual variances nearly independently.
     """
-    points, scale = len(output.data.x), df * sd**2
+    points, scale = len(recorder.data.x), df * sd**2
     shapes = (df + np.arange(points)) / 2
-    residual = pt.sqrt(pm.InverseGamma(output(f"{name}_residual"), shapes, scale / 2, shape=points))
+    residual = pt.sqrt(
+        pm.InverseGamma(recorder(f"{name}_residual"), shapes, scale / 2, shape=points)
+    )
     whitener = pt.eye(points)
     if points > 1:
         rows, columns = np.tril_indices(points, -1)
-        slopes = pm.Normal(output(f"{name}_slopes"), 0, residual[rows] / np.sqrt(scale))
+        slopes = pm.Normal(recorder(f"{name}_slopes"), 0, residual[rows] / np.sqrt(scale))
         whitener = pt.set_subtensor(whitener[rows, columns], -slopes)
     axes = np.linalg.eigh(changes.T @ changes)[1][:, ::-1]
     root = axes @ pt.linalg.solve_triangular(whitener, pt.diag(residual), lower=True)
-    covariance = output.derived(f"{name}_covariance", root @ root.T, "point", "other_point")
+    covariance = recorder.derived(f"{name}_covariance", root @ root.T, "point", "other_point")
     return pt.linalg.cholesky(covariance)
 
 
-def _constant(output: Output, priors: dict[str, Any]) -> tuple[TensorVariable, TensorVariable]:
-    data, df = output.data, priors["df"]
+def _constant(recorder: Recorder, priors: Json) -> tuple[TensorVariable, TensorVariable]:
+    data, df = recorder.data, priors["df"]
     quick, slow = _changes(data)
-    noise_root = _inverse_wishart_root(output, "noise", df, priors["noise_sd"], quick)
-    root = _inverse_wishart_root(output, "innovation", df, priors["level_sd"], slow)
+    noise_root = _inverse_wishart_root(recorder, "noise", df, priors["noise_sd"], quick)
+    root = _inverse_wishart_root(recorder, "innovation", df, priors["level_sd"], slow)
     state = paths.vector_autoregression(
-        output("state"), data.cumulative.shape, data.x, np.eye(len(data.x)), root,
+        recorder("state"), data.cumulative.shape, data.x, np.eye(len(data.x)), root,
         np.sqrt(DIFFUSE) * root, 1.0, 1 / DIFFUSE, noise_root,
-        dims=output.dims("time", "point"), default_transform=linear_whitening(data),
+        dims=recorder.dims("time", "point"), default_transform=linear_whitening(data),
     )  # fmt: skip
-    return state, output.observe(observations.correlated_normal, state, noise_root @ noise_root.T)
+    return state, recorder.observe(correlated_normal, state, noise_root @ noise_root.T)
 
 
-def _stochastic(output: Output, priors: dict[str, Any]) -> tuple[TensorVariable, TensorVariable]:
-    data, memory = output.data, priors["memory"]
+def _stochastic(recorder: Recorder, priors: Json) -> tuple[TensorVariable, TensorVariable]:
+    data, memory = recorder.data, priors["memory"]
     points = len(data.x)
     if memory != int(memory) or memory <= points or not 0 < priors["level_discount"] < 1:
         raise ValueError(
@@ -142,25 +196,29 @@ def _stochastic(output: Output, priors: dict[str, Any]) -> tuple[TensorVariable,
     guess = priors["noise_sd"] ** 2 * np.eye(points)
     starts = {"state": interpolated(data), "covariance": np.tile(guess, (len(data.time), 1, 1))}
 
-    def only_exactly(*_: Any, **__: Any) -> None:
+    def only_exactly(*_: object, **__: object) -> None:
         raise NotImplementedError("The discounted DLM can be drawn from its posterior only.")
 
-    block = Block(output.model, likelihood="discount")
+    variables = {}
     for role, label in (("state", "state"), ("covariance", "noise_covariance")):
         start = starts[role]
-        block.variables[role] = pm.CustomDist(
-            output(label),
+        variables[role] = pm.CustomDist(
+            recorder(label),
             random=only_exactly,
             # Constant, since the matrix-beta process has no density; DiscountStep ignores it.
             logp=pt.zeros_like,
             support_point=lambda rv, size, start=start: pt.as_tensor(start),
-            dims=output.dims("time", "point", "other_point")[: start.ndim],
+            dims=recorder.dims("time", "point", "other_point")[: start.ndim],
             class_name="Discounted",
         )
     # The level starts at the first curve, diffusely, so that its error says nothing of the noise.
-    block.given = {"start": starts["state"][0], "guess": guess, "memory": int(memory)}
-    block.given["level_discount"] = float(priors["level_discount"])
-    block.observed = output.observe(observations.correlated_normal, *block.variables.values())
-    block.steps = dict.fromkeys(block.variables, DiscountStep.name)
-    block.attach()
-    return block.variables["state"], block.observed
+    settings = {"start": starts["state"][0], "guess": guess, "memory": np.array(int(memory))}
+    observed = recorder.observe(correlated_normal, *variables.values())
+    Block(
+        names={role: variable.name for role, variable in variables.items()},
+        steps=dict.fromkeys(variables, DiscountStep.name),
+        given=settings | {"level_discount": np.array(float(priors["level_discount"]))},
+        likelihood="discount",
+        observed=observed.name,
+    ).attach(recorder.model)
+    return variables["state"], observed

@@ -1,293 +1,246 @@
 """The functional state-space model of Hiraki, Hamura, Irie and Sugasawa."""
 
-import warnings
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import ByPeriod, Covariates, Json, Label, TableLike, Tensor
+from pymc_fssm.checks import require
+from pymc_fssm.components.dynamics.autoregression import Autoregression
+from pymc_fssm.components.dynamics.design import Design
+from pymc_fssm.components.dynamics.mean import StateMean
+from pymc_fssm.components.dynamics.vector import VectorAutoregression
+from pymc_fssm.components.fitted import Fitted, Horizon, Variables
+from pymc_fssm.components.observations.noise import IndependentNoise, Noise
+from pymc_fssm.components.observations.survey import SurveyNoise, equivalent_sizes, sample_sizes
+from pymc_fssm.components.priors import PriorsLike, as_priors
+from pymc_fssm.components.recorder import Recorder
+from pymc_fssm.components.state_space import StateSpace
+from pymc_fssm.components.weights import (
+    add_basis,
+    add_weights,
+    lorenz_basis,
+    symbolic_weights,
+    warn_if_unreachable,
+    weights_of,
+)
 from pymc_fssm.curves.basis import Basis
-from pymc_fssm.curves.selection import best_fit
-from pymc_fssm.data.calendar import make_calendar, show
+from pymc_fssm.curves.drawn import Combinations, DrawnCurves
+from pymc_fssm.data.calendar import make_calendar
+from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData, as_curves, as_lorenz_data
-from pymc_fssm.models import observations
-from pymc_fssm.models.design import Design
-from pymc_fssm.models.output import Output, contents
-from pymc_fssm.models.priors import PriorsLike, as_priors, require
-from pymc_fssm.models.states import add_states, adopt, conform, softmax_weights
-from pymc_fssm.models.survey import survey_covariance
+from pymc_fssm.models.specification import SETTLED, Specification
 from pymc_fssm.steps import JointLaplaceStep, PoissonPGAugmentedStep, TruncNormalARStep
 from pymc_fssm.steps.block import Block
 
 TAIL_DF = 2.0  # heavy enough that one jump does not inflate the other innovations
+STAND_INS = ("state_mean", "persistence", "innovation_scale", "noise")
 
 
-def fssm_lorenz(
-    data: LorenzData | ArrayLike,
-    x: ArrayLike | None = None,
-    *,
-    basis: Basis | str = "auto",
-    priors: PriorsLike = None,
-    sampler: str = "auto",
-    name: str | None = None,
-    sample_size: ArrayLike | None = None,
-    standard_errors: ArrayLike | None = None,
-    **options: Any,
-) -> TensorVariable:
-    """Add a time-varying Lorenz curve to the current model.
+@dataclass(frozen=True, eq=False)
+class Fssm(Specification):
+    """The options of `fssm_lorenz` and `fssm`. A saved stand-in is only marked, as True."""
 
-    The posterior gets `gini` (time) beside the variables of `fssm`; with seasons also
-    `adjusted_gini` (time), and with breaks `break_size` (break) in units of the Gini.
+    name: ClassVar[str] = "fssm"
+    basis: Basis | str = "auto"
+    priors: PriorsLike = None
+    sampler: str = "auto"
+    sample_size: "ByPeriod | None" = None
+    standard_errors: "TableLike | None" = None
+    dynamics: str = "ar1"
+    seasons: bool | int = False
+    covariates: Covariates = None
+    breaks: Sequence[Label] = ()
+    heavy_tails: bool | float = False
+    state_mean: Tensor = None
+    persistence: Tensor = None
+    innovation_scale: Tensor = None
+    noise: Tensor = None
+    chosen_basis: Basis | None = field(default=None, metadata=SETTLED)
 
-    Parameters
-    ----------
-    data : LorenzData or array (T, K)
-        A checked table, or cumulative shares that noise may have bent; NaN is missing.
-    x : array (K,), optional
-        The population fractions, if `data` is an array.
-    basis : Basis or str
-        "auto" for `Basis.auto`, or a name that `Basis.named` knows.
-    priors, sampler, name
-        As in `fssm`.
-    sample_size : float or array (T,), optional
-        The survey's effective number of households. The noise is then the sampling error of
-        Lorenz ordinates, correlated across points, and `nu` multiplies it.
-    standard_errors : array (K + 1,) or (T, K + 1), optional
-        Of the groups' shares, as fractions, in place of `sample_size`.
-    **options
-        The further options of `fssm`.
+    def __post_init__(self) -> None:
+        require("sampler", self.sampler, ("auto", "gibbs", "nuts"))
+        require("dynamics", self.dynamics, ("ar1", "random_walk", "var"))
+        if not 0 <= self.tail_df < np.inf:
+            raise ValueError(
+                f"heavy_tails must be True or positive degrees of freedom, not {self.heavy_tails}."
+            )
+        if self.sample_size is not None and self.standard_errors is not None:
+            raise DataError("Give sample_size or standard_errors, not both.")
+        survey = self.sample_size is not None or self.standard_errors is not None
+        given, is_var, is_ar1 = self.given, self.dynamics == "var", self.dynamics == "ar1"
+        clashes = {
+            "persistence and dynamics other than 'ar1'": "persistence" in given and not is_ar1,
+            "noise and survey noise": "noise" in given and survey,
+            "survey noise and curves other than Lorenz curves": survey and not self.is_lorenz,
+            "dynamics='var' and sampler='gibbs'": is_var and self.sampler == "gibbs",
+            "dynamics='var' and heavy_tails": is_var and self.tail_df > 0,
+            "dynamics='var' and innovation_scale": is_var and "innovation_scale" in given,
+        }
+        for pair, clash in clashes.items():
+            if clash:
+                raise ValueError(f"{pair} cannot be combined; drop one of them.")
 
-    Returns
-    -------
-    TensorVariable (T, K)
-        The observed variable `y`.
-    """
-    table = as_lorenz_data(contents(data), x)
-    chosen = lorenz_basis(basis, table)
-    stored: dict[str, Any] = {"basis": basis}
-    covariance = None
-    if sample_size is None and standard_errors is None and options.get("noise") is None:
-        standard_errors = table.standard_errors
-    if sample_size is not None or standard_errors is not None:
-        covariance, stored["sample_size"] = survey_covariance(table, sample_size, standard_errors)
-    if not (isinstance(basis, str) and basis == "auto"):
-        _warn_if_unreachable(chosen, table)
-    output = Output(name, table, data)
-    block, design = _build(output, chosen, priors, sampler, covariance, stored, **options)
+    @property
+    def tail_df(self) -> float:
+        """The innovations' degrees of freedom; 0 if they are normal."""
+        return TAIL_DF if self.heavy_tails is True else float(self.heavy_tails)
 
-    state, ginis = block.variables["state"], chosen.gini
-    gini = output.derived("gini", output.model[output("weights")] @ ginis, "time")
-    if design.seasons > 1:
-        columns = design.seasons - 1
-        season = design.matrix()[:, :columns] @ block.variables["effects"][:columns]
-        output.derived("adjusted_gini", softmax_weights(state - season) @ ginis, "time")
-    if design.breaks:
-        output.add_dim("break", list(design.breaks))
-        starts = list(design.breaks.values())
-        without = state[starts] - block.variables["effects"][-len(starts) :]
-        output.derived("break_size", gini[starts] - softmax_weights(without) @ ginis, "break")
-    return block.observed
+    @property
+    def given(self) -> list[str]:
+        """The stand-ins that the user gave."""
+        return [option for option in STAND_INS if getattr(self, option) is not None]
 
+    @property
+    def is_lorenz(self) -> bool:
+        return not isinstance(self.basis, Basis) or self.basis.shape == "lorenz"
 
-def fssm(
-    y: ArrayLike,
-    x: ArrayLike,
-    *,
-    basis: Basis,
-    priors: PriorsLike = None,
-    sampler: str = "auto",
-    name: str | None = None,
-    **options: Any,
-) -> TensorVariable:
-    """Add a time-varying curve, a convex combination of basis curves, to the current model.
+    @property
+    def describes_population(self) -> bool:
+        return self.sample_size is not None
 
-    The posterior gets `curve` (time, point), `weights` (time, basis), `state` (time,
-    component), `mu`, `phi`, `sigma` (component) and `nu`. There are D = L - 1 components.
+    def basis_curves(self) -> Basis:
+        assert self.chosen_basis is not None, "settle chooses it"
+        return self.chosen_basis
 
-    Parameters
-    ----------
-    y : DataFrame, array or pm.Data (T, K)
-        Noisy values of the curves; NaN is missing. A DataFrame's index labels the periods.
-    x : array (K,) or (T, K)
-        Where they were observed.
-    basis : Basis
-        L curves of the wanted shape.
-    priors : Priors, dict or "paper", optional
-        A dict changes single defaults: ``{"phi": (0.9, 0.05)}``.
-    sampler : {"auto", "gibbs", "nuts"}
-        `JointLaplaceStep`, the paper's Gibbs scheme, or no step of this package.
-    name : str, optional
-        Prefixes variables and dimensions with ``name_``.
-    dynamics : {"ar1", "random_walk", "var"}
-        "var" is a stationary vector autoregression with full matrices.
-    seasons : bool or int
-        Add a seasonal pattern to the states' mean: True for the calendar's, or a cycle length.
-    covariates : DataFrame or array (T, P), optional
-        Regressors for the states' mean; `effects` are per standard deviation.
-    breaks : list of period labels
-        The first period after each known level shift.
-    heavy_tails : bool or float
-        Student's t innovations, for jumps at unknown dates; True is 2 degrees of freedom.
-    state_mean, innovation_scale : array or PyMC expression, (D,) or (T, D), optional
-        Your own stand-ins for `mu` and `sigma`. NUTS samples whatever they depend on.
-    persistence : array or PyMC expression (D,), optional
-        Your own stand-in for `phi`.
-    noise : array or PyMC expression, (K,) or (T, K), optional
-        Your own stand-in for `nu`.
+    def read_table(self, data: "LorenzData | TableLike", x: ArrayLike | None) -> LorenzData:
+        if self.is_lorenz or isinstance(data, LorenzData):
+            return as_lorenz_data(data, x)
+        return as_curves(data, x)
 
-    Returns
-    -------
-    TensorVariable (T, K)
-        The observed variable `y`.
-    """
-    if not isinstance(basis, Basis):
-        raise TypeError(f"basis must be a Basis, such as Basis.increasing(5); found {basis!r}.")
-    table = as_curves(contents(y), x)
-    _warn_if_unreachable(basis, table)
-    stored = {"basis": basis}
-    return _build(Output(name, table, y), basis, priors, sampler, None, stored, **options)[
-        0
-    ].observed
-
-
-def lorenz_basis(basis: Basis | str, data: LorenzData) -> Basis:
-    """Resolve the `basis` argument of a Lorenz model."""
-    if isinstance(basis, str):
-        return Basis.auto(data) if basis == "auto" else Basis.named(basis)
-    if not isinstance(basis, Basis) or basis.shape != "lorenz":
-        raise ValueError("basis must be 'auto', a name, or a Basis of Lorenz curves.")
-    return basis
-
-
-def add_basis(output: Output, basis: Basis) -> Array:
-    """Add the dimensions of `basis`; return its values (K, L) at the data's points."""
-    if len(basis) < 2:
-        raise ValueError("The basis has one curve, so nothing can vary. Give at least two.")
-    output.add_dim("basis", basis.names)
-    output.add_dim("component", basis.names[1:])
-    return basis(output.data.x)
-
-
-def add_curve(output: Output, block: Block) -> tuple[TensorVariable, TensorVariable]:
-    """Add `weights` (T, L) and `curve` (T, K) for the block's states."""
-    weights = output.derived("weights", softmax_weights(block.variables["state"]), "time", "basis")
-    return weights, output.derived("curve", weights @ block.basis_values.T, "time", "point")
-
-
-def _warn_if_unreachable(basis: Basis, data: LorenzData) -> None:
-    """Warn if the best convex combinations miss the data by more than noise explains."""
-    values = basis(data.x)
-    misses = data.cumulative - best_fit(values, data.cumulative)
-    if not np.isfinite(misses).any():
-        return
-    # Noise changes from period to period; what the basis cannot reach persists.
-    changes = np.diff(misses[np.isfinite(misses).any(axis=1)], axis=0)
-    noise = np.sqrt(np.nanmean(changes**2) / 2) if np.isfinite(changes).any() else 0.0
-    size = np.sqrt(np.nanmean(misses**2))
-    if size > max(0.005 * np.ptp(values), 2 * noise):
-        row, column = np.unravel_index(np.nanargmax(np.abs(misses)), misses.shape)
-        span = ""
-        if basis.shape == "lorenz":
-            span = f" Its Ginis run from {basis.gini.min():.2f} to {basis.gini.max():.2f}."
-        warnings.warn(
-            f"The basis cannot reach the data: its best fit misses by {size:.3g} (rms), and by "
-            f"{abs(misses[row, column]):.3g} at x = {data.x[column]:g} in {show(data.time[row])}."
-            f"{span} Add curves that surround the data"
-            + (", or use basis='auto'." if span else "."),
-            stacklevel=3,
+    def settle(self, data: LorenzData) -> Self:
+        basis = self.basis if isinstance(self.basis, Basis) else lorenz_basis(self.basis, data)
+        if self.basis != "auto":
+            warn_if_unreachable(basis, data)
+        sizes, errors = self.sample_size, self.standard_errors
+        if sizes is None and errors is None and self.noise is None:
+            errors = data.standard_errors
+        if errors is not None:
+            sizes = equivalent_sizes(errors, data)
+        priors = as_priors(self.priors)
+        if priors.nu2 is None:
+            span = 1.0 if self.is_lorenz else float(np.ptp(basis(data.x)))
+            priors = replace(priors, nu2=(1.0, 1e-7 * span**2) if sizes is None else (10.0, 10.0))
+        return replace(
+            self,
+            chosen_basis=basis,
+            priors=priors,
+            sample_size=None if sizes is None else sample_sizes(sizes, data),
+            standard_errors=None,
+            **self._mean(data).design.options(),
         )
 
+    def _mean(self, data: LorenzData) -> StateMean:
+        design = Design.build(make_calendar(data.time), self.seasons, self.covariates, self.breaks)
+        return StateMean(design, self.state_mean)
 
-def _build(
-    output: Output,
-    basis: Basis,
-    priors: PriorsLike,
-    sampler: str,
-    covariance: Array | None,
-    stored: dict[str, Any],
-    /,
-    *,
-    dynamics: str = "ar1",
-    seasons: bool | int = False,
-    covariates: Any = None,
-    breaks: Any = (),
-    heavy_tails: bool | float = False,
-    **given: Any,
-) -> tuple[Block, Design]:
-    given = {key: value for key, value in given.items() if value is not None}
-    tail_df = TAIL_DF if heavy_tails is True else float(heavy_tails)
-    _check_options(sampler, dynamics, tail_df, given, covariance is not None)
-    data = output.data
-    design = Design.build(make_calendar(data.time), seasons, covariates, breaks)
-    values = add_basis(output, basis)
-    resolved = as_priors(priors)
-    if resolved.nu2 is None:
-        span = 1.0 if basis.shape == "lorenz" else float(np.ptp(values))
-        resolved = replace(
-            resolved, nu2=(1.0, 1e-7 * span**2) if covariance is None else (10.0, 10.0)
-        )
+    def _dynamics(self) -> Autoregression | VectorAutoregression:
+        if self.dynamics == "var":
+            return VectorAutoregression()
+        walks = self.dynamics == "random_walk"
+        return Autoregression(walks, self.tail_df, self.persistence, self.innovation_scale)
 
-    block = add_states(output, resolved, len(basis) - 1, design, dynamics, tail_df, given)
-    block.likelihood, block.basis_values = "sum", values
-    _, curve = add_curve(output, block)
-    if "noise" in given:
-        noise = conform("noise", given["noise"], data.cumulative.shape, positive=True)
-        block.given["noise"] = adopt(output, "nu", noise, "point")
-    else:
-        block.variables["nu2"] = pm.InverseGamma(output("nu2"), *resolved.nu2)  # type: ignore[misc]
-        noise = output.derived("nu", pt.sqrt(block.variables["nu2"]))
-    if covariance is None:
-        block.observed = output.observe(observations.independent_normal, curve, noise)
-    else:
-        output.add_dim("other_point", data.x)
-        output.constant("survey_covariance", covariance, "time", "point", "other_point")
-        sd = block.given["noise"] = np.sqrt(np.einsum("tkk->tk", covariance))
-        block.correlation = covariance / (sd[:, :, None] * sd[:, None, :])
-        block.observed = output.observe(
-            observations.correlated_normal, curve, noise**2 * covariance
-        )
+    def _noise(self) -> Noise:
+        if self.sample_size is None:
+            return IndependentNoise(self.noise)
+        return SurveyNoise(np.asarray(self.sample_size))
 
-    block.steps = _assign_steps(block, sampler, dynamics)
-    block.attach()
-    options = {"priors": resolved, "sampler": sampler, "dynamics": dynamics, "heavy_tails": tail_df}
-    kind = "fssm" if basis.shape == "lorenz" else "shape"
-    output.describe(kind, stored | options | design.options(), basis=basis, given=list(given))
-    return block, design
+    def build(self, recorder: Recorder) -> TensorVariable:
+        basis, priors, mean = self.basis_curves(), as_priors(self.priors), self._mean(recorder.data)
+        values = add_basis(recorder, basis)
+        hyper = priors.table(len(basis) - 1, len(mean.design.names))
+        state = self._dynamics().add(recorder, hyper, mean.add(recorder, hyper))
+        weights = add_weights(recorder, state)
+        curve = recorder.derived("curve", weights @ values.T, "time", "point")
+        observed, covariance = self._noise().add(recorder, curve, priors.nu2 or (1, 1))
+        if self.is_lorenz:
+            self._add_ginis(recorder, mean, state, weights @ basis.gini)
+        names = recorder.free_names()
+        Block(
+            names=names,
+            steps=self._steps(list(names)),
+            design=np.column_stack([np.ones(mean.design.periods), mean.design.matrix()]),
+            hyper=hyper,
+            tail_df=self.tail_df,
+            given=recorder.inputs,
+            likelihood="sum",
+            observed=observed.name,
+            basis_values=values,
+            covariance=covariance,
+        ).attach(recorder.model)
+        return observed
 
+    def _add_ginis(self, recorder: Recorder, mean: StateMean, state: Tensor, gini: Tensor) -> None:
+        """Add `gini` and, as the design has seasons or breaks, what it would be without them."""
+        design, ginis = mean.design, self.basis_curves().gini
+        gini = recorder.derived("gini", gini, "time")
+        if design.seasons > 1:
+            season = mean.season(design.matrix(), recorder["effects"])
+            recorder.derived("adjusted_gini", symbolic_weights(state - season) @ ginis, "time")
+        if design.breaks:
+            recorder.add_dim("break", list(design.breaks))
+            starts = list(design.breaks.values())
+            without = state[starts] - recorder["effects"][-len(starts) :]
+            size = gini[starts] - symbolic_weights(without) @ ginis
+            recorder.derived("break_size", size, "break")
 
-def _check_options(
-    sampler: str, dynamics: str, tail_df: float, given: dict[str, Any], survey: bool
-) -> None:
-    require("sampler", sampler, ("auto", "gibbs", "nuts"))
-    require("dynamics", dynamics, ("ar1", "random_walk", "var"))
-    for unknown in given.keys() - {"state_mean", "persistence", "innovation_scale", "noise"}:
-        raise TypeError(f"The FSSM has no option {unknown!r}; see help(pymc_fssm.fssm).")
-    if not 0 <= tail_df < np.inf:
-        raise ValueError(f"heavy_tails must be True or positive degrees of freedom, not {tail_df}.")
-    clashes = {
-        "persistence and dynamics other than 'ar1'": "persistence" in given and dynamics != "ar1",
-        "noise and survey noise": "noise" in given and survey,
-        "dynamics='var' and sampler='gibbs'": dynamics == "var" and sampler == "gibbs",
-        "dynamics='var' and heavy_tails": dynamics == "var" and tail_df,
-        "dynamics='var' and innovation_scale": dynamics == "var" and "innovation_scale" in given,
-    }
-    for pair in filter(clashes.get, clashes):
-        raise ValueError(f"{pair} cannot be combined; drop one of them.")
+    def _steps(self, roles: list[str]) -> dict[str, str]:
+        """Name the step that `pm.sample` should pick for each role; NUTS takes the rest."""
+        if self.sampler == "nuts":
+            return {}
+        if self.dynamics == "var":
+            roles = [role for role in roles if role in ("state", "nu2")]
+        if self.sampler == "auto":
+            return dict.fromkeys(roles, JointLaplaceStep.name)
+        steps = (PoissonPGAugmentedStep, TruncNormalARStep)
+        return {role: step.name for role in roles for step in steps if role in step.roles}
 
+    def state_space(self, fitted: Fitted, horizon: Horizon) -> StateSpace:
+        values = self.basis_curves()(fitted.data.x)
+        mean = self._mean(fitted.data).read(fitted, horizon)
+        observer = self._noise().read(fitted, lambda state: weights_of(state) @ values.T)
+        return StateSpace(self._dynamics().read(fitted, horizon, mean), observer)
 
-def _assign_steps(block: Block, sampler: str, dynamics: str) -> dict[str, str]:
-    if sampler == "nuts":
-        return {}
-    # A vector autoregression's parameters have no conjugate update here, and NUTS takes them.
-    roles = set(block.variables) & {"state", "nu2"} if dynamics == "var" else set(block.variables)
-    if sampler == "auto":
-        return dict.fromkeys(roles, JointLaplaceStep.name)
-    return {
-        role: (PoissonPGAugmentedStep if role in ("state", "nu2") else TruncNormalARStep).name
-        for role in roles
-    }
+    def curves(self, fitted: Fitted) -> DrawnCurves:
+        kind = Combinations(self.basis_curves())
+        return DrawnCurves.stored(kind, fitted.draws("weights"), fitted.data.x)
+
+    def forecast(self, fitted: Fitted, horizon: Horizon) -> Variables:
+        space, basis = self.state_space(fitted, horizon), self.basis_curves()
+        state, mean = space.simulate(horizon.rng), self._mean(fitted.data)
+        variables: Variables = {
+            "curve": (("time", "point"), space.observer.mean(state)),
+            "state": (("time", "component"), state),
+            "weights": (("time", "basis"), weights_of(state)),
+        }
+        if self.is_lorenz:
+            variables["gini"] = ("time",), weights_of(state) @ basis.gini
+        if "adjusted_gini" in fitted.posterior:
+            columns = mean.columns(fitted, horizon)[-horizon.periods :]
+            season = mean.season(columns, fitted.draws("effects"))
+            variables["adjusted_gini"] = ("time",), weights_of(state - season) @ basis.gini
+        return variables
+
+    def advice(self, longer: str) -> str:
+        if self.sampler != "auto":
+            return f"sampler='auto', or {longer}"
+        if self.basis != "auto":
+            return f"{longer}, or fewer and less similar basis curves"
+        return longer
+
+    def options(self) -> Json:
+        if self.given:
+            raise ValueError(
+                f"This model takes {', '.join(self.given)} from your own PyMC model, which a "
+                "result does not hold, so it cannot be refitted. Drop reloo and leave_future_out."
+            )
+        return super().options()
+
+    def to_json(self) -> Json:
+        description = super().to_json()
+        description["options"] |= dict.fromkeys(self.given, True)
+        return description

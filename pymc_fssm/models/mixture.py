@@ -1,24 +1,36 @@
 """The mixture baseline: Hiraki et al.'s equation (4)."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Literal, Self
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
+from pymc_fssm.arrays import Array, TableLike
+from pymc_fssm.checks import require
+from pymc_fssm.components.dynamics.autoregression import Autoregression
+from pymc_fssm.components.dynamics.design import Design
+from pymc_fssm.components.dynamics.distributions import starting_at
+from pymc_fssm.components.dynamics.mean import StateMean
+from pymc_fssm.components.fitted import Fitted, Horizon, Variables
+from pymc_fssm.components.observations.mixture import MixtureObserver, normal_mixture
+from pymc_fssm.components.priors import PriorsLike, as_priors
+from pymc_fssm.components.recorder import Recorder
+from pymc_fssm.components.state_space import StateSpace
+from pymc_fssm.components.weights import add_basis, add_weights, lorenz_basis, weights_of
+from pymc_fssm.components.whitening.expansion import linearise_mixture
+from pymc_fssm.components.whitening.linearised import StretchedWhitening
 from pymc_fssm.curves.basis import Basis
-from pymc_fssm.curves.selection import typical_mixtures
-from pymc_fssm.data.lorenz_data import LorenzData, as_lorenz_data
-from pymc_fssm.models import observations
-from pymc_fssm.models.fssm import add_basis, add_curve, lorenz_basis
-from pymc_fssm.models.linearisation import linearise_mixture
-from pymc_fssm.models.output import Output, contents
-from pymc_fssm.models.paths import starting_at
-from pymc_fssm.models.priors import PriorsLike, as_priors, require
-from pymc_fssm.models.states import add_states
-from pymc_fssm.models.whitening import StretchedWhitening
+from pymc_fssm.curves.drawn import Combinations, DrawnCurves
+from pymc_fssm.data.calendar import make_calendar
+from pymc_fssm.data.lorenz_data import LorenzData
+from pymc_fssm.kernels.autoregression import NOISE
+from pymc_fssm.models.specification import SETTLED, Specification
+from pymc_fssm.steps.block import Block
 from pymc_fssm.steps.mixture import MixtureGibbsStep
 
 # The automatic basis lies among the data, so its weights must swing between 0 and 1.
@@ -26,12 +38,12 @@ _SWINGING = (5.0, 4.0)
 
 
 def mixture_lorenz(
-    data: LorenzData | ArrayLike,
+    data: "LorenzData | TableLike",
     x: ArrayLike | None = None,
     *,
     basis: Basis | str = "auto",
     priors: PriorsLike = None,
-    sampler: str = "auto",
+    sampler: Literal["auto", "nuts", "gibbs"] = "auto",
     name: str | None = None,
 ) -> TensorVariable:
     """Add the model in which each cumulative share is drawn around one of the basis curves.
@@ -56,44 +68,91 @@ def mixture_lorenz(
     TensorVariable (T, K)
         The observed variable `y`.
     """
-    require("sampler", sampler, ("auto", "nuts", "gibbs"))
-    table = as_lorenz_data(contents(data), x)
-    resolved = as_priors(priors)
-    if isinstance(basis, str) and basis == "auto":
-        # Cells must lie near single curves, so the FSSM's distant corners would be unfair.
-        mixing = typical_mixtures(table.cumulative, table.x, 3)
-        chosen = Basis._from_mixtures(("low", "middle", "high"), mixing)
-        if priors is None or (isinstance(priors, Mapping) and "sigma2" not in priors):
-            resolved = replace(resolved, sigma2=_SWINGING)
-    else:
-        chosen = lorenz_basis(basis, table)
-    noise_prior = (0.005, 0.005) if priors == "paper" else resolved.nu2 or (2.0, 1e-4)
-    resolved = replace(resolved, nu2=noise_prior)
-    # Under so vague a prior an idle curve's variance spans more orders than NUTS can cross.
-    gibbs = sampler == "gibbs" or (sampler == "auto" and noise_prior[0] < 0.5)
-    output = Output(name, table, data)
-    values = add_basis(output, chosen)
-    if gibbs:
-        block = add_states(output, resolved, len(chosen) - 1)
-        variance = pm.InverseGamma(output("nu2"), *noise_prior, dims=output("basis"))
-    else:
-        # From the prior's variances NUTS can settle in a minor mode, with a useful curve idle.
-        near, scale, start = linearise_mixture(table.cumulative[..., None] - values, resolved)
-        whitening, level = StretchedWhitening(near, scale), near.around.mean(axis=0)
-        block = add_states(
-            output, resolved, len(chosen) - 1, level=level, default_transform=whitening
-        )
-        positive = {"dims": output("basis"), "default_transform": pm.distributions.transforms.log}
-        variance = starting_at(start, pm.InverseGamma, output("nu2"), *noise_prior, **positive)
-    block.likelihood, block.basis_values = "mixture", values
-    weights, _ = add_curve(output, block)
-    output.derived("gini", weights @ chosen.gini, "time")
-    block.variables["nu2"] = variance
-    noise = output.derived("nu", pt.sqrt(variance), "basis")
-    block.observed = output.observe(observations.normal_mixture, weights, values, noise)
-    if gibbs:
-        block.steps = dict.fromkeys(block.variables, MixtureGibbsStep.name)
-        block.attach()
-    options = {"basis": basis, "priors": resolved, "sampler": sampler}
-    output.describe("mixture", options, basis=chosen)
-    return block.observed
+    return Mixture(basis=basis, priors=priors, sampler=sampler).add(data, x, name)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture(Specification):
+    """The options of `mixture_lorenz`."""
+
+    name: ClassVar[str] = "mixture"
+    basis: Basis | str = "auto"
+    priors: PriorsLike = None
+    sampler: str = "auto"
+    chosen_basis: Basis | None = field(default=None, metadata=SETTLED)
+
+    def __post_init__(self) -> None:
+        require("sampler", self.sampler, ("auto", "nuts", "gibbs"))
+
+    def basis_curves(self) -> Basis:
+        assert self.chosen_basis is not None, "settle chooses it"
+        return self.chosen_basis
+
+    def settle(self, data: LorenzData) -> Self:
+        asked, priors = self.priors, as_priors(self.priors)
+        if self.basis == "auto":
+            # Cells must lie near single curves, so the FSSM's distant corners would be unfair.
+            basis = Basis._typical(data)
+            if asked is None or (isinstance(asked, Mapping) and "sigma2" not in asked):
+                priors = replace(priors, sigma2=_SWINGING)
+        else:
+            basis = lorenz_basis(self.basis, data)
+        noise_prior = (0.005, 0.005) if asked == "paper" else priors.nu2 or (2.0, 1e-4)
+        return replace(self, chosen_basis=basis, priors=replace(priors, nu2=noise_prior))
+
+    def build(self, recorder: Recorder) -> TensorVariable:
+        basis, priors = self.basis_curves(), as_priors(self.priors)
+        values, hyper = add_basis(recorder, basis), priors.table(len(basis) - 1)
+        mean, noise_prior = _level(recorder.data), hyper[NOISE, :, 0]
+        # Under so vague a prior an idle curve's variance spans more orders than NUTS can cross.
+        gibbs = self.sampler == "gibbs" or (self.sampler == "auto" and noise_prior[0] < 0.5)
+        if gibbs:
+            state = Autoregression().add(recorder, hyper, mean.add(recorder, hyper))
+            variance = pm.InverseGamma(recorder("nu2"), *noise_prior, dims=recorder("basis"))
+        else:
+            # From the prior's variances NUTS can settle in a minor mode, with a useful curve idle.
+            gaps = recorder.data.cumulative[..., None] - values
+            near, scale, start = linearise_mixture(gaps, priors)
+            level = mean.add(recorder, hyper, start=near.around.mean(axis=0))
+            whitening = StretchedWhitening(near, scale)
+            state = Autoregression().add(recorder, hyper, level, default_transform=whitening)
+            variance = starting_at(
+                start, pm.InverseGamma, recorder("nu2"), *noise_prior, dims=recorder("basis"),
+                default_transform=pm.distributions.transforms.log,
+            )  # fmt: skip
+        weights = add_weights(recorder, state)
+        recorder.derived("curve", weights @ values.T, "time", "point")
+        recorder.derived("gini", weights @ basis.gini, "time")
+        noise = recorder.derived("nu", pt.sqrt(variance), "basis")
+        observed = recorder.observe(normal_mixture, weights, values, noise)
+        if gibbs:
+            Block(
+                names=recorder.free_names(),
+                steps=dict.fromkeys(recorder.free_names(), MixtureGibbsStep.name),
+                design=np.ones((len(recorder.data.time), 1)),
+                hyper=hyper,
+                likelihood="mixture",
+                observed=observed.name,
+                basis_values=values,
+            ).attach(recorder.model)
+        return observed
+
+    def state_space(self, fitted: Fitted, horizon: Horizon) -> StateSpace:
+        path = Autoregression().read(fitted, horizon, _level(fitted.data).read(fitted, horizon))
+        values = self.basis_curves()(fitted.data.x)
+        return StateSpace(path, MixtureObserver(weights_of, values, fitted.draws("nu")))
+
+    def curves(self, fitted: Fitted) -> DrawnCurves:
+        kind = Combinations(self.basis_curves())
+        return DrawnCurves.stored(kind, fitted.draws("weights"), fitted.data.x)
+
+    def gini(self, fitted: Fitted, state: Array, curve: Array) -> Array:
+        return weights_of(state) @ self.basis_curves().gini
+
+    def forecast(self, fitted: Fitted, horizon: Horizon) -> Variables:
+        variables = super().forecast(fitted, horizon)
+        return variables | {"weights": (("time", "basis"), weights_of(variables["state"][1]))}
+
+
+def _level(data: LorenzData) -> StateMean:
+    return StateMean(Design.build(make_calendar(data.time)))

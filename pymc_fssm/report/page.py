@@ -17,11 +17,11 @@ from matplotlib.figure import Figure
 from pymc_fssm import __version__
 from pymc_fssm._compat import Result
 from pymc_fssm.data.calendar import show
-from pymc_fssm.files import write_text
 from pymc_fssm.report import plots, style
 from pymc_fssm.results.convergence import diagnose
 from pymc_fssm.results.queries import prob_increase
 from pymc_fssm.results.view import View
+from pymc_fssm.writing import write_text
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True
@@ -174,7 +174,7 @@ def write_report(
         ),
         _picture("The first and the last Lorenz curve.", plots.plot_lorenz, result, square=True),
     ]
-    if "basis" in view.description:
+    if view.specification.basis_curves() is not None:
         checks.append(
             _picture(
                 "The basis curves that every estimate combines.",
@@ -202,7 +202,9 @@ def write_report(
         Section("Measures", about, table=pd.DataFrame({"Period": periods, **columns})[::-1]),
         Section("How well the model fits", pictures=checks),
     ]
-    _write(path, title, finding(result, table), sections, {view.model: result}, command)
+    _write(
+        path, title, finding(result, table), sections, {view.specification.name: result}, command
+    )
 
 
 def write_comparison(

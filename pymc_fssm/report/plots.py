@@ -1,6 +1,7 @@
 """Plots of results. Each takes `ax` to draw on and `name` to pick a model, and returns the axes."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -9,11 +10,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pymc_fssm._compat import Result
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, ByPeriod, Label
 from pymc_fssm.curves.bounds import with_ends
 from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.report import style
-from pymc_fssm.results.curves import drawn_curves
 from pymc_fssm.results.queries import gini_bounds
 from pymc_fssm.results.table import measures
 from pymc_fssm.results.view import View
@@ -40,12 +40,12 @@ def _of_draws(draws: Array, prob: float = 0.95) -> list[Array]:
 
 
 def _grid(view: View) -> Array:
-    low, high = view.basis.interval if view.model == "shape" else (0, 1)
+    low, high = (0, 1) if view.specification.is_lorenz else view.basis.interval
     return np.linspace(low, high, 201)
 
 
 def _label_curve_axes(ax: Axes, view: View) -> None:
-    if view.model != "shape":
+    if view.specification.is_lorenz:
         ax.plot([0, 1], [0, 1], color=style.GREY, linewidth=0.8)
         ax.set(xlabel="Share of the population, poorest first", ylabel="Share of the total")
 
@@ -59,7 +59,9 @@ def plot_measure(
     prob: float = 0.95,
     ax: Axes | None = None,
     name: str | None = None,
-    **options: Any,
+    uncertainty: str = "total",
+    mean_income: "ByPeriod | None" = None,
+    poverty_line: "ByPeriod | None" = None,
 ) -> Axes:
     """Plot a measure over time, with its interval.
 
@@ -67,7 +69,7 @@ def plot_measure(
     ----------
     result : DataTree or InferenceData
     measure : str
-        Any that `measures` knows; `prob` and `options` go to it.
+        Any that `measures` knows; `prob`, `uncertainty`, `mean_income` and `poverty_line` go to it.
     forecast : result of `forecast`, optional
     bounds : bool
         With the Gini, mark Mehran's bounds.
@@ -76,8 +78,15 @@ def plot_measure(
     -------
     matplotlib.axes.Axes
     """
-    ax, past = style.prepare(ax), measures(result, measure, prob=prob, name=name, **options)
-    future = past[:0] if forecast is None else measures(forecast, measure, prob=prob, **options)
+    summarise = partial(
+        measures,
+        prob=prob,
+        uncertainty=uncertainty,
+        mean_income=mean_income,
+        poverty_line=poverty_line,
+    )
+    ax, past = style.prepare(ax), summarise(result, measure, name=name)
+    future = past[:0] if forecast is None else summarise(forecast, measure)
     times = style.time_axis(ax, [*past["time"].to_numpy(), *future["time"].to_numpy()])
     _band(
         ax,
@@ -113,7 +122,7 @@ def plot_measure(
 
 def plot_lorenz(
     result: Result,
-    periods: Sequence[Any] | None = None,
+    periods: Sequence[Label] | None = None,
     *,
     ax: Axes | None = None,
     name: str | None = None,
@@ -135,11 +144,11 @@ def plot_lorenz(
     chosen = (
         sorted({0, len(view.time) - 1})
         if periods is None
-        else map(calendar.find, np.atleast_1d(periods))
+        else map(calendar.find, np.atleast_1d(np.array(periods)))
     )
-    curves, coefficients, _ = drawn_curves(view)
+    curves = view.curves()
     for i, t in enumerate(chosen):
-        rows = _of_draws(curves.value(coefficients[:, t], grid))
+        rows = _of_draws(curves.kind.value(curves.at(t), grid))
         _band(ax, grid, rows, style.plain(calendar.labels[t]), **style.line_style(i))
         if "forecast" not in view.posterior.attrs:
             ax.plot(
@@ -173,7 +182,7 @@ def plot_fit(result: Result, *, ax: Axes | None = None, name: str | None = None)
         view.data.cumulative,
     )
     labels = [f"x = {point:g}" for point in view.data.x]
-    if view.model != "shape":
+    if view.specification.is_lorenz:
         fitted, observed, edges = (
             np.diff(with_ends(fitted)),
             np.diff(with_ends(observed)),
@@ -235,7 +244,15 @@ def plot_basis(result: Result, *, ax: Axes | None = None, name: str | None = Non
 
 
 def plot_compare(
-    results: Mapping[str, Result], measure: str = "gini", *, ax: Axes | None = None, **options: Any
+    results: Mapping[str, Result],
+    measure: str = "gini",
+    *,
+    ax: Axes | None = None,
+    prob: float = 0.95,
+    uncertainty: str = "total",
+    mean_income: "ByPeriod | None" = None,
+    poverty_line: "ByPeriod | None" = None,
+    name: str | None = None,
 ) -> Axes:
     """Plot one measure from several models of the same periods.
 
@@ -244,7 +261,7 @@ def plot_compare(
     results : dict of results
         By label.
     measure : str
-        Any that `measures` knows; `options` go to it.
+        Any that `measures` knows; the keywords after `ax` go to it.
 
     Returns
     -------
@@ -252,7 +269,15 @@ def plot_compare(
     """
     ax = style.prepare(ax)
     for i, (label, result) in enumerate(results.items()):
-        table = measures(result, measure, **options)
+        table = measures(
+            result,
+            measure,
+            prob=prob,
+            uncertainty=uncertainty,
+            mean_income=mean_income,
+            poverty_line=poverty_line,
+            name=name,
+        )
         times = style.time_axis(ax, list(table["time"].to_numpy()))
         _band(
             ax,

@@ -26,7 +26,7 @@ class Convergence:
 def diagnose(view: View) -> Convergence:
     """Check every variable of a fit."""
     posterior = view.posterior.drop_vars(_SKIPPED, errors="ignore")
-    chains, draws = view.sample_shape
+    chains, draws = view.fitted.sample_shape
     stats = view.sample_stats
     divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
     if chains < 2 or draws < 4:
@@ -56,7 +56,7 @@ def diagnose(view: View) -> Convergence:
 
 def _problem(view: View, table: pd.DataFrame, divergences: int) -> str:
     failed = table[(table["r_hat"] > LARGEST_R_HAT) | (table["ess"] < LEAST_ESS)]
-    chains, draws = view.sample_shape
+    chains, draws = view.fitted.sample_shape
     if failed.empty:
         if divergences > 0.005 * chains * draws:
             return (
@@ -71,11 +71,8 @@ def _problem(view: View, table: pd.DataFrame, divergences: int) -> str:
     verdict = f"The Gini and the curves are not affected ({figures})."
     if affected:
         verdict = f"The Gini and the curves are affected ({figures}): do not rely on them yet."
-    advice = f"draws={max(4 * draws, 1000)} and tune={max(2 * draws, 1000)}"
-    if view.options.get("sampler") in ("gibbs", "nuts") and view.model != "mixture":
-        advice = f"sampler='auto', or {advice}"
-    elif view.model in ("fssm", "shape") and view.options["basis"] != "auto":
-        advice += ", or fewer and less similar basis curves"
+    longer = f"draws={max(4 * draws, 1000)} and tune={max(2 * draws, 1000)}"
+    advice = view.specification.advice(longer)
     return (
         f"The fit has not converged for {', '.join(failed.index)}; the worst is {worst['worst']} "
         f"(R-hat {worst['r_hat']:.3f}, ESS {worst['ess']:.0f}; wanted at most {LARGEST_R_HAT} and "

@@ -1,18 +1,16 @@
 """Curves at any points, bounds from the data, and comparisons of two periods."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_fssm._compat import Result
+from pymc_fssm.arrays import Label
 from pymc_fssm.curves.bounds import mehran_bounds
 from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.data.errors import MOST_RESULT_BYTES
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.results.curves import drawn_curves
 from pymc_fssm.results.table import measure_draws
 from pymc_fssm.results.view import View
 
@@ -34,14 +32,16 @@ def curve(result: Result, x: ArrayLike, *, name: str | None = None) -> xr.DataAr
     DataArray (chain, draw, time, point)
     """
     view, points = View(result, name), np.atleast_1d(np.asarray(x, dtype=float))
-    if points.ndim != 1 or (view.model != "shape" and not ((points >= 0) & (points <= 1)).all()):
+    if points.ndim != 1 or (
+        view.specification.is_lorenz and not ((points >= 0) & (points <= 1)).all()
+    ):
         raise ValueError("x must be a list of population fractions from 0 to 1.")
-    curves, coefficients, _ = drawn_curves(view)
-    if 8 * coefficients[..., 0].size * len(points) > MOST_RESULT_BYTES:
+    curves, shape = view.curves(), (*view.fitted.sample_shape, len(view.time), len(points))
+    if 8 * np.prod(shape) > MOST_RESULT_BYTES:
         raise ValueError("That many points and draws would fill the memory; ask for fewer points.")
-    values = curves.value(coefficients, points).reshape(*view.sample_shape, -1, len(points))
+    values = np.stack([curves.kind.value(curves.at(t), points) for t in range(shape[2])], axis=1)
     coords = {dim: view.posterior[dim].to_numpy() for dim in ("chain", "draw", "time")}
-    return xr.DataArray(values, coords | {"point": points}, name="curve")
+    return xr.DataArray(values.reshape(shape), coords | {"point": points}, name="curve")
 
 
 def gini_bounds(data: LorenzData | Result, *, name: str | None = None) -> pd.DataFrame:
@@ -71,15 +71,15 @@ def crude_gini(data: LorenzData | Result, *, name: str | None = None) -> pd.Seri
     return gini_bounds(data, name=name)["lower"].rename("crude_gini")
 
 
-def _positions(view: View, *labels: Any) -> list[int]:
+def _positions(view: View, *labels: Label) -> list[int]:
     calendar = make_calendar(list(view.time))
     return [calendar.find(label) for label in labels]
 
 
 def prob_increase(
     result: Result,
-    start: Any,
-    end: Any,
+    start: Label,
+    end: Label,
     measure: str = "gini",
     *,
     uncertainty: str = "total",
@@ -103,7 +103,9 @@ def prob_increase(
     return float((after > before).mean())
 
 
-def prob_dominates(result: Result, first: Any, second: Any, *, name: str | None = None) -> float:
+def prob_dominates(
+    result: Result, first: Label, second: Label, *, name: str | None = None
+) -> float:
     """Return the posterior probability that period `first` Lorenz-dominates `second`.
 
     That is, its curve is nowhere lower and somewhere higher, at the 99 percentiles and the
@@ -118,7 +120,7 @@ def prob_dominates(result: Result, first: Any, second: Any, *, name: str | None 
     """
     view = View(result, name)
     view.require_lorenz()
-    curves, coefficients, _ = drawn_curves(view)
+    curves = view.curves()
     points = np.union1d(np.arange(1, 100) / 100, view.data.x)
-    one, other = (curves.value(coefficients[:, t], points) for t in _positions(view, first, second))
+    one, other = (curves.kind.value(curves.at(t), points) for t in _positions(view, first, second))
     return float(((one >= other).all(axis=1) & (one > other).any(axis=1)).mean())

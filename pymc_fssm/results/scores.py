@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.results.observing import normal_log_density
-from pymc_fssm.results.state_space import StateSpace
+from pymc_fssm.components.observations.normal import normal_log_density
+from pymc_fssm.components.state_space import StateSpace
 
 _PAIRS = 12  # antithetic importance draws around each Laplace approximation
 _PASSES = 5
@@ -58,27 +58,25 @@ def log_mean(logs: Array) -> Array:
 
 def given_neighbours(space: StateSpace, t: int, y: Array, rng: np.random.Generator) -> Array:
     """Return log p(y | the other periods' states, parameters) (S,), for period t's `y` (K,)."""
-    state = space.state
-    mean = space.predict(state[:, t - 1], t) if t else space.mean[:, 0]
-    covariance = space.innovation(t)
-    if t + 1 < state.shape[1]:
-        link: Array = space.transition.mT @ np.linalg.inv(space.innovation(t + 1))
-        covariance = np.linalg.inv(np.linalg.inv(covariance) + link @ space.transition)
-        mean = mean + _times(covariance @ link, state[:, t + 1] - space.predict(mean, t + 1))
-    return integrate_state(space, t, y, mean, covariance, state[:, t], rng)
+    mean, covariance = space.path.between_neighbours(t)
+    return integrate_state(space, t, y, mean, covariance, space.path.state[:, t], rng)
 
 
 def forecast_scores(
     space: StateSpace, values: Array, first: int, rng: np.random.Generator
 ) -> Array:
     """Score `values` (H, K) as periods `first` onwards, from a fit that did not see them."""
-    mean, covariance = space.state[:, first - 1], np.zeros_like(space.transition)
+    mean, covariance = space.path.state[:, first - 1], np.zeros_like(space.path.transition)
     scores = np.full(len(values), np.nan)
     for t, y in enumerate(values, first):
-        mean = space.predict(mean, t)
-        covariance = space.transition @ covariance @ space.transition.mT + space.innovation(t)
+        mean = space.path.predict(mean, t)
+        covariance = (
+            space.path.transition @ covariance @ space.path.transition.mT + space.path.innovation(t)
+        )
         if np.isfinite(y).any():
-            draws = integrate_state(space, t, y, mean, covariance, space.state[:, first - 1], rng)
+            draws = integrate_state(
+                space, t, y, mean, covariance, space.path.state[:, first - 1], rng
+            )
             scores[t - first] = log_mean(draws)
     return scores
 
@@ -94,8 +92,8 @@ def predictive_loss(space: StateSpace, values: Array, shares: bool = False) -> t
         cells = np.eye(len(y))[seen]
         if shares and seen.any():
             cells = np.diff(cells, axis=0, prepend=0, append=0)
-        means = space.observer.mean(space.state[:, t]) @ cells.T
-        noise = space.observer.covariance(space.state[:, t], t).mean(axis=0)
+        means = space.observer.mean(space.path.state[:, t]) @ cells.T
+        noise = space.observer.covariance(space.path.state[:, t], t).mean(axis=0)
         variance += means.var(axis=0).sum() + np.trace(cells @ noise @ cells.T)
         bias += ((means.mean(axis=0) - cells @ np.nan_to_num(y)) ** 2).sum()
     return variance, bias

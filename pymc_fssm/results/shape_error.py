@@ -14,7 +14,7 @@ from scipy import special
 
 from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.curves.bounds import with_ends
-from pymc_fssm.results.curves import Curves, Polygons
+from pymc_fssm.curves.drawn import Curves, Polygons
 
 # The sd of each part's log error, by the width of its (widest) group. The values at 0.1 and
 # 0.2 are calibrated on deciles and quintiles; those beyond are a cautious extension. The

@@ -9,8 +9,8 @@ import xarray as xr
 
 from pymc_fssm._compat import Result, from_groups, groups
 from pymc_fssm.data.errors import DataError
-from pymc_fssm.files import atomic, writable_folder
 from pymc_fssm.results.view import prefixes
+from pymc_fssm.writing import atomic, writable_folder
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:

@@ -2,29 +2,31 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pymc_fssm._compat import Result
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, ByPeriod, Flags
+from pymc_fssm.checks import require
+from pymc_fssm.curves.drawn import Curves
 from pymc_fssm.data.calendar import show
-from pymc_fssm.models.priors import require
+from pymc_fssm.indices.catalogue import DEFAULT, POVERTY, find_measure
+from pymc_fssm.indices.distribution import Distribution, quadrature
 from pymc_fssm.results import shape_error
-from pymc_fssm.results.curves import drawn_curves, quadrature
-from pymc_fssm.results.definitions import DEFAULT, POVERTY, Distribution, find_measure
 from pymc_fssm.results.view import View
 
 _CHUNK_DRAWS = 500  # with a few hundred nodes, this many curves stay in the processor's cache
 _SHAPE_DRAWS = 32  # enough to size the shape error, which hardly varies between draws
 
 
-def _relative_line(view: View, mean_income: Any, poverty_line: Any) -> Array:
+def _relative_line(
+    view: View, mean_income: "ByPeriod | None", poverty_line: "ByPeriod | None"
+) -> Array:
     periods = len(view.time)
     if poverty_line is None:
         return np.full(periods, np.nan)
-    if mean_income is None and "forecast" not in view.posterior.attrs:
+    if mean_income is None and not view.fitted.is_forecast:
         mean_income = view.data.mean_income
     if mean_income is None:
         raise ValueError("A poverty_line needs mean_income: a number, or one for each period.")
@@ -49,8 +51,8 @@ def measure_draws(
     """Yield each period's plain draws (M, S), and those with the chosen `uncertainty`."""
     view.require_lorenz()
     require("uncertainty", uncertainty, ("total", "posterior"))
-    curves, coefficients, knots = drawn_curves(view)
-    rule, draws = quadrature(knots), len(coefficients)
+    curves, coefficients_at, knots = view.curves()
+    rule, draws = quadrature(knots), int(np.prod(view.fitted.sample_shape))
     adjusted = [name.startswith("adjusted_") for name in names]
     if any(adjusted) and "adjusted_gini" not in view.posterior:
         raise ValueError("adjusted_gini needs a model fitted with seasons.")
@@ -58,18 +60,14 @@ def measure_draws(
     lines = np.full(len(view.time), np.nan) if line is None else line
     seen = np.isfinite(view.data.cumulative)
     # A period without data of its own is as coarse as the series as a whole.
-    seen = (
-        seen
-        if "forecast" not in view.posterior.attrs
-        else np.zeros((len(lines), seen.shape[1]), bool)
-    )
+    seen = seen if not view.fitted.is_forecast else np.zeros((len(lines), seen.shape[1]), bool)
     usual = np.isfinite(view.data.cumulative).any(axis=0) | ~np.isfinite(view.data.cumulative).any()
 
     # With survey noise the target is the population's figure, not an agency's published one.
-    published = "sample_size" not in view.options or view.model != "fssm"
+    published = not view.specification.describes_population
 
-    def evaluate(kind: Any, rows: slice, t: int) -> Array:
-        distribution = Distribution(kind, coefficients[rows, t : t + 1], rule, lines[t : t + 1])
+    def evaluate(kind: Curves, rows: slice, t: int) -> Array:
+        distribution = Distribution(kind, coefficients_at(t)[rows, None], rule, lines[t : t + 1])
         with np.errstate(all="ignore"):
             return np.array([function(distribution)[:, 0] for function in functions])
 
@@ -99,8 +97,8 @@ def measures(
     *,
     prob: float = 0.95,
     uncertainty: str = "total",
-    mean_income: Any = None,
-    poverty_line: Any = None,
+    mean_income: "ByPeriod | None" = None,
+    poverty_line: "ByPeriod | None" = None,
     name: str | None = None,
 ) -> pd.DataFrame:
     """Summarise inequality measures over time.
@@ -158,7 +156,7 @@ def measures(
     return table
 
 
-def _explain_gaps(names: Sequence[str], means: Array, has_line: Any) -> list[str]:
+def _explain_gaps(names: Sequence[str], means: Array, has_line: Flags) -> list[str]:
     reasons = {
         "infinite for the fitted curves, which give some people no income": np.isposinf(means),
         "undefined: drawn curves have negative incomes, or a tail too heavy to integrate": np.isnan(

@@ -1,20 +1,21 @@
 """One model's part of a result, under its plain names."""
 
 import json
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pymc_fssm._compat import Result, groups
-from pymc_fssm.arrays import Array
+from pymc_fssm.components.fitted import Fitted, Horizon
+from pymc_fssm.components.recorder import DESCRIPTION, FORMAT_VERSION
+from pymc_fssm.components.state_space import StateSpace
 from pymc_fssm.curves.basis import Basis
-from pymc_fssm.data.calendar import Calendar, make_calendar
+from pymc_fssm.curves.drawn import DrawnCurves
 from pymc_fssm.data.errors import listed
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.models.output import DESCRIPTION, FORMAT_VERSION
+from pymc_fssm.models.registry import find_model
+from pymc_fssm.results.migrations import migrate
 
 
 def prefixes(datasets: dict[str, xr.Dataset]) -> list[str]:
@@ -36,7 +37,7 @@ def prefixes(datasets: dict[str, xr.Dataset]) -> list[str]:
 
 
 class View:
-    """The draws, data and description of the model called `name`, or of the only one."""
+    """The specification, draws and data of the model called `name`, or of the only one."""
 
     def __init__(self, result: Result, name: str | None = None) -> None:
         self._groups = groups(result)
@@ -49,11 +50,13 @@ class View:
             )
         self._prefix = found[name or ""]
         mark = self._groups["constant_data"][self._prefix + DESCRIPTION]
-        self.description: dict[str, Any] = json.loads(str(mark[mark.dims[0]].item()))
-        self.model: str = self.description["model"]
-        self.options: dict[str, Any] = self.description["options"]
+        self.description = migrate(json.loads(str(mark[mark.dims[0]].item())), int(mark.item()))
+        self.specification = find_model(self.description["model"]).from_json(self.description)
         self.posterior = self.group("posterior")
         self.sample_stats = self._groups.get("sample_stats", xr.Dataset())
+        self.data = self._read_data()
+        self.fitted = Fitted(self.posterior, self.group("constant_data"), self.data)
+        self.draws = self.fitted.draws
 
     def group(self, name: str) -> xr.Dataset:
         """Return a group with the prefix taken off its names; empty if there is no such group."""
@@ -76,23 +79,7 @@ class View:
         names = {dim: f"{prefix}{dim}" for dim in dataset.dims if dim not in ("chain", "draw")}
         return dataset.rename(names | {name: f"{self._prefix}{name}" for name in dataset.data_vars})
 
-    @property
-    def sample_shape(self) -> tuple[int, int]:
-        """The numbers of chains and draws."""
-        return self.posterior.sizes["chain"], self.posterior.sizes["draw"]
-
-    def draws(self, variable: str) -> Array:
-        """Return a variable with its chains joined, (S, ...)."""
-        if variable not in self.posterior:
-            raise ValueError(
-                f"The posterior lacks {variable!r}; sample without var_names to keep it."
-            )
-        values = self.posterior[variable].transpose("chain", "draw", ...).to_numpy()
-        return values.reshape(-1, *values.shape[2:])
-
-    @cached_property
-    def data(self) -> LorenzData:
-        """The observations that were fitted."""
+    def _read_data(self) -> LorenzData:
         y, means = self.group("observed_data")["y"], self.description["mean_income"]
         time = y["time"].to_numpy()
         return LorenzData(
@@ -104,26 +91,36 @@ class View:
             None if means is None else np.array(means),
         )
 
-    @cached_property
-    def calendar(self) -> Calendar:
-        """The data's calendar."""
-        return make_calendar(self.data.time)
-
     @property
     def time(self) -> pd.Index:
         """The periods of the posterior: the data's, or a forecast's."""
-        return pd.Index(self.posterior["time"].to_numpy(), name="time")
+        return self.fitted.time
 
-    @cached_property
+    @property
     def basis(self) -> Basis:
         """The basis curves."""
-        if "basis" not in self.description:
-            raise ValueError(f"The {self.model} model has no basis curves.")
-        return Basis.from_dict(self.description["basis"])
+        if (basis := self.specification.basis_curves()) is None:
+            raise ValueError(f"The {self.specification.name} model has no basis curves.")
+        return basis
+
+    def curves(self) -> DrawnCurves:
+        """Return the drawn curves."""
+        return self.specification.curves(self.fitted)
+
+    def state_space(self, rng: np.random.Generator, most_draws: int | None = None) -> StateSpace:
+        """Return the model in NumPy, thinned evenly to `most_draws`."""
+        self.require_fit()
+        fitted = self.fitted.thinned(most_draws) if most_draws else self.fitted
+        return self.specification.state_space(fitted, Horizon(rng))
+
+    def require_fit(self) -> None:
+        """Raise if the result is a forecast."""
+        if self.fitted.is_forecast:
+            raise ValueError("This is a forecast; pass the fit that it came from.")
 
     def require_lorenz(self) -> None:
         """Raise unless the curves are Lorenz curves."""
-        if self.model == "shape":
+        if not self.specification.is_lorenz:
             raise ValueError(
                 f"These are {self.basis.shape} curves, which have no inequality measures. "
                 "Use curve(result, x) for their values."

@@ -30,7 +30,7 @@ class OwnVariablesStep(ChainStep):
         compile_kwargs: dict[str, Any] | None = None,
         blocked: bool = True,
     ) -> None:
-        model = pm.modelcontext(model)
+        self.model = model = pm.modelcontext(model)
         if vars is None:
             vars = [rv for rv in model.free_RVs if not self._objection(rv)]
             if not vars:
@@ -45,7 +45,7 @@ class OwnVariablesStep(ChainStep):
                 rv = model[f"{rv.name}2"]  # sigma and nu stand for their squares
             if objection := self._objection(rv):
                 raise ValueError(f"{type(self).__name__} cannot update {rv.name}: {objection}")
-            block, role = find(rv)  # type: ignore[misc]
+            block, role, *_ = find(rv)  # type: ignore[misc]
             claimed.setdefault(block, set()).add(role)
             self.vars.append(model.rvs_to_values[rv])
         self.prepare(claimed, compile_kwargs or {})
@@ -56,31 +56,34 @@ class OwnVariablesStep(ChainStep):
         found = find(rv)
         if found is None:
             return "it was not made by fssm_lorenz, fssm or ar1_path. Leave it to NUTS."
-        block, role = found
+        block, role, model, _ = found
         if role not in cls.roles or block.likelihood not in cls.likelihoods:
             return "that is another step's variable. Leave it out, and pm.sample will assign it."
-        disturbed = block.disturbed()
+        disturbed = block.disturbed(model)
         # A step that moves the path with its parameters needs the path's conditional too.
         cause = disturbed.get(role) or ("state" in cls.roles and disturbed.get("state"))
         if cause:
             return f"{cause} changes its conditional distribution. Leave it to NUTS."
-        if "bands" in block.given and (cls.name != "joint_laplace" or role not in ("state", "nu2")):
+        if "transition" in block.given and (
+            cls.name != "joint_laplace" or role not in ("state", "nu2")
+        ):
             return "in a vector autoregression JointLaplaceStep takes the state, and NUTS the rest."
         return None
 
     @classmethod
     def competence(cls, var: TensorVariable, has_grad: bool = False) -> Competence:
         """Claim only what a builder of this package assigned to this step."""
-        if (found := find(var)) and found[0].steps.get(found[1]) == cls.name:
-            block, role = found
-            if block.step_for(role):
+        if (found := find(var)) and found.block.steps.get(found.role) == cls.name:
+            if found.step():
                 return Competence.IDEAL
-            block.explain(role)
+            found.explain()
         return Competence.INCOMPATIBLE
 
     def prepare(self, claimed: dict[Block, set[str]], compile_kwargs: dict[str, Any]) -> None:
         """Set up for the roles claimed in each block."""
-        self.workspaces = [Workspace(block, own, compile_kwargs) for block, own in claimed.items()]
+        self.workspaces = [
+            Workspace(self.model, block, own, compile_kwargs) for block, own in claimed.items()
+        ]
 
     def start_chain(self) -> None:
         """Forget the previous chain."""

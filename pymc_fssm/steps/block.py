@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -23,66 +23,76 @@ def placeholder_path(periods: int, components: int) -> Array:
     return 0.05 * np.sin(np.arange(1.0, periods * components + 1)).reshape(periods, components)
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Block:
-    """The variables that one builder added to a model, by role.
+    """The variables that one builder added to a model, by role, and what their steps must know.
 
-    The roles are "state", "mu", "effects", "phi", "sigma2", "shocks" and "nu2".
+    The roles are the variables' plain names, such as "state", "phi" and "nu2". A block holds names
+    and not variables, so it serves every copy of the model.
     """
 
-    model: pm.Model
-    variables: dict[str, TensorVariable] = field(default_factory=dict)
-    steps: dict[str, str] = field(default_factory=dict)  # role: the step that pm.sample picks
-    # Arrays or the user's expressions: "mean" and "scale" (T, D), "persistence" (D,),
-    # "noise" (T, K), and for a vector autoregression "bands" (2, T, D, D).
-    given: dict[str, Any] = field(default_factory=dict)
-    design: Array = field(default_factory=lambda: np.ones((0, 1)))
-    hyper: Array = field(default_factory=lambda: np.ones((0, 2, 0)))
+    names: dict[str, str]
+    steps: dict[str, str]  # role: the step that pm.sample picks
+    # Arrays, or the names of expressions: stand-ins for "mu", "phi", "sigma" and "nu", and a
+    # vector autoregression's "transition" and "covariance".
+    given: dict[str, Array | str] = field(default_factory=dict)
+    design: Array = field(default_factory=lambda: np.ones((0, 1)))  # (T, 1 + P)
+    hyper: Array = field(default_factory=lambda: np.ones((0, 2, 0)))  # (R, 2, D)
     tail_df: float = 0.0
     likelihood: str | None = None  # "sum", "mixture", "discount", or None if it is the user's
-    observed: TensorVariable | None = None
+    observed: str | None = None
     basis_values: Array = field(default_factory=lambda: np.ones((0, 0)))  # (K, L)
-    correlation: Array | None = None  # (T, K, K)
+    covariance: Array | None = None  # (T, K, K), of the noise at nu = 1; None is the identity
 
-    def attach(self) -> None:
+    def attach(self, model: pm.Model) -> None:
         """Mark the variables, so that a step given one of them finds the rest."""
-        for variable in self.variables.values():
-            variable.tag.fssm_block = self
+        for role, name in self.names.items():
+            model[name].tag.fssm_mark = Mark(self, role, model, model[name])
 
-    def disturbed(self) -> dict[str, str]:
+    def disturbed(self, model: pm.Model) -> dict[str, str]:
         """Map each role that some other term of the model depends on to that term's name."""
-        model, own = self.model, [*self.variables.values(), self.observed]
-        terms = [(rv, rv.owner.inputs) for rv in model.basic_RVs if rv not in own]
+        own = [*self.names.values(), self.observed]
+        terms = [(rv, rv.owner.inputs) for rv in model.basic_RVs if rv.name not in own]
         terms += [(potential, [potential]) for potential in model.potentials]
         found: dict[str, str] = {}
         for term, inputs in terms:
             parents = set(ancestors(inputs, blockers=model.basic_RVs))
-            found |= {role: term.name for role, rv in self.variables.items() if rv in parents}
+            found |= {
+                role: term.name for role, name in self.names.items() if model[name] in parents
+            }
         return found
 
-    def step_for(self, role: str) -> str | None:
-        """Name the step that `pm.sample` should give a role to; None leaves it to NUTS."""
-        disturbed = self.disturbed()
-        if "state" in disturbed and self.likelihood is None:
-            del disturbed["state"]  # the path is there to be observed
-        cause = disturbed.get(role) or disturbed.get("state")
-        return None if cause else self.steps.get(role)
 
-    def explain(self, role: str) -> None:
-        """Log why a role goes to NUTS, if another term of the model is the reason."""
-        if cause := self.disturbed().get(role):
-            rest = " and its parameters" if role == "state" else ""
+class Mark(NamedTuple):
+    """What a variable of this package carries."""
+
+    block: Block
+    role: str
+    model: pm.Model
+    variable: TensorVariable
+
+    def step(self) -> str | None:
+        """Name the step that `pm.sample` should give the variable to; None leaves it to NUTS."""
+        disturbed = self.block.disturbed(self.model)
+        if self.block.likelihood is None:
+            disturbed.pop("state", None)  # the path is there to be observed
+        cause = disturbed.get(self.role) or disturbed.get("state")
+        return None if cause else self.block.steps.get(self.role)
+
+    def explain(self) -> None:
+        """Log why the variable goes to NUTS, if another term of the model is the reason."""
+        if cause := self.block.disturbed(self.model).get(self.role):
+            rest = " and its parameters" if self.role == "state" else ""
             _log.warning(
-                f"{cause} depends on {self.variables[role].name}, so NUTS samples it{rest} "
+                f"{cause} depends on {self.variable.name}, so NUTS samples it{rest} "
                 "in place of the pymc-fssm steps. The result is exact, but may mix slowly."
             )
 
 
-def find(variable: TensorVariable) -> tuple[Block, str] | None:
-    """Return the block and role of a variable that this package made.
+def find(variable: TensorVariable) -> Mark | None:
+    """Return the mark of a variable that this package made.
 
     A copy, as `pm.do` makes, keeps the mark but may stand in another model: it is not ours.
     """
-    block: Any = getattr(variable.tag, "fssm_block", None)
-    roles = block.variables.items() if block else ()
-    return next(((block, role) for role, own in roles if own is variable), None)
+    mark = getattr(variable.tag, "fssm_mark", None)
+    return mark if mark and mark.variable is variable else None

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_fssm.arrays import Json
 from pymc_fssm.kernels.discount import draw_discounted
 from pymc_fssm.steps.base import OwnVariablesStep
 from pymc_fssm.steps.block import Block
@@ -25,13 +26,14 @@ class DiscountStep(OwnVariablesStep):
         """Return the point with a new draw; it is independent unless single cells are missing."""
         point = dict(point)
         for block in self.blocks:
-            state, covariance = (block.variables[role].name for role in ("state", "covariance"))
-            values = np.array(block.model.rvs_to_values[block.observed].get_value())
+            state, covariance = (block.names[role] for role in ("state", "covariance"))
+            values = np.array(self.model.rvs_to_values[self.model[block.observed]].get_value())
+            settings: Json = {key: np.asarray(value)[()] for key, value in block.given.items()}
             if not self.started:
                 point[state] = np.broadcast_to(block.given["start"], values.shape).copy()
                 point[covariance] = np.tile(block.given["guess"], (len(values), 1, 1))
             point[state], point[covariance] = draw_discounted(
-                values, point[state], point[covariance], rng=self.rng, **block.given
+                values, point[state], point[covariance], rng=self.rng, **settings
             )
         self.started = True
         return point, [{}]

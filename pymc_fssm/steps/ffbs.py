@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_fssm._compat import ChainStep
 from pymc_fssm.arrays import Array
-from pymc_fssm.kernels.path import draw_tridiagonal
+from pymc_fssm.kernels.scalar_path import draw_tridiagonal
 from pymc_fssm.steps.block import find
 from pymc_fssm.steps.workspace import Point
 
@@ -72,7 +72,7 @@ class FFBSStep(ChainStep):
     @staticmethod
     def _is_offered(rv: TensorVariable) -> bool:
         found = find(rv)
-        return bool(found and found[0].steps.get(found[1]) == FFBSStep.name)
+        return bool(found and found.block.steps.get(found.role) == FFBSStep.name)
 
     @classmethod
     def competence(cls, var: TensorVariable, has_grad: bool = False) -> Competence:
@@ -80,9 +80,9 @@ class FFBSStep(ChainStep):
         if not (has_grad and (found := find(var)) and cls._is_offered(var)):
             return Competence.INCOMPATIBLE
         try:
-            cls([var], model=found[0].model)
+            cls([var], model=found.model)
         except NotGaussianError:
-            found[0].explain("state")
+            found.explain()
             return Competence.INCOMPATIBLE
         return Competence.IDEAL
 

@@ -66,9 +66,9 @@ class PoissonPGAugmentedStep(OwnVariablesStep):
         """For several sweeps, also take up the parameters whose conditionals are known."""
         for block, roles in claimed.items():
             if self.sweeps > 1 and "state" in roles:
-                roles |= (
-                    TruncNormalARStep.roles & block.variables.keys()
-                ) - block.disturbed().keys()
+                roles |= (TruncNormalARStep.roles & block.names.keys()) - block.disturbed(
+                    self.model
+                ).keys()
         super().prepare(claimed, compile_kwargs)
 
     def update(self, workspace: Workspace, point: Point) -> None:

@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
-from pytensor.graph.basic import Variable
+import pymc as pm
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.curves.selection import convex_least_squares
 from pymc_fssm.kernels.autoregression import MEAN, NOISE, PERSISTENCE, SCALE, Dynamics
+from pymc_fssm.kernels.vector import precision_bands
 from pymc_fssm.steps.block import Block, placeholder_path
 
 Point = dict[str, np.ndarray]
@@ -25,10 +26,15 @@ _ROWS: dict[str, Any] = {
 class Workspace:
     """The kernels' view of one block, for a step that updates `roles`."""
 
-    def __init__(self, block: Block, roles: set[str], compile_kwargs: dict[str, Any]) -> None:
-        model = block.model
+    def __init__(
+        self, model: pm.Model, block: Block, roles: set[str], compile_kwargs: dict[str, Any]
+    ) -> None:
         self.block, self.roles = block, roles
-        self.names = {role: model.rvs_to_values[rv].name for role, rv in block.variables.items()}
+        self.names = {
+            role: model.rvs_to_values[model[name]].name
+            for role, name in block.names.items()
+            if role in (*_ROWS, "state", "shocks")
+        }
         periods, (rows, _, components) = len(block.design), block.hyper.shape
         self.path = np.zeros((periods, components))
         self.parameters = np.zeros((rows, components))
@@ -47,11 +53,13 @@ class Workspace:
         )
         self.bands: Array | None = None
         self.noise: Array | float = 1.0
-        self.data = None if block.observed is None else model.rvs_to_values[block.observed]
+        self.data = None if block.observed is None else model.rvs_to_values[model[block.observed]]
         self.values, self.gram, self.observations = np.zeros((0, 0)), np.zeros((0, 0, 0)), 0.0
         self._source = None
-        symbolic = {key: value for key, value in block.given.items() if isinstance(value, Variable)}
-        self._accept({key: value for key, value in block.given.items() if key not in symbolic})
+        symbolic = {key: model[name] for key, name in block.given.items() if isinstance(name, str)}
+        self._accept(
+            {key: value for key, value in block.given.items() if not isinstance(value, str)}
+        )
         self._live = list(symbolic)
         if symbolic:
             self._evaluate = model.compile_fn(
@@ -62,14 +70,15 @@ class Workspace:
             )
 
     def _accept(self, given: dict[str, Array]) -> None:
-        if "mean" in given:
-            self.dynamics.offset[:] = given["mean"]
-        if "persistence" in given:
-            self.parameters[PERSISTENCE] = given["persistence"]
-        if "scale" in given:
-            self.dynamics.precision[:] = given["scale"] ** -2.0
-        self.noise = given.get("noise", self.noise)
-        self.bands = given.get("bands", self.bands)
+        if "mu" in given:
+            self.dynamics.offset[:] = given["mu"]
+        if "phi" in given:
+            self.parameters[PERSISTENCE] = given["phi"]
+        if "sigma" in given:
+            self.dynamics.precision[:] = given["sigma"] ** -2.0
+        self.noise = given.get("nu", self.noise)
+        if "transition" in given:
+            self.bands = precision_bands(given["transition"], given["covariance"], len(self.path))
 
     def _summarise_data(self) -> None:
         """Reduce each period to the Gram matrix of its standardised gaps to the basis curves."""
@@ -81,10 +90,10 @@ class Workspace:
         seen = np.isfinite(self.values)
         gaps = self.values[..., None] - self.block.basis_values
         gaps = np.where(seen[..., None], gaps / np.asarray(self.noise)[..., None], 0)
-        if self.block.correlation is not None:
+        if self.block.covariance is not None:
             both = seen[:, :, None] & seen[:, None, :]
-            correlation = np.where(both, self.block.correlation, np.eye(seen.shape[1]))
-            gaps = np.linalg.solve(np.linalg.cholesky(correlation), gaps)
+            covariance = np.where(both, self.block.covariance, np.eye(seen.shape[1]))
+            gaps = np.linalg.solve(np.linalg.cholesky(covariance), gaps)
         self.gram, self.observations = gaps.transpose(0, 2, 1) @ gaps, float(seen.sum())
 
     def read(self, point: Point) -> None:
@@ -93,7 +102,7 @@ class Workspace:
             self._accept(dict(zip(self._live, self._evaluate(point), strict=True)))
         if self.data is not None:
             values = self.data.get_value(borrow=True, return_internal_type=True)
-            if values is not self._source or "noise" in self._live:
+            if values is not self._source or "nu" in self._live:
                 self._source, self.values = values, np.ma.filled(values, np.nan)
                 self._summarise_data()
         for role, name in self.names.items():

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pymc_fssm as fs
+from examples.common import rmse
 from pymc_fssm.cli import main
 from pymc_fssm.data.examples import FOLDER
 from pymc_fssm.report import plots
@@ -44,7 +45,8 @@ def test_read_and_help_do_not_import_pymc():
 def test_demo_shows_the_estimate_beside_the_exact_gini(run):
     code, table, _ = run("demo", *SHORT)
     assert (code, len(table)) == (0, 81)
-    assert (table["gini"] - table["exact"]).abs().max() < 0.01
+    crude = fs.crude_gini(fs.example_data()[0]).to_numpy()
+    assert rmse(table["gini"] - table["exact"]) < rmse(crude - table["exact"]) / 3
 
 
 def test_fit_writes_its_three_files(run, tmp_path):

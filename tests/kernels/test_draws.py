@@ -4,8 +4,8 @@ from scipy import stats
 
 from pymc_fssm.kernels.augmentation import draw_poisson
 from pymc_fssm.kernels.autoregression import Dynamics, truncated_normal
-from pymc_fssm.kernels.path import draw_component
 from pymc_fssm.kernels.polya_gamma import draw_polya_gamma, unit_cumulants
+from pymc_fssm.kernels.scalar_path import draw_component
 from tests.helpers import Z_LIMIT
 
 

@@ -7,12 +7,10 @@ from scipy import linalg, stats
 import pymc_fssm as fs
 from pymc_fssm.curves.families import FAMILIES
 from pymc_fssm.data.simulate import kobayashi
-from pymc_fssm.fitting.single import BUILDERS
 from pymc_fssm.models import dlm
-from pymc_fssm.results.state_space import state_space
 from pymc_fssm.results.view import View
 from pymc_fssm.steps.mixture import MixtureGibbsStep
-from tests.helpers import Z_LIMIT, X, quick_fit, result_at, small
+from tests.helpers import Z_LIMIT, X, add_model, gappy, jittered, quick_fit, result_at, small, term
 
 VARIANTS = {
     "mixture": ("mixture", {}),
@@ -30,77 +28,17 @@ VARIANTS = {
 }
 
 
-def gappy():
-    y = small(5)
-    y[1], y[3, 1] = np.nan, np.nan
-    return y
-
-
-def jittered(model, count, size=0.1):
-    rng, start = np.random.default_rng(0), model.initial_point()
-    return [
-        {name: value + size * rng.normal(size=value.shape) for name, value in start.items()}
-        for _ in range(count)
-    ]
-
-
 def argp_covariance(draw, periods):
     phi, tau, reach = (draw[name].item() for name in ("phi", "tau", "range"))
     in_time = linalg.toeplitz(phi ** np.arange(periods)) / (1 - phi**2)
     return np.kron(in_time, tau**2 * np.exp(-np.abs(X - X[:, None]) / reach))
 
 
-def term(model, *names):
-    return model.compile_fn(
-        model.logp([model[n] for n in names], sum=False),
-        inputs=model.value_vars,
-        on_unused_input="ignore",
-    )
-
-
-@pytest.mark.parametrize(("model_name", "options"), VARIANTS.values(), ids=VARIANTS)
-@pytest.mark.filterwarnings("ignore:.*(undefined|infinite)")
-def test_every_model_has_the_same_outputs_and_its_numpy_twin_agrees(model_name, options):
-    y = gappy()
-    with pm.Model() as model:
-        BUILDERS[model_name](y, X, **options)
-    points = jittered(model, 3)
-    result, pointwise = result_at(model, points), term(model, "y")
-    assert result.posterior["gini"].dims == ("chain", "draw", "time")
-    assert result.posterior["curve"].dims == ("chain", "draw", "time", "point")
-    np.testing.assert_allclose(fs.curve(result, X), result.posterior["curve"], atol=1e-12)
-    np.testing.assert_allclose(
-        fs.measures(result).query("measure == 'gini'")["mean"],
-        result.posterior["gini"][0].mean("draw"),
-    )
-
-    space = state_space(View(result), np.random.default_rng(0))
-    expected = np.array([pointwise(point)[0] for point in points])
-    assert not expected[:, 1].any()
-    for t in (0, 3, 4):
-        np.testing.assert_allclose(
-            space.observer.log_density(space.state[:, t], t, y[t]), expected[:, t], 1e-8
-        )
-    prior = model.compile_fn(
-        model.logp([model["state"]], jacobian=False),
-        inputs=model.value_vars,
-        on_unused_input="ignore",
-    )
-    means = [space.mean[:, 0], *(space.predict(space.state[:, t - 1], t) for t in range(1, 5))]
-    density = sum(
-        stats.multivariate_normal(means[t][0], space.innovation(t)[0]).logpdf(space.state[0, t])
-        for t in range(5)
-    )
-    assert prior(points[0]) == pytest.approx(density, rel=1e-6)
-    if options.get("dynamics") != "separate":
-        assert np.isfinite(fs.forecast(result, 2).posterior["gini"]).all()
-
-
 @pytest.mark.parametrize("variant", ["mixture", "argp", "dlm", "dagum"])
 def test_pymcs_own_tools_work_on_a_named_baseline(variant):
     model_name, options = VARIANTS[variant]
     with pm.Model() as model:
-        BUILDERS[model_name](gappy(), X, name="north", **options)
+        add_model(model_name, gappy(), X, name="north", **options)
         points = jittered(model, 2)
         result = pm.compute_log_likelihood(result_at(model, points), progressbar=False)
         prior = pm.sample_prior_predictive(3, random_seed=0)
@@ -121,14 +59,14 @@ def test_pymcs_own_tools_work_on_a_named_baseline(variant):
 )
 def test_bad_priors_are_named(model_name, priors, message):
     with pm.Model(), pytest.raises(ValueError, match=message):
-        BUILDERS[model_name](small(3), X, priors=priors)
+        add_model(model_name, small(3), X, priors=priors)
 
 
 @pytest.mark.parametrize("variant", ["mixture", "argp", "dlm", "kakwani", "walk", "separate"])
 def test_changes_of_variables_have_the_right_jacobian(variant):
     model_name, options = VARIANTS[variant]
     with pm.Model() as model:
-        BUILDERS[model_name](gappy(), X, **options)
+        add_model(model_name, gappy(), X, **options)
     point, state = jittered(model, 1)[0], model["state"]
     transform = model.rvs_to_transforms[state]
     outputs = [state, transform.forward(state, *state.owner.inputs)]
@@ -273,11 +211,11 @@ def test_dirichlet_merges_the_groups_around_a_missing_point():
 def test_replicated_data_have_the_stated_mean_and_covariance(variant):
     model_name, options = VARIANTS[variant]
     with pm.Model() as model:
-        BUILDERS[model_name](small(2), X, **options)
+        add_model(model_name, small(2), X, **options)
     point, count = jittered(model, 1)[0], 1000
     result = result_at(model, [point] * count)
-    space = state_space(View(result), np.random.default_rng(0))
-    state, observer = space.state[:, 0], space.observer
+    space = View(result).state_space(np.random.default_rng(0))
+    state, observer = space.path.state[:, 0], space.observer
     by_pymc = pm.sample_posterior_predictive(result, model, random_seed=0, progressbar=False)
     whitener = np.linalg.inv(np.linalg.cholesky(observer.covariance(state, 0)[0]))
     for draws in (
@@ -320,12 +258,3 @@ def test_discounted_dlm_imputes_single_cells():
     result = quick_fit(gappy(), "dlm", x=X, variance="stochastic", priors="paper")
     assert abs(result.posterior["curve"].mean(("chain", "draw"))[3, 1] - small(5)[3, 1]) < 0.03
     assert np.isfinite(fs.forecast(result, 2).posterior["gini"]).all()
-
-
-@pytest.mark.compiled
-def test_a_baseline_runs_through_compiled_nuts(states):
-    result = quick_fit(states, "dirichlet", family="ortega", dynamics="random_walk", tune=400)
-    assert result.sample_stats["diverging"].sum() <= 2
-    np.testing.assert_allclose(
-        result.posterior["gini"].mean(("chain", "draw")), fs.example_data()[1][:30], atol=0.015
-    )

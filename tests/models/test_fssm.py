@@ -10,8 +10,8 @@ from scipy.special import softmax
 
 import pymc_fssm as fs
 from examples.agreement import stacked
+from pymc_fssm.components.observations.survey import equivalent_sizes, survey_covariance
 from pymc_fssm.data.simulate import sample_shares, singh_maddala_surveys
-from pymc_fssm.models.survey import survey_covariance
 from pymc_fssm.steps.block import find
 from tests.helpers import X, quick_fit, result_at, sample, small
 
@@ -151,7 +151,7 @@ def test_priors_change_one_by_one():
     with pm.Model() as model:
         fs.fssm_lorenz(small(), X, basis="oracle", priors={"mu": ([1, 2], 0.1)})
     np.testing.assert_allclose(model.initial_point()["mu"], [1, 2])
-    np.testing.assert_allclose(find(model["mu"])[0].hyper[0, :, 0], fs.Priors().phi)
+    np.testing.assert_allclose(find(model["mu"]).block.hyper[0, :, 0], fs.Priors().phi)
 
 
 @pytest.mark.parametrize(
@@ -206,11 +206,11 @@ def test_survey_covariance_matches_repeated_samples():
     samples = [
         sample_shares(lambda p: ((1 - p) ** -0.4 - 1) ** 0.4, 2000, X, rng) for _ in range(3000)
     ]
-    covariance, _ = survey_covariance(data, 2000, None)
+    covariance = survey_covariance(data, np.array([2000]))
     # Sampling error in a variance is 2.6% here; the rest is the tail that quintiles do not show.
     np.testing.assert_allclose(covariance[0], np.cov(np.transpose(samples)), rtol=0.2)
     errors = np.diff(samples, prepend=0, append=1).std(axis=0)
-    assert survey_covariance(data, None, errors)[1][0] == pytest.approx(2000, rel=0.2)
+    assert equivalent_sizes(errors, data)[0] == pytest.approx(2000, rel=0.2)
 
 
 def test_other_shapes_fit_and_forecast_but_have_no_gini():

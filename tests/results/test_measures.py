@@ -117,7 +117,7 @@ def test_shape_uncertainty_widens_only_what_the_shares_do_not_fix(fitted):
         fs.measures(fitted, ["gini", "top_20"], uncertainty=kind) for kind in ("total", "posterior")
     )
     assert list(total.columns) == ["time", "measure", "mean", "sd", "lower", "upper"]
-    np.testing.assert_array_equal(total["mean"], plain["mean"])
+    np.testing.assert_allclose(total["mean"][:30], fitted.posterior["gini"].mean(("chain", "draw")))
     assert (total["sd"][:30] > plain["sd"][:30]).all()
     np.testing.assert_allclose(total["upper"][30:], plain["upper"][30:], atol=1e-12)
     np.testing.assert_allclose(

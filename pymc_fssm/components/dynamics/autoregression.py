@@ -1,0 +1,64 @@
+"""States that each follow their own AR(1) or random walk."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_fssm.arrays import Array, Tensor
+from pymc_fssm.components.dynamics.distributions import autoregression
+from pymc_fssm.components.fitted import Fitted, Horizon
+from pymc_fssm.components.recorder import Recorder
+from pymc_fssm.components.stand_ins import INNOVATION_SCALE, PERSISTENCE
+from pymc_fssm.components.state_space import Path
+from pymc_fssm.kernels import autoregression as rows
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    """`state` (T, D), with `phi` and `sigma` (D,) unless the user gives their like.
+
+    With a positive `tail_df` the innovations are Student's t, through `shocks` (T,).
+    """
+
+    walks: bool = False
+    tail_df: float = 0.0
+    persistence: Tensor = None
+    scale: Tensor = None
+
+    def add(
+        self, recorder: Recorder, hyper: Array, mean: Tensor, **options: object
+    ) -> TensorVariable:
+        """Add the path around `mean`, with priors from `hyper`; `options` go to its variable."""
+        shape, dims = (len(recorder.data.time), hyper.shape[2]), recorder.dims("component")
+        if self.persistence is not None:
+            persistence = PERSISTENCE.add(recorder, self.persistence, shape[1:])
+        elif self.walks:
+            persistence = recorder.inputs["phi"] = np.ones(shape[1])
+        else:
+            prior = hyper[rows.PERSISTENCE]
+            persistence = pm.TruncatedNormal(recorder("phi"), *prior, lower=-1, upper=1, dims=dims)
+        if self.scale is not None:
+            scale = INNOVATION_SCALE.add(recorder, self.scale, shape)
+        else:
+            variance = pm.InverseGamma(recorder("sigma2"), *hyper[rows.SCALE], dims=dims)
+            scale = recorder.derived("sigma", pt.sqrt(variance), "component")
+        if half := self.tail_df / 2:
+            shocks = pm.InverseGamma(recorder("shocks"), half, half, dims=recorder("time"))
+            scale = scale * pt.sqrt(shocks)[:, None]
+        dims = recorder.dims("time", "component")
+        return autoregression(
+            recorder("state"), shape, mean, persistence, scale, dims=dims, **options
+        )
+
+    def read(self, fitted: Fitted, horizon: Horizon, mean: Array) -> Path:
+        """Return the drawn paths and their law, around `mean` (S, 1 or T + ahead, D)."""
+        state = fitted.draws("state")
+        persistence = 1.0 if self.walks else PERSISTENCE.read(fitted)[:, 0]
+        scale = INNOVATION_SCALE.read(fitted, horizon.periods)
+        if df := self.tail_df:
+            future = df / horizon.rng.chisquare(df, (len(state), horizon.periods))
+            scale = scale * np.sqrt(np.hstack([fitted.draws("shocks"), future]))[..., None]
+        return Path.independent(state, horizon.periods, mean, persistence, scale)

@@ -1,0 +1,58 @@
+"""The mean that the states move around: a level, and the effects of regressors."""
+
+from dataclasses import dataclass
+
+import pymc as pm
+
+from pymc_fssm.arrays import Array, Tensor
+from pymc_fssm.components.dynamics.design import Design, covariate_columns
+from pymc_fssm.components.dynamics.distributions import starting_at
+from pymc_fssm.components.fitted import Fitted, Horizon
+from pymc_fssm.components.recorder import Recorder
+from pymc_fssm.components.stand_ins import STATE_MEAN
+from pymc_fssm.kernels.autoregression import MEAN
+
+
+@dataclass(frozen=True)
+class StateMean:
+    """`mu` (D,) or the user's `level` in its place, plus `effects` (P, D) of the design."""
+
+    design: Design
+    level: Tensor = None
+
+    def add(self, recorder: Recorder, hyper: Array, start: Array | None = None) -> Tensor:
+        """Add the parameters, with priors from `hyper`; chains start `mu` near `start` (D,)."""
+        dims = recorder.dims("component")
+        if self.level is not None:
+            mean = STATE_MEAN.add(recorder, self.level, (self.design.periods, hyper.shape[2]))
+        elif start is not None:
+            mean = starting_at(start, pm.Normal, recorder("mu"), *hyper[MEAN], dims=dims)
+        else:
+            mean = pm.Normal(recorder("mu"), *hyper[MEAN], dims=dims)
+        if not self.design.names:
+            return mean
+        recorder.add_dim("effect", self.design.names)
+        dims = recorder.dims("effect", "component")
+        effects = pm.Normal(recorder("effects"), *hyper[MEAN + 1], dims=dims)
+        return mean + self.design.matrix() @ effects
+
+    def read(self, fitted: Fitted, horizon: Horizon) -> Array:
+        """Return the mean (S, 1 or T + ahead, D)."""
+        mean = STATE_MEAN.read(fitted, horizon.periods)
+        columns = self.columns(fitted, horizon)
+        return mean + columns @ fitted.draws("effects") if self.design.names else mean
+
+    def columns(self, fitted: Fitted, horizon: Horizon) -> Array:
+        """Return the design's columns (T + ahead, P)."""
+        future = covariate_columns(horizon.covariates, fitted.calendar.following(horizon.periods))
+        if horizon.periods and set(future) != set(self.design.covariates):
+            raise ValueError(
+                f"The model has the covariates {list(self.design.covariates)}, and the forecast "
+                f"was given {list(future)}. Pass covariates= with a row for each future period."
+            )
+        return self.design.matrix(horizon.periods, future)
+
+    def season(self, columns: Array, effects: Tensor) -> Tensor:
+        """Return the seasonal part (..., T, D), from the design's `columns` and the `effects`."""
+        count = self.design.seasons - 1
+        return columns[:, :count] @ effects[..., :count, :]

@@ -1,0 +1,72 @@
+"""What a component's NumPy form reads: one model's draws, constants and data."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_fssm.arrays import Array, Covariates
+from pymc_fssm.data.calendar import Calendar, make_calendar
+from pymc_fssm.data.lorenz_data import LorenzData
+
+# By name: the dimensions after chain and draw, and the values (S, ...).
+Variables = dict[str, tuple[tuple[str, ...], Array]]
+
+
+class Horizon(NamedTuple):
+    """How far past the data to look, and what is known of those periods."""
+
+    rng: np.random.Generator
+    periods: int = 0
+    covariates: Covariates = None
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """One model's part of a result, under its plain names. It has S draws in all."""
+
+    posterior: xr.Dataset
+    constants: xr.Dataset
+    data: LorenzData
+    stride: int = 1  # `draws` keeps every so many
+
+    def draws(self, variable: str) -> Array:
+        """Return a variable with its chains joined, (S, ...)."""
+        if variable not in self.posterior:
+            raise ValueError(
+                f"The posterior lacks {variable!r}; sample without var_names to keep it."
+            )
+        values = self.posterior.variables[variable].transpose("chain", "draw", ...).to_numpy()
+        return values.reshape(-1, *values.shape[2:])[:: self.stride]
+
+    def constant(self, name: str) -> Array:
+        """Return an array that the model stored in `constant_data`."""
+        return self.constants[name].to_numpy()
+
+    def thinned(self, most_draws: int) -> "Fitted":
+        """Keep at most so many draws, evenly spread."""
+        chains, draws = self.sample_shape
+        return replace(self, stride=-(-chains * draws // most_draws))
+
+    @property
+    def sample_shape(self) -> tuple[int, int]:
+        """The numbers of chains and draws."""
+        return self.posterior.sizes["chain"], self.posterior.sizes["draw"]
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        """The data's calendar."""
+        return make_calendar(self.data.time)
+
+    @property
+    def time(self) -> pd.Index:
+        """The periods of the posterior: the data's, or a forecast's."""
+        return pd.Index(self.posterior["time"].to_numpy(), name="time")
+
+    @property
+    def is_forecast(self) -> bool:
+        """Whether the posterior is of the periods after the data."""
+        return "forecast" in self.posterior.attrs

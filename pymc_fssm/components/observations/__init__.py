@@ -1,0 +1,1 @@
+"""How a period's curve becomes data."""

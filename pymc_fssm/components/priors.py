@@ -1,0 +1,109 @@
+"""Hyperparameters, and the ways that a user may give them."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymc_fssm.arrays import Array, Json
+
+Hyper = tuple[ArrayLike, ArrayLike]
+
+
+def check_pair(name: str, pair: Hyper, most_axes: int = 0) -> None:
+    """Raise unless `pair` defines a normal prior or, if `name` ends in 2, an inverse gamma."""
+    variance = name.endswith("2")
+    try:
+        first, second = (np.asarray(entry, dtype=float) for entry in pair)
+        both = first + second
+        positive = (second > 0).all() and (not variance or (first > 0).all())
+        valid = bool(np.isfinite(both).all() and positive and both.ndim <= most_axes)
+    except (TypeError, ValueError):
+        valid = False
+    if not valid:
+        form = "(shape, scale), both positive" if variance else "(mean, sd), sd positive"
+        raise ValueError(f"The prior on {name} must be {form}; found {pair!r}.")
+
+
+def check_positive(priors: Json, *names: str) -> None:
+    """Raise unless each of these entries is a positive number, or is left as None."""
+    for name in names:
+        value = priors[name]
+        if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
+            raise ValueError(f'priors["{name}"] must be a positive number; found {value!r}.')
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Hyperparameters, each a pair. Entries are numbers, or arrays (D,) by component.
+
+    Attributes
+    ----------
+    mu : (mean, sd)
+        Normal. The default keeps each weight within a factor of about 20 of the reference's.
+    phi : (mean, sd)
+        Normal, truncated to (-1, 1).
+    sigma2 : (shape, scale)
+        Inverse gamma, on the innovation variance; the default centres sigma near 0.05.
+    nu2 : (shape, scale) or None
+        Inverse gamma, on the noise variance. None means (1, 1e-7) for curves of range 1, which
+        lets nu follow even unrounded shares down; with survey noise, where nu multiplies the
+        sampling error, it means (10, 10).
+    effects : (mean, sd)
+        Normal, on the effects of seasons, standardised covariates and breaks.
+    """
+
+    mu: Hyper = (0.0, 1.5)
+    phi: Hyper = (0.8, 0.2)
+    sigma2: Hyper = (2.0, 0.005)
+    nu2: Hyper | None = None
+    effects: Hyper = (0.0, 0.5)
+
+    def __post_init__(self) -> None:
+        for name, pair in asdict(self).items():
+            if pair is not None or name != "nu2":
+                check_pair(name, pair, most_axes=int(name != "nu2"))
+
+    @classmethod
+    def paper(cls) -> "Priors":
+        """Return the priors of Hiraki et al.'s section 4.2."""
+        return cls(mu=(0.0, 5.0), sigma2=(0.0005, 0.0005), nu2=(0.0005, 0.0005))
+
+    def table(self, components: int, effects: int = 0) -> Array:
+        """Lay the priors out as the kernels' table (R, 2, D)."""
+        rows = [self.phi, self.sigma2, self.nu2 or (1, 1), self.mu, *[self.effects] * effects]
+        try:
+            return np.array([[np.broadcast_to(e, components) for e in row] for row in rows], float)
+        except ValueError:
+            raise ValueError(
+                "A prior's entries must be numbers, or have one value for each of the "
+                f"{components} components (basis curves after the first)."
+            ) from None
+
+
+# A baseline's priors: None for its defaults, "paper", or changes to the defaults.
+PriorChoice = Mapping[str, Hyper | float | None] | str | None
+PriorsLike = Priors | PriorChoice
+
+
+def as_priors(priors: PriorsLike) -> Priors:
+    """Accept `Priors`, "paper", None for the defaults, or a dict of changes to the defaults."""
+    if isinstance(priors, Priors):
+        return priors
+    if priors == "paper":
+        return Priors.paper()
+    return Priors(**choose(priors, {field.name: field.default for field in fields(Priors)}, {}))
+
+
+def choose(priors: PriorChoice, default: Json, paper: Json) -> Json:
+    """Resolve a `priors` argument against a model's default and published hyperparameters."""
+    if priors is None or priors == "paper":
+        return {**default, **(paper if priors else {})}
+    if not isinstance(priors, Mapping) or not set(priors) <= set(default):
+        raise ValueError(
+            f"priors must be None, 'paper' or a dict with keys among {', '.join(default)}; "
+            f"found {priors!r}."
+        )
+    return default | {name: value for name, value in priors.items() if value is not None}

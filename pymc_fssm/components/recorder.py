@@ -1,0 +1,121 @@
+"""The names that every model shares, and the description that travels in its result."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, is_dataclass
+from datetime import date
+
+import numpy as np
+import pymc as pm
+from pytensor import config
+from pytensor.compile import SharedVariable
+from pytensor.tensor import TensorType, TensorVariable
+from pytensor.tensor.sharedvar import TensorSharedVariable
+
+from pymc_fssm.arrays import Array, Json, Label, Tensor
+from pymc_fssm.curves.basis import Basis
+from pymc_fssm.data.calendar import show
+from pymc_fssm.data.errors import DataError
+from pymc_fssm.data.lorenz_data import LorenzData
+
+FORMAT_VERSION = 2
+# A constant whose value is the format version and whose one coordinate is the description, as
+# JSON: that is how plain `pm.sample` can be made to carry text.
+DESCRIPTION = "fssm_format"
+
+
+class _Observations(TensorSharedVariable):
+    """A `pm.Data` that keeps NaN, this package's mark for a missing cell, where PyMC masks it."""
+
+    def set_value(self, new_value: Tensor, borrow: bool = False) -> None:
+        super().set_value(np.ma.filled(new_value, np.nan), borrow)
+
+
+def _to_json(value: object) -> object:
+    if isinstance(value, Basis):
+        return value.to_dict()
+    if isinstance(value, np.datetime64 | date):
+        return show(value)
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    return np.asarray(value).tolist()
+
+
+def contents(data: Tensor) -> Tensor:
+    """Return the array inside a `pm.Data`, or `data` itself."""
+    return data.get_value() if isinstance(data, SharedVariable) else data
+
+
+class Recorder:
+    """Adds one model's names, dimensions and data to the current `pm.Model`.
+
+    `source` is what the user passed as data: a `pm.Data` there becomes the observed value.
+    """
+
+    def __init__(self, name: str | None, data: LorenzData, source: Tensor = None) -> None:
+        self.model = pm.modelcontext(None)
+        self.prefix = f"{name}_" if name else ""
+        self.data = data
+        # What the steps read besides their own variables: arrays, or the names of expressions.
+        self.inputs: dict[str, Array | str] = {}
+        self._earlier = len(self.model.free_RVs)
+        if self.model.name_for(self(DESCRIPTION)) in self.model.named_vars:
+            raise ValueError("This pm.Model already holds such a model; give each its own name=.")
+        self.add_dim("time", data.time)
+        self.add_dim("point", data.x)
+        if isinstance(source, SharedVariable):
+            if source.get_value().shape != data.cumulative.shape:
+                raise DataError("A pm.Data must hold just the observed points, without the ends.")
+            self.values = source
+        else:
+            kind = TensorType(config.floatX, shape=(None, None))
+            label = self.model.name_for(self("y_data"))
+            self.values = _Observations(kind, data.cumulative.astype(kind.dtype), False, name=label)
+            self.model.register_data_var(self.values, dims=self.dims("time", "point"))
+
+    def __call__(self, name: str) -> str:
+        """Prefix a name."""
+        return self.prefix + name
+
+    def __getitem__(self, name: str) -> TensorVariable:
+        return self.model[self(name)]
+
+    def free_names(self) -> dict[str, str]:
+        """Map the plain name of each free variable added so far to its name in the model."""
+        prefix = self.model.name_for(self("_")).removesuffix("_")
+        added = self.model.free_RVs[self._earlier :]
+        return {rv.name.removeprefix(prefix): rv.name for rv in added}
+
+    def dims(self, *names: str) -> tuple[str, ...]:
+        """Prefix dimension names."""
+        return tuple(map(self, names))
+
+    def add_dim(self, name: str, labels: Sequence[Label] | np.ndarray) -> None:
+        """Add a dimension with its labels."""
+        self.model.add_coord(self(name), list(labels))
+
+    def constant(self, name: str, values: Tensor, *dims: str) -> Tensor:
+        """Store data in the result's `constant_data`."""
+        return pm.Data(self(name), values, dims=self.dims(*dims))
+
+    def derived(self, name: str, value: Tensor, *dims: str) -> TensorVariable:
+        """Store a function of the draws in the posterior."""
+        return pm.Deterministic(self(name), value, dims=self.dims(*dims) or None)
+
+    def observe(
+        self, distribution: Callable[..., TensorVariable], *parameters: Tensor
+    ) -> TensorVariable:
+        """Add `y`, from a distribution in `components.observations`."""
+        dims = self.dims("time", "point")
+        return distribution(self("y"), *parameters, observed=self.values, dims=dims)
+
+    def describe(self, specification: Json) -> None:
+        """Record a model's `specification`, with what a result must know of its table."""
+        description = specification | {
+            "dim_prefix": self.prefix,
+            "notes": self.data.notes,
+            "rounding": self.data.rounding,
+            "mean_income": self.data.mean_income,
+        }
+        self.add_dim("description", [json.dumps(description, default=_to_json)])
+        self.constant(DESCRIPTION, np.array([FORMAT_VERSION]), "description")

@@ -1,0 +1,124 @@
+"""Every model's draws in one form: a Gaussian Markov path, and how it is observed."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymc_fssm.arrays import Array
+
+
+def diagonal(values: Array) -> Array:
+    """Turn (..., d) into diagonal matrices (..., d, d)."""
+    return values[..., None] * np.eye(values.shape[-1])
+
+
+@dataclass(frozen=True)
+class Path:
+    """S draws of a path over T periods with d components, and of its law `ahead` of them.
+
+    With deviations from `mean`, period t is ``transition @`` period t - 1 plus an innovation of
+    covariance ``root(t) @ root(t)'``.
+    """
+
+    state: Array  # (S, T, d)
+    mean: Array  # (S, T + ahead, d)
+    transition: Array  # (S, d, d)
+    base_root: Array  # (S, d, d), or (S, T + ahead, d, d)
+    scale: Array  # (S, T + ahead, d), multiplies the root's rows
+    start: Array  # (S, d, d), the first period's covariance
+
+    @classmethod
+    def independent(
+        cls, state: Array, ahead: int, mean: ArrayLike, persistence: ArrayLike, scale: ArrayLike
+    ) -> "Path":
+        """Describe an AR(1) a component; a random walk starts one innovation from its mean."""
+        draws, periods, size = state.shape
+        shape = (draws, periods + ahead, size)
+        phi, sd = np.broadcast_to(persistence, (draws, size)), np.broadcast_to(scale, shape)
+        start = diagonal(sd[:, 0] ** 2 / np.where(np.abs(phi) < 1, 1 - phi**2, 1))
+        identity = diagonal(np.ones_like(phi))
+        return cls(state, np.broadcast_to(mean, shape), diagonal(phi), identity, sd, start)
+
+    @classmethod
+    def coupled(
+        cls, state: Array, ahead: int, mean: ArrayLike, transition: Array, covariance: Array,
+        start: Array,
+    ) -> "Path":  # fmt: skip
+        """Describe a vector autoregression whose innovations have this `covariance`."""
+        draws, periods, size = state.shape
+        shape, root = (draws, periods + ahead, size), np.linalg.cholesky(covariance)
+        ones = np.broadcast_to(1.0, shape)
+        return cls(state, np.broadcast_to(mean, shape), transition, root, ones, start)
+
+    def root(self, t: int) -> Array:
+        """Return a root (S, d, d) of the covariance of period t's innovation."""
+        base = self.base_root if self.base_root.ndim == 3 else self.base_root[:, t]
+        return self.scale[:, t, :, None] * base
+
+    def innovation(self, t: int) -> Array:
+        """Return the covariance (S, d, d) of period t, given the period before it."""
+        return self.start if t == 0 else self.root(t) @ self.root(t).mT
+
+    def predict(self, previous: Array, t: int) -> Array:
+        """Return the mean (S, d) of period t, given the `previous` state (S, d)."""
+        deviation = previous - self.mean[:, t - 1]
+        return self.mean[:, t] + (self.transition @ deviation[..., None])[..., 0]
+
+    def between_neighbours(self, t: int) -> tuple[Array, Array]:
+        """Return the mean (S, d) and covariance (S, d, d) of period t, given all the others."""
+        mean = self.predict(self.state[:, t - 1], t) if t else self.mean[:, 0]
+        covariance = self.innovation(t)
+        if t + 1 < self.state.shape[1]:
+            link: Array = self.transition.mT @ np.linalg.inv(self.innovation(t + 1))
+            covariance = np.linalg.inv(np.linalg.inv(covariance) + link @ self.transition)
+            surprise = self.state[:, t + 1] - self.predict(mean, t + 1)
+            mean = mean + (covariance @ link @ surprise[..., None])[..., 0]
+        return mean, covariance
+
+
+class Observer(Protocol):
+    """The distribution of one period's cumulative shares, given its state.
+
+    States have shape (..., S, d), with any leading axes before the S posterior draws.
+    """
+
+    def mean(self, state: Array) -> Array:
+        """Return the mean, (..., S, K)."""
+
+    def covariance(self, state: Array, t: int) -> Array:
+        """Return the covariance, (S, K, K), for a state (S, d)."""
+
+    def log_density(self, state: Array, t: int, y: Array) -> Array:
+        """Return the log density (..., S) of the observed cells of `y` (K,)."""
+
+    def draw(self, state: Array, t: int, rng: np.random.Generator) -> Array:
+        """Draw new data (S, K) for a state (S, d)."""
+
+
+class StateSpace(NamedTuple):
+    """All that forecasts and scores need to know of a model."""
+
+    path: Path
+    observer: Observer
+
+    def simulate(self, rng: np.random.Generator) -> Array:
+        """Return the states (S, ahead, d) of the periods after the data."""
+        path = self.path
+        states = [path.state[:, -1]]
+        for t in range(path.state.shape[1], path.mean.shape[1]):
+            state, redo = np.empty_like(states[0]), np.ones(len(states[0]), dtype=bool)
+            # A state can step to where its curve does not exist; the model excludes that.
+            for _ in range(1000):
+                noise = path.root(t) @ rng.standard_normal((*state.shape, 1))
+                state[redo] = (path.predict(states[-1], t) + noise[..., 0])[redo]
+                redo = ~np.isfinite(self.observer.mean(state)).all(axis=1)
+                if not redo.any():
+                    break
+            else:
+                raise ValueError(
+                    "The dynamics leave the family's valid range; forecast fewer periods."
+                )
+            states.append(state)
+        return np.stack(states[1:], axis=1)

@@ -1,0 +1,1 @@
+"""Changes of variables that make the baselines' paths easy for NUTS."""

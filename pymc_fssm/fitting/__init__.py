@@ -1,1 +1,0 @@
-"""Whole jobs in one call: fitting one series or many, and comparing models."""

@@ -1,0 +1,1 @@
+"""Inequality and poverty measures, as functions of curves."""

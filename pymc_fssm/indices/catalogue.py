@@ -1,0 +1,105 @@
+"""Each measure's name and definition."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from pymc_fssm.arrays import Array
+from pymc_fssm.indices.distribution import Distribution
+
+DEFAULT = (
+    *("gini", "top_10", "top_20", "bottom_40", "bottom_50", "palma", "s80_s20", "p90_p10"),
+    *("theil", "mld", "atkinson_0.5", "atkinson_1", "hoover", "wolfson", "relative_poverty"),
+)
+POVERTY = ("headcount", "poverty_gap", "poverty_severity")
+
+
+Measure = Callable[[Distribution], Array]
+
+
+def _band(low: float, high: float) -> Measure:
+    if not 0 <= low < high <= 100:
+        raise ValueError(f"A share needs percentiles within 0 to 100, not {low:g} to {high:g}.")
+    return lambda d: np.diff(d.lorenz(low / 100, high / 100), axis=0)[0]
+
+
+def _ratio(above: Array, below: Array) -> Array:
+    return np.where(below < 0, np.nan, above / below)
+
+
+def _theil(d: Distribution) -> Array:
+    # A tail so heavy that part of the income lies beyond the last node cannot be integrated.
+    whole = np.abs(d.mean(d.income) - 1) < 1e-3
+    return np.where(whole & ~np.isnan(d.bottom_order), d.mean(d.income * d.log_income), np.nan)
+
+
+def _mean_log_deviation(d: Distribution) -> Array:
+    return np.where(np.isfinite(d.bottom_order), -d.mean(d.log_income), d.bottom_order)
+
+
+def _atkinson(aversion: float) -> Measure:
+    def measure(d: Distribution) -> Array:
+        if aversion == 1:
+            return -np.expm1(-_mean_log_deviation(d))
+        if aversion < 1:
+            power = np.sqrt(d.income) if aversion == 0.5 else d.income ** (1 - aversion)
+            return np.where(
+                np.isnan(d.bottom_order), np.nan, 1 - d.mean(power) ** (1 / (1 - aversion))
+            )
+        # The poorest make the moment infinite, and so the index 1, from an exponent of 1 on.
+        # Short of that, the singular power law is integrated exactly and the rest by the rule.
+        exponent, powers = d.bottom_order * (aversion - 1), d.income ** (1 - aversion)
+        missed = 1 / (1 - exponent) - d.mean(d.p ** -exponent[..., None])
+        moment = d.mean(powers) + powers[..., 0] * d.p[0] ** exponent * missed
+        return np.where(exponent >= 1, 1.0, 1 - moment ** (1 / (1 - aversion)))
+
+    return measure
+
+
+_FIXED: dict[str, Measure] = {
+    "gini": lambda d: d.gini(),
+    "palma": lambda d: _ratio(_band(90, 100)(d), _band(0, 40)(d)),
+    "s80_s20": lambda d: _ratio(_band(80, 100)(d), _band(0, 20)(d)),
+    "theil": _theil,
+    "mld": _mean_log_deviation,
+    "hoover": lambda d: d.mean(d.shortfall(1.0)),
+    "wolfson": lambda d: 2 * (1 - 2 * d.lorenz(0.5)[0] - d.gini()) / d.quantile(0.5)[0],
+    "headcount": lambda d: d.share_below(d.line + np.zeros(d.income.shape[:-1])) + 0 * d.line,
+    "poverty_gap": lambda d: d.mean(d.shortfall(d.line[:, None])),
+    "poverty_severity": lambda d: d.mean(d.shortfall(d.line[:, None]) ** 2),
+}
+
+
+def _quantile_ratio(high: float, low: float) -> Measure:
+    if not 0 < low < high < 100:
+        raise ValueError(
+            f"Write a quantile ratio as p90_p10, higher first; found {high:g}, {low:g}."
+        )
+    return lambda d: _ratio(*d.quantile(high / 100, low / 100))
+
+
+def _relative_poverty(percent: float = 60.0) -> Measure:
+    return lambda d: d.share_below(percent / 100 * d.quantile(0.5)[0])
+
+
+_FAMILIES: dict[str, Callable[..., Measure]] = {
+    "top_#": lambda percent: _band(100 - percent, 100),
+    "bottom_#": lambda percent: _band(0, percent),
+    "share_#_#": _band,
+    "p#_p#": _quantile_ratio,
+    "atkinson_#": _atkinson,
+    "relative_poverty": _relative_poverty,
+    "relative_poverty_#": _relative_poverty,
+}
+
+
+def find_measure(name: str) -> Measure:
+    """Look a measure up by name; numbers in a name are its parameters."""
+    if name in _FIXED:
+        return _FIXED[name]
+    for pattern, make in _FAMILIES.items():
+        if match := re.fullmatch(pattern.replace("#", r"(\d+(?:\.\d+)?)"), name):
+            return make(*map(float, match.groups()))
+    known = ", ".join([*_FIXED, *_FAMILIES])
+    raise ValueError(f"No measure is called {name!r}. Choose from {known}, where # is a number.")

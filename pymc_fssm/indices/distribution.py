@@ -1,0 +1,90 @@
+"""Drawn distributions of income, and the rule that integrates over them."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from pymc_fssm.arrays import Array
+from pymc_fssm.curves.bounds import with_ends
+from pymc_fssm.curves.drawn import Curves
+
+
+def quadrature(knots: Array) -> tuple[Array, Array, Array]:
+    """Return nodes p, 1 - p and weights for integrals over (0, 1), with panels ending at `knots`.
+
+    Gauss-Legendre panels in asinh of the log odds reach within 1e-290 of the top, as the
+    heaviest tails need.
+    """
+    inner = np.arcsinh(special.logit(knots))
+    fixed = np.array(
+        [-4.5, -3.5, -2.8, -2.2, *np.arange(-1.75, 1.8, 0.25), 2.2, 2.8, 3.5, 4.3, 5.2, 6.2, 7.2]
+    )
+    edges = np.union1d(inner, fixed[np.abs(fixed[:, None] - inner).min(axis=1) > 0.08])
+    nodes, weights = special.roots_legendre(4 if len(edges) < 45 else 3)
+    half = np.diff(edges)[:, None] / 2
+    t = (edges[:-1, None] + half * (1 + nodes)).ravel()
+    p, rest = special.expit(np.sinh(t)), special.expit(-np.sinh(t))
+    weights = (half * weights).ravel() * np.cosh(t) * p * rest
+    # Each group gets exactly its width, so that polygons are integrated without error.
+    group = np.searchsorted(inner, t)
+    return p, rest, weights * (np.diff(with_ends(knots)) / np.bincount(group, weights))[group]
+
+
+class Distribution:
+    """Drawn distributions (S, T) of income relative to its mean.
+
+    `rule` is a quadrature rule, and `line` (T,) the poverty line relative to the mean.
+    """
+
+    def __init__(
+        self, curves: Curves, coefficients: Array, rule: tuple[Array, Array, Array], line: Array
+    ) -> None:
+        self.curves, self.coefficients, self.line = curves, coefficients, line
+        self.p, self.rest, self.weights = rule
+
+    def lorenz(self, *points: float) -> Array:
+        """Return the shares held below `points`, as (P, S, T)."""
+        return np.moveaxis(self.curves.value(self.coefficients, np.array(points)), -1, 0)
+
+    def quantile(self, *points: float) -> Array:
+        """Return the incomes at `points`, as (P, S, T)."""
+        p = np.array(points)
+        return np.moveaxis(self.curves.slope(self.coefficients, p, 1 - p), -1, 0)
+
+    def gini(self) -> Array:
+        """Return the exact Gini coefficients."""
+        return self.curves.gini(self.coefficients)
+
+    @cached_property
+    def income(self) -> Array:
+        """Incomes at the nodes, (S, T, N)."""
+        return self.curves.slope(self.coefficients, self.p, self.rest)
+
+    @cached_property
+    def log_income(self) -> Array:
+        """Their logarithms; an income that underflows is tiny, not zero."""
+        return np.log(self.income + 1e-300)
+
+    @cached_property
+    def bottom_order(self) -> Array:
+        """The power of p with which incomes fall to zero."""
+        return self.curves.bottom_order(self.coefficients)
+
+    def mean(self, values: Array) -> Array:
+        """Average `values` (S, T, N) over the population."""
+        return (values.reshape(-1, len(self.weights)) @ self.weights).reshape(values.shape[:-1])
+
+    def share_below(self, level: Array) -> Array:
+        """Return the fraction of people with an income below `level` (S, T)."""
+        count = (self.income < level[..., None]).sum(axis=-1)
+        upper = np.clip(count, 1, len(self.p) - 1)
+        low, high = (
+            np.take_along_axis(self.income, i[..., None], -1)[..., 0] for i in (upper - 1, upper)
+        )
+        fraction = np.clip((level - low) / np.maximum(high - low, 1e-300), 0, 1)
+        return self.p[upper - 1] + fraction * np.diff(self.p)[upper - 1]
+
+    def shortfall(self, level: Array | float) -> Array:
+        """Return how far each income is below `level` (T, 1), as a fraction of it."""
+        return np.maximum(1 - self.income / level, 0)

@@ -1,0 +1,130 @@
+"""What a model is: a frozen set of options that knows its PyMC graph and its NumPy form."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import ClassVar, Self
+
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
+
+from pymc_fssm.arrays import Array, Json, TableLike
+from pymc_fssm.components.fitted import Fitted, Horizon, Variables
+from pymc_fssm.components.recorder import Recorder, contents
+from pymc_fssm.components.state_space import StateSpace
+from pymc_fssm.curves.basis import Basis
+from pymc_fssm.curves.drawn import DrawnCurves, Polygons
+from pymc_fssm.data.lorenz_data import LorenzData, as_lorenz_data
+
+# Marks a field that `settle` fills in. It is saved, but is no option, and a refit finds it anew.
+SETTLED = {"settled": True}
+
+
+@dataclass(frozen=True, eq=False)
+class Specification(ABC):
+    """A model's options, as fields that `__post_init__` checks.
+
+    A new model needs a `name`, `build` and `state_space`. The other methods suit a model whose
+    curve is the polygon through its `curve` variable.
+    """
+
+    name: ClassVar[str]
+
+    def add(
+        self, data: "LorenzData | TableLike", x: ArrayLike | None = None, name: str | None = None
+    ) -> TensorVariable:
+        """Add the model of `data` to the current `pm.Model`, and return its observed variable."""
+        table = self.read_table(contents(data), x)
+        settled, recorder = self.settle(table), Recorder(name, table, data)
+        observed = settled.build(recorder)
+        recorder.describe(settled.to_json())
+        return observed
+
+    def read_table(self, data: "LorenzData | TableLike", x: ArrayLike | None) -> LorenzData:
+        """Check what the user passed as data."""
+        return as_lorenz_data(data, x)
+
+    def settle(self, data: LorenzData) -> Self:
+        """Return a copy in which whatever depends on the data is decided, in plain values."""
+        return self
+
+    @abstractmethod
+    def build(self, recorder: Recorder) -> TensorVariable:
+        """Add `state`, `curve` (time, point), `gini` (time) and `y`, and return `y`."""
+
+    @abstractmethod
+    def state_space(self, fitted: Fitted, horizon: Horizon) -> StateSpace:
+        """Return the same model in NumPy, for a result's draws."""
+
+    def curves(self, fitted: Fitted) -> DrawnCurves:
+        """Return the drawn curves, between the points too."""
+        x = fitted.data.x
+        return DrawnCurves.stored(Polygons(x), fitted.draws("curve"), x)
+
+    def gini(self, fitted: Fitted, state: Array, curve: Array) -> Array:
+        """Return the Gini (S, T) of states (S, T, d), whose values at the points are `curve`."""
+        return Polygons(fitted.data.x).gini(curve)
+
+    def forecast(self, fitted: Fitted, horizon: Horizon) -> Variables:
+        """Draw the variables of the periods after the data."""
+        space = self.state_space(fitted, horizon)
+        state = space.simulate(horizon.rng)
+        curve = space.observer.mean(state)
+        return {
+            "curve": (("time", "point"), curve),
+            "state": (("time", str(fitted.posterior["state"].dims[-1])), state),
+            "gini": (("time",), self.gini(fitted, state, curve)),
+        }
+
+    def basis_curves(self) -> Basis | None:
+        """Return the curves that the model combines, if it combines any."""
+        return None
+
+    @property
+    def is_lorenz(self) -> bool:
+        """Whether the curves are Lorenz curves."""
+        return True
+
+    @property
+    def has_forecast(self) -> bool:
+        """Whether the dynamics say anything of the future."""
+        return True
+
+    @property
+    def describes_population(self) -> bool:
+        """Whether the curves are the population's, and not those of the published sample."""
+        return False
+
+    @property
+    def target_accept(self) -> float | None:
+        """The acceptance rate that NUTS needs, if its own default will not do."""
+        return None
+
+    def advice(self, longer: str) -> str:
+        """Say what to try when a fit has not converged, given the advice to run `longer`."""
+        return longer
+
+    @classmethod
+    def option_names(cls) -> list[str]:
+        """List the options that the model takes."""
+        return [field.name for field in fields(cls) if not field.metadata.get("settled")]
+
+    def options(self) -> Json:
+        """Return the options that rebuild the model on other values."""
+        return {name: getattr(self, name) for name in self.option_names()}
+
+    def to_json(self) -> Json:
+        """Describe the model as results store it; arrays and dataclasses may stay as they are."""
+        names = self.option_names()
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        options = {name: values.pop(name) for name in names}
+        return {"model": self.name, "options": options, "settled": values}
+
+    @classmethod
+    def from_json(cls, description: Json) -> Self:
+        """Rebuild a specification from what `to_json` gave, once it has been through JSON."""
+        values = description["options"] | description["settled"]
+        return cls(**{name: _restored(value) for name, value in values.items()})
+
+
+def _restored(value: object) -> object:
+    return Basis.from_dict(value) if isinstance(value, dict) and "mixing" in value else value

@@ -1,0 +1,1 @@
+"""From a file to checked numbers, a stage a module: grid, sheet, layout, labels, meaning."""

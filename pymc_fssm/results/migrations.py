@@ -1,0 +1,19 @@
+"""Bring the description in an older result up to today's format. The draws are never touched."""
+
+from pymc_fssm.arrays import Json
+
+
+def migrate(description: Json, version: int) -> Json:
+    """Return the description of a result of format `version` as the newest format has it."""
+    for step in (_from_format_1,)[version - 1 :]:
+        description = step(description)
+    return description
+
+
+def _from_format_1(old: Json) -> Json:
+    """Format 1 kept the basis and the stand-ins beside the options, and named other shapes."""
+    new = {key: value for key, value in old.items() if key not in ("basis", "given")}
+    new["model"] = "fssm" if old["model"] == "shape" else old["model"]
+    new["options"] = old["options"] | dict.fromkeys(old.get("given", ()), True)
+    new["settled"] = {"chosen_basis": old["basis"]} if "basis" in old else {}
+    return new

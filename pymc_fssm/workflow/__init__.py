@@ -1,0 +1,1 @@
+"""Whole jobs: fit a table, fit many, compare models."""

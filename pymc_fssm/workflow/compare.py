@@ -1,0 +1,155 @@
+"""One table that scores several models of the same data."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from rich.console import Console
+from rich.progress import track
+
+from pymc_fssm._compat import Result, from_groups, pointwise_loo
+from pymc_fssm.arrays import Array, Seed
+from pymc_fssm.results import scores
+from pymc_fssm.results.gather import views_of_same_data
+from pymc_fssm.results.view import View
+from pymc_fssm.workflow.single import fit
+
+SCORED_DRAWS = 1000  # the scores' Monte Carlo error is then far below their standard error
+RELIABLE_K = 0.7
+
+
+def compare(
+    results: Mapping[str, Result],
+    *,
+    weight: float = 1.0,
+    shares: bool = False,
+    reloo: bool = False,
+    leave_future_out: int = 0,
+    horizon: int = 1,
+    random_seed: Seed = 0,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Score fits of the same data, the best first.
+
+    Parameters
+    ----------
+    results : dict of results
+        By label. Fits of different data are refused.
+    weight : float
+        Gelfand and Ghosh's weight on fit, from 0 to infinity.
+    shares : bool
+        Sum the losses over groups' shares, as Kobayashi et al. do, not cumulative shares.
+    reloo : bool
+        Score each period whose Pareto k exceeds 0.7 by a refit without it; its k is then 0.
+    leave_future_out : int
+        Also score forecasts of this many last periods. It refits each model once every
+        `horizon` periods, on the earlier data alone.
+    horizon : int
+        How far each refit forecasts.
+    random_seed : seed or Generator
+    progressbar : bool
+
+    Returns
+    -------
+    DataFrame
+        A row a model. `elpd`, `se` and `pareto_k` (the largest) are leave-one-period-out, with
+        that period's state integrated out; `elpd_diff` and `diff_se` are against the best.
+        `plain_elpd` and `plain_pareto_k` are ordinary PSIS-LOO. `log_ppv`, `log_ppse` and
+        `log_loss` are the logs of the posterior predictive variance, squared error and weighted
+        loss. On request, the number of `refits`, and `future_elpd` and `future_se`.
+    """
+    views = views_of_same_data(results)
+    if not weight >= 0 or horizon < 1:
+        raise ValueError("weight must be at least 0, and horizon at least 1.")
+    rows, pointwise = {}, {}
+    seed = np.random.default_rng(random_seed).integers(2**62)
+    shown = progressbar and (reloo or leave_future_out > 0)
+    for label, view in track(
+        views.items(), "Scoring", console=Console(stderr=True), disable=not shown
+    ):
+        rng, values = np.random.default_rng(seed), view.data.cumulative
+        observed = view.data.observed_periods
+        if not observed:
+            raise ValueError("No period has data, so there is nothing to score.")
+        space = view.state_space(rng, SCORED_DRAWS)
+        integrated = [scores.given_neighbours(space, t, values[t], rng) for t in observed]
+        pointwise[label], k = _loo(np.transpose(integrated))
+        unreliable = np.flatnonzero(k > RELIABLE_K)
+        for i in unreliable if reloo else ():
+            pointwise[label][i], k[i] = _held_out_score(view, observed[i], rng), 0
+        plain = [space.observer.log_density(space.path.state[:, t], t, values[t]) for t in observed]
+        plain_scores, plain_k = _loo(np.transpose(plain))
+        variance, bias = scores.predictive_loss(view.state_space(rng), values, shares)
+        rows[label] = {
+            "elpd": pointwise[label].sum(),
+            "se": _standard_error(pointwise[label]),
+            "pareto_k": k.max(),
+            "plain_elpd": plain_scores.sum(),
+            "plain_pareto_k": plain_k.max(),
+            "log_ppv": np.log(variance),
+            "log_ppse": np.log(variance + bias),
+            "log_loss": np.log(variance + (1 - 1 / (1 + weight)) * bias),
+        }
+        if reloo:
+            rows[label]["refits"] = len(unreliable)
+        elif len(unreliable):
+            warnings.warn(
+                f"{label}: Pareto k exceeds {RELIABLE_K} in {len(unreliable)} of {len(k)} "
+                "periods, so its elpd may be too kind there. reloo=True refits without each.",
+                stacklevel=2,
+            )
+        if leave_future_out:
+            future = _future_scores(view, leave_future_out, horizon, rng)
+            rows[label] |= {"future_elpd": future.sum(), "future_se": _standard_error(future)}
+    table = pd.DataFrame.from_dict(rows, "index").rename_axis("model")
+    table = table.sort_values("elpd", ascending=False)
+    gaps = [pointwise[label] - pointwise[table.index[0]] for label in table.index]
+    table.insert(2, "elpd_diff", [gap.sum() for gap in gaps])
+    table.insert(3, "diff_se", [_standard_error(gap) for gap in gaps])
+    return table
+
+
+def _standard_error(pointwise: Array) -> float:
+    return float(np.sqrt(len(pointwise) * pointwise.var()))
+
+
+def _loo(log_likelihood: Array) -> tuple[Array, Array]:
+    """Run ArviZ's PSIS-LOO on (S, T), and return the pointwise scores and Pareto k."""
+    dataset = xr.Dataset({"y": (("chain", "draw", "time"), log_likelihood[None])})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Estimated shape parameter")  # reported in the table
+        score, k = pointwise_loo(from_groups({"posterior": dataset, "log_likelihood": dataset}))
+    return np.array(score), np.array(k)
+
+
+def refit(view: View, values: Array, random_seed: Seed) -> View:
+    """Fit the same model to other `values` (T, K); an automatic basis is chosen anew."""
+    specification, (chains, draws) = view.specification, view.fitted.sample_shape
+    options = specification.options()
+    options |= {"chains": chains, "draws": draws, "random_seed": random_seed, "progressbar": False}
+    return View(fit(replace(view.data, cumulative=values), specification.name, **options))
+
+
+def _held_out_score(view: View, t: int, rng: np.random.Generator) -> float:
+    values = view.data.cumulative
+    others = np.where(np.arange(len(values))[:, None] == t, np.nan, values)
+    space = refit(view, others, rng).state_space(rng)
+    return float(scores.log_mean(scores.given_neighbours(space, t, values[t], rng)))
+
+
+def _future_scores(view: View, count: int, horizon: int, rng: np.random.Generator) -> Array:
+    values = view.data.cumulative
+    periods = len(values)
+    if not 0 < count < periods or not np.isfinite(values[: periods - count]).any():
+        raise ValueError(f"leave_future_out must leave some of the {periods} periods to fit.")
+    found: list[float] = []
+    for first in range(periods - count, periods, horizon):
+        held_out = values[first : first + horizon]
+        if np.isfinite(held_out).any():
+            past = np.where(np.arange(periods)[:, None] < first, values, np.nan)
+            space = refit(view, past, rng).state_space(rng)
+            found.extend(scores.forecast_scores(space, held_out, first, rng))
+    return np.array(found)[~np.isnan(found)]

@@ -1,0 +1,77 @@
+"""What a release promised: its names, arguments and flags, and the results that it saved."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import pymc_fssm as fs
+from pymc_fssm._compat import groups
+from tests.releases import interface
+from tests.saved.make import answers, results
+
+HERE = Path(__file__).parent
+RELEASES = {path.stem: json.loads(path.read_text()) for path in HERE.glob("*.json")}
+SAVED = sorted((HERE.parent / "saved").glob("format*/*.nc"))
+# Release 8b3fb9a took these through **options, so its signatures do not list them.
+FSSM_OPTIONS = (
+    "dynamics seasons covariates breaks heavy_tails state_mean persistence innovation_scale noise"
+)
+MEASURE_OPTIONS = "prob uncertainty mean_income poverty_line name"
+UNLISTED = {
+    "fssm": FSSM_OPTIONS,
+    "fssm_lorenz": FSSM_OPTIONS,
+    "plot_measure": MEASURE_OPTIONS,
+    "plot_compare": MEASURE_OPTIONS,
+    "read_shares": "sheet time columns group value where by kind population duplicates "
+    "merge_bottom decimal dates encoding keep standard_errors",
+}
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_calls_still_bind(release):
+    today = interface.signatures()
+    for name, old in RELEASES[release]["signatures"].items():
+        assert name in today
+        if old is not None:
+            new = today[name]
+            assert new["positional"][: len(old["positional"])] == old["positional"], name
+            assert {*old["keywords"], *UNLISTED.get(name, "").split()} <= set(new["keywords"]), name
+            assert set(new["required"]) <= set(old["required"]), name
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_flags_still_parse(release):
+    today = interface.flags()
+    for command, flags in RELEASES[release]["flags"].items():
+        for flag, choices in flags.items():
+            assert set(choices) <= set(today[command][flag]), (command, flag)
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_saved_result_opens_whole_and_gives_the_same_numbers(path):
+    result = fs.load(path)
+    with xr.open_datatree(path, engine="h5netcdf") as tree:
+        for name, group in groups(tree).items():
+            xr.testing.assert_equal(groups(result)[name], group)
+    found = answers(result, "north" if "north_gini" in result.posterior else None)
+    for key, expected in np.load(path.with_suffix(".npz")).items():
+        # A forecast of the ARGP solves with nearly singular matrices.
+        np.testing.assert_allclose(found[key], expected, rtol=1e-6, atol=1e-9, err_msg=key)
+
+
+@pytest.mark.slow
+def test_new_results_have_the_released_variables():
+    for label, result in results():
+        for path in (path for path in SAVED if path.stem == label):
+            for name, group in groups(fs.load(path)).items():
+                # The statistics of NUTS are PyMC's own.
+                if name == "sample_stats" and "diverging" in group:
+                    continue
+                for variable, old in group.data_vars.items():
+                    new = groups(result)[name][variable]
+                    if "_dim_" not in "".join(old.dims):
+                        assert new.dims == old.dims, (label, variable)
