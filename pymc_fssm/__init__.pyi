@@ -7,6 +7,7 @@ from .data.lorenz_data import LorenzData as LorenzData
 from .models.argp import argp_lorenz as argp_lorenz
 from .models.dirichlet import dirichlet_lorenz as dirichlet_lorenz
 from .models.dlm import dlm_lorenz as dlm_lorenz
+from .models.expressions import symbolic_measure as symbolic_measure
 from .models.fssm_builders import fssm as fssm
 from .models.fssm_builders import fssm_lorenz as fssm_lorenz
 from .models.latent_path import ar1_path as ar1_path
@@ -25,6 +26,7 @@ from .results.queries import curve as curve
 from .results.queries import gini_bounds as gini_bounds
 from .results.queries import prob_dominates as prob_dominates
 from .results.queries import prob_increase as prob_increase
+from .results.queries import sample_incomes as sample_incomes
 from .results.storage import load as load
 from .results.storage import save as save
 from .results.table import measures as measures
@@ -32,6 +34,7 @@ from .steps import FFBSStep as FFBSStep
 from .steps import JointLaplaceStep as JointLaplaceStep
 from .steps import PoissonPGAugmentedStep as PoissonPGAugmentedStep
 from .steps import TruncNormalARStep as TruncNormalARStep
+from .workflow.combining import combine as combine
 from .workflow.compare import compare as compare
 from .workflow.many import fit_many as fit_many
 from .workflow.single import ConvergenceWarning as ConvergenceWarning

@@ -50,7 +50,7 @@ def groups(result: Result) -> dict[str, xr.Dataset]:
     """Return a result's groups by name, without copying them."""
     if isinstance(result, xr.DataTree):
         return {name: child.to_dataset() for name, child in result.children.items()}
-    if not hasattr(result, "posterior") and not hasattr(result, "prior"):
+    if not callable(getattr(result, "groups", None)):
         raise TypeError(
             f"Expected what pm.sample, fit or load returns, not {type(result).__name__}."
         )

@@ -10,6 +10,7 @@ from pytensor.link.numba.dispatch import numba_funcify
 from pymc_fssm._compat import Differentiable
 from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.kernels import tridiagonal
+from pymc_fssm.kernels.departure import conditional_law
 from pymc_fssm.kernels.incomplete_beta import incomplete_beta
 from pymc_fssm.kernels.monotone import isotonic_rows
 from pymc_fssm.kernels.scalar_path import recurse
@@ -36,6 +37,15 @@ class IsotonicRows(_KernelOp):
     """Project each row of (T, n) on the non-decreasing sequences, with weights (n,)."""
 
     kernel = isotonic_rows
+
+
+class ConditionalLaw(_KernelOp):
+    """The law of departures given data (T, K); see `kernels.departure`."""
+
+    kernel = conditional_law
+
+    def result(self, first: Tensor) -> Tensor:
+        return pt.tensor(dtype="float64", shape=(None, 3, None, None))
 
 
 class Recursion(Differentiable, _KernelOp):

@@ -71,6 +71,11 @@ class Priors:
         """Return the priors of Hiraki et al.'s section 4.2."""
         return cls(mu=(0.0, 5.0), sigma2=(0.0005, 0.0005), nu2=(0.0005, 0.0005))
 
+    def is_papers(self) -> bool:
+        """Say whether these are the priors of `paper`."""
+        pairs = zip(asdict(self).values(), asdict(self.paper()).values(), strict=True)
+        return all(own is not None and all(map(np.array_equal, own, other)) for own, other in pairs)
+
     def table(self, components: int, effects: int = 0) -> Array:
         """Lay the priors out as the kernels' table (R, 2, D)."""
         rows = [self.phi, self.sigma2, self.nu2 or (1, 1), self.mu, *[self.effects] * effects]
@@ -88,13 +93,14 @@ PriorChoice = Mapping[str, Hyper | float | None] | str | None
 PriorsLike = Priors | PriorChoice
 
 
-def as_priors(priors: PriorsLike) -> Priors:
-    """Accept `Priors`, "paper", None for the defaults, or a dict of changes to the defaults."""
+def as_priors(priors: PriorsLike, defaults: Json | None = None) -> Priors:
+    """Accept `Priors`, "paper", None, or a dict of changes; `defaults` replace the class's."""
     if isinstance(priors, Priors):
         return priors
     if priors == "paper":
         return Priors.paper()
-    return Priors(**choose(priors, {field.name: field.default for field in fields(Priors)}, {}))
+    usual = {field.name: field.default for field in fields(Priors)} | (defaults or {})
+    return Priors(**choose(priors, usual, {}))
 
 
 def choose(priors: PriorChoice, default: Json, paper: Json) -> Json:

@@ -7,27 +7,36 @@ from datetime import date
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor import config
 from pytensor.compile import SharedVariable
+from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorType, TensorVariable
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from pymc_fssm.arrays import Array, Json, Label, Tensor
 from pymc_fssm.curves.basis import Basis
 from pymc_fssm.data.calendar import show
-from pymc_fssm.data.errors import DataError
+from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.data.lorenz_data import LorenzData
 
 FORMAT_VERSION = 2
 # A constant whose value is the format version and whose one coordinate is the description, as
 # JSON: that is how plain `pm.sample` can be made to carry text.
 DESCRIPTION = "fssm_format"
+DESCRIBED = ("notes", "rounding", "coarser", "noisy", "mean_income", "amounts", "implied")
+_FIXED_SHAPE = (
+    "The data must keep the periods and points that the model was built for. Build it again for "
+    "others, or use forecast for later periods."
+)
 
 
 class _Observations(TensorSharedVariable):
     """A `pm.Data` that keeps NaN, this package's mark for a missing cell, where PyMC masks it."""
 
     def set_value(self, new_value: Tensor, borrow: bool = False) -> None:
+        if np.shape(new_value) != self.get_value(borrow=True).shape:
+            raise ValueError(_FIXED_SHAPE)
         super().set_value(np.ma.filled(new_value, np.nan), borrow)
 
 
@@ -39,6 +48,23 @@ def _to_json(value: object) -> object:
     if is_dataclass(value) and not isinstance(value, type):
         return asdict(value)
     return np.asarray(value).tolist()
+
+
+def describe(specification: Json, data: LorenzData, dim_prefix: str = "") -> str:
+    """Write the text that travels in a result."""
+    table = {name: getattr(data, name) for name in DESCRIBED}
+    labels = {"dim_prefix": dim_prefix, "time": list(map(show, data.time))}
+    return json.dumps(specification | table | labels, default=_to_json)
+
+
+def choose_prefix(prefixes: Sequence[str], name: str | None) -> str:
+    """Return the prefix of the model called `name`, or of the only one."""
+    found = {prefix.rstrip("_:"): prefix for prefix in prefixes}
+    if name is None and len(found) == 1:
+        return prefixes[0]
+    if (name or "") not in found:
+        raise ValueError(f"Say which model with name=; there are {listed(map(repr, found))}.")
+    return found[name or ""]
 
 
 def contents(data: Tensor) -> Tensor:
@@ -61,6 +87,9 @@ class Recorder:
         self._earlier = len(self.model.free_RVs)
         if self.model.name_for(self(DESCRIPTION)) in self.model.named_vars:
             raise ValueError("This pm.Model already holds such a model; give each its own name=.")
+        # Nested models share their dimensions' names, so all but the first need a prefix.
+        taken = self("description") in self.model.coords
+        self.dim_prefix = f"{self.model.prefix}_{self.prefix}" if taken else self.prefix
         self.add_dim("time", data.time)
         self.add_dim("point", data.x)
         if isinstance(source, SharedVariable):
@@ -88,11 +117,11 @@ class Recorder:
 
     def dims(self, *names: str) -> tuple[str, ...]:
         """Prefix dimension names."""
-        return tuple(map(self, names))
+        return tuple(self.dim_prefix + name for name in names)
 
     def add_dim(self, name: str, labels: Sequence[Label] | np.ndarray) -> None:
         """Add a dimension with its labels."""
-        self.model.add_coord(self(name), list(labels))
+        self.model.add_coord(self.dim_prefix + name, list(labels))
 
     def constant(self, name: str, values: Tensor, *dims: str) -> Tensor:
         """Store data in the result's `constant_data`."""
@@ -103,19 +132,19 @@ class Recorder:
         return pm.Deterministic(self(name), value, dims=self.dims(*dims) or None)
 
     def observe(
-        self, distribution: Callable[..., TensorVariable], *parameters: Tensor
+        self, distribution: Callable[..., TensorVariable], *parameters: Tensor, **options: object
     ) -> TensorVariable:
         """Add `y`, from a distribution in `components.observations`."""
         dims = self.dims("time", "point")
-        return distribution(self("y"), *parameters, observed=self.values, dims=dims)
+        if not isinstance(self.values, _Observations):  # the user's pm.Data takes any shape
+            same = pt.all(pt.eq(self.values.shape, self.data.cumulative.shape))
+            parameters = (
+                CheckAndRaise(ValueError, _FIXED_SHAPE)(parameters[0], same),
+                *parameters[1:],
+            )
+        return distribution(self("y"), *parameters, observed=self.values, dims=dims, **options)
 
     def describe(self, specification: Json) -> None:
         """Record a model's `specification`, with what a result must know of its table."""
-        description = specification | {
-            "dim_prefix": self.prefix,
-            "notes": self.data.notes,
-            "rounding": self.data.rounding,
-            "mean_income": self.data.mean_income,
-        }
-        self.add_dim("description", [json.dumps(description, default=_to_json)])
+        self.add_dim("description", [describe(specification, self.data, self.dim_prefix)])
         self.constant(DESCRIPTION, np.array([FORMAT_VERSION]), "description")

@@ -9,6 +9,7 @@ from pytensor.graph.basic import Variable
 from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.components.fitted import Fitted
 from pymc_fssm.components.recorder import Recorder
+from pymc_fssm.data.alignment import as_pandas, by_period
 
 
 def conform(option: str, value: Tensor, shape: tuple[int, ...], positive: bool = False) -> Tensor:
@@ -38,6 +39,13 @@ class StandIn(NamedTuple):
 
     def add(self, recorder: Recorder, value: Tensor, shape: tuple[int, ...]) -> Tensor:
         """Check the user's value, and record it so that steps and forecasts can find it."""
+        labelled = as_pandas(value)
+        if (
+            labelled is not None
+            and len(shape) == 2
+            and (labelled.ndim == 2 or len(labelled) != shape[1])
+        ):
+            value = by_period(self.option, labelled, recorder.data.time)
         value = conform(self.option, value, shape, self.positive)
         dims = ("time", self.dim) if value.ndim == 2 else (self.dim,)
         stored = recorder.derived(f"given_{self.variable}", pt.as_tensor(value), *dims)

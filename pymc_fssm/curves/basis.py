@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from pymc_fssm.arrays import Array, Json
 from pymc_fssm.curves import selection, shapes
+from pymc_fssm.curves.from_amounts import with_implied_shares
 from pymc_fssm.curves.primitives import TABLE_POINTS, Primitive
-from pymc_fssm.data.lorenz_data import LorenzData, as_lorenz_data
+from pymc_fssm.data.lorenz_data import LorenzData
+from pymc_fssm.data.unchecked import as_lorenz_data
 
 Pair = tuple[float, float]
 Direction = Literal["increasing", "decreasing"]
@@ -42,6 +45,8 @@ class Basis:
         "lorenz", "increasing", "decreasing", "convex" or "concave".
     interval : tuple of float
         Where the curves are defined.
+    automatic : bool
+        Whether `auto` chose the curves; a fit then departs from them to meet the data.
     """
 
     names: tuple[str, ...]
@@ -49,6 +54,7 @@ class Basis:
     mixing: Array = field(repr=False)  # (parts, L): each curve is a mixture of the parts
     shape: str = "lorenz"
     interval: Pair = (0.0, 1.0)
+    automatic: bool = False
 
     @classmethod
     def _of(
@@ -109,21 +115,26 @@ class Basis:
         data : LorenzData or array (T, K)
             The table, or cumulative shares at the population fractions `x` (K,).
         curves : int, optional
-            From 2 to 4; by default as many as there are points, within that range.
+            From 2 to 5; by default as many as there are points, within that range.
         """
-        table = as_lorenz_data(data, x)
-        mixing = selection.choose_mixtures(table.cumulative, table.x, curves)
-        return cls._from_mixtures(("reference", "level", "tilt", "bend"), mixing)
+        table = with_implied_shares(as_lorenz_data(data, x))
+        mixing = selection.choose_mixtures(table, curves)
+        basis = cls._from_mixtures(
+            ("reference", "level", "tilt", "bend", "twist"), mixing, table.debt
+        )
+        return replace(basis, automatic=True)
 
     @classmethod
     def _typical(cls, data: LorenzData) -> Basis:
         """Return the average curves of the most equal, the middle and the least equal periods."""
-        mixing = selection.typical_mixtures(data.cumulative, data.x, 3)
-        return cls._from_mixtures(("low", "middle", "high"), mixing)
+        mixing = selection.typical_mixtures(data, 3)
+        return cls._from_mixtures(("low", "middle", "high"), mixing, data.debt)
 
     @classmethod
-    def _from_mixtures(cls, names: Sequence[str], mixing: Array) -> Basis:
+    def _from_mixtures(cls, names: Sequence[str], mixing: Array, debt: float) -> Basis:
         """Name the columns of `mixing`, weights on the dictionary that `auto` draws from."""
+        mixing = (1 + debt) * mixing
+        mixing[0] -= debt  # the first curve is equality
         used = np.flatnonzero(mixing.any(axis=1))
         parts = tuple(selection.DICTIONARY[i] for i in used)
         return cls(tuple(names[: mixing.shape[1]]), parts, mixing[used])
@@ -225,6 +236,14 @@ class Basis:
         ramps = shapes.ramps(curves, mirrored=direction == "increasing")
         return cls._of(shapes.placed(ramps, limits, direction, free_ends), "concave", interval)
 
+    def _repr_html_(self) -> str:
+        points = np.linspace(*self.interval, 6)[1:-1]
+        table = pd.DataFrame(self(points).T, self.names, [f"at {point:g}" for point in points])
+        if self.shape == "lorenz":
+            table["Gini"] = self.gini
+        title = f"Basis of {len(self)} {'Lorenz' if self.shape == 'lorenz' else self.shape} curves"
+        return f"<p><b>{title}</b></p>{table.to_html(float_format='{:.4g}'.format)}"
+
     def __len__(self) -> int:
         return len(self.names)
 
@@ -280,4 +299,5 @@ class Basis:
             mixing=np.array(stored["mixing"]),
             shape=stored["shape"],
             interval=tuple(stored["interval"]),
+            automatic=stored.get("automatic", False),
         )

@@ -18,9 +18,9 @@ def trapezoid_weights(x: Array) -> Array:
     return edges[2:] - edges[:-2]
 
 
-def _upper_gap(widths: Array, means: Array) -> float:
+def _upper_gap(widths: Array, means: Array, floor: float) -> float:
     """Maximise the Gini within groups: each splits between the incomes at its two limits."""
-    below, above, weight = np.append(0, means[:-1]), means, widths**2
+    below, above, weight = np.append(floor, means[:-1]), means, widths**2
 
     def loss(limits: Array) -> tuple[float, Array]:
         down = np.maximum(means - limits, 0)
@@ -32,25 +32,26 @@ def _upper_gap(widths: Array, means: Array) -> float:
         gradient[1:] += weight[:-1] * (down[:-1] / total) ** 2
         return -gap, -gradient
 
-    start = (below + above) / 2
+    start = np.append(floor, (below + above)[1:] / 2)
     limits = list(zip(below, above, strict=True))
     options = {"ftol": 1e-14, "gtol": 1e-10}
     return -optimize.minimize(loss, start, jac=True, bounds=limits, options=options).fun
 
 
-def mehran_bounds(cumulative: Array, x: Array) -> Array:
+def mehran_bounds(cumulative: Array, x: Array, signed: bool = False) -> Array:
     """Return the least and the greatest Gini (T, 2) through `cumulative` (T, K) at `x` (K,).
 
     A period with no observation gives NaN. Where noise makes a row non-convex, the upper
-    bound is that of its convex minorant.
+    bound is that of its convex minorant. If `signed`, incomes may be negative.
     """
     bounds = np.full((len(cumulative), 2), np.nan)
     for t, row in enumerate(cumulative):
         if (seen := np.isfinite(row)).any():
             widths = np.diff(with_ends(x[seen]))
             means = np.diff(with_ends(row[seen])) / widths
-            means = np.maximum(optimize.isotonic_regression(means, weights=widths).x, 0)
+            floor = -1e6 if signed else 0.0
+            means = np.maximum(optimize.isotonic_regression(means, weights=widths).x, floor)
             points = np.stack([row[seen], np.cumsum(means * widths)[:-1]])
             bounds[t] = x[seen][-1] - points @ trapezoid_weights(x[seen])
-            bounds[t, 1] += _upper_gap(widths, means)
+            bounds[t, 1] += _upper_gap(widths, means, floor)
     return bounds

@@ -1,122 +1,170 @@
-"""Fill in a Lorenz curve between its observed points.
+"""The law of a table's curves between its points, where shares say nothing directly.
 
-The log quantile function gets a Gaussian prior: mostly one typical shape, stretched, plus
-smaller smooth departures. The completion is the mode given the observed cumulative shares.
+The latent values of the pieces are normal, around a regression on how the groups' incomes rise.
+Their errors have a part that lasts through a series and a part that each period draws anew.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import special
 
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, Integers, Tensor
+from pymc_fssm.curves import regression
+from pymc_fssm.curves.bounds import with_ends
+from pymc_fssm.curves.pieces import Pieces, latent_values, make_plan, rises
+from pymc_fssm.curves.reference import Family, FineCurves, Reference, reference
+from pymc_fssm.kernels.pieces import Plan
 
-
-class ShapePrior(NamedTuple):
-    """The prior's constants. `examples/calibrate.py` fits and cross-validates them."""
-
-    top_slope: float = 0.92  # of the typical shape in the far top, against log odds
-    top_onset: float = 0.0  # the log odds where that slope sets in
-    bottom_slope: float = 4.0
-    bottom_onset: float = 4.2
-    tilt: float = 0.04  # sd of each tail's own slope
-    wiggle: float = 0.017  # sd of local departures
-    width: float = 0.75  # their reach, in log odds
-    far_slope: float = 0.05  # added to the typical shape among the very richest
-    far_onset: float = 7.5
-    far_tilt: float = 0.4  # sd of that slope
+# A result stores this many normals for each period and draw. They span the Gini's error exactly,
+# and the main errors of the quantiles; finer details of the shape last through the series.
+CHANGING = 6
+_WATCHED = np.array([0.01, 0.05, 0.15, 0.5, 0.85, 0.95, 0.99])
 
 
-# Cells are narrow in the body, where most of the Gini is; the top reaches far enough
-# for wealth.
-_EDGES = special.expit([-np.inf, *(0.8 * np.sinh(np.arange(-66, 76) / 20)), np.inf])
-_ITERATIONS = 30
+@dataclass(frozen=True, eq=False)
+class Completion:
+    """How N latent values are drawn in each of T periods, for curves through points at `x` (K,).
 
-
-class Completion(NamedTuple):
-    """Completed curves, with incomes constant within each of C cells."""
-
-    edges: Array  # (C + 1,), population fractions
-    log_income: Array  # (T, C), up to a constant in each period
-
-    def shares(self) -> Array:
-        """Return each cell's share of income, (T, C)."""
-        return special.softmax(self.log_income + np.log(np.diff(self.edges)), axis=-1)
-
-    def below(self, points: Array) -> Array:
-        """Return how much of each cell lies below each point, (C, P)."""
-        return np.clip((points - self.edges[:-1, None]) / np.diff(self.edges)[:, None], 0, 1)
-
-    def lorenz(self, points: Array) -> Array:
-        """Evaluate the curves at `points` (P,); returns (T, P)."""
-        return self.shares() @ self.below(points)
-
-    def gini(self) -> Array:
-        """Return the Gini coefficients, (T,)."""
-        return self.shares() @ (self.edges[1:] + self.edges[:-1]) - 1
-
-
-def _features(centres: Array, prior: ShapePrior) -> Array:
-    """Return functions (C, F) whose standard normal combination is the log quantile."""
-    odds = special.logit(centres)
-    typical = special.ndtri(centres)
-    typical += prior.top_slope * np.logaddexp(0, odds - prior.top_onset)
-    typical -= prior.bottom_slope * np.logaddexp(0, -odds - prior.bottom_onset)
-    far = np.logaddexp(0, odds - prior.far_onset) - np.logaddexp(0, odds - prior.far_onset - 4)
-    typical += prior.far_slope * far
-    tails = np.logaddexp(0, [odds, -odds])
-    bumps = np.exp(-(((odds - np.arange(-7.0, 9.0, 0.75)[:, None]) / prior.width) ** 2))
-    return np.vstack([typical, prior.tilt * tails, prior.far_tilt * far, prior.wiggle * bumps]).T
-
-
-def complete(
-    cumulative: Array, x: Array, noise: float, prior: ShapePrior = ShapePrior()
-) -> Completion:
-    """Complete each row of `cumulative` (T, K), observed at `x` (K,) with sd `noise`."""
-    distinct = np.abs(_EDGES[:, None] - x).min(axis=1) > 1e-9
-    edges = np.union1d(_EDGES[distinct], [0, *x, 1])
-    features = _features((edges[1:] + edges[:-1]) / 2, prior)
-    periods, size = len(cumulative), features.shape[1]
-    seen, coefficients = np.isfinite(cumulative), np.zeros((periods, size))
-    last_cell = np.searchsorted(edges, x) - 1
-    for iteration in range(_ITERATIONS):
-        shares = Completion(edges, coefficients @ features.T).shares()
-        fitted = shares.cumsum(axis=1)[:, last_cell]
-        moments = (shares[:, :, None] * features).cumsum(axis=1)
-        # Tightening the fit by degrees keeps Gauss-Newton from leaping into the tails.
-        scale = seen / max(noise, 0.1 * 0.3**iteration)
-        jacobian = (moments[:, last_cell] - fitted[..., None] * moments[:, -1:]) * scale[..., None]
-        residual = np.nan_to_num(cumulative - fitted) * scale
-        transposed = jacobian.transpose(0, 2, 1)
-        # The prior gives way, as a heavy-tailed one would, to shapes far from the typical.
-        stiffness = 1 / np.maximum(1, (coefficients**2).mean(axis=1))[:, None, None]
-        gradient = transposed @ residual[..., None] - stiffness * coefficients[..., None]
-        step = np.linalg.solve(transposed @ jacobian + stiffness * np.eye(size), gradient)[..., 0]
-        change = np.sqrt((shares * (step @ features.T) ** 2).sum(axis=1, keepdims=True))
-        coefficients += step / np.maximum(1, change / 0.5)
-        if 0.1 * 0.3**iteration < noise and change.max() < 1e-4:
-            break
-    log_income = coefficients @ features.T
-    # A row that no smooth curve passes so near, such as a dented one, sends the iteration astray.
-    astray = np.abs(np.nan_to_num(cumulative - fitted)).max(axis=1) > 0.02 + 5 * noise
-    if astray.any():
-        log_income[astray] = complete(cumulative[astray], x, 10 * noise, prior).log_income
-    return Completion(edges, log_income)
-
-
-def ordinate_covariance(completion: Completion, x: Array, households: Array) -> Array:
-    """Return the sampling covariance (T, K, K) of Lorenz ordinates at `x` (K,).
-
-    It is the variance of their influence functions over `households` (T,).
+    Where the points come from amounts of money, K errors of their rises and one of the log mean
+    income follow the latent values, and N stands for all of them.
     """
-    widths = np.diff(completion.edges)
-    income = np.maximum.accumulate(completion.shares() / widths, axis=1)
-    # Incomes too rare to turn up in a sample would make the variance infinite, not typical.
-    rarest = np.searchsorted(completion.edges, 1 - 0.1 / households) - 1
-    income = np.minimum(income, np.take_along_axis(income, rarest[:, None], axis=1))
-    above = np.searchsorted(completion.edges, x)
-    quantile = (income[:, above - 1] + income[:, above])[:, None] / 2
-    influence = np.minimum(income[..., None] - quantile, 0)
-    influence -= completion.lorenz(x)[:, None] * income[..., None]
-    influence -= (widths @ influence)[:, None]
-    return (influence.transpose(0, 2, 1) * widths) @ influence / households[:, None, None]
+
+    x: Array
+    debt: float
+    slopes: Array  # (K, N), on the rises
+    intercept: Array  # (T, N)
+    scale: Array  # (T,), multiplies the errors
+    root: Array  # (1 or T, N, N), of the errors' covariance
+    changing: Array  # (N, CHANGING), orthonormal; the standard normals that do not all last
+    lasting: float  # the share of their variance that lasts
+    mean: Array  # (T,), the mean income where amounts only imply it; else 0
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        """The kind of curve."""
+        return Pieces(make_plan(self.x, self.slopes, self.debt))
+
+    def normals(self, lasting: Tensor, own: Tensor) -> Tensor:
+        """Mix the `lasting` standard normals (..., N) with a period's `own` (..., CHANGING)."""
+        fading = (np.sqrt(self.lasting) - 1) * (lasting @ self.changing)
+        return lasting + (fading + np.sqrt(1 - self.lasting) * own) @ self.changing.T
+
+    def offsets(self, t: int, lasting: Array, own: Array) -> Array:
+        """Return period t's latent offsets (S, N), from its standard normals."""
+        root = self.scale[t] * self.root[t if len(self.root) > 1 else 0]
+        return self.intercept[t] + self.normals(lasting, own) @ root.T
+
+    def typical(self, points: Array) -> Array:
+        """Return the coefficients (T, C) of the curves through `points` (T, K), without errors."""
+        return self.pieces.complete(points, self.intercept)
+
+
+def fine_latents(curves: FineCurves, plan: Plan) -> Array:
+    """Return the latent values (M, N) under which pieces follow these curves."""
+    edges = plan.edges
+    first, below_last, whole = curves.area(edges[[1, -2, -1]]).T
+    areas = np.column_stack([first, whole - below_last])
+    return latent_values(plan, curves.lorenz(edges), curves.income(edges), areas)
+
+
+@lru_cache(16)
+def examples(families: tuple[Family, ...], x: tuple[float, ...], in_debt: bool) -> list[tuple]:
+    """List the fitting families, each with its sample's rises (M, K) and latent values (M, N)."""
+    points, plan = np.array(x), make_plan(np.array(x))
+    return [
+        (family, rises(family.sample.lorenz(points), points), fine_latents(family.sample, plan))
+        for family in families
+        if bool(family.debt) == in_debt
+    ]
+
+
+def widened(covariance: Array, plan: Plan, prior: Reference) -> Array:
+    """Scale covariances (..., N, N) to the size of the errors on countries left out of the prior.
+
+    The incomes between two last pieces get more, for the detail that those pieces hide.
+    """
+    detail = np.zeros(covariance.shape[-1])
+    last = np.flatnonzero(plan.splits[:, 2] - plan.splits[:, 0] == 2)
+    detail[len(plan.given) - 1 + 2 * last] = prior.constants["detail_sd"] ** 2
+    return prior.constants["spread"] ** 2 * covariance + np.diag(detail)
+
+
+def symmetric_root(covariance: Array) -> Array:
+    """Return the symmetric roots of (..., N, N), which vary smoothly from period to period."""
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(values.clip(0))[..., None, :] @ vectors.mT
+
+
+def changing_directions(pieces: Pieces, points: Array, offsets: Array, root: Array) -> Array:
+    """Return the directions (N, CHANGING) of the standard normals that matter most."""
+    moved = offsets + np.vstack([np.zeros(len(root)), 1e-4 * root.T])
+    rows = pieces.complete(np.tile(points, (len(moved), 1)), moved)
+    watched = np.column_stack([pieces.gini(rows), pieces.slope(rows, _WATCHED, 1 - _WATCHED)])
+    gradients = watched[1:] - watched[0]
+    gradients /= np.linalg.norm(gradients, axis=0) + 1e-300
+    gradients[:, 0] *= 100
+    vectors = np.linalg.svd(gradients)[0][:, :CHANGING]
+    vectors *= np.where(gradients[:, 0] @ vectors < 0, -1, 1)  # towards inequality
+    return np.pad(vectors, ((0, 0), (0, CHANGING - vectors.shape[1])))
+
+
+def over_time(values: Array, known: Integers, periods: int) -> Array:
+    """Spread rows of `values` for the periods `known` over all periods, by straight lines."""
+    place = np.interp(np.arange(periods), known, np.arange(len(known)))
+    before = place.astype(int)
+    part = (place - before).reshape(-1, *[1] * (values.ndim - 1))
+    return (1 - part) * values[before] + part * values[np.minimum(before + 1, len(known) - 1)]
+
+
+def complete(points: Array, x: Array, debt: float = 0.0) -> Completion:
+    """Find the law of the curves through `points` (T, K) at `x`; rows of NaN are gaps."""
+    prior = reference()
+    known = np.flatnonzero(np.isfinite(points).all(axis=1))
+    observed = rises((points[known] + debt * x) / (1 + debt), x)
+    fits = [
+        fit
+        for family, features, targets in examples(prior.families, tuple(x), debt > 0)
+        for fit in regression.regress(family.weight, features, targets, observed)
+    ]
+    chances = regression.chances(np.array([fit.log_odds for fit in fits]))
+    means, covariances = regression.blend(fits, chances)
+    slopes = np.tensordot(chances.mean(axis=1), [fit.slopes for fit in fits], 1)
+    pieces, intercept = Pieces(make_plan(x, slopes, debt)), means - observed @ slopes
+    covariances = widened(covariances, pieces.plan, prior)
+    # The periods share one pattern of errors, and each has its own size: the Gini's.
+    sizes = np.einsum("tii->t", covariances)
+    root = symmetric_root((covariances / sizes[:, None, None]).mean(axis=0))
+    changing = changing_directions(pieces, points[known].mean(axis=0), intercept.mean(axis=0), root)
+    on_gini = np.linalg.lstsq(root, changing[:, 0])[0]
+    scale = np.sqrt(covariances @ on_gini @ on_gini)
+    intercept, scale = (over_time(part, known, len(points)) for part in (intercept, scale))
+    lasting = prior.constants["lasting"]
+    unknown = np.zeros(len(points))
+    return Completion(x, debt, slopes, intercept, scale, root[None], changing, lasting, unknown)
+
+
+def typical_curves(points: Array, x: Array, at: Array, debt: float = 0.0) -> Array:
+    """Return the curves (T, P) at `at` that pass through what is observed of `points` (T, K).
+
+    Every row must have a point. Where noise has dented a row, the curve is dented too.
+    """
+    curves = np.empty((len(points), len(at)))
+    patterns, which = np.unique(np.isfinite(points), axis=0, return_inverse=True)
+    for number, seen in enumerate(patterns):
+        rows = np.flatnonzero(which.ravel() == number)
+        own = points[np.ix_(rows, seen)]
+        completion = complete(own, x[seen], debt)
+        coefficients = completion.typical(own)
+        dents = np.pad(own - completion.pieces.value(coefficients, x[seen]), ((0, 0), (1, 1)))
+        curves[rows] = completion.pieces.value(coefficients, at)
+        curves[rows] += [np.interp(at, with_ends(x[seen]), dent) for dent in dents]
+    return curves
+
+
+def filled(points: Array, x: Array, debt: float = 0.0) -> Array:
+    """Fill the missing cells of `points` (T, K) from the same row's others; gaps stay NaN."""
+    seen, result = np.isfinite(points), points.copy()
+    partial = seen.any(axis=1) & ~seen.all(axis=1)
+    result[partial] = typical_curves(points[partial], x, x, debt)
+    return result

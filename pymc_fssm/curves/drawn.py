@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -57,7 +57,9 @@ class Combinations:
         return coefficients @ self.basis.gini
 
     def bottom_order(self, coefficients: Array) -> Array:
-        return np.full(coefficients.shape[:-1], min(p.bottom_order() for p in self.basis.parts))
+        order = min(part.bottom_order() for part in self.basis.parts)
+        lowest = self.slope(coefficients, np.array([1e-12]), np.array([1 - 1e-12]))[..., 0]
+        return np.where(lowest < 0, np.nan, order)
 
 
 class Parametric:
@@ -113,8 +115,16 @@ class DrawnCurves(NamedTuple):
     kind: Curves
     at: Callable[[int], Array]  # the coefficients (S, C) of the period at a position
     knots: Array  # where the slope may jump
+    # Between the table's points the shape is "drawn" with the posterior, is "assumed" by a basis
+    # or a family, or is "straight".
+    shape: Literal["drawn", "assumed", "straight"]
+    mean_income: Callable[[int], Array] | None = None  # a period's draws (S,), if it is uncertain
+    lasting_error: Array | None = None  # (S,), the Gini's that lasts through the series
 
     @classmethod
     def stored(cls, kind: Curves, coefficients: Array, knots: Array) -> "DrawnCurves":
         """Wrap coefficients (S, T, C) that the result already holds."""
-        return cls(kind, lambda t: coefficients[:, t], knots)
+        shape: Literal["straight", "assumed"] = (
+            "straight" if isinstance(kind, Polygons) else "assumed"
+        )
+        return cls(kind, lambda t: coefficients[:, t], knots, shape)

@@ -1,7 +1,7 @@
 """Choose basis curves for a table.
 
 Each period's curve is completed, the cloud of curves is reduced to its principal directions,
-and a simplex is put around it with one corner along each direction. The states are then well
+those are turned until their changes over time are uncorrelated, and a simplex is put around it with one corner along each direction. The states are then well
 identified and move independently, as their prior assumes. Each corner is a mixture of
 dictionary curves, so it is a Lorenz curve with an exact Gini.
 """
@@ -13,8 +13,11 @@ import numpy as np
 from scipy import optimize, special
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.curves.completion import Completion, ShapePrior, complete
+from pymc_fssm.curves.completion import typical_curves
 from pymc_fssm.curves.primitives import Primitive
+from pymc_fssm.curves.reference import NODES, reference
+from pymc_fssm.curves.scatter import fit_scatter
+from pymc_fssm.data.lorenz_data import LorenzData
 
 DICTIONARY = (
     *(
@@ -29,7 +32,9 @@ DICTIONARY = (
     ),
     *(Primitive("ramp", pair) for pair in ((20, 4), (30, 3), (60, 3))),
 )
-_CENTRAL_WEIGHTS = np.array([0.4, 0.3, 0.15, 0.15])  # of the corners, in the average period
+_CENTRAL_WEIGHTS = np.array([0.4, 0.3, 0.15, 0.15, 0.15])  # the corners' odds in an average period
+MOST_CURVES = len(_CENTRAL_WEIGHTS)
+_BETWEEN = 0.03  # the emphasis on the curves between the points, against that on the points
 _LEAST_WEIGHT = 0.03  # smaller weights put the states far out, where they mix slowly
 _MOST_PERIODS = 150  # more add time and no accuracy
 _GRID = special.expit(np.arange(-6, 8.1, 0.4))
@@ -55,56 +60,56 @@ def best_fit(columns: Array, values: Array) -> Array:
     return fitted
 
 
-def _noise_level(cumulative: Array, x: Array) -> float:
-    """Estimate the noise from what three principal directions leave unexplained."""
-    seen = np.isfinite(cumulative)
-    filled = cumulative
-    if not seen.all():
-        filled = np.where(seen, cumulative, complete(cumulative, x, 1e-3).lorenz(x))
-    kept = min(3, len(x) - 1)
-    left = np.linalg.svd(filled - filled.mean(axis=0), compute_uv=False)[kept:]
-    freedom = (len(filled) - 1 - kept) * (len(x) - kept) * seen.mean()
-    level = np.sqrt((left**2).sum() / freedom) if freedom > 0 and len(x) > 2 else 0.0
-    if len(filled) < 8:  # too few periods to tell: take each one's roughness for noise as well
-        roughness = cumulative - complete(cumulative, x, 2e-3).lorenz(x)
-        level = max(level, 1.5 * np.sqrt(np.nanmean(roughness**2)))
-    return max(float(level), 2e-5)
-
-
-def _cloud(rows: Array, x: Array, prior: ShapePrior) -> Array:
+def _cloud(rows: Array, x: Array, debt: float) -> Array:
     """Return the completed curves at `x` and then `_GRID`, and six more near their average.
 
-    The added curves give even a single period directions to move in.
+    The added curves give even a single period directions to move in. All are of incomes plus `debt`.
     """
     points = np.concatenate([x, _GRID])
-    completion = complete(rows, x, _noise_level(rows, x), prior)
-    curves = completion.lorenz(points)
-    # The completion supplies the shape between the points; at the points the data stand.
-    for curve, row in zip(curves, rows, strict=True):
-        seen = np.isfinite(row)
-        curve += np.interp(points, [0, *x[seen], 1], [0, *(row - curve[: len(x)])[seen], 0])
-    edges = completion.edges
-    average = np.log(completion.shares().mean(axis=0) / np.diff(edges))
-    normal = special.ndtri((edges[1:] + edges[:-1]) / 2)
+    curves = typical_curves(rows, x, points, debt)
+    average = typical_curves(curves.mean(axis=0)[None, : len(x)], x, NODES, debt)[0]
+    curves = (curves + debt * points) / (1 + debt)
+    shares = np.diff(average + debt * NODES).clip(1e-12) / (1 + debt)
+    middles = (NODES[1:] + NODES[:-1]) / 2
+    normal = special.ndtri(middles)
     shapes = np.array([0.03 * normal, 0.004 * normal**2, 0.001 * np.clip(normal, -3, 3) ** 3])
-    shapes *= max(float(completion.gini().mean()), 0.02)
-    nearby = Completion(edges, average + np.vstack([shapes, -shapes])).lorenz(points)
+    shapes *= max(2 * float(shares @ middles) - 1, 0.02)
+    moved = special.softmax(np.log(shares) + np.vstack([shapes, -shapes]), axis=1).cumsum(axis=1)
+    nearby = np.array([np.interp(points, NODES, np.append(0, curve)) for curve in moved])
     return np.vstack([curves, curves.mean(axis=0) + nearby - nearby.mean(axis=0)])
 
 
-def _simplices(curves: Array, points: int, count: int) -> Iterator[Array]:
-    """Yield corners (count, P) around `curves` (N, P), the roomiest first.
+def _directions(curves: Array, data: LorenzData, count: int) -> tuple[Array, Array]:
+    """Write the centred `curves` (N, P) nearly as scores (N, count) times directions (count, P).
 
-    The first `points` columns are the observed ones. Far corners keep the softmax nearly
-    linear over the data and leave room to forecast, but may not be convex.
+    The first columns of the curves are at the table's points.
     """
-    centre = curves.mean(axis=0)
-    scores = np.linalg.svd((curves - centre)[:, :points], full_matrices=False)[0][:, : count - 1]
+    centre, points = curves.mean(axis=0), len(data.x)
+    scores = np.linalg.svd((curves - centre)[:, :points], full_matrices=False)[0][:, :count]
     directions = scores.T @ (curves - centre)
+    # A random walk of T steps has T / 6 times a step's variance about its mean.
+    usual = directions[:, :points] / np.sqrt(len(curves) * (len(data.time) / 6 + 1))
+    average, usual = (
+        centre[:points] + data.debt * (centre[:points] - data.x),
+        (1 + data.debt) * usual,
+    )
+    steps = fit_scatter(data, average, usual, linked=True).steps
+    root = np.linalg.cholesky(steps)
+    root = root @ np.linalg.svd(root.T @ usual)[0]
+    return np.linalg.solve(root, scores.T).T, root.T @ directions
+
+
+def _simplices(curves: Array, scores: Array, directions: Array) -> Iterator[Array]:
+    """Yield corners (L, P) around `curves` (N, P), one along each direction, the roomiest first.
+
+    Far corners keep the softmax nearly linear over the data and leave room to forecast, but may
+    not be convex.
+    """
+    centre, count = curves.mean(axis=0), len(directions) + 1
     directions *= np.where(directions.sum(axis=1) < 0, 1.0, -1.0)[:, None]  # towards inequality
-    gap = (_GRID - centre[points:]).max()
-    least = np.array([0.4, 0.06, 0.02])[: count - 1] * min(gap, 1 - gap)
-    reach = np.array([4.0, 8.0, 8.0])[: count - 1] * np.abs(scores).max(axis=0)
+    gap = (_GRID - centre[-len(_GRID) :]).max()
+    least = np.array([0.4, 0.06, 0.02, 0.01])[: count - 1] * min(gap, 1 - gap)
+    reach = np.array([4.0, 8.0, 8.0, 8.0])[: count - 1] * np.abs(scores).max(axis=0)
     reach = np.maximum(reach, least / np.abs(directions).max(axis=1))
     for level, rest in itertools.product((1.5, 1.0, 0.7), (1.0, 0.65, 0.4)):
         for signs in itertools.product((rest, -rest), repeat=count - 2):
@@ -141,36 +146,38 @@ def _rows_with_data(cumulative: Array, x: Array) -> Array:
     return rows
 
 
-def _targets(cumulative: Array, x: Array, prior: ShapePrior) -> tuple[Array, Array, Array]:
+def _targets(data: LorenzData) -> tuple[Array, Array, Array]:
     """Return the cloud (N, P), each point's emphasis (P,) and the emphasised dictionary."""
-    emphasis = np.concatenate([np.ones(len(x)), np.full(len(_GRID), 0.2)])
+    cumulative, x = data.cumulative, data.x
+    emphasis = np.concatenate([np.ones(len(x)), np.full(len(_GRID), _BETWEEN)])
     dictionary = np.stack([part(np.concatenate([x, _GRID])) for part in DICTIONARY], axis=1)
     return (
-        _cloud(_rows_with_data(cumulative, x), x, prior),
+        _cloud(_rows_with_data(cumulative, x), x, data.debt),
         emphasis,
         dictionary * emphasis[:, None],
     )
 
 
-def typical_mixtures(cumulative: Array, x: Array, count: int) -> Array:
+def typical_mixtures(data: LorenzData, count: int) -> Array:
     """Return weights on `DICTIONARY` for the average curves of `count` classes of inequality."""
-    curves, emphasis, dictionary = _targets(cumulative, x, ShapePrior())
+    curves, emphasis, dictionary = _targets(data)
     classes = np.array_split(curves[np.argsort(-curves.sum(axis=1))] * emphasis, count)
     return np.stack([convex_least_squares(dictionary, rows.mean(axis=0)) for rows in classes], 1)
 
 
-def choose_mixtures(
-    cumulative: Array, x: Array, count: int | None = None, prior: ShapePrior = ShapePrior()
-) -> Array:
+def choose_mixtures(data: LorenzData, count: int | None = None) -> Array:
     """Return each basis curve's weights on `DICTIONARY`, (len(DICTIONARY), count)."""
-    count = min(max(len(x), 2), 4) if count is None else count
-    if not 2 <= count <= min(4, len(x) + 1):
-        raise ValueError(f"curves must be from 2 to {min(4, len(x) + 1)} here, not {count}.")
-    curves, emphasis, dictionary = _targets(cumulative, x, prior)
+    x = data.x
+    count = min(max(len(x), 2), reference().constants["curves"]) if count is None else count
+    if not 2 <= count <= min(MOST_CURVES, len(x) + 1):
+        raise ValueError(
+            f"curves must be from 2 to {min(MOST_CURVES, len(x) + 1)} here, not {count}."
+        )
+    curves, emphasis, dictionary = _targets(data)
     target = curves * emphasis
     candidates = [
         np.stack([convex_least_squares(dictionary, corner) for corner in corners * emphasis], 1)
-        for corners in _simplices(curves, len(x), count)
+        for corners in _simplices(curves, *_directions(curves, data, count - 1))
     ]
     misses = [_enclose(dictionary @ mixing, target)[1] for mixing in candidates]
     candidates.append(_refine(candidates[np.argmin(misses)], dictionary, target))

@@ -53,15 +53,6 @@ class Calendar:
         """Return the labels of the next `count` periods."""
         return [self.label_at(len(self.labels) + i) for i in range(count)]
 
-    def find(self, label: Any) -> int:
-        """Return the position of a label, given as itself or as its text."""
-        texts = [show(own) for own in self.labels]
-        if show(label) not in texts:
-            raise DataError(
-                f"{show(label)} is not a period of the data, {texts[0]} to {texts[-1]}."
-            )
-        return texts.index(show(label))
-
 
 def show(label: Any) -> str:
     """Write a label as people do."""

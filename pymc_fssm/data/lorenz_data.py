@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,11 +11,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_fssm.arrays import Array, Label, TableLike
+from pymc_fssm.arrays import Array, ByPeriod, Flags, Label, TableLike
 from pymc_fssm.data import shares
+from pymc_fssm.data.alignment import by_cell, by_period
+from pymc_fssm.data.amounts import (
+    Amounts,
+    bracket_amounts,
+    bracket_places,
+    money_unit,
+    quantile_amounts,
+    refuse_impossible_mean,
+)
 from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.errors import MOST_POINTS, DataError, listed
 from pymc_fssm.data.shares import Table
+
+# Where the curves of a table without shares are followed through time.
+_POINTS_OF_AMOUNTS = np.array([0.2, 0.4, 0.6, 0.8, 0.95])
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +47,19 @@ class LorenzData:
     rounding : float
         The unit to which shares were published, as a fraction; 0 if they were not rounded.
     mean_income : ndarray (T,) or None
-        Known when the table held group means.
+        The mean of the whole population, where it is known.
     columns : DataFrame
         Other columns of the file that were asked for, by period.
     standard_errors : ndarray (T, K + 1) or None
         Of the groups' shares, as fractions, if they were read from the file.
+    coarser : ndarray (T,) or None
+        How many times `rounding` each period's own unit is, if some have fewer digits.
+    noisy : bool
+        Whether the values came unchecked, or are dented, and so may hold errors of any size.
+    amounts : Amounts or None
+        Incomes at percentiles, and the means of brackets.
+    implied : ndarray (T, K) or None
+        In a fit's data, the cells of `cumulative` that were estimated from `amounts`.
     """
 
     cumulative: Array
@@ -49,29 +70,42 @@ class LorenzData:
     mean_income: Array | None = None
     columns: pd.DataFrame = field(default_factory=pd.DataFrame)
     standard_errors: Array | None = None
+    coarser: Array | None = None
+    noisy: bool = False
+    amounts: Amounts | None = None
+    implied: Flags | None = None
 
     @classmethod
     def from_shares(
-        cls, table: TableLike, population: ArrayLike | None = None, *, merge_bottom: int = 1
+        cls,
+        table: TableLike,
+        population: ArrayLike | None = None,
+        *,
+        mean: ByPeriod | None = None,
+        merge_bottom: int = 1,
     ) -> LorenzData:
         """Check a table of each group's share of income, in percent or as fractions.
 
         Parameters
         ----------
         table : DataFrame, DataArray or array (T, G)
-            A row a period, oldest first; poorest group first; NaN where not observed.
+            A row a period, oldest first; poorest group first; NaN where not observed. The bottom
+            groups may be negative, as in net wealth.
         population : array (G,) or (T, G), optional
             The groups' sizes, in any unit. Equal by default.
+        mean : float, array (T,) or Series, optional
+            The mean income, which gives the results in money too.
         merge_bottom : int
-            Treat this many bottom groups as one, for tables with negative wealth.
+            Treat this many bottom groups as one.
         """
         checked = shares.as_table(table)
-        checked, sizes = _merge(checked, shares.group_sizes(population, checked), merge_bottom)
+        checked, sizes = shares.merge_bottom(
+            checked, shares.group_sizes(population, checked), merge_bottom
+        )
         cumulative, whole, notes = shares.accumulate(checked)
-        rounding = shares.resolution(checked.values) / whole
         points = Table(cumulative, checked.periods, checked.groups[:-1])
         data = _assemble(points, sizes.cumsum(axis=1)[:, :-1], notes)
-        return replace(data, rounding=rounding)
+        return _with_mean(with_rounding(data, checked, whole), mean, checked)
 
     @classmethod
     def from_means(
@@ -80,8 +114,6 @@ class LorenzData:
         """Check a table (T, G) of each group's mean income; arguments as in `from_shares`."""
         checked = shares.as_table(table)
         sizes = shares.group_sizes(population, checked)
-        if merge_bottom == 1:
-            shares.refuse_negative(checked)
         amounts = checked.values * sizes
         means = amounts.sum(axis=1)
         checked.refuse(
@@ -96,10 +128,15 @@ class LorenzData:
             notes += (f"A missing group leaves the total, and so every share, unknown: {periods}.",)
             warnings.warn(notes[-1], stacklevel=2)
         mean_income = on_calendar(means, checked.periods)
-        return replace(data, notes=notes, rounding=0.0, mean_income=mean_income)
+        data = with_rounding(
+            data, checked, np.median(means[means > 0].tolist() or 1) / sizes.mean(), is_money=True
+        )
+        return replace(data, notes=notes, mean_income=mean_income)
 
     @classmethod
-    def from_cumulative(cls, table: TableLike, population: ArrayLike | None = None) -> LorenzData:
+    def from_cumulative(
+        cls, table: TableLike, population: ArrayLike | None = None, *, mean: ByPeriod | None = None
+    ) -> LorenzData:
         """Check a table of cumulative shares, with or without the points (0, 0) and (1, 1).
 
         Parameters
@@ -109,15 +146,17 @@ class LorenzData:
         population : array (K,) or (T, K), optional
             The cumulative population at each column, in percent or as fractions. By default
             the column labels if they are such fractions, or else equal groups.
+        mean : float, array (T,) or Series, optional
+            As in `from_shares`.
         """
         checked = shares.as_table(table)
-        shares.refuse_negative(checked)
         highest = np.nanmax(checked.values, axis=1, initial=0)
         whole = 100.0 if highest.any() and np.median(highest[highest > 0]) > 1.5 else 1.0
         values = checked.values / whole
-        x = _cumulative_population(population, checked._replace(values=values))
+        x = shares.cumulative_population(population, checked._replace(values=values))
         checked.refuse(
-            ((x == 0) & (values > 0)) | ((x == 1) & (np.abs(values - 1) > shares.LEAST_SLACK)),
+            ((x == 0) & (np.abs(values) > 0))
+            | ((x == 1) & (np.abs(values - 1) > shares.LEAST_SLACK)),
             f"the value is {{value}}, but the curve must run from 0 to {whole:g}. If the table "
             "stops short of the whole population, give the fractions as population.",
         )
@@ -131,22 +170,162 @@ class LorenzData:
         values = np.where((x > 0) & (x < 1), values / totals[:, None], np.nan)[:, inner]
         groups = [name for name, keep in zip(checked.groups, inner, strict=True) if keep]
         data = _assemble(Table(values, checked.periods, groups), x[:, inner], [])
-        return replace(data, rounding=shares.resolution(checked.values) / whole)
+        return _with_mean(with_rounding(data, checked, whole), mean, checked)
+
+    @classmethod
+    def from_brackets(
+        cls,
+        counts: TableLike,
+        limits: ArrayLike,
+        *,
+        mean: ByPeriod | None = None,
+        median: ByPeriod | None = None,
+        bracket_means: TableLike | None = None,
+        margins: TableLike | None = None,
+    ) -> LorenzData:
+        """Check a table of how many people have incomes in each bracket.
+
+        Parameters
+        ----------
+        counts : DataFrame, DataArray or array (T, B)
+            Counts or percentages, poorest bracket first. The last bracket has no upper limit.
+        limits : array (B - 1,) or (T, B - 1)
+            The incomes between the brackets.
+        mean, median : float, array (T,) or Series, optional
+            Of the whole population. Without the mean, the intervals are much wider.
+        bracket_means : array (B,) or (T, B), optional
+            The mean income within each bracket; NaN where unknown.
+        margins : array (B,) or (T, B), optional
+            The 90% margins of error of the counts, in their unit.
+        """
+        table = shares.as_table(counts)
+        if len(table.groups) < 2:
+            raise DataError("The table has one bracket; it needs at least two.")
+        inner = _cells("limits", limits, table, len(table.groups) - 1)
+        known_margins = None if margins is None else _cells("margins", margins, table)
+        places, place_sd = bracket_places(table, inner, known_margins)
+        means = _cells("bracket_means", np.nan if bracket_means is None else bracket_means, table)
+        overall, middle = _rows("mean", mean, table), _rows("median", median, table)
+        amounts = bracket_amounts(table, inner, places, place_sd, middle, means)
+        parts = np.where(table.values == 0, 0, table.values * means)
+        overall = np.where(np.isnan(overall), parts.sum(axis=1) / table.values.sum(axis=1), overall)
+        refuse_impossible_mean(overall, inner, places, table.periods, "brackets")
+        return _of_amounts(amounts, overall, table)
+
+    @classmethod
+    def from_quantiles(
+        cls, table: TableLike, population: ArrayLike, *, mean: ByPeriod | None = None
+    ) -> LorenzData:
+        """Check a table of the incomes at some percentiles.
+
+        Parameters
+        ----------
+        table : DataFrame, DataArray or array (T, K)
+            A row a period, lowest percentile first; NaN where not observed.
+        population : array (K,) or (T, K)
+            The fraction, or percentage, of the population below each column's income.
+        mean : float, array (T,) or Series, optional
+            Of the whole population. Without it, the intervals are much wider.
+        """
+        checked = shares.as_table(table)
+        places = _cells("population", population, checked)
+        places = places / (100 if np.nanmax(places) > 1 else 1)
+        checked._replace(values=places).refuse(
+            ~((np.diff(places, prepend=0) > 0) & (places < 1)),
+            "the population fraction is {value}; it must rise from column to column, and lie "
+            "strictly between 0 and 1.",
+        )
+        amounts, overall = quantile_amounts(checked, places), _rows("mean", mean, checked)
+        refuse_impossible_mean(overall, checked.values, places, checked.periods, "percentiles")
+        return _of_amounts(amounts, overall, checked)
+
+    def join(self, other: LorenzData) -> LorenzData:
+        """Put two tables of one population together, as one body of evidence.
+
+        Parameters
+        ----------
+        other : LorenzData
+            Of any kind, and of the same periods or others. Where both give a share or a mean,
+            they must agree.
+        """
+        from pymc_fssm.data.joining import join  # which builds on this class
+
+        return join(self, other)
+
+    def keeping(self, kept: Flags) -> LorenzData:
+        """Return a copy without the data of the periods that are not `kept` (T,)."""
+        return replace(
+            self,
+            cumulative=np.where(kept[:, None], self.published, np.nan),
+            amounts=self.amounts and self.amounts.keeping(kept),
+            implied=None,
+        )
 
     @property
     def observed_periods(self) -> list[int]:
         """The positions of the periods that have data."""
-        return np.flatnonzero(np.isfinite(self.cumulative).any(axis=1)).tolist()
+        has_amounts = self.amounts.known if self.amounts else False
+        return np.flatnonzero(np.isfinite(self.cumulative).any(axis=1) | has_amounts).tolist()
+
+    @property
+    def published(self) -> Array:
+        """The cumulative shares (T, K) without those that were only implied by amounts."""
+        return np.where(False if self.implied is None else self.implied, np.nan, self.cumulative)
+
+    @property
+    def debt(self) -> float:
+        """How many means must be added to incomes so that all may be taken as positive."""
+        relative = self.published / self.x
+        if self.noisy and np.nansum(relative[:, 0]) > 0:  # a negative value is then noise
+            return 0.0
+        if self.amounts and self.mean_income is not None:
+            # An income of exactly 0 at a percentile has no logarithm either.
+            relative = np.hstack([relative, self.amounts.income / self.mean_income[:, None] - 1e-9])
+        lowest = np.nanmin(relative, initial=0)
+        return 0.0 if lowest >= 0 else max(1.0, -4 * float(lowest))
+
+    @property
+    def units(self) -> Array:
+        """The unit (T,) to which each period's shares were published, as a fraction."""
+        return self.rounding * (np.ones(len(self.time)) if self.coarser is None else self.coarser)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the cumulative shares (T, K), indexed by time, with `x` as columns."""
         return pd.DataFrame(self.cumulative, pd.Index(self.time, name="time"), self.x)
 
     def __repr__(self) -> str:
-        return (
-            f"LorenzData({len(self.time)} periods, {show(self.time[0])} to {show(self.time[-1])}; "
-            f"points {listed((f'{point:g}' for point in self.x), 10)})"
+        kinds = []
+        if np.isfinite(self.published).any() or not self.amounts:
+            kinds.append(f"points {listed((f'{point:g}' for point in self.x), 10)}")
+        if self.amounts:
+            kinds.append(f"up to {np.isfinite(self.amounts.income).sum(axis=1).max()} amounts")
+        span = f"{len(self.time)} periods, {show(self.time[0])} to {show(self.time[-1])}"
+        return f"LorenzData({span}; {'; '.join(kinds)})"
+
+    def summary(self) -> pd.DataFrame:
+        """Return all that was observed: cumulative shares, then amounts by their place, and the mean.
+
+        Returns
+        -------
+        DataFrame
+            A row a period. Shares are headed by their population fraction. An amount that keeps
+            its place is headed like ``p90``; a limit that keeps its amount like ``below 15000``,
+            and holds the fraction of people.
+        """
+        frame = pd.DataFrame(self.published, pd.Index(self.time, name="time"), self.x)
+        frame = frame.rename(columns="{:.10g}".format)
+        if not self.amounts:
+            return frame
+        frame = frame.dropna(axis=1, how="all")
+        extra = self.amounts.columns() | (
+            {} if self.mean_income is None else {"mean": self.mean_income}
         )
+        return pd.concat([frame, pd.DataFrame(extra, frame.index)], axis=1)
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        table = self.summary().to_html(max_rows=10, float_format="{:.6g}".format, na_rep="")
+        return f"<p><b>{html.escape(repr(self))}</b></p>{table}<ul>{notes}</ul>"
 
 
 def on_calendar(values: Array, periods: Sequence[Label]) -> Array:
@@ -157,43 +336,89 @@ def on_calendar(values: Array, periods: Sequence[Label]) -> Array:
     return filled
 
 
-def _merge(table: Table, sizes: Array, count: int) -> tuple[Table, Array]:
-    if not 1 <= count < len(table.groups):
-        raise DataError(f"merge_bottom must be from 1 to {len(table.groups) - 1}, not {count}.")
-    starts = [0, *range(count, len(table.groups))]
-    groups = [" + ".join(table.groups[:count]), *table.groups[count:]]
-    merged = Table(np.add.reduceat(table.values, starts, axis=1), table.periods, groups)
-    return merged, np.add.reduceat(sizes, starts, axis=1)
-
-
-def _cumulative_population(population: ArrayLike | None, table: Table) -> Array:
-    """Return the population fraction (T, K) at each cell of a cumulative table."""
-    shape = table.values.shape
-    if population is None:
-        labels = pd.to_numeric(pd.Series(table.groups), errors="coerce").to_numpy(float)
-        # Column numbers 0, 1, 2, ... are not percentages.
-        if np.isfinite(labels).all() and 0 < labels[-1] <= 100 and not (np.diff(labels) == 1).all():
-            population = labels
-        else:
-            first, last = (column[np.isfinite(column)] for column in table.values.T[[0, -1]])
-            opens = bool(first.size and not first.any())
-            closes = bool(last.size and np.median(last) > 1 - shares.LEAST_SLACK)
-            population = (np.arange(shape[1]) + (not opens)) / (shape[1] + 1 - opens - closes)
-    x = np.asarray(population, dtype=float)
-    if x.shape[-1:] == (shape[1] + 1,) and np.isin(x[..., -1], (1, 100)).all():
-        x = (x / x[..., -1:])[..., :-1]
-    if x.shape not in (shape, shape[1:]):
-        raise DataError(
-            f"population has shape {x.shape}, but the table is {shape}. Give one cumulative "
-            "fraction for each column."
+def _rows(option: str, values: ByPeriod | None, table: Table) -> Array:
+    """Return a figure (T,) for each of the table's rows; NaN where it is not given."""
+    if values is None:
+        return np.full(len(table.periods), np.nan)
+    calendar = make_calendar(table.periods)
+    rows = by_period(option, values, calendar.labels, calendar.positions.tolist())
+    if rows.ndim != 1:
+        raise DataError(f"{option} has shape {rows.shape}; give one number for each period.")
+    rows = rows[calendar.positions]
+    if option == "mean":
+        Table(rows[:, None], table.periods, ["all"]).refuse(
+            ((rows <= 0) | np.isinf(rows))[:, None], "the mean is {value}; it must be positive."
         )
-    x = np.broadcast_to(x / (100 if np.nanmax(x) > 1.5 else 1), shape).round(10)
-    table._replace(values=x).refuse(
-        ~((np.diff(x, prepend=-1) > 0) & (x >= 0) & (x <= 1)),
-        "the cumulative population is {value}; it must increase from column to column, within "
-        "0 and 1.",
+    return rows
+
+
+def _cells(option: str, values: TableLike, table: Table, columns: int | None = None) -> Array:
+    """Return figures (T, columns) for the table's cells; by default it has as many columns."""
+    shape = len(table.periods), columns or len(table.groups)
+    cells = by_cell(option, values, table.periods, table.groups)
+    if cells.shape not in (shape, shape[1:]) and not (
+        cells.ndim == 0 and (shape[1] == 1 or np.isnan(cells))
+    ):
+        raise DataError(
+            f"{option} has shape {cells.shape}, but the table has {shape[0]} periods and "
+            f"{len(table.groups)} columns. Give {shape[1]} values, or that many for each period."
+        )
+    return np.broadcast_to(cells, shape)
+
+
+def _with_mean(data: LorenzData, mean: ByPeriod | None, table: Table) -> LorenzData:
+    if mean is None:
+        return data
+    return replace(data, mean_income=on_calendar(_rows("mean", mean, table), table.periods))
+
+
+def _of_amounts(amounts: Amounts, mean: Array, table: Table) -> LorenzData:
+    """Lay amounts, and the `mean` (T,) of each row of `table`, on the calendar."""
+    inside = (amounts.high > 0) & (amounts.low < 1) & np.isfinite(amounts.income)
+    places = np.sort(np.where(inside, amounts.low + amounts.high, np.nan), axis=1)
+    count = inside.any(axis=1) * (1 + (np.diff(places) > 0).sum(axis=1))
+    first = Table(amounts.income[:, :1], table.periods, table.groups[:1])
+    first.refuse(
+        (amounts.known & (count + np.isfinite(mean) < 2))[:, None],
+        "the period has fewer than two amounts inside the population, counting the mean, which "
+        "says nothing of inequality. Add one, or leave the period empty.",
     )
-    return x
+    first.refuse(
+        ((inside & (amounts.income <= 0)).any(axis=1) & np.isnan(mean))[:, None],
+        "an amount is zero or negative, and such a table needs its mean. Give the mean.",
+    )
+    calendar = make_calendar(table.periods)
+    periods = len(calendar.labels)
+    data = LorenzData(
+        np.full((periods, len(_POINTS_OF_AMOUNTS)), np.nan),
+        _POINTS_OF_AMOUNTS,
+        calendar.labels,
+        mean_income=on_calendar(mean, table.periods) if np.isfinite(mean).any() else None,
+        amounts=amounts.spread(calendar.positions, periods),
+    )
+    return replace(data, notes=gap_notes(data))
+
+
+def gap_notes(data: LorenzData) -> tuple[str, ...]:
+    """Name the periods without data, if there are any."""
+    empty = sorted(set(range(len(data.time))) - set(data.observed_periods))
+    periods = listed(show(data.time[row]) for row in empty)
+    return (f"No data, so estimated from their neighbours: {periods}.",) * bool(empty)
+
+
+def with_rounding(
+    data: LorenzData, table: Table, whole: float, is_money: bool = False
+) -> LorenzData:
+    """Record the digits of `table`, in which a share of 1 is written as `whole`."""
+    digits = money_unit if is_money else shares.resolution
+    unit = digits(table.values)
+    if not unit:
+        return replace(data, rounding=0.0, coarser=None)
+    # In a short row every last digit may be 0 by chance.
+    telling = np.isfinite(table.values).sum(axis=1) >= 4
+    own = np.where(telling, [digits(row) for row in table.values], unit) / unit
+    coarser = np.nan_to_num(on_calendar(own.clip(1, 100), table.periods), nan=1)
+    return replace(data, rounding=unit / whole, coarser=coarser if own.max() > 1 else None)
 
 
 def _assemble(table: Table, x: Array, notes: list[str]) -> LorenzData:
@@ -213,56 +438,6 @@ def _assemble(table: Table, x: Array, notes: list[str]) -> LorenzData:
     cumulative = np.full((len(calendar.labels), len(grid)), np.nan)
     rows = np.broadcast_to(calendar.positions[:, None], x.shape)
     cumulative[rows[inner], np.searchsorted(grid, x[inner])] = table.values[inner]
-    empty = np.flatnonzero(np.isnan(cumulative).all(axis=1))
-    if empty.size:
-        periods = listed(show(calendar.labels[row]) for row in empty)
-        notes = [*notes, f"No data, so estimated from their neighbours: {periods}."]
-    return LorenzData(cumulative, grid, calendar.labels, (*notes, *dents))
-
-
-def as_curves(values: TableLike, x: ArrayLike | None) -> LorenzData:
-    """Lay noisy observations (T, K) of any curve at `x` (K,) or (T, K) on a calendar."""
-    table = shares.as_table(values)
-    if x is None:
-        raise DataError(
-            "x is missing: give the point at which each column was observed, or make the table "
-            "a LorenzData with from_shares, from_cumulative or from_means."
-        )
-    points = np.asarray(x, dtype=float)
-    if points.shape not in (table.values.shape, table.values.shape[1:]):
-        raise DataError(f"x has shape {points.shape}, but the table is {table.values.shape}.")
-    points = np.broadcast_to(points, table.values.shape)
-    table._replace(values=points).refuse(
-        ~(np.isfinite(points) & (np.diff(points, prepend=-np.inf) > 0)),
-        "x is {value}; it must be finite and increase from column to column.",
-    )
-    grid = np.unique(points)
-    if len(grid) > MOST_POINTS:
-        raise DataError(f"x has {len(grid):,} points; the limit is {MOST_POINTS:,}. Thin them.")
-    spread = np.full((len(points), len(grid)), np.nan)
-    np.put_along_axis(spread, np.searchsorted(grid, points), table.values, axis=1)
-    return LorenzData(on_calendar(spread, table.periods), grid, make_calendar(table.periods).labels)
-
-
-def as_lorenz_data(data: LorenzData | TableLike, x: ArrayLike | None = None) -> LorenzData:
-    """Accept `LorenzData`, or cumulative shares (T, K) at `x` that noise may have bent."""
-    if isinstance(data, LorenzData):
-        if x is not None:
-            raise DataError("LorenzData has its own points; leave x out.")
-        return data
-    curves = as_curves(data, x)
-    if curves.x[0] < 0 or curves.x[-1] > 1:
-        raise DataError("x must be population fractions from 0 to 1; divide percentages by 100.")
-    table = Table(curves.cumulative, list(curves.time), [f"{point:g}" for point in curves.x])
-    inner = (curves.x > 0) & (curves.x < 1)
-    # Half the total is far beyond noise.
-    allowed = np.where(
-        inner, np.abs(table.values - 0.5) - 1, np.abs(table.values - curves.x) - 0.05
-    )
-    table.refuse(
-        allowed > 0,
-        "{value} is not a cumulative share. Give fractions, or use LorenzData.from_cumulative.",
-    )
-    if not inner.any():
-        raise DataError("x has no point strictly between 0 and 1, so the data say nothing.")
-    return replace(curves, cumulative=curves.cumulative[:, inner], x=curves.x[inner])
+    noisy = bool(dents) and not (cumulative < 0).any()
+    data = LorenzData(cumulative, grid, calendar.labels, noisy=noisy)
+    return replace(data, notes=(*notes, *gap_notes(data), *dents))

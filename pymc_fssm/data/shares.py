@@ -1,24 +1,25 @@
 """Check group shares and turn them into cumulative shares."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_fssm.arrays import Array, Flags
+from pymc_fssm.arrays import Array, Flags, Label, TableLike
+from pymc_fssm.data.alignment import as_pandas, by_cell
 from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import DataError, listed
 
 # Published totals miss 100 by up to half a unit of rounding a group, within these limits.
-LEAST_SLACK, MOST_SLACK = 0.011, 0.051
+LEAST_SLACK, MOST_SLACK = 0.016, 0.051
 
 
 class Table(NamedTuple):
     """Numbers (T, G) with the labels that messages use."""
 
     values: Array
-    periods: list[Any]
+    periods: list[Label]
     groups: list[str]
 
     def place(self, row: int, column: int) -> str:
@@ -33,12 +34,12 @@ class Table(NamedTuple):
             raise DataError(f"{self.place(row, column)}: {problem.format(value=value)}")
 
 
-def as_table(table: Any) -> Table:
+def as_table(table: TableLike) -> Table:
     """Copy a DataFrame, Series, DataArray or array of finite or missing numbers."""
     if isinstance(table, Table):
         return table
-    if hasattr(table, "dims"):  # a DataArray; importing xarray would slow every read
-        table = (table.transpose("time", ...) if "time" in table.dims else table).to_pandas()
+    if (labelled := as_pandas(table)) is not None:
+        table = labelled
     if isinstance(table, pd.Series):
         table = table.to_frame().T.reset_index(drop=True)
     if not isinstance(table, pd.DataFrame):
@@ -69,11 +70,11 @@ def resolution(values: Array) -> float:
 
 
 def refuse_negative(table: Table) -> None:
-    """Raise if a group's share or amount is below zero."""
+    """Raise if a group's share or amount is below zero, and that of a poorer group is not."""
     table.refuse(
-        table.values < 0,
-        "the value is negative ({value}), and a Lorenz curve cannot fall. Merge the bottom groups "
-        "until their sum is positive (merge_bottom=N, or --merge-bottom N).",
+        (table.values < 0) & (np.fmax.accumulate(table.values, axis=1) > 0),
+        "the value is negative ({value}), and a poorer group's is not. Order the groups poorest "
+        "first, or merge the bottom ones (merge_bottom=N).",
     )
 
 
@@ -82,7 +83,11 @@ def group_sizes(population: ArrayLike | None, table: Table) -> Array:
     shape = table.values.shape
     if shape[1] < 2:
         raise DataError("The table has one group; a Lorenz curve needs at least two.")
-    sizes = np.ones(shape[1]) if population is None else np.asarray(population, dtype=float)
+    sizes = (
+        np.ones(shape[1])
+        if population is None
+        else by_cell("population", population, table.periods, table.groups)
+    )
     if sizes.shape not in (shape, shape[1:]):
         raise DataError(
             f"population has shape {sizes.shape}, but the table has {shape[0]} periods of "
@@ -149,8 +154,9 @@ def check_curves(table: Table, x: Array) -> list[str]:
     for row, (values, points) in enumerate(zip(table.values, x, strict=True)):
         seen = np.flatnonzero(np.isfinite(values))
         shares = np.diff(values[seen], prepend=0, append=1)
-        if shares.min() < -1e-9:
-            column = seen[min(int(shares.argmin()), len(seen) - 1)]
+        falls = (shares < -1e-9) & (np.maximum.accumulate(shares) > 0)  # debts come first
+        if falls.any():
+            column = seen[min(int(falls.argmax()), len(seen) - 1)]
             raise DataError(
                 f"{table.place(row, column)}: the cumulative share falls here or passes the total, "
                 "so a group's share is negative. Correct it or merge the bottom groups; noisy "
@@ -176,3 +182,43 @@ def check_curves(table: Table, x: Array) -> list[str]:
         f"Not convex (a group is poorer than the one below it), and fitted as noise: "
         f"{listed(dented)}."
     ]
+
+
+def merge_bottom(table: Table, sizes: Array, count: int) -> tuple[Table, Array]:
+    """Treat the `count` bottom groups as one."""
+    if not 1 <= count < len(table.groups):
+        raise DataError(f"merge_bottom must be from 1 to {len(table.groups) - 1}, not {count}.")
+    starts = [0, *range(count, len(table.groups))]
+    groups = [" + ".join(table.groups[:count]), *table.groups[count:]]
+    merged = Table(np.add.reduceat(table.values, starts, axis=1), table.periods, groups)
+    return merged, np.add.reduceat(sizes, starts, axis=1)
+
+
+def cumulative_population(population: ArrayLike | None, table: Table) -> Array:
+    """Return the population fraction (T, K) at each cell of a cumulative table."""
+    shape = table.values.shape
+    if population is None:
+        labels = pd.to_numeric(pd.Series(table.groups), errors="coerce").to_numpy(float)
+        # Column numbers 0, 1, 2, ... are not percentages.
+        if np.isfinite(labels).all() and 0 < labels[-1] <= 100 and not (np.diff(labels) == 1).all():
+            population = labels
+        else:
+            first, last = (column[np.isfinite(column)] for column in table.values.T[[0, -1]])
+            opens = bool(first.size and not first.any())
+            closes = bool(last.size and np.median(last) > 1 - LEAST_SLACK)
+            population = (np.arange(shape[1]) + (not opens)) / (shape[1] + 1 - opens - closes)
+    x = by_cell("population", population, table.periods, table.groups)
+    if x.shape[-1:] == (shape[1] + 1,) and np.isin(x[..., -1], (1, 100)).all():
+        x = (x / x[..., -1:])[..., :-1]
+    if x.shape not in (shape, shape[1:]):
+        raise DataError(
+            f"population has shape {x.shape}, but the table is {shape}. Give one cumulative "
+            "fraction for each column."
+        )
+    x = np.broadcast_to(x / (100 if np.nanmax(x) > 1.5 else 1), shape).round(10)
+    table._replace(values=x).refuse(
+        ~((np.diff(x, prepend=-1) > 0) & (x >= 0) & (x <= 1)),
+        "the cumulative population is {value}; it must increase from column to column, within "
+        "0 and 1.",
+    )
+    return x

@@ -1,5 +1,6 @@
 """Each measure's name and definition."""
 
+import operator
 import re
 from collections.abc import Callable
 
@@ -13,6 +14,8 @@ DEFAULT = (
     *("theil", "mld", "atkinson_0.5", "atkinson_1", "hoover", "wolfson", "relative_poverty"),
 )
 POVERTY = ("headcount", "poverty_gap", "poverty_severity")
+NEEDS_ONLY_SHARES = re.compile(r"gini|palma|s80_s20|(top|bottom|share)_.*")
+IN_MONEY = re.compile(r"mean(_.*)?|median|p[\d.]+")
 
 
 Measure = Callable[[Distribution], Array]
@@ -21,11 +24,13 @@ Measure = Callable[[Distribution], Array]
 def _band(low: float, high: float) -> Measure:
     if not 0 <= low < high <= 100:
         raise ValueError(f"A share needs percentiles within 0 to 100, not {low:g} to {high:g}.")
-    return lambda d: np.diff(d.lorenz(low / 100, high / 100), axis=0)[0]
+    return lambda d: operator.sub(*d.lorenz(high / 100, low / 100))
 
 
 def _ratio(above: Array, below: Array) -> Array:
-    return np.where(below < 0, np.nan, above / below)
+    """Divide; drawn ratios to a negative share or income mean nothing, and are NaN."""
+    ratio = above / below
+    return np.where(below < 0, np.nan, ratio) if isinstance(ratio, np.ndarray) else ratio
 
 
 def _theil(d: Distribution) -> Array:
@@ -59,15 +64,17 @@ def _atkinson(aversion: float) -> Measure:
 
 _FIXED: dict[str, Measure] = {
     "gini": lambda d: d.gini(),
+    "mean": lambda d: d.mean_income + 0 * d.gini(),
+    "median": lambda d: _percentile(50)(d),
     "palma": lambda d: _ratio(_band(90, 100)(d), _band(0, 40)(d)),
     "s80_s20": lambda d: _ratio(_band(80, 100)(d), _band(0, 20)(d)),
     "theil": _theil,
     "mld": _mean_log_deviation,
     "hoover": lambda d: d.mean(d.shortfall(1.0)),
-    "wolfson": lambda d: 2 * (1 - 2 * d.lorenz(0.5)[0] - d.gini()) / d.quantile(0.5)[0],
-    "headcount": lambda d: d.share_below(d.line + np.zeros(d.income.shape[:-1])) + 0 * d.line,
-    "poverty_gap": lambda d: d.mean(d.shortfall(d.line[:, None])),
-    "poverty_severity": lambda d: d.mean(d.shortfall(d.line[:, None]) ** 2),
+    "wolfson": lambda d: _ratio(2 * (1 - 2 * d.lorenz(0.5)[0] - d.gini()), d.quantile(0.5)[0]),
+    "headcount": lambda d: d.share_below(d.line) + 0 * d.line,
+    "poverty_gap": lambda d: d.mean(d.shortfall(d.line[..., None])),
+    "poverty_severity": lambda d: d.mean(d.shortfall(d.line[..., None]) ** 2),
 }
 
 
@@ -79,6 +86,17 @@ def _quantile_ratio(high: float, low: float) -> Measure:
     return lambda d: _ratio(*d.quantile(high / 100, low / 100))
 
 
+def _percentile(percent: float) -> Measure:
+    if not 0 < percent < 100:
+        raise ValueError(f"A percentile lies strictly between 0 and 100, not at {percent:g}.")
+    return lambda d: d.mean_income * d.quantile(percent / 100)[0]
+
+
+def _band_mean(low: float, high: float) -> Measure:
+    share = _band(low, high)
+    return lambda d: d.mean_income * share(d) * 100 / (high - low)
+
+
 def _relative_poverty(percent: float = 60.0) -> Measure:
     return lambda d: d.share_below(percent / 100 * d.quantile(0.5)[0])
 
@@ -87,6 +105,10 @@ _FAMILIES: dict[str, Callable[..., Measure]] = {
     "top_#": lambda percent: _band(100 - percent, 100),
     "bottom_#": lambda percent: _band(0, percent),
     "share_#_#": _band,
+    "p#": _percentile,
+    "mean_top_#": lambda percent: _band_mean(100 - percent, 100),
+    "mean_bottom_#": lambda percent: _band_mean(0, percent),
+    "mean_#_#": _band_mean,
     "p#_p#": _quantile_ratio,
     "atkinson_#": _atkinson,
     "relative_poverty": _relative_poverty,

@@ -34,13 +34,16 @@ def quadrature(knots: Array) -> tuple[Array, Array, Array]:
 class Distribution:
     """Drawn distributions (S, T) of income relative to its mean.
 
-    `rule` is a quadrature rule, and `line` (T,) the poverty line relative to the mean.
+    `rule` is a quadrature rule. The `mean_income` and the `poverty_line`, in one currency,
+    broadcast to (S, T) and may be NaN.
     """
 
     def __init__(
-        self, curves: Curves, coefficients: Array, rule: tuple[Array, Array, Array], line: Array
-    ) -> None:
-        self.curves, self.coefficients, self.line = curves, coefficients, line
+        self, curves: Curves, coefficients: Array, rule: tuple[Array, Array, Array],
+        mean_income: Array | float = np.nan, poverty_line: Array | float = np.nan,
+    ) -> None:  # fmt: skip
+        self.curves, self.coefficients, self.mean_income = curves, coefficients, mean_income
+        self.line = poverty_line / mean_income + np.zeros(coefficients.shape[:-1])
         self.p, self.rest, self.weights = rule
 
     def lorenz(self, *points: float) -> Array:
@@ -83,7 +86,7 @@ class Distribution:
             np.take_along_axis(self.income, i[..., None], -1)[..., 0] for i in (upper - 1, upper)
         )
         fraction = np.clip((level - low) / np.maximum(high - low, 1e-300), 0, 1)
-        return self.p[upper - 1] + fraction * np.diff(self.p)[upper - 1]
+        return np.where(count > 0, self.p[upper - 1] + fraction * np.diff(self.p)[upper - 1], 0)
 
     def shortfall(self, level: Array | float) -> Array:
         """Return how far each income is below `level` (T, 1), as a fraction of it."""

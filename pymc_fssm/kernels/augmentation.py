@@ -80,28 +80,34 @@ def draw_counts(path: Array, j: int, gram: Array, noise: float, rng: np.random.G
     Returns the latent variables (4, T): trials, successes minus half the trials, the log odds
     of curve j + 1 against all the others, and room for the Pólya-gamma draws.
     """
-    weights = softmax_weights(path)
-    periods, curves = weights.shape
-    latent = np.zeros((4, periods))
+    periods, curves = path.shape[0], path.shape[1] + 1
+    latent, odds = np.zeros((4, periods)), np.empty(curves)
     own, unit = j + 1, 0.5 / (noise * noise)
     for t in range(periods):
-        rest, cross, others = 0.0, 0.0, 0.0
+        # The other curves' odds are taken among themselves, since their weights may underflow.
+        peak = 0.0
+        for i in range(1, curves):
+            peak = max(peak, path[t, i - 1]) if i != own else peak
         for i in range(curves):
-            if i != own:
-                rest += weights[t, i]
-                cross += gram[t, own, i] * weights[t, i]
-                for k in range(curves):
-                    if k != own:
-                        others += weights[t, i] * gram[t, i, k] * weights[t, k]
-        alone, cross, others = gram[t, own, own], cross / rest, others / (rest * rest)
-        share = weights[t, own] if alone < others else rest
+            odds[i] = 0.0 if i == own else math.exp((path[t, i - 1] if i else 0.0) - peak)
+        total, cross, others = 0.0, 0.0, 0.0
+        for i in range(curves):
+            total += odds[i]
+            cross += gram[t, own, i] * odds[i]
+            for k in range(curves):
+                others += odds[i] * gram[t, i, k] * odds[k]
+        alone, cross, others = gram[t, own, own], cross / total, others / (total * total)
+        log_odds = path[t, j] - peak - math.log(total)
+        ratio = math.exp(log_odds)
+        weight, rest = 1.0 / (1.0 + 1.0 / ratio), 1.0 / (1.0 + ratio)
+        share = weight if alone < others else rest
         first = draw_poisson(unit * abs(alone - others) * share * share, rng)
         # Cauchy-Schwarz makes the difference non-negative, up to rounding.
         spread = max(max(alone, others) - cross, 0.0)
-        second = draw_poisson(2.0 * unit * spread * weights[t, own] * rest, rng)
+        second = draw_poisson(2.0 * unit * spread * weight * rest, rng)
         latent[TRIALS, t] = 2.0 * (first + second)
         latent[EXCESS, t] = first if alone < others else -first
-        latent[LOG_ODDS, t] = math.log(weights[t, own] / rest)
+        latent[LOG_ODDS, t] = log_odds
     return latent
 
 

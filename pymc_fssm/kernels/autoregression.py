@@ -144,15 +144,15 @@ def _update_coefficient(
 
 @routine
 def update_parameters(
-    path: Array, dynamics: Dynamics, parameters: Array, deviation: Array, weight: Array,
-    rng: np.random.Generator,
+    path: Array, dynamics: Dynamics, free: Flags, with_shocks: bool, parameters: Array,
+    deviation: Array, weight: Array, rng: np.random.Generator,
 ) -> None:  # fmt: skip
-    """Draw the free parameters given `path` (T, D).
+    """Draw the `free` rows (R,) of the parameters, and perhaps the shocks, given `path` (T, D).
 
     `deviation` (T, D) is work space; `weight` (T, D) is left holding precision / shocks.
     """
     periods, components = path.shape
-    hyper, free, shocks = dynamics.hyper, dynamics.free, dynamics.shocks
+    hyper, shocks = dynamics.hyper, dynamics.shocks
     fill_mean(dynamics, parameters, deviation)
     for j in range(components):
         for t in range(periods):
@@ -176,7 +176,7 @@ def update_parameters(
         if free[SCALE]:
             shape, scale = hyper[SCALE, 0, j] + 0.5 * periods, hyper[SCALE, 1, j] + 0.5 * total
             parameters[SCALE, j] = draw_scale(shape, scale, parameters[SCALE, j], rng)
-    if dynamics.tail_df > 0.0:
+    if with_shocks and dynamics.tail_df > 0.0:
         for t in range(periods):
             total = dynamics.tail_df
             for j in range(components):
@@ -192,4 +192,5 @@ def draw_parameters(
     path: Array, dynamics: Dynamics, parameters: Array, rng: np.random.Generator
 ) -> None:
     """Update `parameters` (R, D) in place, given `path` (T, D)."""
-    update_parameters(path, dynamics, parameters, np.empty_like(path), np.empty_like(path), rng)
+    deviation, weight = np.empty_like(path), np.empty_like(path)
+    update_parameters(path, dynamics, dynamics.free, True, parameters, deviation, weight, rng)

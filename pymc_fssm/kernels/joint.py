@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.kernels.autoregression import (
     NOISE,
     PERSISTENCE,
@@ -29,6 +29,7 @@ from pymc_fssm.kernels.laplace import (
     whiten,
 )
 from pymc_fssm.kernels.proposals import log_prior, propose_ridge, propose_shift
+from pymc_fssm.kernels.vector import fill_vector_precision
 
 PATH_MOVE, SHIFT_MOVE, RIDGE_MOVE = range(3)
 QUARTER_TURN = 0.5 * math.pi  # takes a standard normal z to an independent one
@@ -49,8 +50,16 @@ class Tuning(NamedTuple):
     rates: Array  # (1 + S + M,), the chance that a sweep tries each move
 
 
+class Evidence(NamedTuple):
+    """The log-likelihood of a period's weights w: -w' (gram / noise**2 + further) w / 2."""
+
+    gram: Array  # (T, L, L)
+    observations: float  # the number of cells behind it
+    further: Array  # (T, L, L) in a reversible run, or (0, L, L) for none
+
+
 class Buffers(NamedTuple):
-    """Work space for a sweep; all but `weights` are (T, D)."""
+    """Work space for a sweep; the arrays are (T, D) unless marked."""
 
     gradient: Array
     curvature: Array
@@ -59,6 +68,8 @@ class Buffers(NamedTuple):
     position: Array  # z, along a trajectory
     innovation_precision: Array  # relative, with the shocks divided out
     weights: Array  # (T, D + 1)
+    gram: Array  # (T, L, L), the data's with the further evidence
+    free: Flags  # (R,), the rows of one conjugate update
 
 
 @routine
@@ -159,47 +170,129 @@ def _frame(parameters: Array, blocks: Array, paths: Array) -> Frame:
     )  # fmt: skip
 
 
+@routine
+def _sum_of_squares(path: Array, gram: Array, weights: Array) -> float:
+    """Sum w' gram w over the periods; `weights` (D + 1,) is work space."""
+    squares = 0.0
+    for t in range(path.shape[0]):
+        total = weights[0] = 1.0
+        for j in range(path.shape[1]):
+            weights[j + 1] = math.exp(path[t, j])
+            total += weights[j + 1]
+        for i in range(weights.size):
+            for k in range(weights.size):
+                squares += weights[i] / total * gram[t, i, k] * (weights[k] / total)
+    return max(squares, 0.0)
+
+
+@routine
+def _conjugate_updates(
+    frame: Frame, evidence: Evidence, dynamics: Dynamics, buffers: Buffers, reversible: bool,
+    coupled: Size, rng: np.random.Generator,
+) -> None:  # fmt: skip
+    """Draw the parameters given the path, all but the noise unless the run is `reversible`.
+
+    Going through the rows forwards or backwards, by a coin, makes the whole reversible.
+    """
+    stages, free = dynamics.free.size + 1 if reversible else 1, buffers.free
+    backwards = reversible and rng.random() < 0.5
+    for stage in range(0 if len(coupled) else stages):
+        own = stages - 1 - stage if backwards else stage  # a row or, last, the shocks
+        for row in range(free.size):
+            free[row] = dynamics.free[row] and (row == own or not reversible)
+        update_parameters(
+            frame.path, dynamics, free, own == stages - 1, frame.parameters, buffers.gradient,
+            buffers.innovation_precision, rng,
+        )  # fmt: skip
+    if reversible and dynamics.free[NOISE]:
+        residual = _sum_of_squares(frame.path, evidence.gram, buffers.weights[0])
+        update_noise(residual, evidence.observations, dynamics, frame.parameters, rng)
+
+
+@routine
+def _rebuild(
+    frame: Frame, evidence: Evidence, dynamics: Dynamics, tuning: Tuning, buffers: Buffers,
+    size: Size, coupled: Size,
+) -> float:  # fmt: skip
+    """Fit `frame` to its parameters; return the log density's part that does not involve z."""
+    noise, parameters = frame.parameters[NOISE, 0], frame.parameters
+    constant = log_prior(parameters, dynamics) - evidence.observations * math.log(noise)
+    fill_mean(dynamics, parameters, frame.mean)
+    if len(coupled):
+        constant += fill_vector_precision(parameters, frame.diagonal, frame.lower, size)
+    else:
+        constant += _fill_precision(frame, buffers.innovation_precision, size)
+    for t in range(frame.mean.shape[0]):
+        for j in range(len(size)):
+            frame.centre[t, j] = tuning.reference[t, j] + tuning.pull[j] * frame.mean[t, j]
+    _fold(evidence, noise, buffers.gram)
+    return constant - approximate(
+        frame, buffers.gram, 1.0 / (noise * noise), buffers.gradient, buffers.curvature,
+        buffers.weights, size, coupled,
+    )  # fmt: skip
+
+
+@routine
+def _fold(evidence: Evidence, noise: float, gram: Array) -> None:
+    """Add the further evidence, if there is any, to the data's, in units of this `noise`."""
+    for t in range(evidence.further.shape[0]):
+        for i in range(gram.shape[1]):
+            for k in range(gram.shape[1]):
+                gram[t, i, k] = evidence.gram[t, i, k] + noise * noise * evidence.further[t, i, k]
+
+
 @kernel
 def sweep(
-    sweeps: int, gain: float, parameters: Array, path: Array, gram: Array, observations: float,
-    dynamics: Dynamics, tuning: Tuning, blocks: Array, size: Size, coupled: Size,
-    rng: np.random.Generator,
+    sweeps: int, gain: float, reversible: bool, parameters: Array, path: Array, evidence: Evidence,
+    dynamics: Dynamics, tuning: Tuning, size: Size, coupled: Size, rng: np.random.Generator,
 ) -> tuple[Array, Array]:  # fmt: skip
     """Update `parameters` (R, D) and `path` (T, D) in place, `sweeps` times.
 
-    `blocks` (2, 3, T, D, D) holds two frames' diagonal, lower and root. If `coupled` is not
-    empty the caller has put a vector autoregression's precision there, and it stays fixed.
-    Returns the last centre (T, D) and, by kind of move, the summed acceptance probabilities
-    and the number of tries (3, 2).
+    If `coupled` is not empty the path is a vector autoregression. A `reversible` run can serve as
+    a Metropolis proposal. Returns the last centre (T, D) and, by kind of move, the summed
+    acceptance probabilities and the number of tries (3, 2).
     """
     periods, components = path.shape
     table, by_period = np.empty((2, *parameters.shape)), np.empty((12, periods, components))
-    weights, tally = np.empty((periods, components + 1)), np.zeros((3, 2))
+    blocks, tally = np.zeros((2, 3, periods, components, components)), np.zeros((3, 2))
     frame = _frame(table[0], blocks[0], by_period[:3])
     spare = _frame(table[1], blocks[1], by_period[3:6])
     buffers = Buffers(
         gradient=by_period[6], curvature=by_period[7], momentum=by_period[8], white=by_period[9],
-        position=by_period[10], innovation_precision=by_period[11], weights=weights,
+        position=by_period[10], innovation_precision=by_period[11],
+        weights=np.empty((periods, components + 1)), gram=evidence.gram.copy(),
+        free=dynamics.free.copy(),
     )  # fmt: skip
-    white, log_steps, shifts = buffers.white, tuning.log_steps, tuning.shifts.shape[0]
+    log_steps, shifts = tuning.log_steps, tuning.shifts.shape[0]
     _copy(parameters, frame.parameters)
     _copy(path, frame.path)
     residual, constant, current = math.nan, 0.0, 0.0
-    for _ in range(sweeps):
-        if len(coupled) == 0:
-            update_parameters(
-                frame.path,
-                dynamics,
-                frame.parameters,
-                buffers.gradient,
-                buffers.innovation_precision,
-                rng,
-            )
-        # Move 0 rebuilds the current frame and runs HMC in it; the others propose a new one.
-        for move in range(log_steps.size):
+    for done in range(sweeps + reversible):
+        _conjugate_updates(frame, evidence, dynamics, buffers, reversible, coupled, rng)
+        if done == sweeps:  # a reversible run ends as it began
+            break
+        backwards = reversible and rng.random() < 0.5
+        # Turn -1 rebuilds the current frame. Move 0 is HMC in it; the others propose a new one.
+        for turn in range(-1, log_steps.size):
+            move = log_steps.size - 1 - turn if backwards and turn >= 0 else turn
             if move > 0 and rng.random() > tuning.rates[move]:
                 continue
-            step, jacobian = math.exp(log_steps[move]), 0.0
+            step, jacobian = math.exp(log_steps[max(move, 0)]), 0.0
+            if move == 0:
+                # Jittered against resonance, and now and then short enough for a steep wall.
+                angle = step * (1.0 - 0.3 * rng.random() if rng.random() > 0.1 else 0.25)
+                noise = frame.parameters[NOISE, 0]
+                precision = 1.0 / (noise * noise)
+                _fold(evidence, noise, buffers.gram)
+                log_ratio, new_residual, prior = _hamiltonian_path(
+                    frame, buffers.gram, precision, angle, buffers, spare.path, size, coupled, rng
+                )
+                if _decide(log_ratio, PATH_MOVE, move, log_steps, gain, tally, rng):
+                    _copy(spare.path, frame.path)
+                    _copy(buffers.position, buffers.white)
+                    residual = new_residual
+                    current = constant - 0.5 * (precision * residual + prior)
+                continue
             _copy(frame.parameters, spare.parameters)
             if 0 < move <= shifts:
                 jacobian = propose_shift(spare.parameters, tuning.shifts[move - 1], step, rng)
@@ -207,57 +300,30 @@ def sweep(
                 ridge = move - 1 - shifts
                 jacobian = propose_ridge(
                     spare.parameters, ridge, tuning.ridges[ridge], dynamics.free[SCALE], step,
-                    weights[0], rng,
+                    buffers.weights[0], rng,
                 )  # fmt: skip
-            log_ratio, proposed, new_residual = math.nan, math.nan, math.nan
-            noise = spare.parameters[NOISE, 0]
-            precision = 1.0 / (noise * noise)
+            new_constant, proposed, new_residual = math.nan, math.nan, math.nan
             if abs(jacobian) < math.inf:
-                constant = log_prior(spare.parameters, dynamics) - observations * math.log(noise)
-                fill_mean(dynamics, spare.parameters, spare.mean)
-                if len(coupled) == 0:
-                    constant += _fill_precision(spare, buffers.innovation_precision, size)
-                for t in range(periods):
-                    for j in range(len(size)):
-                        start = tuning.reference[t, j] + tuning.pull[j] * spare.mean[t, j]
-                        spare.centre[t, j] = start
-                constant -= approximate(
-                    spare,
-                    gram,
-                    precision,
-                    buffers.gradient,
-                    buffers.curvature,
-                    weights,
-                    size,
-                    coupled,
-                )
-                if move == 0:
+                new_constant = _rebuild(spare, evidence, dynamics, tuning, buffers, size, coupled)
+                if move < 0:
                     _copy(frame.path, spare.path)
-                    whiten(spare, white, size, coupled)
+                    whiten(spare, buffers.white, size, coupled)
                 else:
-                    solve_backward(spare, white, spare.path, size, coupled)
+                    solve_backward(spare, buffers.white, spare.path, size, coupled)
+                noise = spare.parameters[NOISE, 0]
+                precision = 1.0 / (noise * noise)
                 new_residual, prior = score(
-                    spare.path, spare, gram, precision, buffers.gradient, weights, size, coupled
-                )
-                proposed = constant - 0.5 * (precision * new_residual + prior)
-                log_ratio = proposed - current + jacobian
+                    spare.path, spare, buffers.gram, precision, buffers.gradient, buffers.weights,
+                    size, coupled,
+                )  # fmt: skip
+                proposed = new_constant - 0.5 * (precision * new_residual + prior)
             kind = SHIFT_MOVE if move <= shifts else RIDGE_MOVE
-            if move == 0 or _decide(log_ratio, kind, move, log_steps, gain, tally, rng):
+            log_ratio = proposed - current + jacobian
+            if move < 0 or _decide(log_ratio, kind, move, log_steps, gain, tally, rng):
                 frame, spare = spare, frame
-                current, residual = proposed, new_residual
-            if move == 0:
-                # Jittered against resonance, and now and then short enough for a steep wall.
-                angle = step * (1.0 - 0.3 * rng.random() if rng.random() > 0.1 else 0.25)
-                log_ratio, new_residual, prior = _hamiltonian_path(
-                    frame, gram, precision, angle, buffers, spare.path, size, coupled, rng
-                )
-                if _decide(log_ratio, PATH_MOVE, move, log_steps, gain, tally, rng):
-                    _copy(spare.path, frame.path)
-                    _copy(buffers.position, white)
-                    residual = new_residual
-                    current = constant - 0.5 * (precision * residual + prior)
-        if dynamics.free[NOISE]:
-            update_noise(residual, observations, dynamics, frame.parameters, rng)
+                constant, current, residual = new_constant, proposed, new_residual
+        if dynamics.free[NOISE] and not reversible:
+            update_noise(residual, evidence.observations, dynamics, frame.parameters, rng)
     _copy(frame.parameters, parameters)
     _copy(frame.path, path)
     return frame.centre, tally

@@ -11,6 +11,9 @@ from pymc_fssm.kernels.jit import kernel, routine
 # Devroye's exact method costs time in proportion to the count. Above this count a shifted
 # gamma with the same first three cumulants stands in; docs/method.md gives its error.
 LARGEST_EXACT_COUNT = 16
+# Beyond this tilt PG(b, z) is an inverse Gaussian, to a relative error near b exp(-z). The
+# library's Devroye method is wrong from 178 on.
+LARGEST_TILT = 60.0
 
 
 @routine
@@ -31,12 +34,22 @@ def unit_cumulants(tilt: float) -> tuple[float, float, float]:
     return first, second, (3.0 * second - 0.5 * sech2 * first) / (z * z)
 
 
+@routine
+def _inverse_gaussian(mean: float, shape: float, rng: np.random.Generator) -> float:
+    """Draw by Michael, Schucany and Haas's method, written so that nothing cancels."""
+    half = 0.5 * mean * rng.standard_normal() ** 2 / shape
+    ratio = 1.0 + half + math.sqrt(half * (2.0 + half))
+    return mean / ratio if rng.random() * (1.0 + ratio) < ratio else mean * ratio
+
+
 @kernel
 def draw_large(count: Array, tilt: Array, draws: Array, rng: np.random.Generator) -> int:
-    """Fill `draws` where the count is large; return how many positive counts are left."""
+    """Fill `draws` where the count or the tilt is large; return how many positive counts are left."""
     left = 0
     for t in range(count.size):
-        if count[t] > LARGEST_EXACT_COUNT:
+        if count[t] > 0 and abs(tilt[t]) > LARGEST_TILT:
+            draws[t] = _inverse_gaussian(0.5 * count[t] / abs(tilt[t]), 0.25 * count[t] ** 2, rng)
+        elif count[t] > LARGEST_EXACT_COUNT:
             first, second, third = unit_cumulants(tilt[t])
             scale = 0.5 * third / second
             shape = count[t] * second / (scale * scale)
@@ -47,8 +60,8 @@ def draw_large(count: Array, tilt: Array, draws: Array, rng: np.random.Generator
 
 
 def draw_small(count: Array, tilt: Array, draws: Array, rng: np.random.Generator) -> None:
-    """Fill `draws` where the count is small and positive, exactly."""
-    small = (count > 0) & (count <= LARGEST_EXACT_COUNT)
+    """Fill `draws` where the count is small and positive, and the tilt small too, exactly."""
+    small = (count > 0) & (count <= LARGEST_EXACT_COUNT) & (np.abs(tilt) <= LARGEST_TILT)
     if small.any():  # the library's default method is biased at these counts
         draws[small] = random_polyagamma(
             count[small], tilt[small], method="devroye", random_state=rng

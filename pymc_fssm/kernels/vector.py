@@ -1,25 +1,48 @@
-"""The prior of a path that follows a stationary vector autoregression."""
+"""The prior of a path that follows a stationary vector autoregression.
 
-import numpy as np
+The last 2 D rows of its parameter table are the lift A and then the loadings, of which only the
+cells below the diagonal count. `components.dynamics.vector` says what they mean.
+"""
+
+import math
 
 from pymc_fssm.arrays import Array
+from pymc_fssm.kernels.autoregression import SCALE
+from pymc_fssm.kernels.jit import Size, routine, scratch
+from pymc_fssm.kernels.small_matrices import cholesky, invert_lower, multiply
 
 
-def stationary_covariance(transition: Array, covariance: Array) -> Array:
-    """Solve S = transition S transition' + covariance, for matrices (..., D, D)."""
-    batch, cells = transition.shape[:-2], transition.shape[-1] ** 2
-    pairs = np.einsum("...ij,...kl->...ikjl", transition, transition).reshape(*batch, cells, cells)
-    flat = np.linalg.solve(np.eye(cells) - pairs, covariance.reshape(*batch, cells, 1))
-    return flat.reshape(covariance.shape)
-
-
-def precision_bands(transition: Array, covariance: Array, periods: int) -> Array:
-    """Return the blocks [t, t] and [t, t - 1] of the path's precision, as (2, T, D, D)."""
-    precision = np.linalg.inv(covariance)
-    bands = np.zeros((2, periods, *precision.shape))
-    diagonal, lower = bands
-    diagonal[0] = np.linalg.inv(stationary_covariance(transition, covariance))
-    diagonal[1:] = precision
-    diagonal[:-1] += transition.T @ precision @ transition
-    lower[1:] = -precision @ transition
-    return bands
+@routine
+def fill_vector_precision(parameters: Array, diagonal: Array, lower: Array, size: Size) -> float:
+    """Write the precision's blocks [t, t] and [t, t - 1], (T, D, D); return half its log det."""
+    count, periods = len(size), diagonal.shape[0]
+    lift, loading = parameters[-2 * count : -count], parameters[-count:]
+    root, spread = scratch(size), scratch(size)  # C and B
+    for i in range(count):
+        for j in range(count):
+            root[i, j] = parameters[SCALE, i] * (loading[i, j] if j < i else 1.0 if j == i else 0.0)
+            spread[i, j] = 1.0 if i == j else 0.0
+            for k in range(count):
+                spread[i, j] += lift[i, k] * lift[j, k]
+    cholesky(spread, count)
+    # An innovation is standard(t) - carried(t - 1), and the first state's is start(0).
+    standard, start, carried, inverse = scratch(size), scratch(size), scratch(size), scratch(size)
+    invert_lower(root, standard, count)
+    invert_lower(spread, inverse, count)
+    multiply(inverse, standard, start, count, False)
+    multiply(lift, start, carried, count, False)
+    own, first, onward, link = scratch(size), scratch(size), scratch(size), scratch(size)
+    multiply(standard, standard, own, count, True)
+    multiply(start, start, first, count, True)
+    multiply(carried, carried, onward, count, True)
+    multiply(standard, carried, link, count, True)
+    for t in range(periods):
+        for i in range(count):
+            for j in range(count):
+                diagonal[t, i, j] = own[i, j] if t else first[i, j]
+                diagonal[t, i, j] += onward[i, j] if t + 1 < periods else 0.0
+                lower[t, i, j] = -link[i, j]
+    log_root = 0.0
+    for i in range(count):
+        log_root -= periods * math.log(root[i, i]) + math.log(spread[i, i])
+    return log_root

@@ -1,11 +1,13 @@
 """The joint sampler for one chain: its state between draws, and what it learns in warm-up."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.autoregression import MEAN, NOISE, PERSISTENCE, SCALE, Dynamics
-from pymc_fssm.kernels.joint import PATH_MOVE, Tuning, sweep
+from pymc_fssm.kernels.joint import PATH_MOVE, Evidence, Tuning, sweep
 
 FIRST_REVIEW = 50  # draws; the proposals are reviewed again each time the count doubles
 # Sweeps are added until the slowest parameter forgets in about this many draws.
@@ -18,6 +20,8 @@ FREE_STATES = 1600
 # Vague priors let an idle weight stray far below e^-30. Tuning to such a spell would spoil the
 # rest of the chain, so warm-up turns back there; the draws after it are free to go.
 FARTHEST_WARMUP_STATE = 30.0
+# Runs a draw's sweeps at some gain of adaptation, and returns what `sweep` does.
+Transition = Callable[[float], tuple[Array, Array]]
 RAREST_MOVE = 0.1  # a move that looked idle in warm-up may be the one that leaves a mode
 
 
@@ -64,19 +68,24 @@ class JointSampler:
         Says which parameters are free.
     sweeps : int, optional
         Sweeps per draw; learnt in warm-up by default.
+    coupled : bool
+        Whether the path is a vector autoregression.
     """
 
-    def __init__(self, path: Array, dynamics: Dynamics, sweeps: int | None = None) -> None:
-        periods, components = path.shape
-        self.size = (0,) * components
+    def __init__(
+        self, path: Array, dynamics: Dynamics, sweeps: int | None = None, coupled: bool = False
+    ) -> None:
+        components = path.shape[1]
+        self.size, self.coupled = (0,) * components, (0,) * coupled
         least = min(max(FREE_STATES // path.size, 1), 8)
         self.sweep_range = (sweeps, sweeps) if sweeps else (least, max(MOST_SWEEPS, 8 * least))
         self.sweeps = self.sweep_range[0]
         self.adapting = True
         self.free: Flags = np.repeat(dynamics.free[:, None], components, axis=1)
         self.free[NOISE, 1:] = False
+        if coupled:
+            self.free[-components:] &= np.tri(components, k=-1, dtype=bool)
         self.groups = self._groups()
-        self.blocks = np.zeros((2, 3, periods, components, components))
         self.centre, self.mean = path.copy(), path.copy()
         self.history: list[Array] = []
         self.reviewed = 0
@@ -99,6 +108,8 @@ class JointSampler:
         groups += [[cell] for cell in cells[NOISE][self.free[NOISE]]]
         effects = cells[MEAN + 1 :].T[self.free[MEAN + 1 :].T].tolist()
         groups += [effects[i : i + 2] for i in range(0, len(effects), 2)]
+        if self.coupled:  # no conjugate update moves the mean
+            groups += [[cell] for cell in cells[MEAN][self.free[MEAN]]]
         return [group for group in groups if group]
 
     def _orient_shifts(self, covariance: Array) -> None:
@@ -108,7 +119,8 @@ class JointSampler:
         for plane, group in zip(self.tuning.shifts, self.groups, strict=True):
             root = np.linalg.cholesky(covariance[np.ix_(group, group)])
             directions = np.linalg.solve(root, covariance[group])
-            plane[: len(group)] = directions.reshape(-1, *movable.shape) * movable
+            own = np.isin(np.arange(movable.size), group).reshape(movable.shape)
+            plane[: len(group)] = directions.reshape(-1, *movable.shape) * (movable | own)
 
     def _orient_ridges(self, parameters: Array, gram: Array) -> None:
         if len(self.tuning.ridges):
@@ -116,31 +128,27 @@ class JointSampler:
             information = gram.sum(axis=0) / parameters[NOISE, 0] ** 2
             self.tuning.ridges[:] = ridge_directions(information, weights)
 
-    def draw(
-        self,
-        parameters: Array,
-        path: Array,
-        gram: Array,
-        observations: float,
-        dynamics: Dynamics,
-        bands: Array | None,
-        rng: np.random.Generator,
-    ) -> Array:
-        """Update `parameters` (R, D) and `path` (T, D) in place; return the tally (3, 2).
+    def run(
+        self, sweeps: int, gain: float, parameters: Array, path: Array, evidence: Evidence,
+        dynamics: Dynamics, rng: np.random.Generator, reversible: bool = False,
+    ) -> tuple[Array, Array]:  # fmt: skip
+        """Call `sweep` with what has been learnt."""
+        return sweep(
+            sweeps, gain, reversible, parameters, path, evidence, dynamics, self.tuning, self.size,
+            self.coupled, rng,
+        )  # fmt: skip
 
-        `bands` (2, T, D, D) is the prior precision of a vector autoregression, if it is one.
-        """
+    def draw(
+        self, transition: Transition, parameters: Array, path: Array, gram: Array,
+        dynamics: Dynamics,
+    ) -> Array:  # fmt: skip
+        """Let `transition` update `parameters` (R, D) and `path` (T, D); return its tally (3, 2)."""
         count = len(self.history)
         if not self.tuning.ridges.any():
             self._orient_ridges(parameters, gram)
-        if bands is not None:
-            self.blocks[:, :2] = bands
         gain = (count + 4.0) ** -0.5 / self.sweeps**0.5 if self.adapting else 0.0
         before = (parameters.copy(), path.copy()) if self.adapting else None
-        centre, tally = sweep(
-            self.sweeps, gain, parameters, path, gram, observations, dynamics, self.tuning,
-            self.blocks, self.size, () if bands is None else (0,), rng,
-        )  # fmt: skip
+        centre, tally = transition(gain)
         if before is not None:
             if np.abs(path).max() > FARTHEST_WARMUP_STATE > np.abs(before[1]).max():
                 parameters[:], path[:] = before
@@ -156,7 +164,7 @@ class JointSampler:
         return tally
 
     def _learn(self, parameters: Array, path: Array, centre: Array, dynamics: Dynamics) -> None:
-        mean = dynamics.offset + dynamics.design @ parameters[MEAN:]
+        mean = dynamics.offset + dynamics.design @ parameters[MEAN:][: dynamics.design.shape[1]]
         summaries = [
             path[:: -(-len(path) // WATCHED_PERIODS)],
             centre.mean(axis=0),

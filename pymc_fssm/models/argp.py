@@ -1,5 +1,6 @@
 """The autoregressive Gaussian process baseline: Hiraki et al.'s section 4.4 and S2.1."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -20,6 +21,7 @@ from pymc_fssm.components.state_space import Path, StateSpace
 from pymc_fssm.components.whitening.gaussian import linear_whitening
 from pymc_fssm.curves.bounds import trapezoid_weights
 from pymc_fssm.curves.drawn import DrawnCurves, Polygons
+from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels.monotone import isotonic_rows
 from pymc_fssm.models.specification import Specification
@@ -79,6 +81,8 @@ class Argp(Specification):
         return choose(self.priors, _DEFAULT, _PAPER)
 
     def settle(self, data: LorenzData) -> Self:
+        if self.projected and data.debt:
+            raise DataError("The projected ARGP cannot take negative shares. Drop the projection.")
         return replace(self, priors=self.hyper)
 
     def build(self, recorder: Recorder) -> TensorVariable:
@@ -105,7 +109,7 @@ class Argp(Specification):
         )  # fmt: skip
 
         # The unobserved grid points are the kriged state plus an AR(1) that the data never see.
-        grid = np.union1d(np.arange(1, GRID_INTERVALS) / GRID_INTERVALS, table.x)
+        grid = _grid(table.x)
         seen = np.searchsorted(grid, table.x)
         recorder.add_dim("grid", grid)
         hidden = np.setdiff1d(grid, table.x)
@@ -132,6 +136,9 @@ class Argp(Specification):
         path = Path.coupled(state, horizon.periods, 0.0, persistence * identity, covariance, start)
         noise = fitted.draws("nu")[:, None, None]
         return StateSpace(path, NormalObserver(lambda state: state, identity[None, None], noise))
+
+    def symbolic_lorenz(self, variable: Callable[[str], Tensor], x: Array, p: Array) -> Tensor:
+        return super().symbolic_lorenz(lambda _: variable("grid_curve"), _grid(x), p)
 
     def curves(self, fitted: Fitted) -> DrawnCurves:
         grid = fitted.posterior["grid"].to_numpy()
@@ -162,6 +169,10 @@ class Argp(Specification):
             "curve": (("time", "point"), curves[..., seen]),
             "gini": (("time",), Polygons(grid).gini(curves)),
         }
+
+
+def _grid(x: Array) -> Array:
+    return np.union1d(np.arange(1, GRID_INTERVALS) / GRID_INTERVALS, x)
 
 
 def _covariance(fitted: Fitted, x: Array) -> Array:

@@ -1,5 +1,6 @@
 """The Dirichlet state-space baseline of Kobayashi, Yamauchi, Kakamu, Kawakubo and Sugasawa."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import ClassVar, Literal, Self
@@ -133,12 +134,12 @@ class Dirichlet(Specification):
         table, formulas, dynamics = recorder.data, self.formulas, self.dynamics
         chosen, sizes = self.hyper, np.asarray(self.sample_size)
         recorder.add_dim("parameter", formulas.names)
-        shape, dims = (len(sizes), len(formulas.names)), recorder("parameter")
+        shape, dims = (len(sizes), len(formulas.names)), recorder.dims("parameter")
 
         near, likeliest = linearise_dirichlet(
             formulas, table, sizes, chosen, smooth=dynamics != "separate"
         )
-        psi_dims = recorder("time") if self.separate_precision else None
+        psi_dims = recorder.dims("time") if self.separate_precision else None
         psi = paths.starting_at(
             likeliest, pm.Normal, recorder("psi"), *chosen["psi"], dims=psi_dims
         )
@@ -185,6 +186,9 @@ class Dirichlet(Specification):
         start = diagonal(np.broadcast_to(sd**2, state[:, 0].shape))
         return replace(Path.independent(state, ahead, mean, 1.0, scale), start=start)
 
+    def symbolic_lorenz(self, variable: Callable[[str], Tensor], x: Array, p: Array) -> Tensor:
+        return self.formulas.curve(PYTENSOR, variable("state"), p)
+
     def curves(self, fitted: Fitted) -> DrawnCurves:
         return DrawnCurves.stored(Parametric(self.formulas), fitted.draws("state"), fitted.data.x)
 
@@ -222,7 +226,7 @@ def _mean(recorder: Recorder, prior: Tensor, near: Linearisation, *extra: Tensor
         signature="(d),(d),(d),(d),()->(d)",
         class_name="Normal",
         default_transform=MeanWhitening(near),
-        dims=recorder("parameter"),
+        dims=recorder.dims("parameter"),
     )
 
 

@@ -27,7 +27,7 @@ def fssm_lorenz(
     seasons: bool | int = False,
     covariates: Covariates = None,
     breaks: Sequence[Label] = (),
-    heavy_tails: bool | float = False,
+    heavy_tails: bool | float | None = None,
     state_mean: ArrayLike | TensorVariable | None = None,
     persistence: ArrayLike | TensorVariable | None = None,
     innovation_scale: ArrayLike | TensorVariable | None = None,
@@ -65,8 +65,9 @@ def fssm_lorenz(
         Regressors for the states' mean; `effects` are per standard deviation.
     breaks : list of period labels
         The first period after each known level shift.
-    heavy_tails : bool or float
-        Student's t innovations, for jumps at unknown dates; True is 2 degrees of freedom.
+    heavy_tails : bool or float, optional
+        Student's t innovations, for jumps at unknown dates; True is 2 degrees of freedom. By
+        default the automatic basis has mildly heavy tails, and other bases have none.
     state_mean, innovation_scale : array or PyMC expression, (D,) or (T, D), optional
         Your own stand-ins for `mu` and `sigma`. NUTS samples whatever they depend on.
     persistence : array or PyMC expression (D,), optional
@@ -112,7 +113,7 @@ def fssm(
     seasons: bool | int = False,
     covariates: Covariates = None,
     breaks: Sequence[Label] = (),
-    heavy_tails: bool | float = False,
+    heavy_tails: bool | float | None = None,
     state_mean: ArrayLike | TensorVariable | None = None,
     persistence: ArrayLike | TensorVariable | None = None,
     innovation_scale: ArrayLike | TensorVariable | None = None,

@@ -1,6 +1,6 @@
 """The mixture baseline: Hiraki et al.'s equation (4)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, Self
 
@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
-from pymc_fssm.arrays import Array, TableLike
+from pymc_fssm.arrays import Array, TableLike, Tensor
 from pymc_fssm.checks import require
 from pymc_fssm.components.dynamics.autoregression import Autoregression
 from pymc_fssm.components.dynamics.design import Design
@@ -108,7 +108,7 @@ class Mixture(Specification):
         gibbs = self.sampler == "gibbs" or (self.sampler == "auto" and noise_prior[0] < 0.5)
         if gibbs:
             state = Autoregression().add(recorder, hyper, mean.add(recorder, hyper))
-            variance = pm.InverseGamma(recorder("nu2"), *noise_prior, dims=recorder("basis"))
+            variance = pm.InverseGamma(recorder("nu2"), *noise_prior, dims=recorder.dims("basis"))
         else:
             # From the prior's variances NUTS can settle in a minor mode, with a useful curve idle.
             gaps = recorder.data.cumulative[..., None] - values
@@ -117,7 +117,7 @@ class Mixture(Specification):
             whitening = StretchedWhitening(near, scale)
             state = Autoregression().add(recorder, hyper, level, default_transform=whitening)
             variance = starting_at(
-                start, pm.InverseGamma, recorder("nu2"), *noise_prior, dims=recorder("basis"),
+                start, pm.InverseGamma, recorder("nu2"), *noise_prior, dims=recorder.dims("basis"),
                 default_transform=pm.distributions.transforms.log,
             )  # fmt: skip
         weights = add_weights(recorder, state)
@@ -141,6 +141,9 @@ class Mixture(Specification):
         path = Autoregression().read(fitted, horizon, _level(fitted.data).read(fitted, horizon))
         values = self.basis_curves()(fitted.data.x)
         return StateSpace(path, MixtureObserver(weights_of, values, fitted.draws("nu")))
+
+    def symbolic_lorenz(self, variable: Callable[[str], Tensor], x: Array, p: Array) -> Tensor:
+        return variable("weights") @ self.basis_curves()(p).T
 
     def curves(self, fitted: Fitted) -> DrawnCurves:
         kind = Combinations(self.basis_curves())

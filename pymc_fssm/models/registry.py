@@ -32,3 +32,10 @@ def find_model(name: str) -> "type[Specification]":
 def command_names() -> dict[str, tuple[str, dict[str, object]]]:
     """Return every name that the command line takes, with its model and options."""
     return {name: (name, {}) for name in MODELS} | VARIANTS
+
+
+def find_saved(name: str) -> "type[Specification]":
+    """Return the class for the name in a result, which may be no model to fit."""
+    if name == "combined":
+        return pkgutil.resolve_name("pymc_fssm.models.combined:Combined")
+    return find_model(name)

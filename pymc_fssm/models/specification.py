@@ -1,19 +1,23 @@
 """What a model is: a frozen set of options that knows its PyMC graph and its NumPy form."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import ClassVar, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
-from pymc_fssm.arrays import Array, Json, TableLike
+from pymc_fssm.arrays import Array, Json, TableLike, Tensor
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.recorder import Recorder, contents
 from pymc_fssm.components.state_space import StateSpace
 from pymc_fssm.curves.basis import Basis
 from pymc_fssm.curves.drawn import DrawnCurves, Polygons
-from pymc_fssm.data.lorenz_data import LorenzData, as_lorenz_data
+from pymc_fssm.data.errors import DataError
+from pymc_fssm.data.lorenz_data import LorenzData
+from pymc_fssm.data.unchecked import as_lorenz_data
 
 # Marks a field that `settle` fills in. It is saved, but is no option, and a refit finds it anew.
 SETTLED = {"settled": True}
@@ -41,7 +45,13 @@ class Specification(ABC):
 
     def read_table(self, data: "LorenzData | TableLike", x: ArrayLike | None) -> LorenzData:
         """Check what the user passed as data."""
-        return as_lorenz_data(data, x)
+        table = as_lorenz_data(data, x)
+        if table.amounts is not None:
+            raise DataError(
+                f"The {self.name} model takes shares alone, and this table has brackets or "
+                "percentiles. Use the FSSM."
+            )
+        return table
 
     def settle(self, data: LorenzData) -> Self:
         """Return a copy in which whatever depends on the data is decided, in plain values."""
@@ -59,6 +69,11 @@ class Specification(ABC):
         """Return the drawn curves, between the points too."""
         x = fitted.data.x
         return DrawnCurves.stored(Polygons(x), fitted.draws("curve"), x)
+
+    def symbolic_lorenz(self, variable: Callable[[str], Tensor], x: Array, p: Array) -> Tensor:
+        """Return the curves (T, P) at `p` in a model whose `variable` gives those of `build`."""
+        base = Polygons(x).value(np.zeros((1, len(x))), p)
+        return variable("curve") @ (Polygons(x).value(np.eye(len(x)), p) - base) + base
 
     def gini(self, fitted: Fitted, state: Array, curve: Array) -> Array:
         """Return the Gini (S, T) of states (S, T, d), whose values at the points are `curve`."""

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from pymc_fssm._compat import Result
 from pymc_fssm.arrays import Array, ByPeriod, Label
 from pymc_fssm.curves.bounds import with_ends
-from pymc_fssm.data.calendar import make_calendar
+from pymc_fssm.data.alignment import position
 from pymc_fssm.report import style
 from pymc_fssm.results.queries import gini_bounds
 from pymc_fssm.results.table import measures
@@ -140,16 +140,16 @@ def plot_lorenz(
     matplotlib.axes.Axes
     """
     view, ax = View(result, name), style.prepare(ax, square=True)
-    calendar, grid = make_calendar(list(view.time)), _grid(view)
+    labels, grid = list(view.time.to_numpy()), _grid(view)
     chosen = (
         sorted({0, len(view.time) - 1})
         if periods is None
-        else map(calendar.find, np.atleast_1d(np.array(periods)))
+        else [position(label, labels) for label in np.atleast_1d(np.array(periods))]
     )
     curves = view.curves()
     for i, t in enumerate(chosen):
         rows = _of_draws(curves.kind.value(curves.at(t), grid))
-        _band(ax, grid, rows, style.plain(calendar.labels[t]), **style.line_style(i))
+        _band(ax, grid, rows, style.plain(labels[t]), **style.line_style(i))
         if "forecast" not in view.posterior.attrs:
             ax.plot(
                 view.data.x,

@@ -2,16 +2,27 @@
 
 from dataclasses import dataclass
 
-import arviz as az
 import numpy as np
 import pandas as pd
 
 from pymc_fssm.data.calendar import show
+from pymc_fssm.results.diagnostics import r_hat_and_ess
 from pymc_fssm.results.view import View
 
 LARGEST_R_HAT, LEAST_ESS = 1.01, 400
 # Functions of variables that are checked, or noise that the data never touch.
-_SKIPPED = ("sigma2", "nu2", "tau2", "weights", "parameters", "grid_noise", "grid_curve")
+_SKIPPED = (
+    "sigma2",
+    "nu2",
+    "tau2",
+    "weights",
+    "parameters",
+    "grid_noise",
+    "grid_curve",
+    "basis_departure",
+    "lasting_shape",
+    "changing_shape",
+)
 
 
 @dataclass(frozen=True)
@@ -37,19 +48,16 @@ def diagnose(view: View) -> Convergence:
             "Convergence cannot be checked: run at least 2 chains of some hundred draws.",
         )
     rows = {}
-    for name, values in posterior.data_vars.items():
-        varies = values.std(("chain", "draw")) > 1e-12 * abs(values).max()
-        if not varies.any():
+    for name, variable in posterior.data_vars.items():
+        values = view.draws(str(name)).reshape(chains, draws, -1)
+        varies = np.flatnonzero(np.ptp(values, axis=(0, 1)) > 1e-12 * np.abs(values).max())
+        if not varies.size:
             continue
-        with np.errstate(all="ignore"):
-            r_hat, ess = (f(values.to_dataset())[name].where(varies) for f in (az.rhat, az.ess))
-        place = np.unravel_index(np.nanargmax(r_hat.to_numpy()), r_hat.shape)
-        labels = [show(r_hat[dim].to_numpy()[i]) for dim, i in zip(r_hat.dims, place, strict=True)]
-        rows[name] = (
-            float(r_hat.max()),
-            float(ess.min()),
-            f"{name}[{', '.join(labels)}]" if labels else name,
-        )
+        r_hat, ess = r_hat_and_ess(values[..., varies])
+        dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
+        place = np.unravel_index(varies[r_hat.argmax()], [variable.sizes[dim] for dim in dims])
+        labels = [show(variable[dim].to_numpy()[i]) for dim, i in zip(dims, place, strict=True)]
+        rows[name] = r_hat.max(), ess.min(), f"{name}[{', '.join(labels)}]" if labels else name
     table = pd.DataFrame(rows.values(), list(rows), ["r_hat", "ess", "worst"])
     return Convergence(table, divergences, _problem(view, table, divergences))
 

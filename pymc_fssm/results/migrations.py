@@ -11,9 +11,11 @@ def migrate(description: Json, version: int) -> Json:
 
 
 def _from_format_1(old: Json) -> Json:
-    """Format 1 kept the basis and the stand-ins beside the options, and named other shapes."""
+    """Format 1 kept the basis and the stand-ins beside the options, and had no completed curves."""
     new = {key: value for key, value in old.items() if key not in ("basis", "given")}
     new["model"] = "fssm" if old["model"] == "shape" else old["model"]
     new["options"] = old["options"] | dict.fromkeys(old.get("given", ()), True)
     new["settled"] = {"chosen_basis": old["basis"]} if "basis" in old else {}
-    return new
+    if new["model"] == "fssm":
+        new["settled"] |= {"chosen_priors": old["options"]["priors"], "completed": False}
+    return new | {"coarser": None, "noisy": False, "amounts": None, "implied": None, "time": None}

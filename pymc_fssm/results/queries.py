@@ -1,22 +1,27 @@
 """Curves at any points, bounds from the data, and comparisons of two periods."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_fssm._compat import Result
-from pymc_fssm.arrays import Label
+from pymc_fssm.arrays import Array, Label, Seed
 from pymc_fssm.curves.bounds import mehran_bounds
-from pymc_fssm.data.calendar import make_calendar
+from pymc_fssm.data.alignment import position
+from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import MOST_RESULT_BYTES
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.results.table import measure_draws
+from pymc_fssm.results.measure_draws import MeasureDraws, Money
 from pymc_fssm.results.view import View
+
+_CURVES_SAMPLED = 200
 
 
 def curve(result: Result, x: ArrayLike, *, name: str | None = None) -> xr.DataArray:
-    """Evaluate every drawn curve at any points. These are plain posterior draws.
+    """Evaluate every drawn curve at any points.
 
     Parameters
     ----------
@@ -56,13 +61,13 @@ def gini_bounds(data: LorenzData | Result, *, name: str | None = None) -> pd.Dat
     Returns
     -------
     DataFrame (T, 2)
-        Columns lower and upper, indexed by time; NaN where nothing was observed.
+        Columns lower and upper, indexed by time; NaN where no share was observed.
     """
     if not isinstance(data, LorenzData):
         view = View(data, name)
         view.require_lorenz()
         data = view.data
-    bounds = mehran_bounds(data.cumulative, data.x)
+    bounds = mehran_bounds(data.published, data.x, data.debt > 0)
     return pd.DataFrame(bounds, pd.Index(data.time, name="time"), ["lower", "upper"])
 
 
@@ -72,8 +77,7 @@ def crude_gini(data: LorenzData | Result, *, name: str | None = None) -> pd.Seri
 
 
 def _positions(view: View, *labels: Label) -> list[int]:
-    calendar = make_calendar(list(view.time))
-    return [calendar.find(label) for label in labels]
+    return [position(label, list(view.time.to_numpy())) for label in labels]
 
 
 def prob_increase(
@@ -95,9 +99,8 @@ def prob_increase(
         As in `measures`. Absolute poverty is not offered.
     """
     view = View(result, name)
-    (_, before), (_, after) = measure_draws(
-        view, [measure], _positions(view, start, end), uncertainty
-    )
+    draws = MeasureDraws(view, [measure], uncertainty)
+    before, after = (draws.at(t)[1] for t in _positions(view, start, end))
     if not np.isfinite([before, after]).all():
         raise ValueError(f"{measure} is infinite or undefined for some draws; see measures().")
     return float((after > before).mean())
@@ -124,3 +127,47 @@ def prob_dominates(
     points = np.union1d(np.arange(1, 100) / 100, view.data.x)
     one, other = (curves.kind.value(curves.at(t), points) for t in _positions(view, first, second))
     return float(((one >= other).all(axis=1) & (one > other).any(axis=1)).mean())
+
+
+def sample_incomes(
+    result: Result, time: Label, size: int, random_seed: Seed = None, *, name: str | None = None
+) -> Array:
+    """Draw synthetic incomes for one period, each from a curve of the posterior.
+
+    Parameters
+    ----------
+    result : DataTree or InferenceData
+    time : period label
+    size : int
+        How many incomes.
+    random_seed : seed or Generator, optional
+    name : str, optional
+        Which model, if the result holds several.
+
+    Returns
+    -------
+    ndarray (size,)
+        In the table's money. Where the period has no scale they have a mean of 1, with a warning.
+    """
+    view, rng = View(result, name), np.random.default_rng(random_seed)
+    view.require_lorenz()
+    if not (isinstance(size, int | np.integer) and 1 <= size <= MOST_RESULT_BYTES // 64):
+        raise ValueError(
+            f"size must be a whole number from 1 to {MOST_RESULT_BYTES // 64:,}, not {size}."
+        )
+    curves, (t,) = view.curves(), _positions(view, time)
+    rows, mean = curves.at(t), Money(view, curves).mean(t)
+    if np.isnan(mean).any():
+        warnings.warn(
+            f"{show(time)} has no scale, so incomes are relative to the mean.", stacklevel=2
+        )
+    means = np.broadcast_to(np.nan_to_num(mean, nan=1), len(rows))
+    places = rng.random(size).clip(1e-15)
+    parts = np.array_split(places, min(size, _CURVES_SAMPLED))
+    drawn = rng.integers(len(rows), size=len(parts))
+    return np.concatenate(
+        [
+            means[s] * curves.kind.slope(rows[[s]], p, 1 - p)[0]
+            for s, p in zip(drawn, parts, strict=True)
+        ]
+    )

@@ -8,13 +8,14 @@ import xarray as xr
 
 from pymc_fssm._compat import Result, groups
 from pymc_fssm.components.fitted import Fitted, Horizon
-from pymc_fssm.components.recorder import DESCRIPTION, FORMAT_VERSION
+from pymc_fssm.components.recorder import DESCRIBED, DESCRIPTION, FORMAT_VERSION, choose_prefix
 from pymc_fssm.components.state_space import StateSpace
 from pymc_fssm.curves.basis import Basis
 from pymc_fssm.curves.drawn import DrawnCurves
-from pymc_fssm.data.errors import listed
+from pymc_fssm.data.amounts import Amounts
+from pymc_fssm.data.calendar import show
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.models.registry import find_model
+from pymc_fssm.models.registry import find_saved
 from pymc_fssm.results.migrations import migrate
 
 
@@ -36,32 +37,50 @@ def prefixes(datasets: dict[str, xr.Dataset]) -> list[str]:
     return [mark.removesuffix(DESCRIPTION) for mark in marks]
 
 
+def _with_dimension(dataset: xr.Dataset, dim: str) -> xr.Dataset:
+    """Give back a dimension that was selected away, to the variables that had it."""
+    if dim in ("chain", "draw"):
+        return dataset.expand_dims(dim)
+    raise ValueError(
+        f"Selecting one period drops its dimension. Select it as a list: sel({dim}=[...])."
+    )
+
+
 class View:
     """The specification, draws and data of the model called `name`, or of the only one."""
 
     def __init__(self, result: Result, name: str | None = None) -> None:
         self._groups = groups(result)
-        found = {prefix.rstrip("_:"): prefix for prefix in prefixes(self._groups)}
-        if name is None and len(found) == 1:
-            name = next(iter(found))
-        if (name or "") not in found:
-            raise ValueError(
-                f"Say which model with name=; this result has {listed(map(repr, found))}."
-            )
-        self._prefix = found[name or ""]
+        self._prefix = choose_prefix(prefixes(self._groups), name)
         mark = self._groups["constant_data"][self._prefix + DESCRIPTION]
-        self.description = migrate(json.loads(str(mark[mark.dims[0]].item())), int(mark.item()))
-        self.specification = find_model(self.description["model"]).from_json(self.description)
-        self.posterior = self.group("posterior")
+        self.format = int(mark.item())
+        self.description = migrate(json.loads(str(mark[mark.dims[0]].item())), self.format)
+        self.specification = find_saved(self.description["model"]).from_json(self.description)
+        # Draws from the prior are a result too.
+        self.posterior = self.group("posterior" if "posterior" in self._groups else "prior")
         self.sample_stats = self._groups.get("sample_stats", xr.Dataset())
-        self.data = self._read_data()
-        self.fitted = Fitted(self.posterior, self.group("constant_data"), self.data)
+        if not {"chain", "draw", "time"} <= set(self.posterior.dims):
+            raise ValueError(
+                "This result has no draws of the model over chain, draw and time, in a posterior "
+                "or a prior group. Pass it with those dimensions."
+            )
+        constants, observed = self.group("constant_data"), self.group("observed_data")
+        if "forecast" not in self.posterior.attrs:  # the posterior alone may have been sliced
+            time = {"time": self.posterior["time"]}
+            observed = observed.sel(time)
+            constants = constants.sel(time) if "time" in constants.dims else constants
+        self.data = self._read_data(observed["y"])
+        self.fitted = Fitted(self.posterior, constants, self.data)
         self.draws = self.fitted.draws
 
     def group(self, name: str) -> xr.Dataset:
         """Return a group with the prefix taken off its names; empty if there is no such group."""
         dataset = self._groups.get(name, xr.Dataset())
         dataset = dataset[[v for v in dataset.data_vars if str(v).startswith(self._prefix)]]
+        # Selecting a single chain, draw or period drops its dimension.
+        for dim in ("chain", "draw", self.description["dim_prefix"] + "time"):
+            if dim in dataset.coords and dim not in dataset.dims:
+                dataset = _with_dimension(dataset, dim)
         plain = {v: str(v).removeprefix(self._prefix) for v in dataset.data_vars}
         prefix = self.description["dim_prefix"]
         dims = {d: str(d).removeprefix(prefix) for d in dataset.dims}
@@ -79,16 +98,22 @@ class View:
         names = {dim: f"{prefix}{dim}" for dim in dataset.dims if dim not in ("chain", "draw")}
         return dataset.rename(names | {name: f"{self._prefix}{name}" for name in dataset.data_vars})
 
-    def _read_data(self) -> LorenzData:
-        y, means = self.group("observed_data")["y"], self.description["mean_income"]
-        time = y["time"].to_numpy()
+    def _read_data(self, y: xr.DataArray) -> LorenzData:
+        time, stored = y["time"].to_numpy(), {key: self.description[key] for key in DESCRIBED}
+        labels = tuple(time if time.dtype.kind == "M" else time.tolist())
+        whole = self.description["time"] or list(map(show, labels))
+        places = {label: row for row, label in enumerate(whole)}
+        rows = [places[show(label)] for label in labels]
+        self.is_slice = rows != list(range(len(whole)))
+        for key in ("mean_income", "coarser", "implied"):
+            stored[key] = stored[key] and np.array(stored[key])[rows]
+        if stored["amounts"]:
+            stored["amounts"] = Amounts(
+                **{k: np.array(v)[rows] for k, v in stored["amounts"].items()}
+            )
+        stored["notes"] = tuple(stored["notes"])
         return LorenzData(
-            y.to_numpy(),
-            y["point"].to_numpy(),
-            tuple(time if time.dtype.kind == "M" else time.tolist()),
-            tuple(self.description["notes"]),
-            self.description["rounding"],
-            None if means is None else np.array(means),
+            y.transpose("time", ...).to_numpy(), y["point"].to_numpy(), labels, **stored
         )
 
     @property
@@ -114,9 +139,11 @@ class View:
         return self.specification.state_space(fitted, Horizon(rng))
 
     def require_fit(self) -> None:
-        """Raise if the result is a forecast."""
+        """Raise if the result is a forecast, or has lost some of its periods."""
         if self.fitted.is_forecast:
             raise ValueError("This is a forecast; pass the fit that it came from.")
+        if self.is_slice:
+            raise ValueError("This result holds only some of its periods; pass the whole fit.")
 
     def require_lorenz(self) -> None:
         """Raise unless the curves are Lorenz curves."""

@@ -1,16 +1,33 @@
 """What the steps that work on this package's own variables have in common."""
 
+import logging
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods.compound import Competence
+from pymc.step_methods.compound import BlockedStep, Competence
 from pytensor.tensor import TensorVariable
 
 from pymc_fssm._compat import ChainStep
+from pymc_fssm.arrays import Json, Seed
 from pymc_fssm.steps.block import Block, find
+from pymc_fssm.steps.wiring import Wiring
 from pymc_fssm.steps.workspace import Point, Workspace
+
+Variables: TypeAlias = "Sequence[TensorVariable] | TensorVariable | None"
+# PyMC's logger, so that a line stands beside its list of steps.
+log = logging.getLogger("pymc")
+
+
+def as_random(model: pm.Model, variables: Variables) -> list[TensorVariable]:
+    """Return the random variables that a user means; `sigma` and `nu` stand for their squares."""
+    found = []
+    for variable in variables if isinstance(variables, Sequence) else [variables]:
+        rv = model.values_to_rvs.get(variable, variable)
+        is_root = rv in model.deterministics and f"{rv.name}2" in model.named_vars
+        found.append(model.named_vars[f"{rv.name}2"] if is_root else rv)
+    return found
 
 
 class OwnVariablesStep(ChainStep):
@@ -20,85 +37,116 @@ class OwnVariablesStep(ChainStep):
     roles: ClassVar[frozenset[str]]
     likelihoods: ClassVar[tuple[str | None, ...]]
 
+    def __new__(cls, *args: object, **kwargs: object) -> BlockedStep:
+        """Give `pm.sample` another step if this one cannot serve a copied model.
+
+        `competence` sees a variable alone, and a copy does not lead to its model.
+        """
+        if kwargs.get("initial_point") is not None and kwargs.get("vars") is not None:
+            model = pm.modelcontext(kwargs.get("model"))
+            for block in {find(rv).block for rv in as_random(model, kwargs["vars"]) if find(rv)}:  # type: ignore[union-attr]
+                wiring = Wiring(model, block)
+                if reason := cls.objection(wiring, set(cls.roles)):
+                    shared = {key: kwargs[key] for key in ("vars", "initial_point")}
+                    return cls.successor(wiring, reason)(model=model, **shared)
+        return super().__new__(cls, *args, **kwargs)
+
     def __init__(
         self,
-        vars: Sequence[TensorVariable] | TensorVariable | None = None,
+        vars: Variables = None,
         *,
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: Seed = None,
         initial_point: Point | None = None,
-        compile_kwargs: dict[str, Any] | None = None,
+        compile_kwargs: Json | None = None,
         blocked: bool = True,
     ) -> None:
-        self.model = model = pm.modelcontext(model)
+        self.model, own_name = pm.modelcontext(model), type(self).__name__
+        self.compile_kwargs = compile_kwargs or {}
         if vars is None:
-            vars = [rv for rv in model.free_RVs if not self._objection(rv)]
+            vars = [rv for rv in self.model.free_RVs if self._takes(rv)]
             if not vars:
-                raise ValueError(
-                    f"The model has no variable that {type(self).__name__} can update."
-                )
+                raise ValueError(f"The model has no variable that {own_name} can update.")
         self.vars: list[TensorVariable] = []
-        claimed: dict[Block, set[str]] = {}
-        for variable in vars if isinstance(vars, Sequence) else [vars]:
-            rv = model.values_to_rvs.get(variable, variable)
-            if rv in model.deterministics and f"{rv.name}2" in model.named_vars:
-                rv = model[f"{rv.name}2"]  # sigma and nu stand for their squares
-            if objection := self._objection(rv):
-                raise ValueError(f"{type(self).__name__} cannot update {rv.name}: {objection}")
-            block, role, *_ = find(rv)  # type: ignore[misc]
-            claimed.setdefault(block, set()).add(role)
-            self.vars.append(model.rvs_to_values[rv])
-        self.prepare(claimed, compile_kwargs or {})
+        self.claimed: dict[Block, set[str]] = {}
+        for rv in as_random(self.model, vars):
+            if (mark := find(rv)) is None:
+                raise ValueError(
+                    f"{own_name} cannot update {rv.name}: it was not made by fssm_lorenz, fssm or "
+                    "ar1_path. Leave it to NUTS."
+                )
+            if not self._takes(rv):
+                raise ValueError(
+                    f"{own_name} cannot update {rv.name}: that is another step's variable. Leave "
+                    "it out, and pm.sample will assign it."
+                )
+            self.claimed.setdefault(mark.block, set()).add(mark.role)
+            self.vars.append(self.model.rvs_to_values[rv])
+        self._term_count = -1
         self.set_rng(np.random.default_rng(rng))
 
     @classmethod
-    def _objection(cls, rv: TensorVariable) -> str | None:
-        found = find(rv)
-        if found is None:
-            return "it was not made by fssm_lorenz, fssm or ar1_path. Leave it to NUTS."
-        block, role, model, _ = found
-        if role not in cls.roles or block.likelihood not in cls.likelihoods:
-            return "that is another step's variable. Leave it out, and pm.sample will assign it."
-        disturbed = block.disturbed(model)
-        # A step that moves the path with its parameters needs the path's conditional too.
-        cause = disturbed.get(role) or ("state" in cls.roles and disturbed.get("state"))
-        if cause:
-            return f"{cause} changes its conditional distribution. Leave it to NUTS."
-        if "transition" in block.given and (
-            cls.name != "joint_laplace" or role not in ("state", "nu2")
-        ):
-            return "in a vector autoregression JointLaplaceStep takes the state, and NUTS the rest."
+    def _takes(cls, rv: TensorVariable) -> bool:
+        mark = find(rv)
+        return bool(mark and mark.role in cls.roles and mark.block.likelihood in cls.likelihoods)
+
+    @classmethod
+    def objection(cls, wiring: Wiring, roles: set[str]) -> str | None:
+        """Say why the step cannot update these roles of a block in its model, if it cannot."""
+        if damage := wiring.damage():
+            return damage
+        if "lift" in wiring.block.names:
+            return "only JointLaplaceStep takes a vector autoregression"
+        if read := sorted(roles & wiring.readers.keys()):
+            return f"{wiring.readers[read[0]]} depends on {wiring.block.names[read[0]]}"
         return None
+
+    @classmethod
+    def successor(cls, wiring: Wiring, reason: str) -> type[BlockedStep]:
+        """Return the kind of step that serves where this one objects, and log why."""
+        log.warning(f"{cls.__name__} gives way to NUTS, since {reason}. The result is exact.")
+        return pm.NUTS
 
     @classmethod
     def competence(cls, var: TensorVariable, has_grad: bool = False) -> Competence:
         """Claim only what a builder of this package assigned to this step."""
-        if (found := find(var)) and found.block.steps.get(found.role) == cls.name:
-            if found.step():
-                return Competence.IDEAL
-            found.explain()
-        return Competence.INCOMPATIBLE
-
-    def prepare(self, claimed: dict[Block, set[str]], compile_kwargs: dict[str, Any]) -> None:
-        """Set up for the roles claimed in each block."""
-        self.workspaces = [
-            Workspace(self.model, block, own, compile_kwargs) for block, own in claimed.items()
-        ]
+        mark = find(var)
+        return Competence.IDEAL if mark and mark.step == cls.name else Competence.INCOMPATIBLE
 
     def start_chain(self) -> None:
-        """Forget the previous chain."""
-        self.tune, self.started = True, False
+        """Forget the previous chain, and look again if terms were added since the step was made."""
+        self.tune, self.started, root = True, False, self.model.root
+        if (count := len(root.basic_RVs) + len(root.potentials)) != self._term_count:
+            wirings = [(Wiring(root, block), roles) for block, roles in self.claimed.items()]
+            for wiring, roles in wirings:
+                if reason := self.objection(wiring, roles):
+                    raise ValueError(
+                        f"{type(self).__name__} cannot update these variables: {reason}. Leave "
+                        "the step out, and pm.sample will find one that can."
+                    )
+            self.prepare(wirings)
+            self._term_count = count
+
+    def prepare(self, claimed: list[tuple[Wiring, set[str]]]) -> None:
+        """Set up for the roles claimed in each block."""
+        self.workspaces = [Workspace(*own, self.compile_kwargs) for own in claimed]
 
     def update(self, workspace: Workspace, point: Point) -> None:
-        """Draw new values of the step's roles into `workspace`."""
+        """Draw new values of the step's roles into `point`."""
         raise NotImplementedError
 
-    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+    def start(self, workspace: Workspace, point: Point) -> None:
+        """Move a new chain's `point` away from the other chains'."""
+        # Another term may rule out the place that the scatter picks; a user's path is observed.
+        if not workspace.wiring.terms or workspace.block.likelihood is None:
+            workspace.scatter(point, self.rng)
+
+    def step(self, point: Point) -> tuple[Point, list[Json]]:
         """Return the next point and the step's statistics."""
         point = dict(point)
         for workspace in self.workspaces:
             if not self.started:
-                workspace.scatter(point, self.rng)
+                self.start(workspace, point)
             workspace.read(point)
             self.update(workspace, point)
         self.started = True

@@ -1,18 +1,19 @@
-"""What a model builder tells the steps, and which variables they may therefore claim."""
+"""What a model builder tells the steps, and how it travels with the variables."""
 
-import logging
+import copy
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
-from pytensor.graph.traversal import ancestors
+from pytensor.compile.builders import OpFromGraph
 from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Array
 
-# PyMC's logger, so that the line stands beside its list of steps.
-_log = logging.getLogger("pymc")
+# Roles whose values, as PyMC holds them, are standard normals that the package's own terms
+# do not involve.
+NORMALS = ("basis_departure", "changing_shape", "lasting_shape")
 
 
 def placeholder_path(periods: int, components: int) -> Array:
@@ -33,8 +34,7 @@ class Block:
 
     names: dict[str, str]
     steps: dict[str, str]  # role: the step that pm.sample picks
-    # Arrays, or the names of expressions: stand-ins for "mu", "phi", "sigma" and "nu", and a
-    # vector autoregression's "transition" and "covariance".
+    # Arrays, or the names of expressions: stand-ins for "mu", "phi", "sigma" and "nu".
     given: dict[str, Array | str] = field(default_factory=dict)
     design: Array = field(default_factory=lambda: np.ones((0, 1)))  # (T, 1 + P)
     hyper: Array = field(default_factory=lambda: np.ones((0, 2, 0)))  # (R, 2, D)
@@ -44,23 +44,22 @@ class Block:
     basis_values: Array = field(default_factory=lambda: np.ones((0, 0)))  # (K, L)
     covariance: Array | None = None  # (T, K, K), of the noise at nu = 1; None is the identity
 
-    def attach(self, model: pm.Model) -> None:
-        """Mark the variables, so that a step given one of them finds the rest."""
-        for role, name in self.names.items():
-            model[name].tag.fssm_mark = Mark(self, role, model, model[name])
+    # For each role, how the builder's model names its value: this shows the transform.
+    values: dict[str, str] = field(default_factory=dict)
 
-    def disturbed(self, model: pm.Model) -> dict[str, str]:
-        """Map each role that some other term of the model depends on to that term's name."""
-        own = [*self.names.values(), self.observed]
-        terms = [(rv, rv.owner.inputs) for rv in model.basic_RVs if rv.name not in own]
-        terms += [(potential, [potential]) for potential in model.potentials]
-        found: dict[str, str] = {}
-        for term, inputs in terms:
-            parents = set(ancestors(inputs, blockers=model.basic_RVs))
-            found |= {
-                role: term.name for role, name in self.names.items() if model[name] in parents
-            }
-        return found
+    def attach(self, model: pm.Model) -> None:
+        """Mark the variables, so that a step given one of them finds the rest.
+
+        The mark is on a private copy of each variable's Op, since only that survives every way
+        in which PyMC copies a model.
+        """
+        for role, name in self.names.items():
+            variable = model[name]
+            self.values[role] = model.rvs_to_values[variable].name
+            if not isinstance(variable.owner.op, OpFromGraph):  # which no other variable shares
+                variable.owner.op = copy.copy(variable.owner.op)
+            variable.owner.op.fssm_mark = Mark(self, role)
+            variable.tag.fssm_home = model.root
 
 
 class Mark(NamedTuple):
@@ -68,31 +67,20 @@ class Mark(NamedTuple):
 
     block: Block
     role: str
-    model: pm.Model
-    variable: TensorVariable
 
+    @property
     def step(self) -> str | None:
-        """Name the step that `pm.sample` should give the variable to; None leaves it to NUTS."""
-        disturbed = self.block.disturbed(self.model)
-        if self.block.likelihood is None:
-            disturbed.pop("state", None)  # the path is there to be observed
-        cause = disturbed.get(self.role) or disturbed.get("state")
-        return None if cause else self.block.steps.get(self.role)
-
-    def explain(self) -> None:
-        """Log why the variable goes to NUTS, if another term of the model is the reason."""
-        if cause := self.block.disturbed(self.model).get(self.role):
-            rest = " and its parameters" if self.role == "state" else ""
-            _log.warning(
-                f"{cause} depends on {self.variable.name}, so NUTS samples it{rest} "
-                "in place of the pymc-fssm steps. The result is exact, but may mix slowly."
-            )
+        """The name of the step that the builder chose; None is NUTS."""
+        return self.block.steps.get(self.role)
 
 
 def find(variable: TensorVariable) -> Mark | None:
-    """Return the mark of a variable that this package made.
+    """Return the mark of a variable that this package made, or of a copy of one."""
+    mark = variable.owner and getattr(variable.owner.op, "fssm_mark", None)
+    return mark if mark and mark.block.names[mark.role] == variable.name else None
 
-    A copy, as `pm.do` makes, keeps the mark but may stand in another model: it is not ours.
-    """
-    mark = getattr(variable.tag, "fssm_mark", None)
-    return mark if mark and mark.variable is variable else None
+
+def home(variable: TensorVariable) -> pm.Model | None:
+    """Return the model that a marked variable was built in; None if the variable is a copy."""
+    model = getattr(variable.tag, "fssm_home", None)
+    return model if model is not None and model.named_vars.get(variable.name) is variable else None

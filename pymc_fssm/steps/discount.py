@@ -1,14 +1,13 @@
 """Exact draws from the dynamic linear model with discounted variances."""
 
-from typing import Any
-
 import numpy as np
+from pymc.step_methods.compound import BlockedStep
 
 from pymc_fssm.arrays import Json
 from pymc_fssm.kernels.discount import draw_discounted
 from pymc_fssm.steps.base import OwnVariablesStep
-from pymc_fssm.steps.block import Block
-from pymc_fssm.steps.workspace import Point
+from pymc_fssm.steps.wiring import Wiring
+from pymc_fssm.steps.workspace import Point, observed_values
 
 
 class DiscountStep(OwnVariablesStep):
@@ -18,16 +17,24 @@ class DiscountStep(OwnVariablesStep):
     roles = frozenset({"state", "covariance"})
     likelihoods = ("discount",)
 
-    def prepare(self, claimed: dict[Block, set[str]], compile_kwargs: dict[str, Any]) -> None:
-        """Keep the blocks; they have no parameter table."""
-        self.blocks = list(claimed)
+    @classmethod
+    def successor(cls, wiring: Wiring, reason: str) -> type[BlockedStep]:
+        """Refuse: NUTS would sample a flat density."""
+        raise ValueError(
+            f"The discounted DLM has no density, so it must stand by itself, but {reason}. Use "
+            "variance='constant'."
+        )
 
-    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+    def prepare(self, claimed: list[tuple[Wiring, set[str]]]) -> None:
+        """Keep the blocks; they have no parameter table."""
+        self.blocks = [wiring.block for wiring, _ in claimed]
+
+    def step(self, point: Point) -> tuple[Point, list[Json]]:
         """Return the point with a new draw; it is independent unless single cells are missing."""
         point = dict(point)
         for block in self.blocks:
             state, covariance = (block.names[role] for role in ("state", "covariance"))
-            values = np.array(self.model.rvs_to_values[self.model[block.observed]].get_value())
+            values = np.array(observed_values(self.model.root, block))
             settings: Json = {key: np.asarray(value)[()] for key, value in block.given.items()}
             if not self.started:
                 point[state] = np.broadcast_to(block.given["start"], values.shape).copy()

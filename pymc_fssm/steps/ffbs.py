@@ -1,18 +1,18 @@
 """Forward filtering, backward sampling for a Gaussian path in any model."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
-from pymc.step_methods.compound import Competence
+from pymc.step_methods.compound import BlockedStep, Competence
 from pytensor.tensor import TensorVariable
 
 from pymc_fssm._compat import ChainStep
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, Json, Seed
 from pymc_fssm.kernels.scalar_path import draw_tridiagonal
-from pymc_fssm.steps.block import find
+from pymc_fssm.steps.base import Variables, as_random, log
+from pymc_fssm.steps.block import find, home
 from pymc_fssm.steps.workspace import Point
 
 
@@ -38,51 +38,70 @@ class FFBSStep(ChainStep):
 
     name = "ffbs"
 
+    def __new__(cls, *args: object, **kwargs: object) -> BlockedStep:
+        """Give `pm.sample` NUTS for a copied model's path that proves not to be Gaussian."""
+        if kwargs.get("initial_point") is not None and (variables := kwargs.get("vars")):
+            model = pm.modelcontext(kwargs.get("model"))
+            try:
+                if not all(map(home, as_random(model, variables))):
+                    cls(variables, model=model)
+            except NotGaussianError:
+                return pm.NUTS(variables, model=model, initial_point=kwargs["initial_point"])
+        return super().__new__(cls, *args, **kwargs)
+
     def __init__(
         self,
-        vars: Sequence[TensorVariable] | TensorVariable | None = None,
+        vars: Variables = None,
         *,
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: Seed = None,
         initial_point: Point | None = None,
-        compile_kwargs: dict[str, Any] | None = None,
+        compile_kwargs: Json | None = None,
         blocked: bool = True,
     ) -> None:
-        model = pm.modelcontext(model)
+        model = pm.modelcontext(model).root
         if vars is None:
             vars = [rv for rv in model.free_RVs if self._is_offered(rv)]
         given = vars if isinstance(vars, Sequence) else [vars]
         self.vars = [model.rvs_to_values.get(variable, variable) for variable in given]
         if not given or any(v not in model.value_vars or v.ndim not in (1, 2) for v in self.vars):
             raise ValueError("Give FFBSStep the latent path, a free variable (T,) or (T, D).")
-        log_density = model.logp()
+        self.model, self.compile_kwargs, self._term_count = model, compile_kwargs or {}, -1
+        self.set_rng(np.random.default_rng(0))
+        self.step(initial_point or model.initial_point())  # refuse now rather than in a worker
+        self.rng = np.random.default_rng(rng)
+
+    def start_chain(self) -> None:
+        """Compile the gradients, and again if terms were added since."""
+        model = self.model
+        if (count := len(model.basic_RVs) + len(model.potentials)) == self._term_count:
+            return
+        log_density, self._term_count = model.logp(), count
         self.gradients = {
             path.name: model.compile_fn(
                 pytensor.grad(log_density, path),
                 inputs=model.value_vars,
                 on_unused_input="ignore",
-                **(compile_kwargs or {}),
+                **self.compile_kwargs,
             )
             for path in self.vars
         }
-        self.rng = np.random.default_rng(0)
-        self.step(initial_point or model.initial_point())  # refuse now rather than in a worker
-        self.rng = np.random.default_rng(rng)
 
     @staticmethod
     def _is_offered(rv: TensorVariable) -> bool:
         found = find(rv)
-        return bool(found and found.block.steps.get(found.role) == FFBSStep.name)
+        return bool(found and found.step == FFBSStep.name)
 
     @classmethod
     def competence(cls, var: TensorVariable, has_grad: bool = False) -> Competence:
         """Claim a path made by `ar1_path`, if its conditional is Gaussian."""
-        if not (has_grad and (found := find(var)) and cls._is_offered(var)):
+        if not (has_grad and cls._is_offered(var)):
             return Competence.INCOMPATIBLE
         try:
-            cls([var], model=found.model)
+            if (model := home(var)) is not None:
+                cls([var], model=model)
         except NotGaussianError:
-            found.explain()
+            log.warning(f"{var.name} is not observed with normal errors, so NUTS samples it.")
             return Competence.INCOMPATIBLE
         return Competence.IDEAL
 
@@ -117,7 +136,7 @@ class FFBSStep(ChainStep):
             )
         return moved(change)
 
-    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+    def step(self, point: Point) -> tuple[Point, list[Json]]:
         """Return the point with each path redrawn."""
         point = dict(point)
         for name in self.gradients:

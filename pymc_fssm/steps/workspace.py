@@ -1,84 +1,121 @@
 """Carry a block's values between PyMC's point and the kernels' arrays."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import pymc as pm
+from pytensor.compile import SharedVariable
+from pytensor.graph.basic import Constant
 
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, Json
 from pymc_fssm.curves.selection import convex_least_squares
 from pymc_fssm.kernels.autoregression import MEAN, NOISE, PERSISTENCE, SCALE, Dynamics
-from pymc_fssm.kernels.vector import precision_bands
-from pymc_fssm.steps.block import Block, placeholder_path
+from pymc_fssm.kernels.joint import Evidence
+from pymc_fssm.steps.block import NORMALS, Block, placeholder_path
+from pymc_fssm.steps.wiring import Wiring
 
 Point = dict[str, np.ndarray]
 
-# Where each role sits in the kernels' parameter table.
-_ROWS: dict[str, Any] = {
-    "phi": PERSISTENCE,
-    "sigma2": SCALE,
-    "nu2": NOISE,
-    "mu": MEAN,
-    "effects": slice(MEAN + 1, None),
+
+def observed_values(model: pm.Model, block: Block) -> Array:
+    """Return the block's data (T, K) as they are now, without copying them."""
+    data = model.rvs_to_values[model.named_vars[block.observed]]
+    if isinstance(data, SharedVariable):
+        return data.get_value(borrow=True, return_internal_type=True)
+    return data.data if isinstance(data, Constant) else data.eval(mode="FAST_COMPILE")
+
+
+def table_cells(block: Block) -> dict[str, tuple]:
+    """Return where each role sits in the kernels' parameter table."""
+    rows, _, components = block.hyper.shape
+    after_effects = MEAN + block.design.shape[1]
+    below = np.tril_indices(components, -1)
+    return {
+        "phi": (PERSISTENCE,),
+        "sigma2": (SCALE,),
+        "nu2": (NOISE, 0),
+        "mu": (MEAN,),
+        "effects": (slice(MEAN + 1, after_effects),),
+        "lift": (slice(after_effects, after_effects + components),),
+        "loading": (rows - components + below[0], below[1]),
+    }
+
+
+# From the value that PyMC samples to what the kernels hold, and back; other roles need neither.
+_SCALE = (lambda value: np.exp(0.5 * value), lambda scale: 2 * np.log(scale))
+_TRANSFORMS: dict[str, tuple[Callable, Callable]] = {
+    "phi": (lambda value: np.tanh(0.5 * value), lambda phi: 2 * np.arctanh(phi)),
+    "sigma2": _SCALE,
+    "nu2": _SCALE,
+    "shocks": (np.exp, np.log),
 }
 
 
 class Workspace:
     """The kernels' view of one block, for a step that updates `roles`."""
 
-    def __init__(
-        self, model: pm.Model, block: Block, roles: set[str], compile_kwargs: dict[str, Any]
-    ) -> None:
-        self.block, self.roles = block, roles
-        self.names = {
-            role: model.rvs_to_values[model[name]].name
-            for role, name in block.names.items()
-            if role in (*_ROWS, "state", "shocks")
-        }
+    def __init__(self, wiring: Wiring, roles: set[str], compile_kwargs: Json) -> None:
+        self.wiring, self.block, self.roles = wiring, wiring.block, roles
+        block, model = wiring.block, wiring.model
+        self.names = {role: value.name for role, value in wiring.values.items()}
+        self.cells = table_cells(block)
+        # The roles that the kernels' arrays hold; the mixture's step reads its variances itself.
+        apart = {*NORMALS, *wiring.orphans, *(["nu2"] if block.likelihood == "mixture" else [])}
+        self.held = [role for role in self.names if role not in apart]
         periods, (rows, _, components) = len(block.design), block.hyper.shape
         self.path = np.zeros((periods, components))
         self.parameters = np.zeros((rows, components))
         self.parameters[[SCALE, NOISE]] = 1  # where the user gives them, they enter as arrays
-        free = np.zeros(rows, dtype=bool)
-        for role in roles & _ROWS.keys():
-            free[_ROWS[role]] = True
         self.dynamics = Dynamics(
             design=np.ascontiguousarray(block.design),
             offset=np.zeros_like(self.path),
             precision=np.ones_like(self.path),
             shocks=np.ones(periods),
             hyper=block.hyper,
-            free=free,
+            free=self.free_rows(roles),
             tail_df=block.tail_df if "shocks" in roles else 0.0,
         )
-        self.bands: Array | None = None
         self.noise: Array | float = 1.0
-        self.data = None if block.observed is None else model.rvs_to_values[model[block.observed]]
-        self.values, self.gram, self.observations = np.zeros((0, 0)), np.zeros((0, 0, 0)), 0.0
-        self._source = None
-        symbolic = {key: model[name] for key, name in block.given.items() if isinstance(name, str)}
-        self._accept(
-            {key: value for key, value in block.given.items() if not isinstance(value, str)}
-        )
-        self._live = list(symbolic)
-        if symbolic:
+        self.values, self._source = np.zeros((0, 0)), np.zeros((0, 0))
+        nothing = np.zeros((0, components + 1, components + 1))
+        self.evidence = Evidence(nothing, 0.0, nothing)
+        self._live = [key for key, value in block.given.items() if isinstance(value, str)]
+        for key, value in block.given.items():
+            if not isinstance(value, str):
+                self._accept(key, value)
+        expressions = [model.named_vars[block.given[key]] for key in self._live]
+        if expressions := [*expressions, *wiring.fixed.values()]:
             self._evaluate = model.compile_fn(
-                model.replace_rvs_by_values(list(symbolic.values())),
+                model.replace_rvs_by_values(expressions),
                 inputs=model.value_vars,
                 on_unused_input="ignore",
                 **compile_kwargs,
             )
 
-    def _accept(self, given: dict[str, Array]) -> None:
-        if "mu" in given:
-            self.dynamics.offset[:] = given["mu"]
-        if "phi" in given:
-            self.parameters[PERSISTENCE] = given["phi"]
-        if "sigma" in given:
-            self.dynamics.precision[:] = given["sigma"] ** -2.0
-        self.noise = given.get("nu", self.noise)
-        if "transition" in given:
-            self.bands = precision_bands(given["transition"], given["covariance"], len(self.path))
+    def free_rows(self, roles: set[str]) -> np.ndarray:
+        """Mark the rows (R,) of the parameter table that belong to `roles`."""
+        free = np.zeros(len(self.parameters), dtype=bool)
+        for role in roles & self.cells.keys() - self.wiring.orphans:
+            free[self.cells[role][0]] = True
+        return free
+
+    def _accept(self, stand_in: str, value: Array) -> None:
+        if stand_in == "mu":
+            self.dynamics.offset[:] = value
+        elif stand_in == "phi":
+            self.parameters[PERSISTENCE] = value
+        elif stand_in == "sigma":
+            self.dynamics.precision[:] = value**-2.0
+        else:
+            self.noise = value
+
+    def _hold(self, role: str, value: Array) -> None:
+        if role == "state":
+            self.path[:] = value.reshape(self.path.shape)
+        elif role == "shocks":
+            self.dynamics.shocks[:] = value
+        else:
+            self.parameters[self.cells[role]] = value
 
     def _summarise_data(self) -> None:
         """Reduce each period to the Gram matrix of its standardised gaps to the basis curves."""
@@ -94,50 +131,53 @@ class Workspace:
             both = seen[:, :, None] & seen[:, None, :]
             covariance = np.where(both, self.block.covariance, np.eye(seen.shape[1]))
             gaps = np.linalg.solve(np.linalg.cholesky(covariance), gaps)
-        self.gram, self.observations = gaps.transpose(0, 2, 1) @ gaps, float(seen.sum())
+        self.evidence = self.evidence._replace(gram=gaps.mT @ gaps, observations=float(seen.sum()))
 
     def read(self, point: Point) -> None:
         """Load the block's values, the user's expressions and the data, all as they are now."""
-        if self._live:
-            self._accept(dict(zip(self._live, self._evaluate(point), strict=True)))
-        if self.data is not None:
-            values = self.data.get_value(borrow=True, return_internal_type=True)
-            if values is not self._source or "nu" in self._live:
-                self._source, self.values = values, np.ma.filled(values, np.nan)
+        if self._live or self.wiring.fixed:
+            values = iter(self._evaluate(point))
+            for key in self._live:
+                self._accept(key, next(values))
+            for role in self.wiring.fixed:
+                self._hold(role, next(values))
+        if self.block.observed is not None:
+            source = observed_values(self.wiring.model, self.block)
+            if source is not self._source or "nu" in self._live:
+                self._source, self.values = source, np.ma.filled(source, np.nan)
                 self._summarise_data()
-        for role, name in self.names.items():
-            value = point[name]
-            if role == "state":
-                self.path[:] = value.reshape(self.path.shape)
-            elif role == "shocks":
-                self.dynamics.shocks[:] = np.exp(value)
-            elif role == "phi":
-                self.parameters[PERSISTENCE] = np.tanh(0.5 * value)
-            elif role in ("sigma2", "nu2"):
-                if role == "sigma2" or value.ndim == 0:  # the mixture's step reads its own
-                    self.parameters[_ROWS[role]] = np.exp(0.5 * value)
-            else:
-                self.parameters[_ROWS[role]] = value
+        self.load(point)
 
-    def _transformed(self, role: str) -> Any:
-        if role == "state":
-            return self.path
-        if role == "shocks":
-            return np.log(self.dynamics.shocks)
-        value = self.parameters[_ROWS[role]]
-        if role == "phi":
-            return 2 * np.arctanh(value)
-        if role in ("sigma2", "nu2"):
-            return 2 * np.log(value[0] if role == "nu2" else value)
-        return value
+    def load(self, point: Point) -> None:
+        """Load the block's own values alone."""
+        for role in self.held:
+            value = point[self.names[role]]
+            self._hold(role, _TRANSFORMS[role][0](value) if role in _TRANSFORMS else value)
 
     def write(self, point: Point, roles: set[str]) -> None:
         """Store `roles` in `point`, transformed as PyMC keeps them."""
-        for role in roles:
+        for role in roles.intersection(self.held):
+            if role in self.cells:
+                value = self.parameters[self.cells[role]]
+            else:
+                value = self.path if role == "state" else self.dynamics.shocks
+            value = _TRANSFORMS[role][1](value) if role in _TRANSFORMS else value
             old = point[self.names[role]]
-            point[self.names[role]] = np.array(self._transformed(role), old.dtype).reshape(
-                old.shape
-            )
+            point[self.names[role]] = np.array(value, old.dtype).reshape(old.shape)
+
+    def redraw_idle(self, point: Point, rng: np.random.Generator) -> None:
+        """Draw from their priors those of the step's variables that no other term involves."""
+        for role, name in self.names.items():
+            if role not in self.roles or role in self.wiring.readers:
+                continue
+            if role in NORMALS:
+                point[name] = rng.standard_normal(point[name].shape, point[name].dtype)
+            elif role in self.wiring.orphans:
+                row, *column = self.cells[role]
+                shape, scale = self.block.hyper[row, :, *column]
+                # On the log scale, since a gamma variable of a tiny shape underflows.
+                logs = np.log(rng.gamma(shape + 1)) - rng.exponential(1 / shape)
+                point[name] = np.array(np.log(scale) - logs, point[name].dtype)
 
     def scatter(self, point: Point, rng: np.random.Generator) -> None:
         """Replace default initial values by widely dispersed ones; keep the user's own.
@@ -148,20 +188,21 @@ class Workspace:
         shape = self.path.shape
         if not np.allclose(self.path, placeholder_path(*shape)):
             return
+        gram, observations, _ = self.evidence
         block, table, hyper = self.block, self.parameters, self.block.hyper
         untouched = {"state"} | {
             role
             for role, default in (("mu", hyper[MEAN, 0]), ("phi", 0.0))
-            if role in self.names and np.allclose(table[_ROWS[role]], default)
+            if role in self.names and np.allclose(table[self.cells[role]], default)
         }
-        for role in {"sigma2", "nu2"} & self.names.keys():
-            shape_, scale = hyper[_ROWS[role]]
-            default = scale / np.where(shape_ > 1, shape_ - 1, shape_ + 1)
-            if np.allclose(table[_ROWS[role]] ** 2, default, atol=0):
+        for role in {"sigma2", "nu2"} & self.names.keys() - self.wiring.orphans:
+            prior_shape, scale = hyper[self.cells[role][0]]
+            default = scale / np.where(prior_shape > 1, prior_shape - 1, prior_shape + 1)
+            if np.allclose(table[self.cells[role]] ** 2, default, atol=0):
                 untouched.add(role)
 
         level = hyper[MEAN, 0]
-        if self.observations:
+        if observations:
             seen = np.isfinite(self.values)
             used = seen.any(axis=0)
             average = np.nanmean(self.values[:, used], axis=0)
@@ -174,14 +215,14 @@ class Workspace:
             level = table[MEAN]
         self.path[:] = level + scale * rng.standard_normal(shape)
         odds = np.exp(np.append(0, level))
-        misfit = odds @ self.gram.sum(axis=0) @ odds / odds.sum() ** 2 if self.observations else 0
-        noise = np.sqrt(misfit / self.observations) if misfit > 0 else table[NOISE]
+        misfit = odds @ gram.sum(axis=0) @ odds / odds.sum() ** 2 if observations else 0
+        noise = np.sqrt(misfit / observations) if misfit > 0 else table[NOISE]
         starts = {
             "mu": level,
             "phi": rng.uniform(0.4, 0.95, shape[1]),
             "sigma2": scale,
-            "nu2": noise,
+            "nu2": np.mean(noise),
         }
         for role in untouched - {"state"}:
-            table[_ROWS[role]] = starts[role]
+            table[self.cells[role]] = starts[role]
         self.write(point, untouched)

@@ -1,8 +1,8 @@
 """One table that scores several models of the same data."""
 
+import json
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import track
 
 from pymc_fssm._compat import Result, from_groups, pointwise_loo
-from pymc_fssm.arrays import Array, Seed
+from pymc_fssm.arrays import Array, Flags, Seed
 from pymc_fssm.results import scores
 from pymc_fssm.results.gather import views_of_same_data
 from pymc_fssm.results.view import View
@@ -125,17 +125,22 @@ def _loo(log_likelihood: Array) -> tuple[Array, Array]:
     return np.array(score), np.array(k)
 
 
-def refit(view: View, values: Array, random_seed: Seed) -> View:
-    """Fit the same model to other `values` (T, K); an automatic basis is chosen anew."""
+def refit(view: View, kept: Flags, random_seed: Seed) -> View:
+    """Fit the same model to the periods `kept` (T,), as it was fitted; an automatic basis is new."""
     specification, (chains, draws) = view.specification, view.fitted.sample_shape
     options = specification.options()
+    attributes = view.posterior.attrs
+    options |= {
+        "tune": attributes.get("tuning_steps"),
+        **json.loads(attributes.get("fit_settings", "{}")),
+    }
     options |= {"chains": chains, "draws": draws, "random_seed": random_seed, "progressbar": False}
-    return View(fit(replace(view.data, cumulative=values), specification.name, **options))
+    return View(fit(view.data.keeping(kept), specification.name, **options))
 
 
 def _held_out_score(view: View, t: int, rng: np.random.Generator) -> float:
     values = view.data.cumulative
-    others = np.where(np.arange(len(values))[:, None] == t, np.nan, values)
+    others = np.arange(len(values)) != t
     space = refit(view, others, rng).state_space(rng)
     return float(scores.log_mean(scores.given_neighbours(space, t, values[t], rng)))
 
@@ -149,7 +154,7 @@ def _future_scores(view: View, count: int, horizon: int, rng: np.random.Generato
     for first in range(periods - count, periods, horizon):
         held_out = values[first : first + horizon]
         if np.isfinite(held_out).any():
-            past = np.where(np.arange(periods)[:, None] < first, values, np.nan)
+            past = np.arange(periods) < first
             space = refit(view, past, rng).state_space(rng)
             found.extend(scores.forecast_scores(space, held_out, first, rng))
     return np.array(found)[~np.isnan(found)]

@@ -1,10 +1,12 @@
 """Build a model, sample it and check it, in one call."""
 
+import json
 import math
+import os
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 
 import numpy as np
 import pymc as pm
@@ -19,7 +21,8 @@ from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
 from pymc_fssm.results.convergence import diagnose
 from pymc_fssm.results.view import View
-from pymc_fssm.steps.block import find
+from pymc_fssm.workflow.chains import Chains, own_steps
+from pymc_fssm.workflow.progress import progress_bar
 
 _CONFIG_LOCK = threading.RLock()  # PyTensor's configuration is global
 
@@ -32,7 +35,7 @@ class ConvergenceWarning(UserWarning):
 def _uncompiled() -> Iterator[None]:
     """Run PyTensor's graphs in Python.
 
-    Where this package's kernels do all the sampling, the graphs only record the draws, and
+    Where this package's kernels do all the sampling, the graphs only find the start, and
     compiling them anew for each table would take longer than the fit.
     """
     with _CONFIG_LOCK, pytensor.config.change_flags(mode="FAST_COMPILE"):
@@ -78,20 +81,23 @@ def fit(
     """
     specification = find_model(model)(**options)
     sampling_seed, predictive_seed = np.random.default_rng(random_seed).spawn(2)
-    with pm.Model() as built:
+    with _CONFIG_LOCK, pm.Model(model=None) as built:
         specification.add(data, x, name)
-
-    claimed = [bool((mark := find(rv)) and mark.step()) for rv in built.free_RVs]
-    usual_draws, usual_tune = (1000, 1000) if all(claimed) else (2000, 600)
+    by_own_steps = own_steps(built) is not None
+    usual_draws, usual_tune = (1000, 1000) if by_own_steps else (2000, 600)
     draws, tune = usual_draws if draws is None else draws, usual_tune if tune is None else tune
     if min(draws, chains) < 1 or tune < 0:
         raise ValueError("draws and chains must be at least 1, and tune at least 0.")
-    _refuse_if_huge(built, (draws + tune) * chains)
-    target_accept = target_accept or specification.target_accept
-    settings = {} if any(claimed) else nuts_options()
-    if target_accept is not None and not all(claimed):
-        settings["target_accept"] = target_accept
-    with _uncompiled() if all(claimed) else nullcontext():
+    _refuse_if_huge(built, draws * chains)
+    settings = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
+    if by_own_steps:
+        with _uncompiled():
+            runner = Chains(built, chains, tune, cores or os.cpu_count() or 1, sampling_seed)
+        with progress_bar("Sampling", progressbar) as show:
+            runner.run(draws, show)
+        datasets = runner.groups()
+    else:
+        accept = target_accept or specification.target_accept
         result = pm.sample(
             draws,
             tune=tune,
@@ -102,19 +108,19 @@ def fit(
             quiet=not progressbar,
             compute_convergence_checks=False,
             model=built,
-            **settings,
+            **nuts_options(),
+            **({} if accept is None else {"target_accept": accept}),
         )
+        datasets = groups(result)
+    view, attributes = View(from_groups(datasets)), datasets["posterior"].attrs
+    attributes["fit_settings"] = json.dumps(settings)
+    attributes["cut_short"] = int(view.fitted.sample_shape != (chains, draws))
     try:
-        view = View(result)
-        datasets = groups(result) | _predictions(view, predictive_seed)
+        datasets |= _predictions(view, predictive_seed)
         problem = diagnose(view).problem
     except KeyboardInterrupt:
-        warnings.warn(
-            "Interrupted: the draws are kept, unchecked.", ConvergenceWarning, stacklevel=2
-        )
-        return result
-    datasets["posterior"].attrs["convergence_problem"] = problem
-    datasets["posterior"].attrs["cut_short"] = int(view.fitted.sample_shape != (chains, draws))
+        problem, attributes["cut_short"] = "Interrupted: the draws are kept, unchecked.", 1
+    attributes["convergence_problem"] = problem
     if problem:
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
     return from_groups(datasets)

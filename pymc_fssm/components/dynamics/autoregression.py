@@ -46,12 +46,16 @@ class Autoregression:
             variance = pm.InverseGamma(recorder("sigma2"), *hyper[rows.SCALE], dims=dims)
             scale = recorder.derived("sigma", pt.sqrt(variance), "component")
         if half := self.tail_df / 2:
-            shocks = pm.InverseGamma(recorder("shocks"), half, half, dims=recorder("time"))
+            shocks = pm.InverseGamma(recorder("shocks"), half, half, dims=recorder.dims("time"))
             scale = scale * pt.sqrt(shocks)[:, None]
         dims = recorder.dims("time", "component")
         return autoregression(
             recorder("state"), shape, mean, persistence, scale, dims=dims, **options
         )
+
+    def step_priors(self, hyper: Array) -> Array:
+        """Return the kernels' table of priors, which needs no further rows."""
+        return hyper
 
     def read(self, fitted: Fitted, horizon: Horizon, mean: Array) -> Path:
         """Return the drawn paths and their law, around `mean` (S, 1 or T + ahead, D)."""

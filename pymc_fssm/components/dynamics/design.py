@@ -7,34 +7,33 @@ import numpy as np
 import pandas as pd
 
 from pymc_fssm.arrays import Array, Covariates, Json, Label
+from pymc_fssm.data.alignment import as_pandas, by_period, position
 from pymc_fssm.data.calendar import Calendar, show
 from pymc_fssm.data.errors import DataError
 
 
 def covariate_columns(covariates: Covariates, labels: Sequence[Label]) -> dict[str, Array]:
     """Return each covariate's values at `labels`, from a table with a row a period."""
-    if covariates is None:
+    if covariates is None or not len(labels):
         return {}
-    if isinstance(covariates, Mapping | pd.DataFrame | pd.Series):
-        table = pd.DataFrame(covariates)
+    if isinstance(covariates, Mapping):
+        named = dict(covariates)
+    elif (labelled := as_pandas(covariates)) is not None:
+        named = dict(pd.DataFrame(labelled).items())
+        if labelled.ndim == 1 and (name := getattr(covariates, "name", None)):
+            named = {name: labelled}
     else:
-        table = pd.DataFrame(np.asarray(covariates)).rename(columns=lambda i: f"covariate {i + 1}")
-    wanted = [show(label) for label in labels]
-    if not table.index.equals(pd.RangeIndex(len(table))):
-        table = table.rename(index=show).reindex(wanted)
-    if len(table) != len(wanted):
-        raise DataError(
-            f"The covariates have {len(table)} rows for the {len(wanted)} periods {wanted[0]} to "
-            f"{wanted[-1]}. Give a row for each, gaps included, or index them by period."
-        )
-    values = table.apply(pd.to_numeric, errors="coerce").to_numpy(float)
+        columns = np.asarray(covariates).reshape(len(np.atleast_1d(covariates)), -1).T
+        named = {f"covariate {i + 1}": column for i, column in enumerate(columns)}
+    names, wanted = list(map(str, named)), list(map(show, labels))
+    values = np.transpose([by_period("covariates", column, labels) for column in named.values()])
     if not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
         raise DataError(
-            f"{wanted[row]}: the covariate {table.columns[column]!r} has no finite value. Every "
+            f"{wanted[row]}: the covariate {names[column]!r} has no finite value. Every "
             "period needs one, even a period without shares."
         )
-    return {str(name): column for name, column in zip(table.columns, values.T, strict=True)}
+    return dict(zip(names, values.T, strict=True))
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ class Design:
             if np.ptp(column) == 0:
                 raise DataError(f"The covariate {name!r} never changes. Drop it.")
         labels = [breaks] if np.ndim(breaks) == 0 else list(breaks)  # type: ignore[arg-type]
-        starts = {show(label): calendar.find(label) for label in labels}
+        starts = {show(label): position(label, calendar.labels) for label in labels}
         if 0 in starts.values():
             raise DataError("A break cannot come at the first period; name the first one after it.")
         return cls(len(calendar.labels), count, columns, starts)

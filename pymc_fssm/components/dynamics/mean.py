@@ -1,5 +1,6 @@
 """The mean that the states move around: a level, and the effects of regressors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import pymc as pm
@@ -56,3 +57,22 @@ class StateMean:
         """Return the seasonal part (..., T, D), from the design's `columns` and the `effects`."""
         count = self.design.seasons - 1
         return columns[:, :count] @ effects[..., :count, :]
+
+    def add_ginis(
+        self, recorder: Recorder, state: Tensor, gini: Tensor,
+        gini_at: Callable[[Tensor, list[int]], Tensor],
+    ) -> None:  # fmt: skip
+        """Add `adjusted_gini` and `break_size`, as the design has seasons and breaks.
+
+        `gini_at` gives the Gini that some periods would have at other states.
+        """
+        design = self.design
+        if design.seasons > 1:
+            season = self.season(design.matrix(), recorder["effects"])
+            adjusted = gini_at(state - season, list(range(design.periods)))
+            recorder.derived("adjusted_gini", adjusted, "time")
+        if design.breaks:
+            recorder.add_dim("break", list(design.breaks))
+            starts = list(design.breaks.values())
+            without = state[starts] - recorder["effects"][-len(starts) :]
+            recorder.derived("break_size", gini[starts] - gini_at(without, starts), "break")

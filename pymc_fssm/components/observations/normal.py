@@ -35,6 +35,20 @@ def independent_normal(name: str, mean: Tensor, sd: Tensor, **kwargs: object) ->
     )
 
 
+def correlated_log_density(value: Tensor, mean: Tensor, covariance: Tensor) -> Tensor:
+    """Return each period's normal log density (T,) of the cells of `value` (T, K) that are seen."""
+    seen, value = split_missing(value)
+    both = seen[..., :, None] & seen[..., None, :]
+    points = value.shape[-1]
+    # As one block diagonal matrix, which is far quicker than a LAPACK call a period.
+    blocks = pt.switch(both, covariance, pt.eye(points)).reshape((-1, points, points))
+    root = factorise_blocks(blocks)
+    gaps = seen * (value - mean)
+    standard = SolveLower()(gaps.reshape((1, -1, points)), root)[0]
+    cells = (0.5 * standard**2 + log_diagonal(root, points)).reshape(gaps.shape)
+    return -pt.sum(cells + seen * LOG_ROOT_TWO_PI, axis=-1)
+
+
 def correlated_normal(
     name: str, mean: Tensor, covariance: Tensor, **kwargs: object
 ) -> TensorVariable:
@@ -44,24 +58,12 @@ def correlated_normal(
         noise = pm.Normal.dist(pt.zeros_like(mean), 1)
         return mean + (pt.linalg.cholesky(covariance) * noise[..., None, :]).sum(axis=-1)
 
-    def log_density(value: Tensor, mean: Tensor, covariance: Tensor) -> Tensor:
-        seen, value = split_missing(value)
-        both = seen[..., :, None] & seen[..., None, :]
-        points = value.shape[-1]
-        # As one block diagonal matrix, which is far quicker than a LAPACK call a period.
-        blocks = pt.switch(both, covariance, pt.eye(points)).reshape((-1, points, points))
-        root = factorise_blocks(blocks)
-        gaps = seen * (value - mean)
-        standard = SolveLower()(gaps.reshape((1, -1, points)), root)[0]
-        cells = (0.5 * standard**2 + log_diagonal(root, points)).reshape(gaps.shape)
-        return -pt.sum(cells + seen * LOG_ROOT_TWO_PI, axis=-1)
-
     return pm.CustomDist(
         name,
         mean,
         covariance,
         dist=draw,
-        logp=log_density,
+        logp=correlated_log_density,
         signature="(k),(k,k)->(k)",
         class_name="MvNormal",
         **kwargs,

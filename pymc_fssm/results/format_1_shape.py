@@ -1,13 +1,13 @@
-"""Uncertainty about the shape of the curve inside the groups, which shares cannot reveal.
+"""The uncertainty about the shape inside the groups, as results of format 1 were read with.
 
 Levelling incomes within a set of groups changes a measure by some amount: the part of it that
 rests on the fitted shape alone. That part is given a lognormal error of mean 1, separately for
 the bottom group, the top group and those between. It shrinks as the groups get finer, and is
-zero for a share that was observed. `examples/accuracy.py` measures the coverage.
+zero for a share that was observed.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
@@ -22,12 +22,10 @@ from pymc_fssm.curves.drawn import Curves, Polygons
 BOTTOM_SD = {0.1: 0.35, 0.2: 0.25}
 MIDDLE_SD = {0.2: 0.04, 0.4: 0.1}
 TOP_SD = {0.05: 0.2, 0.1: 0.09, 0.2: 0.065}
-# A fifth of the World Bank's surveys publish a Gini well above what their own shares imply.
-# The excess, as a fraction of the whole part within groups, by the groups' mean width:
-EXCESS_CHANCE, EXCESS = 0.2, {0.1: 0.66, 0.2: 0.17}
 # Measures that take the log of income turn on the very poorest, of whom shares say least.
 LOG_MEASURE_FACTOR = 2.5
 CORRELATION = 0.5  # between two periods' errors, which come partly from a lasting shape
+_SHAPE_DRAWS = 32  # enough to size the error, which hardly varies between draws
 
 
 class Levelled:
@@ -71,13 +69,10 @@ def parts(x: Array) -> list[Flags]:
     return [group == 0, (group > 0) & (group < len(x)), group == len(x)]
 
 
-def relative_errors(x: Array, names: Sequence[str], draws: int, period: int, excess: bool) -> Array:
+def relative_errors(x: Array, names: Sequence[str], draws: int, period: int) -> Array:
     """Return the three parts' relative errors (3, M, draws) for M measures in one period.
 
     They are the same on every call.
-
-    `excess` adds the chance that a published figure exceeds what the shares imply. That is a
-    property of the source, and so the same in every period.
     """
     widths, uniform = np.diff(with_ends(x)), (np.arange(draws) + 0.5) / draws
     evenly = np.tile(special.ndtri(uniform), (3, 1))
@@ -89,5 +84,20 @@ def relative_errors(x: Array, names: Sequence[str], draws: int, period: int, exc
     sd = np.array([[_by_width(table, widths[groups].max(initial=0))] for groups, table in tables])
     on_logs = np.array([bool(re.fullmatch(r"mld|atkinson_[1-9].*", name)) for name in names])
     sd = (sd * np.where(on_logs, LOG_MEASURE_FACTOR, 1))[..., None]
-    exceeds = np.random.default_rng(0).permutation(uniform)[::-1] < EXCESS_CHANCE * excess
-    return np.expm1(sd * normals[:, None] - sd**2 / 2) + exceeds * _by_width(EXCESS, widths.mean())
+    return np.expm1(sd * normals[:, None] - sd**2 / 2)
+
+
+def errors(
+    evaluate: Callable[[Curves, Array], Array], curves: Curves, rows: Array, x: Array,
+    rule: tuple[Array, ...], names: Sequence[str], period: int,
+) -> Array:  # fmt: skip
+    """Return the errors (M, S) of the measures that `evaluate` gives for one period's `rows`."""
+    few = rows[:: max(len(rows) // _SHAPE_DRAWS, 1)]
+    total, plain = np.zeros((len(names), len(rows))), evaluate(curves, few)
+    for groups, relative in zip(
+        parts(x), relative_errors(x, names, len(rows), period), strict=True
+    ):
+        with np.errstate(invalid="ignore"):
+            part = (plain - evaluate(Levelled(curves, x, groups, rule), few)).mean(axis=1)
+        total += np.nan_to_num(part, posinf=0, neginf=0)[:, None] * relative
+    return total

@@ -1,0 +1,61 @@
+"""The published tables that come with an answer from microdata, a row a survey."""
+
+import numpy as np
+import pandas as pd
+
+import pymc_fssm as fs
+from examples.common import data_file
+
+SERIES_KEY = ["country_code", "reporting_level", "welfare_type"]
+DECILES = [f"decile{i}" for i in range(1, 11)]
+QUINTILES = [f"share_q{i}" for i in range(1, 6)]
+LINES = {"headcount_3.00": 3.0, "headcount_4.20": 4.2, "headcount_8.30": 8.3}
+WEALTH_GROUPS = [f"mean_{band}" for band in ("0_20", "20_40", "40_60", "60_80", "80_90", "90_100")]
+WEALTH_SIZES = np.array([0.2, 0.2, 0.2, 0.2, 0.1, 0.1])
+FOLDS = 5
+
+
+def _labelled(table, area, series):
+    """Add the `series` that a row belongs to, and its area's `fold` for cross-validation."""
+    fold = table[area].map(lambda name: sum(name.encode()) % FOLDS)
+    labels = table[series].agg(" ".join, axis=1)
+    return pd.concat([table, pd.DataFrame({"fold": fold, "series": labels})], axis=1)
+
+
+def world_bank():
+    return _labelled(pd.read_csv(data_file("world_bank_2026.csv")), "country_code", SERIES_KEY)
+
+
+def percentiles():
+    table = pd.read_csv(data_file("world_bank_percentiles.csv"))
+    return _labelled(table, "country_code", SERIES_KEY)
+
+
+def states(with_answers=True):
+    table = _labelled(pd.read_csv(data_file("us_acs_states.csv")), "area", ["area"])
+    return table.dropna(subset="gini").reset_index(drop=True) if with_answers else table
+
+
+def wealth():
+    table = pd.read_csv(data_file("ecb_hfcs_wealth.csv")).rename(columns={"wave": "year"})
+    return _labelled(table, "country_code", ["country_code"])
+
+
+def brackets(table):
+    """Return the states' counts of households (N, 16), and the 15 limits between them."""
+    names = [name for name in table if name.startswith("n_") and not name.endswith("_moe")]
+    return table[names], np.array([float(name.split("_")[1]) for name in names[1:]])
+
+
+def by_series(table, least_surveys=1):
+    """Split a table into its series, each indexed by year."""
+    parts = {name: rows.set_index("year").sort_index() for name, rows in table.groupby("series")}
+    return {name: rows for name, rows in parts.items() if len(rows) >= least_surveys}
+
+
+def shares(rows, groups):
+    """Return one series' deciles or quintiles as a checked table."""
+    if QUINTILES[0] in rows:
+        return fs.LorenzData.from_shares(rows[QUINTILES])
+    summed = rows[DECILES].to_numpy().reshape(-1, groups, 10 // groups).sum(axis=2)
+    return fs.LorenzData.from_shares(pd.DataFrame(summed, rows.index))

@@ -1,0 +1,42 @@
+"""Default priors for the automatic basis, whose states have no fixed unit.
+
+They are set in units of the curve, by constants that `examples/calibrate.py` chose for their
+predictions of surveys that were held out.
+"""
+
+import numpy as np
+
+from pymc_fssm.arrays import Array, Json
+from pymc_fssm.curves.reference import reference
+from pymc_fssm.curves.selection import convex_least_squares
+from pymc_fssm.data.calendar import make_calendar
+from pymc_fssm.data.lorenz_data import LorenzData
+
+
+def state_directions(data: LorenzData, values: Array) -> Array:
+    """Return how each state moves the average curve's points, (D, K), for basis `values` (K, L)."""
+    seen = np.isfinite(data.cumulative).any(axis=0)
+    weights = np.full(values.shape[1], 1 / values.shape[1])
+    if seen.any():
+        average = np.nanmean(data.cumulative[:, seen], axis=0)
+        weights = convex_least_squares(values[seen], average, 0.03)
+    return (weights * (values - (values @ weights)[:, None])).T[1:]
+
+
+def usual_scales(data: LorenzData, values: Array) -> Array:
+    """Return the innovations' usual sds (D,), as if the periods were years or parts of one."""
+    directions = state_directions(data, values)
+    gap = np.sqrt(np.mean((data.x - values.mean(axis=1)) ** 2))
+    steps = np.array(reference().constants["steps"][: len(directions)])
+    return steps * gap / np.sqrt((directions**2).mean(axis=1) * _per_year(data))
+
+
+def _per_year(data: LorenzData) -> int:
+    return make_calendar(data.time).per_year or 1
+
+
+def automatic_priors(data: LorenzData, scales: Array) -> Json:
+    """Return the priors on `phi` and `sigma2`, for innovations whose usual sds are `scales` (D,)."""
+    constants = reference().constants
+    (mean, sd), shape, parts = constants["phi"], constants["sigma2_shape"], _per_year(data)
+    return {"phi": (1 - (1 - mean) / parts, sd / parts), "sigma2": (shape, shape * scales**2)}

@@ -1,0 +1,98 @@
+"""Match an input to a table's periods: by label if it has any, and otherwise by position."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pymc_fssm.arrays import Array, Label
+from pymc_fssm.data.calendar import read_spelling, show
+from pymc_fssm.data.errors import DataError, listed
+
+
+def _key(label: Label) -> Hashable:
+    """Make 2001, 2001.0 and "2001" one label, and likewise "2001Q1" and "2001-Q1"."""
+    whole = isinstance(label, float | np.floating) and float(label).is_integer()
+    text = show(int(label) if whole else label)  # type: ignore[call-overload]
+    readings = read_spelling(text)
+    return readings[0][:2] if readings else text
+
+
+def position(label: Label, periods: Sequence[Label]) -> int:
+    """Return where a label stands among `periods`."""
+    keys = [_key(period) for period in periods]
+    if _key(label) not in keys:
+        raise DataError(
+            f"{show(label)} is not a period of the data, {show(periods[0])} to {show(periods[-1])}."
+        )
+    return keys.index(_key(label))
+
+
+def as_pandas(values: object) -> "pd.Series | pd.DataFrame | None":
+    """Return a Series, DataFrame or DataArray as pandas holds it, time first; else None."""
+    if hasattr(values, "dims") and hasattr(values, "to_pandas"):  # importing xarray is slow
+        in_time = [dim for dim in values.dims if str(dim).endswith("time")]
+        array = values.transpose(*in_time[:1], ...)  # type: ignore[attr-defined]
+        values = array.to_pandas() if len(values.dims) else None
+    return values if isinstance(values, pd.Series | pd.DataFrame) else None
+
+
+def by_label(option: str, values: "pd.Series | pd.DataFrame", periods: Sequence[Label]) -> Array:
+    """Return the rows for `periods`, NaN where there is none; pandas's default index is none."""
+    try:
+        rows = values.to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise DataError(f"{option} holds text where it needs numbers, or NaN if unknown.") from None
+    wanted, own = (
+        [_key(period) for period in periods],
+        pd.Index(map(_key, values.index), tupleize_cols=False),
+    )
+    if values.index.equals(pd.RangeIndex(len(values))) and not set(own) <= set(wanted):
+        return rows
+    if own.has_duplicates:
+        twice = show(values.index[own.duplicated()][0])
+        raise DataError(f"The index of {option} has {twice} twice. Keep one of its rows.")
+    places = dict(zip(own, range(len(own)), strict=True))
+    found = np.array([places.get(key, -1) for key in wanted], int)
+    if len(found) and (found < 0).all():
+        raise DataError(
+            f"The index of {option} ({listed(map(show, values.index), 3)}) has none of the periods "
+            f"{show(periods[0])} to {show(periods[-1])}. Label it as the table is, or pass an array."
+        )
+    spread = rows[found].copy()
+    spread[found < 0] = np.nan
+    return spread
+
+
+def by_period(
+    option: str, values: object, periods: Sequence[Label], observed: Sequence[int] | None = None
+) -> Array:
+    """Return a row (T, ...) for each period.
+
+    `values` is a number, is labelled, or has a row for each period or for each `observed` one.
+    """
+    labelled = as_pandas(values)
+    rows = np.asarray(values, float) if labelled is None else by_label(option, labelled, periods)
+    if rows.ndim == 0:
+        return np.full(len(periods), rows)
+    if len(rows) == len(periods):
+        return rows
+    if observed is None or len(rows) != len(observed):
+        raise DataError(
+            f"{option} has {len(rows)} rows for the {len(periods)} periods {show(periods[0])} to "
+            f"{show(periods[-1])}. Give a row for each, gaps included, or index them by period."
+        )
+    spread = np.full((len(periods), *rows.shape[1:]), np.nan)
+    spread[list(observed)] = rows
+    return spread
+
+
+def by_cell(option: str, values: object, periods: Sequence[Label], groups: Sequence[str]) -> Array:
+    """Return an input with a column a group, as (G,) or (T, G); both kinds of label are heeded."""
+    labelled = as_pandas(values)
+    if labelled is None:
+        return np.asarray(values, float)
+    labelled = labelled.rename(columns=str) if labelled.ndim == 2 else labelled.rename(index=str)
+    if sorted(labelled.axes[-1]) == sorted(groups):
+        labelled = labelled[list(groups)]
+    return by_period(option, labelled, periods) if labelled.ndim == 2 else labelled.to_numpy(float)

@@ -1,0 +1,191 @@
+"""Amounts of money that a table ties to places in the population: thresholds and group means."""
+
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+
+from pymc_fssm.arrays import Array, Flags, Integers, Label
+from pymc_fssm.data.calendar import show
+from pymc_fssm.data.errors import DataError
+from pymc_fssm.data.shares import Table, resolution
+
+_MARGIN_IN_SDS = 1.645  # a 90% margin of error
+_SLACK = 0.02  # by which rounding and interpolation may put a mean or median past its bounds
+
+
+@dataclass(frozen=True, eq=False)
+class Amounts:
+    """Up to J mean incomes a period, each of the people between two population fractions.
+
+    Where the two are equal it is the income at that percentile. All arrays are (T, J), with NaN
+    for unused places.
+    """
+
+    low: Array
+    high: Array
+    income: Array
+    income_sd: Array  # from rounding, in money
+    place_sd: Array  # of the population fraction, from rounding or sampling
+
+    @classmethod
+    def thresholds(cls, places: Array, incomes: Array, place_sd: Array | float = 0.0) -> "Amounts":
+        """Record the `incomes` at `places`, which broadcast to (T, J)."""
+        return cls.bands(places, places, incomes, place_sd)
+
+    @classmethod
+    def bands(
+        cls, low: Array, high: Array, incomes: Array, place_sd: Array | float = 0.0
+    ) -> "Amounts":
+        """Record mean `incomes` between `low` and `high`; they are taken as rounded as they look."""
+        parts = np.broadcast_arrays(low, high, incomes, money_unit(incomes) / 12**0.5, place_sd)
+        known = np.isfinite(parts).all(axis=0)
+        return cls(*np.where(known, parts, np.nan))
+
+    def __add__(self, other: "Amounts") -> "Amounts":
+        return Amounts(*map(np.hstack, zip(astuple(self), astuple(other), strict=True)))
+
+    def spread(self, rows: Integers, periods: int) -> "Amounts":
+        """Put the rows at these positions among so many periods."""
+        parts = np.full((5, periods, self.income.shape[1]), np.nan)
+        parts[:, rows] = astuple(self)
+        return Amounts(*parts)
+
+    def keeping(self, kept: Flags) -> "Amounts":
+        """Forget the periods that are not `kept` (T,)."""
+        return Amounts(*np.where(kept[:, None], astuple(self), np.nan))
+
+    def columns(self) -> dict[str, Array]:
+        """Name each column (T,) after what stays the same in it."""
+        named: dict[str, Array] = {}
+        for j in np.flatnonzero(np.isfinite(self.income).any(axis=0)):
+            low, high, income = self.low[:, j], self.high[:, j], self.income[:, j]
+            if not np.array_equal(low, high, equal_nan=True):
+                named[f"mean of bracket {sum(n.startswith('mean') for n in named) + 1}"] = income
+            elif (
+                np.nanmin(income) == np.nanmax(income)
+                and not np.nanmax(self.income_sd[:, j])
+                and np.nanmax(self.place_sd[:, j])
+            ):
+                named[f"below {np.nanmin(income):.10g}"] = low
+            elif np.nanmin(low) == np.nanmax(low):
+                named[f"p{100 * np.nanmin(low):.6g}"] = income
+            else:
+                named |= {f"limit {j + 1}": income, f"below limit {j + 1}": low}
+        return named
+
+    @property
+    def known(self) -> Flags:
+        """Which periods (T,) have any amount."""
+        return np.isfinite(self.income).any(axis=1)
+
+
+def money_unit(amounts: Array) -> float:
+    """Return the unit, such as 100 or 0.01, to which `amounts` were rounded; 0 if they were not."""
+    unit, finite = resolution(amounts), amounts[np.isfinite(amounts)]
+    # Round figures are more often exact, as limits are, than rounded by over a hundredth.
+    largest = 0.01 * np.median(np.abs(finite)) if finite.size else 0
+    while unit >= 1 and 10 * unit <= largest and not (finite % (10 * unit)).any():
+        unit *= 10
+    return unit if unit <= largest else 0.0
+
+
+def _refuse_where(wrong: Flags, periods: list[Label], problem: Callable[[int], str]) -> None:
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise DataError(f"{show(periods[row])}: {problem(row)}")
+
+
+def refuse_impossible_mean(
+    mean: Array, limits: Array, places: Array, periods: list[Label], source: str
+) -> None:
+    """Raise if no incomes with `places` (T, J) below `limits` (T, J) have this `mean` (T,)."""
+    for row in np.flatnonzero(np.isfinite(mean)):
+        seen = np.isfinite(limits[row] + places[row])
+        own, shares = limits[row, seen], np.diff(places[row, seen], prepend=0, append=1)
+        if not own.size or own[0] <= 0:  # debts have no floor
+            continue
+        least = shares[1:] @ own
+        most = np.inf if shares[-1] > 1e-9 else shares[:-1] @ own
+        if not (1 - _SLACK) * least <= mean[row] <= (1 + _SLACK) * most:
+            bound = f"at least {least:,.6g}" if mean[row] < least else f"at most {most:,.6g}"
+            raise DataError(
+                f"{show(periods[row])}: the mean is {mean[row]:,.6g}, but the {source} make it "
+                f"{bound}. Check that both are in one unit and of one population."
+            )
+
+
+def quantile_amounts(table: Table, places: Array) -> Amounts:
+    """Check incomes (T, K) at the population fractions `places` (T, K)."""
+    highest = np.fmax.accumulate(table.values, axis=1)
+    table.refuse(
+        table.values < highest,
+        "the income ({value}) is below that at a lower percentile. Put the columns in order, "
+        "lowest first, or correct the cell.",
+    )
+    return Amounts.thresholds(places, table.values)
+
+
+def bracket_places(counts: Table, limits: Array, margins: Array | None) -> tuple[Array, Array]:
+    """Check brackets; return the fraction (T, B - 1) below each limit, and its sd."""
+    counts.refuse(counts.values < 0, "the count is negative ({value}). Correct it.")
+    some = np.isfinite(counts.values).any(axis=1, keepdims=True)
+    counts.refuse(
+        some & np.isnan(counts.values),
+        "the count is missing, so the period's total is unknown. Write 0 for an empty bracket, or "
+        "leave the whole period empty.",
+    )
+    Table(limits, counts.periods, counts.groups[:-1]).refuse(
+        some & ~(np.diff(limits, prepend=-np.inf) > 0),
+        "the upper limit is {value}; limits must be numbers that rise from bracket to bracket.",
+    )
+    totals = counts.values.sum(axis=1)
+    _refuse_where(
+        totals == 0, counts.periods, lambda _: "every bracket is empty. Use NaN for no data."
+    )
+    places = counts.values.cumsum(axis=1)[:, :-1] / totals[:, None]
+    variances = np.full(counts.values.shape, resolution(counts.values) ** 2 / 12)
+    if margins is not None:
+        counts._replace(values=margins).refuse(margins < 0, "the margin is negative ({value}).")
+        variances += np.nan_to_num(margins / _MARGIN_IN_SDS) ** 2
+    below = variances.cumsum(axis=1)[:, :-1]
+    above = variances.sum(axis=1, keepdims=True) - below
+    return places, np.sqrt((1 - places) ** 2 * below + places**2 * above) / totals[:, None]
+
+
+def bracket_amounts(
+    counts: Table, limits: Array, places: Array, place_sd: Array, median: Array, means: Array
+) -> Amounts:
+    """Record the `limits` at their `places`, with the `median` (T,) and brackets' `means` (T, B)."""
+    lower, upper = (
+        np.pad(limits, ((0, 0), pad), constant_values=end)
+        for pad, end in (((1, 0), -np.inf), ((0, 1), np.inf))
+    )
+    edges = np.pad(places, ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1)))
+    means = np.where(counts.values > 0, means, np.nan)
+    counts._replace(values=means).refuse(
+        (means < lower) | (means > upper), "the bracket's mean ({value}) lies outside its limits."
+    )
+    reach = 3 * np.pad(place_sd, ((0, 0), (1, 1))) + 0.005
+    least = np.where((edges + reach)[:, :-1] < 0.5, lower, -np.inf).max(axis=1)
+    most = np.where((edges - reach)[:, 1:] > 0.5, upper, np.inf).min(axis=1)
+    _refuse_where(
+        np.isfinite(places[:, 0])
+        & ((median < least - _SLACK * abs(least)) | (median > most + _SLACK * abs(most))),
+        counts.periods,
+        lambda row: (
+            f"the median is {median[row]:,.6g}, but the brackets put it between "
+            f"{least[row]:,.6g} and {most[row]:,.6g}. Check that both are in one unit."
+        ),
+    )
+    at_limits = Amounts.thresholds(places, limits, place_sd)
+    at_limits = replace(at_limits, income_sd=0 * at_limits.income)
+    middle = np.where(np.isfinite(places[:, :1]), 0.5, np.nan)
+    spread = np.max(place_sd, axis=1, keepdims=True)
+    return (
+        at_limits
+        + Amounts.thresholds(middle, median[:, None], spread)
+        + Amounts.bands(
+            edges[:, :-1], edges[:, 1:], means, (reach[:, 1:] + reach[:, :-1] - 0.01) / 6
+        )
+    )

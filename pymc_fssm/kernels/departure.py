@@ -1,0 +1,41 @@
+"""The law of a curve's departure from its basis, given the gap between the data and the basis."""
+
+import math
+
+import numpy as np
+
+from pymc_fssm.arrays import Array
+from pymc_fssm.kernels.jit import kernel
+from pymc_fssm.kernels.small_matrices import cholesky, invert_lower, multiply
+
+GAIN, FACTOR, ROOT = range(3)
+
+
+@kernel
+def conditional_law(values: Array, errors: Array, prior_precision: Array) -> Array:
+    """Condition departures of `prior_precision` (K, K) on the cells of `values` that are not NaN.
+
+    `values` are (T, K), and their `errors` have covariances (T, K, K). Returns (T, 3, K, K): the
+    gain on the gaps; the lower factor F of the precision F F'; and its inverse.
+    """
+    periods, points = values.shape
+    law = np.empty((periods, 3, points, points))
+    error, inverse = np.empty((points, points)), np.empty((points, points))
+    information = np.empty((points, points))
+    for t in range(periods):
+        gain, factor, root = law[t, GAIN], law[t, FACTOR], law[t, ROOT]
+        for i in range(points):
+            for k in range(points):
+                missing = math.isnan(values[t, i]) or math.isnan(values[t, k])
+                error[i, k] = (math.inf if i == k else 0.0) if missing else errors[t, i, k]
+        cholesky(error, points)
+        invert_lower(error, inverse, points)
+        multiply(inverse, inverse, information, points, True)
+        for i in range(points):
+            for k in range(points):
+                factor[i, k] = prior_precision[i, k] + information[i, k]
+        cholesky(factor, points)
+        invert_lower(factor, root, points)
+        multiply(root, information, inverse, points, False)
+        multiply(root, inverse, gain, points, True)
+    return law

@@ -1,0 +1,249 @@
+"""Lorenz curves that pass through given points, and are convex whatever the latent values.
+
+A curve is made of pieces between `edges`. It is held as one row of coefficients: the curve at the
+edges, its slope (the relative income) there, and the shapes of the two end pieces. A middle piece
+is a rational quadratic, the bottom piece a power law above a floor, and the top piece a
+generalised Pareto tail.
+
+Latent values, one for each free choice, place each income and each added edge within the range
+that convexity leaves to it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_fssm.arrays import Array, Integers
+from pymc_fssm.kernels.jit import kernel, routine
+
+# A group with no income at all would make every measure on logs infinite in half of the draws.
+LEAST_INCOME = 1e-5
+HEAVIEST_TAIL = 0.95  # the reciprocal of Pareto's index; at 1 the mean is infinite
+FLATTEST_RISE = 1e-3  # added to the log ratio of neighbouring groups, which may be 0
+FARTHEST_LATENT = 25.0
+
+
+class Plan(NamedTuple):
+    """How K given points become a curve with E edges, through N latent values."""
+
+    edges: Array  # (E,), from 0 to 1
+    given: Integers  # (K + 2,), which edges are 0, the given points, and 1
+    splits: Integers  # (E - K - 2, 3): in order, a piece's left edge, the new one, its right edge
+    slopes: Array  # (K, N), of the latent values on the rises between the given groups
+    debt: float  # pieces describe incomes plus this many means, which are positive
+
+
+@routine
+def _logistic(latent: float) -> float:
+    return 1.0 / (1.0 + math.exp(-min(max(latent, -FARTHEST_LATENT), FARTHEST_LATENT)))
+
+
+@routine
+def _ordered_means(points: Array, plan: Plan, means: Array, first: Integers) -> None:
+    """Write the groups' mean incomes (K + 1,), pooling neighbours that are out of order.
+
+    `first` (K + 2,) is work space, for where each pool begins.
+    """
+    edges, given, groups, pools, below = plan.edges, plan.given, means.size, 0, 0.0
+    for g in range(groups):
+        low, high = edges[given[g]], edges[given[g + 1]]
+        above = (points[g] + plan.debt * high) / (1.0 + plan.debt) if g + 1 < groups else 1.0
+        means[pools], first[pools], below = (above - below) / (high - low), g, above
+        while pools and means[pools - 1] > means[pools]:
+            start, middle = edges[given[first[pools - 1]]], edges[given[first[pools]]]
+            share = means[pools - 1] * (middle - start) + means[pools] * (high - middle)
+            pools -= 1
+            means[pools] = share / (high - start)
+        pools += 1
+    for g in range(groups - 1, -1, -1):
+        if first[pools - 1] > g:
+            pools -= 1
+        means[g] = max(means[pools - 1], LEAST_INCOME)
+
+
+@routine
+def _split(curve: Array, income: Array, plan: Plan, split: int, bend: float, rise: float) -> None:
+    """Add an edge inside a piece: `bend` sets the curve there, and `rise` the income."""
+    left, new, right = plan.splits[split, 0], plan.splits[split, 1], plan.splits[split, 2]
+    lower, upper = plan.edges[new] - plan.edges[left], plan.edges[right] - plan.edges[new]
+    mean = (curve[right] - curve[left]) / (lower + upper)
+    # The curve may sag below its chord until it meets the tangent at either end.
+    room = max(lower * (mean - income[left]), 0.0)
+    if right < plan.edges.size - 1:
+        other = max(upper * (income[right] - mean), 0.0)
+        least, most, chance = min(room, other), max(room, other), _logistic(bend)
+        sag = least * most * chance / (least * (1.0 - chance) + most * chance + 1e-300)
+    else:
+        sag = room * _logistic(bend)
+    curve[new] = curve[left] + lower * mean - sag
+    income[new] = mean - sag / lower + _logistic(rise) * (sag / lower + sag / upper)
+
+
+@routine
+def _fill(
+    points: Array, offsets: Array, plan: Plan, row: Array, work: Array, pools: Integers
+) -> None:
+    """Write one curve's coefficients into `row`; `work` (2 K + 1 + N,) and `pools` are work space."""
+    edges, given, count = plan.edges, plan.given, plan.edges.size
+    known, free = plan.slopes.shape
+    means, rises, latent = work[: known + 1], work[known + 1 : 2 * known + 1], work[2 * known + 1 :]
+    curve, income = row[:count], row[count : 2 * count]
+    _ordered_means(points, plan, means, pools)
+    for k in range(known):
+        rises[k] = math.log(math.log(means[k + 1] / means[k]) + FLATTEST_RISE)
+    if offsets.size > free:  # the points are themselves uncertain
+        for k in range(known):
+            rises[k] += offsets[free + k]
+            means[k + 1] = means[k] * math.exp(min(max(math.exp(rises[k]) - FLATTEST_RISE, 0), 20))
+    for n in range(free):
+        latent[n] = offsets[n]
+    for k in range(known):
+        for n in range(free):
+            latent[n] += rises[k] * plan.slopes[k, n]
+
+    total = 0.0
+    for g in range(known + 1):
+        total += means[g] * (edges[given[g + 1]] - edges[given[g]])
+    curve[0], income[0], curve[count - 1], income[count - 1] = 0.0, 0.0, 1.0, 0.0
+    for k in range(known):
+        below, here = given[k], given[k + 1]
+        curve[here] = curve[below] + means[k] / total * (edges[here] - edges[below])
+        income[here] = (means[k] + _logistic(latent[k]) * (means[k + 1] - means[k])) / total
+    for split in range(plan.splits.shape[0]):
+        _split(curve, income, plan, split, latent[known + 2 * split], latent[known + 2 * split + 1])
+    bottom_mean = curve[1] / edges[1]
+    income[0] = bottom_mean * _logistic(latent[free - 2])
+    row[2 * count] = max(income[1] - bottom_mean, 0.0) / (bottom_mean - income[0])
+    row[2 * count + 1] = HEAVIEST_TAIL - math.exp(min(-latent[free - 1], 5.0))
+
+
+@routine
+def _sides(row: Array, edges: Array, piece: int) -> tuple[float, float, float]:
+    """Return a piece's mean income, and its distances to the incomes at both edges."""
+    mean = (row[piece + 1] - row[piece]) / (edges[piece + 1] - edges[piece])
+    at = edges.size + piece
+    return mean, max(mean - row[at], 1e-100), max(row[at + 1] - mean, 1e-100)
+
+
+@routine
+def _pareto(log_rest: float, index: float) -> float:
+    """Return (rest**-index - 1) / index."""
+    return math.expm1(-index * log_rest) / index if index != 0.0 else -log_rest
+
+
+@routine
+def _sag_area(below: float, above: float) -> float:
+    """Integrate a middle piece's distance from its chord, for a piece of width 1."""
+    skew = (below - above) / (below + above)
+    square, integral = skew * skew, 0.0
+    if square < 0.0625:  # the closed form cancels here
+        for k in range(9, -1, -1):
+            integral = integral * square + 4.0 / ((2 * k + 1) * (2 * k + 3))
+    else:
+        integral = (2.0 - (1.0 - square) * math.log(below / above) / skew) / square
+    return integral * below * above / (4.0 * (below + above))
+
+
+@routine
+def _gini(row: Array, edges: Array) -> float:
+    last, total = edges.size - 2, 1.0
+    power, index = row[2 * edges.size], row[2 * edges.size + 1]
+    for piece in range(last + 1):
+        _, below, above = _sides(row, edges, piece)
+        if piece == 0:
+            area = below * power / (2.0 * (power + 2.0))
+        elif piece == last:
+            area = below / (2.0 * (2.0 - index))
+        else:
+            area = _sag_area(below, above)
+        width = edges[piece + 1] - edges[piece]
+        total += width * (2.0 * width * area - row[piece] - row[piece + 1])
+    return total
+
+
+@routine
+def _value(row: Array, edges: Array, piece: int, p: float) -> float:
+    mean, below, above = _sides(row, edges, piece)
+    width = edges[piece + 1] - edges[piece]
+    s = (p - edges[piece]) / width
+    if s <= 0.0 or s >= 1.0:
+        return row[piece] if s <= 0.0 else row[piece + 1]
+    if piece == 0:
+        sag = below * s * (1.0 - s ** row[2 * edges.size])
+    elif piece == edges.size - 2:
+        sag = below * (1.0 - s) * _pareto(math.log1p(-s), row[2 * edges.size + 1])
+    else:
+        sag = s * (1.0 - s) * below * above / (above * (1.0 - s) + below * s)
+    return row[piece] + width * (mean * s - sag)
+
+
+@kernel
+def coefficients(points: Array, offsets: Array, plan: Plan) -> Array:
+    """Complete the curves through `points` (M, K); returns their coefficients (M, 2 E + 2).
+
+    `offsets` (M, N) are added to the latent values. With K more columns, those are added to the
+    rises, and the curves no longer pass through the points.
+    """
+    known, free = plan.slopes.shape
+    rows = np.empty((points.shape[0], 2 * plan.edges.size + 2))
+    work, pools = np.empty(2 * known + 1 + free), np.empty(known + 2, np.int64)
+    for m in range(points.shape[0]):
+        _fill(points[m], offsets[m], plan, rows[m], work, pools)
+    return rows
+
+
+@kernel
+def summaries(rows: Array, edges: Array, pieces: Integers, p: Array, with_gini: bool) -> Array:
+    """Return the curves at `p` (P,), which lie in `pieces`, and then perhaps the Gini."""
+    found = np.empty((rows.shape[0], p.size + with_gini))
+    for m in range(rows.shape[0]):
+        for i in range(p.size):
+            found[m, i] = _value(rows[m], edges, pieces[i], p[i])
+        if with_gini:
+            found[m, p.size] = _gini(rows[m], edges)
+    return found
+
+
+@kernel
+def incomes(rows: Array, edges: Array, pieces: Integers, p: Array, rest: Array) -> Array:
+    """Return the slopes (M, P) at `p`, which lie in `pieces`; `rest` is 1 - p."""
+    found, last = np.empty((rows.shape[0], p.size)), edges.size - 2
+    place = np.empty(p.size)  # within the piece; in the end pieces, the log distance from the end
+    for i in range(p.size):
+        piece = pieces[i]
+        width = edges[piece + 1] - edges[piece]
+        place[i] = (rest[i] if piece == last else p[i] - edges[piece]) / width
+        if piece == 0 or piece == last:
+            place[i] = math.log(place[i])
+    for m in range(rows.shape[0]):
+        row, piece, mean, below, above = rows[m], -1, 0.0, 0.0, 0.0
+        power, index = row[2 * edges.size], row[2 * edges.size + 1]
+        for i in range(p.size):
+            if pieces[i] != piece:
+                piece = pieces[i]
+                mean, below, above = _sides(row, edges, piece)
+            s = place[i]
+            if piece == 0:
+                found[m, i] = row[edges.size] + below * (1.0 + power) * math.exp(power * s)
+            elif piece == last:
+                found[m, i] = mean - below + below * (1.0 - index) * _pareto(s, index)
+            else:
+                scale = above * (1.0 - s) + below * s
+                lean = above * (1.0 - s) * (1.0 - s) - below * s * s
+                found[m, i] = mean - below * above * lean / (scale * scale)
+    return found
+
+
+@kernel
+def evaluate(
+    points: Array, offsets: Array, edges: Array, given: Integers, splits: Integers, slopes: Array,
+    debt: Array, pieces: Integers, p: Array,
+) -> Array:  # fmt: skip
+    """Return the curves at `p` (P,) and then their Ginis, as (M, P + 1), from a plan's fields."""
+    rows = coefficients(points, offsets, Plan(edges, given, splits, slopes, debt[0]))
+    found = summaries(rows, edges, pieces, p, True)
+    for m in range(found.shape[0]):
+        for i in range(p.size + 1):
+            found[m, i] += debt[0] * (found[m, i] - (p[i] if i < p.size else 0.0))
+    return found

@@ -1,0 +1,32 @@
+"""The union of several areas. `combine` makes it from their fits; it is no model to fit."""
+
+from dataclasses import dataclass
+from typing import ClassVar, NoReturn
+
+from pymc_fssm.components.fitted import Fitted, Horizon
+from pymc_fssm.components.recorder import Recorder
+from pymc_fssm.curves.drawn import DrawnCurves, Polygons
+from pymc_fssm.models.specification import Specification
+
+_NO_MODEL = "A combined result has no model of its own. Forecast or compare the areas' fits."
+
+
+@dataclass(frozen=True, eq=False)
+class Combined(Specification):
+    """Curves on a fine `grid`, with draws of the `mean_income`."""
+
+    name: ClassVar[str] = "combined"
+    areas: tuple[str, ...] = ()
+
+    def build(self, recorder: Recorder) -> NoReturn:
+        raise ValueError(_NO_MODEL)
+
+    def state_space(self, fitted: Fitted, horizon: Horizon) -> NoReturn:
+        raise ValueError(_NO_MODEL)
+
+    def curves(self, fitted: Fitted) -> DrawnCurves:
+        grid = fitted.posterior["grid"].to_numpy()
+        rows, means = fitted.draws("grid_curve"), fitted.draws("mean_income")
+        return DrawnCurves(
+            Polygons(grid), lambda t: rows[:, t], grid, "drawn", lambda t: means[:, t]
+        )

@@ -1,0 +1,139 @@
+"""Draws of measures, a period at a time."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from pymc_fssm.arrays import Array, ByPeriod
+from pymc_fssm.checks import require
+from pymc_fssm.curves.drawn import Curves, DrawnCurves
+from pymc_fssm.data.alignment import by_period
+from pymc_fssm.indices.catalogue import IN_MONEY, POVERTY, find_measure
+from pymc_fssm.indices.distribution import Distribution, quadrature
+from pymc_fssm.results import format_1_shape
+from pymc_fssm.results.assumed_shape import AssumedShape
+from pymc_fssm.results.view import View
+
+_CHUNK_DRAWS = 250  # with a few hundred nodes, this many curves stay in the processor's cache
+# Measures that only some results hold: the measure that each is a variant of, and who has it.
+STORED = {
+    "adjusted_gini": ("gini", "a model fitted with seasons"),
+    **{
+        f"{index}_{part}": (index, "a result of combine")
+        for index in ("theil", "mld")
+        for part in ("between", "within")
+    },
+}
+
+
+class Money:
+    """A result's mean incomes, or the user's, and the poverty line."""
+
+    def __init__(
+        self, view: View, curves: DrawnCurves, mean_income: "ByPeriod | None" = None,
+        poverty_line: "ByPeriod | None" = None,
+    ) -> None:  # fmt: skip
+        self.view, self.drawn = view, curves.mean_income
+        own = None if view.fitted.is_forecast else view.data.mean_income
+        self.means = self._positive("mean_income", own if mean_income is None else mean_income)
+        self.lines = self._positive("poverty_line", poverty_line)
+
+    def _positive(self, option: str, values: "ByPeriod | None") -> Array:
+        observed = None if self.view.fitted.is_forecast else self.view.data.observed_periods
+        periods = list(self.view.time.to_numpy())
+        found = by_period(option, np.nan if values is None else values, periods, observed)
+        if found.ndim != 1 or (found <= 0).any():
+            raise ValueError(
+                f"{option} must be positive: a number, or one for each of the {len(periods)} "
+                "periods, with NaN where unknown."
+            )
+        return found
+
+    @property
+    def has_scale(self) -> bool:
+        """Whether any period has a mean income."""
+        return self.drawn is not None or bool(np.isfinite(self.means).any())
+
+    def mean(self, t: int) -> Array:
+        """Return period t's mean income, (1,) or (S,); NaN if it is unknown."""
+        return self.drawn(t) if self.drawn and np.isnan(self.means[t]) else self.means[[t]]
+
+    def require(self, names: Sequence[str]) -> None:
+        """Raise if a measure needs what is known in no period."""
+        if set(names) & set(POVERTY) and np.isnan(self.lines).all():
+            raise ValueError("Absolute poverty needs poverty_line, in the unit of the incomes.")
+        wanted = [name for name in names if name in POVERTY or IN_MONEY.fullmatch(name)]
+        if wanted and not self.has_scale:
+            source = (
+                "a forecast is of shares alone"
+                if self.view.fitted.is_forecast
+                else "the table has no amounts"
+            )
+            raise ValueError(
+                f"{wanted[0]} needs a scale, and {source}. Give mean_income: a number, or one for "
+                "each period."
+            )
+
+
+class MeasureDraws:
+    """The measures `names` of one model in a result."""
+
+    def __init__(
+        self, view: View, names: Sequence[str], uncertainty: str,
+        mean_income: "ByPeriod | None" = None, poverty_line: "ByPeriod | None" = None,
+    ) -> None:  # fmt: skip
+        view.require_lorenz()
+        require("uncertainty", uncertainty, ("total", "posterior"))
+        for name in STORED.keys() & set(names):
+            if name.replace("_within", "_between") not in view.posterior:
+                raise ValueError(f"{name} needs {STORED[name][1]}.")
+        self.view, self.names, self.curves = view, names, view.curves()
+        self.functions = [find_measure(STORED[n][0] if n in STORED else n) for n in names]
+        self.money = Money(view, self.curves, mean_income, poverty_line)
+        self.money.require(names)
+        self.rule = quadrature(self.curves.knots)
+        self.adds_shape = uncertainty == "total" and self.curves.shape != "drawn"
+        self.assumed: AssumedShape | None = None
+        if self.adds_shape and self.curves.shape == "assumed" and view.format > 1:
+            count = int(np.prod(view.fitted.sample_shape))
+            self.assumed = AssumedShape(self.curves, view.data, len(view.time), count)
+
+    def _evaluate(
+        self, kind: Curves, rows: Array, t: int, mean: Array, rule: tuple[Array, Array, Array]
+    ) -> Array:
+        means, found = np.broadcast_to(mean, len(rows)), np.empty((len(self.names), len(rows)))
+        for first in range(0, len(rows), _CHUNK_DRAWS):
+            chunk = slice(first, first + _CHUNK_DRAWS)
+            own = Distribution(
+                kind, rows[chunk, None], rule, means[chunk, None], self.money.lines[t]
+            )
+            with np.errstate(all="ignore"):
+                found[:, chunk] = [function(own)[:, 0] for function in self.functions]
+        return found
+
+    def _shape_errors(self, t: int, rows: Array, mean: Array) -> Array | float:
+        if self.assumed:
+            rule = quadrature(self.assumed.pieces.plan.edges[1:-1])
+            others = self._evaluate(self.assumed.pieces, self.assumed.at(t), t, mean, rule)
+            return np.nan_to_num(others[:, 1:] - others[:, :1], posinf=0, neginf=0)
+        if not self.adds_shape or self.view.format > 1:
+            return 0.0
+        # A period without data of its own is as coarse as the series as a whole.
+        seen = np.isfinite(self.view.data.cumulative)
+        usual = seen.any(axis=0) | ~seen.any()
+        own = usual if self.view.fitted.is_forecast or not seen[t].any() else seen[t]
+        evaluate = partial(self._evaluate, t=t, mean=mean, rule=self.rule)
+        x = self.view.data.x[own]
+        return format_1_shape.errors(evaluate, self.curves.kind, rows, x, self.rule, self.names, t)
+
+    def at(self, t: int) -> tuple[Array, Array]:
+        """Return period t's draws (M, S) from the posterior, and with the chosen uncertainty."""
+        rows, mean = self.curves.at(t), self.money.mean(t)
+        plain = self._evaluate(self.curves.kind, rows, t, mean, self.rule)
+        for i, name in enumerate(self.names):
+            if name.endswith("_within"):
+                plain[i] -= self.view.draws(name.replace("_within", "_between"))[:, t]
+            elif name in STORED:
+                plain[i] = self.view.draws(name)[:, t]
+        return plain, plain + self._shape_errors(t, rows, mean)

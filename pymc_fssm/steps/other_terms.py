@@ -1,0 +1,89 @@
+"""The terms of a user's model that depend on a block, compiled."""
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import NullTypeGradError
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
+
+from pymc_fssm.arrays import Array, Json
+from pymc_fssm.kernels.augmentation import softmax_weights
+from pymc_fssm.steps.wiring import Wiring
+from pymc_fssm.steps.workspace import Point
+
+_NUDGE = 1e-3  # of a state, to measure curvature
+
+
+class Compiled:
+    """A function of a model's values, called with a point."""
+
+    def __init__(self, wiring: Wiring, output: TensorVariable, compile_kwargs: Json) -> None:
+        used = set(ancestors([output]))
+        inputs = [value for value in wiring.model.value_vars if value in used]
+        self.names = [value.name for value in inputs]
+        self.function = wiring.model.compile_fn(
+            output, inputs=inputs, point_fn=False, on_unused_input="ignore", **compile_kwargs
+        )
+        self.function.trust_input = True
+
+    def __call__(self, point: Point) -> Array:
+        try:
+            return self.function(*[np.asarray(point[name]) for name in self.names])
+        except KeyError as error:
+            raise ValueError(
+                f"A term of the outer model depends on this one, and on {error}. Sample the "
+                "outer model."
+            ) from None
+
+
+class OtherTerms:
+    """Their summed log density, and a quadratic in each period's weights that stands for it."""
+
+    def __init__(self, wiring: Wiring, compile_kwargs: Json) -> None:
+        total = pt.add(*(density.sum() for density in wiring.terms.values()), 0.0)
+        self.state = wiring.values["state"].name
+        self._total = Compiled(wiring, total, compile_kwargs)
+        self.gradient: Compiled | None = None
+        if "state" in wiring.readers:
+            try:
+                gradient = pt.grad(total, wiring.values["state"], disconnected_inputs="ignore")
+            except (NotImplementedError, NullTypeGradError):
+                pass  # the terms then guide no proposal, and still judge every one
+            else:
+                self.gradient = Compiled(wiring, gradient, compile_kwargs)
+        # All that a parameter's conditional density involves, if a term depends on one.
+        self.everything: Compiled | None = None
+        if wiring.readers.keys() & {"mu", "effects", "phi", "sigma2", "shocks", "lift", "loading"}:
+            own = [*wiring.free.values(), wiring.model.named_vars[wiring.block.observed]]
+            self.everything = Compiled(wiring, total + wiring.model.logp(own), compile_kwargs)
+
+    def log_density(self, point: Point) -> float:
+        """Return the terms' log density; NaN counts as impossible."""
+        total = float(self._total(point))
+        return -np.inf if np.isnan(total) else total
+
+    def quadratic(self, point: Point) -> Array:
+        """Return E (T, L, L) such that the sum of -w' E w / 2 follows the terms near `point`.
+
+        It is exact for a normal likelihood that is linear in each period's weights.
+        """
+        assert self.gradient is not None
+        path = point[self.state]
+        nudges = _NUDGE * np.eye(path.shape[1] + 1, path.shape[1], -1, path.dtype)
+        weights = np.array([softmax_weights(path + nudge) for nudge in nudges])[..., 1:]
+        slopes = np.array([self.gradient(point | {self.state: path + nudge}) for nudge in nudges])
+        with np.errstate(all="ignore"):
+            # From the gradient in the states to that in the weights but the first.
+            first = 1 - weights.sum(axis=2, keepdims=True)
+            slopes = slopes / weights + slopes.sum(axis=2, keepdims=True) / first
+            moves, changes = ((a[1:] - a[0]).transpose(1, 0, 2) for a in (weights, slopes))
+            curves = np.zeros((len(path), path.shape[1] + 1, path.shape[1] + 1))
+            if not (np.isfinite(changes).all() and np.linalg.det(moves).all()):
+                return curves
+            hessian = np.linalg.solve(moves, changes)
+        values, vectors = np.linalg.eigh(-(hessian + hessian.mT) / 2)
+        curvature = vectors * np.maximum(values, 0)[:, None] @ vectors.mT
+        linear = np.pad(slopes[0] + (curvature @ weights[0, ..., None])[..., 0], ((0, 0), (1, 0)))
+        curves[:, 1:, 1:] = curvature
+        # The weights sum to 1, so a linear term is a quadratic one too.
+        return curves - linear[:, None] - linear[..., None]
