@@ -1,6 +1,7 @@
 """The command line's arguments."""
 
 import argparse
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -8,6 +9,22 @@ from pymc_fssm import __version__
 from pymc_fssm.data.errors import MOST_PERIODS
 from pymc_fssm.models.registry import MODELS, command_names
 from pymc_fssm.reading.options import CHOICES
+
+_KEYWORDS = (
+    "draws|tune|chains|sampler|basis|dynamics|target_accept|reloo|merge_bottom|heavy_tails|"
+    "covariates|leave_future_out|sample_size|seasons"
+)
+_PHRASES = {
+    "as population": "with --population",
+    "Use NaN if it is unknown": "Leave the cell empty if it is unknown",
+    "Use NaN for no data": "Leave the cells empty for no data",
+    "set the cell to NaN": "leave the cell empty",
+    "; noisy curves can go to fssm_lorenz(values, x) as they are": " with --merge-bottom",
+    "Give the mean.": "Give it with --mean.",
+    "Give its table the mean.": "Give the mean with --mean.",
+    "sample_size is": "--sample-size is",
+    "heavy_tails": "--heavy-tails",
+}
 
 
 def _whole(least: int, most: int = 2**63) -> Callable[[str], int]:
@@ -20,6 +37,25 @@ def _whole(least: int, most: int = 2**63) -> Callable[[str], int]:
     return parse
 
 
+def _draws(text: str) -> int | str:
+    return text if text == "auto" else _whole(1)(text)
+
+
+def in_flags(message: str) -> str:
+    """Reword the library's advice, such as draws=4000, for the command line."""
+
+    def flag(match: re.Match[str]) -> str:
+        value = match[2].strip("'\"")
+        return f"--{match[1].replace('_', '-')}" + ("" if value in ("", "True") else f" {value}")
+
+    message = re.sub(
+        rf"(?<!--where )(?<!--where ')(?<!has )\b({_KEYWORDS})=('\w+'|\"\w+\"|\w*)", flag, message
+    )
+    for phrase, reworded in _PHRASES.items():
+        message = message.replace(phrase, reworded)
+    return message
+
+
 def _wholes(text: str) -> list[int]:
     first, _, last = text.partition(":")
     whole = _whole(0, MOST_PERIODS)
@@ -27,12 +63,20 @@ def _wholes(text: str) -> list[int]:
 
 
 def _add_file(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
-    parser.add_argument("file", type=Path, help="a CSV, TSV, xlsx or xls file")
+    parser.add_argument(
+        "file", type=Path, help="a text file, a workbook, or a Stata or Parquet file"
+    )
     group = parser.add_argument_group(
         "table options", "Needed only where the file is ambiguous. COL is a header or a letter."
     )
     add = group.add_argument
     add("--sheet", help="the workbook's sheet, by name or number")
+    add(
+        "--range",
+        dest="cell_range",
+        metavar="A5:K40",
+        help="read only these cells, with the header and the periods",
+    )
     add("--time", metavar="COL", help="the column of periods")
     add("--where", metavar="COL=VALUE", action="append", help="keep only these rows; repeatable")
     add(
@@ -58,23 +102,32 @@ def _add_shares(parser: argparse.ArgumentParser, by: bool = True) -> None:
     if by:
         add("--by", metavar="COL[,COL]", help="a series for each value of these columns")
     add("--kind", choices=CHOICES["kind"], help="what the values are")
+    add("--limits", metavar="INCOMES", help="the incomes between brackets, such as 10000,25000")
+    add("--mean", metavar="COL", help="the whole population's mean income")
+    add("--median", metavar="COL", help="the whole population's median income")
     add("--population", metavar="SIZES", help="the groups' sizes, poorest first, such as 50,40,9,1")
     add(
         "--merge-bottom",
         metavar="N",
         type=_whole(1),
         default=1,
-        help="treat the N bottom groups as one, for negative shares",
+        help="treat the N bottom groups as one",
     )
 
 
 def _add_sampling(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("sampling").add_argument
     add("--seed", type=_whole(0), help="for a repeatable run; by default one is drawn and reported")
-    add("--draws", type=_whole(1), help="per chain (default 1000, or 2000 with NUTS)")
-    add("--tune", type=_whole(0), help="warm-up draws per chain (default 1000, or 600 with NUTS)")
+    add(
+        "--draws",
+        type=_draws,
+        default="auto",
+        help="per chain; by default auto, which samples until the fit has converged",
+    )
+    add("--tune", type=_whole(0), help="warm-up draws per chain")
+    add("--target-accept", type=float, metavar="RATE", help="for models that NUTS samples")
     add("--chains", type=_whole(1, 64), default=4, help="default 4")
-    add("--cores", type=_whole(1, 1024), help="processes to use")
+    add("--cores", type=_whole(1, 1024), help="how many processor cores to use")
     add("--quiet", action="store_true", help="no progress bars")
 
 
@@ -85,7 +138,11 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         help="auto (default), or one of the paper's: set1, set2, set3, oracle, misspecified",
     )
     add("--priors", choices=["paper"], help="the papers' priors in place of the defaults")
-    add("--sampler", choices=["auto", "gibbs", "nuts"])
+    add(
+        "--sampler",
+        choices=["auto", "gibbs", "nuts"],
+        help="the joint sampler, the paper's, or NUTS",
+    )
     add(
         "--dynamics",
         choices=["ar1", "random_walk", "var", "separate"],
@@ -168,8 +225,15 @@ def build_parser() -> argparse.ArgumentParser:
         "fit a table; write measures.csv, fit.nc and report.html",
         "shares.csv --out results --forecast 5",
     )
-    fit.add_argument("--out", metavar="DIR", type=Path, required=True)
-    fit.add_argument("--model", choices=command_names(), default="fssm")
+    fit.add_argument(
+        "--out", metavar="DIR", type=Path, required=True, help="the folder to write to"
+    )
+    fit.add_argument(
+        "--combine",
+        metavar="COL",
+        help="with --by: also report the union, weighted by this column of population sizes",
+    )
+    fit.add_argument("--model", choices=command_names(), default="fssm", help="default fssm")
     fit.add_argument(
         "--forecast",
         metavar="N",
@@ -183,7 +247,9 @@ def build_parser() -> argparse.ArgumentParser:
         "fit several models; write compare.csv and report.html",
         "shares.csv --out results --models fssm dlm",
     )
-    compare.add_argument("--out", metavar="DIR", type=Path, required=True)
+    compare.add_argument(
+        "--out", metavar="DIR", type=Path, required=True, help="the folder to write to"
+    )
     compare.add_argument(
         "--models",
         nargs="+",
@@ -213,8 +279,8 @@ def build_parser() -> argparse.ArgumentParser:
         "us.csv --y pce --x gdp --max-lag 7 --sections 2",
     )
     add = lags.add_argument
-    add("--y", metavar="COL", required=True)
-    add("--x", metavar="COL", required=True)
+    add("--y", metavar="COL", required=True, help="the outcome")
+    add("--x", metavar="COL", required=True, help="the variable whose lags explain it")
     add(
         "--max-lag",
         metavar="Q",
@@ -229,9 +295,19 @@ def build_parser() -> argparse.ArgumentParser:
         required=True,
         help="the most monotone sections; several are cross-validated",
     )
-    add("--first", choices=["decreasing", "increasing"], default="decreasing")
-    add("--method", choices=["optimal", "paper"], default="optimal")
-    add("--intercept", action="store_true")
+    add(
+        "--first",
+        choices=["decreasing", "increasing"],
+        default="decreasing",
+        help="the direction of the first section",
+    )
+    add(
+        "--method",
+        choices=["optimal", "paper"],
+        default="optimal",
+        help="the exact optimum, or the paper's algorithm",
+    )
+    add("--intercept", action="store_true", help="add a constant")
     add("--controls", metavar="COLS", help="further regressors, without lags")
     add("--plot", metavar="FILE", type=Path, help="save a picture of the coefficients")
     _add_file(lags)

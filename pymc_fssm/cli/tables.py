@@ -1,20 +1,26 @@
 """The commands that need no sampler, and CSV in and out."""
 
+import csv
+import io
 import re
 import sys
 from argparse import Namespace
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import fields
-from typing import Any
+from functools import cache
 
+import numpy as np
 import pandas as pd
 
+from pymc_fssm.cli.arguments import in_flags
 from pymc_fssm.data.calendar import show
+from pymc_fssm.data.errors import series_label
 from pymc_fssm.data.examples import example_data
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.reading.cells import is_number
 from pymc_fssm.reading.options import ReadOptions, split_items
-from pymc_fssm.reading.reader import open_sheet, read_columns, read_series
+from pymc_fssm.reading.reader import open_sheet, read_series, wanted_rows
+from pymc_fssm.reading.series import read_columns
 from pymc_fssm.writing import writable_folder
 
 Series = dict[Hashable, LorenzData]
@@ -22,11 +28,11 @@ Series = dict[Hashable, LorenzData]
 
 def note(lines: Iterable[str]) -> None:
     """Print notes on standard error, without control characters from the user's file."""
-    for line in lines:
-        print(re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", " ", line), file=sys.stderr)
+    text = "".join(f"{line}\n" for line in lines)
+    sys.stderr.write(re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", " ", text))
 
 
-def _inert(cell: Any) -> str:
+def _inert(cell: object) -> str:
     """Keep a spreadsheet from running a label as a formula."""
     text = show(cell)
     return (
@@ -64,7 +70,8 @@ def _read_options(arguments: Namespace) -> ReadOptions:
     keep = split_items(getattr(arguments, "covariates", None)) + [size] * bool(
         size and not is_number(size)
     )
-    return ReadOptions(**given, keep=keep)
+    keep += split_items(getattr(arguments, "combine", None))
+    return ReadOptions(**given, keep=list(dict.fromkeys(keep)))
 
 
 def load_input(arguments: Namespace) -> tuple[Series, dict[Hashable, str]]:
@@ -75,27 +82,44 @@ def load_input(arguments: Namespace) -> tuple[Series, dict[Hashable, str]]:
         series = {None: example_data()[0]}
     else:
         series, errors = read_series(arguments.file, _read_options(arguments))
-    key, first = next(iter(series.items()))
-    if key is not None:
-        note([f"Found {len(series) + len(errors)} series. The first is {key}:"])
-    if arguments.command != "demo":
-        note(first.notes)
-    note(f"{label} was left out: {message}" for label, message in errors.items())
+    if None not in series:
+        note([f"Found {len(series) + len(errors)} series."])
+        note(f"{series_label(key)}: {line}" for key, data in series.items() for line in data.notes)
+    elif arguments.command != "demo":
+        note(series[None].notes)
+    note(
+        f"{series_label(label)} was left out: {in_flags(message)}"
+        for label, message in errors.items()
+    )
     if getattr(arguments, "out", None):
         writable_folder(arguments.out)
     return series, errors
 
 
+def _as_read(series: Series, by: list[str]) -> str:
+    """Write every series as CSV, without a DataFrame for each, of which there may be thousands."""
+    if any(data.amounts for data in series.values()):
+        tables = {key: data.summary().reset_index() for key, data in series.items()}
+        return to_csv(stack(tables, ",".join(by)))
+    points = np.unique(np.concatenate([data.x for data in series.values()]))
+    text = io.StringIO()
+    writer, inert = csv.writer(text, lineterminator="\n"), cache(_inert)
+    writer.writerow([*map(inert, by), "time", *map("{:.10g}".format, points)])
+    for key, data in series.items():
+        keys = [inert(part) for part in (key if isinstance(key, tuple) else (key,))] if by else []
+        values = np.full((len(data.time), len(points)), np.nan)
+        values[:, np.searchsorted(points, data.x)] = data.cumulative
+        writer.writerows(
+            [*keys, inert(label), *[f"{value:.10g}" if value == value else "" for value in row]]
+            for label, row in zip(data.time, values.tolist(), strict=True)
+        )
+    return text.getvalue()
+
+
 def read(arguments: Namespace) -> int:
     """Print the table as understood."""
     series, errors = load_input(arguments)
-    frames = {key: data.to_frame() for key, data in series.items()}
-    points = sorted({point for data in series.values() for point in data.x})
-    tables = {
-        key: frame.reindex(columns=points).rename(columns="{:.10g}".format).reset_index()
-        for key, frame in frames.items()
-    }
-    arguments.stdout.write(to_csv(stack(tables, arguments.by)))
+    arguments.stdout.write(_as_read(series, split_items(arguments.by)))
     return int(bool(errors))
 
 
@@ -104,9 +128,9 @@ def lags(arguments: Namespace) -> int:
     from pymc_fssm.lags import fit  # compiles kernels, which the other commands here do not need
 
     options, controls = _read_options(arguments), split_items(arguments.controls)
-    sheet = open_sheet(arguments.file, options)
+    sheet = wanted_rows(open_sheet(arguments.file, options), options)
     table, notes = read_columns(
-        sheet, list(dict.fromkeys([arguments.y, arguments.x, *controls])), options
+        sheet, sheet.body, list(dict.fromkeys([arguments.y, arguments.x, *controls])), options, True
     )
     note(
         [

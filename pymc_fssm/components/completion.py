@@ -144,7 +144,9 @@ def completed_curves(fitted: Fitted, points: Array, own: Array, ahead: bool) -> 
         return completion.pieces.complete(points[:, t, columns], offsets)
 
     def mean_income(t: int) -> Array:
-        return (completion.mean[t] or np.nan) * np.exp(completion.offsets(t, lasting, own[:, t])[:, -1])
+        return (completion.mean[t] or np.nan) * np.exp(
+            completion.offsets(t, lasting, own[:, t])[:, -1]
+        )
 
     return DrawnCurves(
         completion.pieces,

@@ -15,7 +15,7 @@ def _key(label: Label) -> Hashable:
     whole = isinstance(label, float | np.floating) and float(label).is_integer()
     text = show(int(label) if whole else label)  # type: ignore[call-overload]
     readings = read_spelling(text)
-    return readings[0][:2] if readings else text
+    return readings[0][:2] if len(readings) == 1 else text
 
 
 def position(label: Label, periods: Sequence[Label]) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ MONTHS = [
     *("January", "February", "March", "April", "May", "June", "July"),
     *("August", "September", "October", "November", "December"),
 ]
+LONGEST_SPAN = 9  # years
 _YEAR = r"(?P<year>(?:1\d|2[01])\d\d)"
 _GAP = r"[\s:._/,-]*"
 _MONTH_NAME = "(?P<name>" + "|".join(f"{m[:3]}(?:{m[3:]})?" for m in MONTHS) + "|sept)"
@@ -61,13 +63,19 @@ def show(label: Any) -> str:
     return str(label)
 
 
+def _span(match: re.Match[str]) -> int:
+    """Return by how many years a label such as 1994/95 or 2004-2006 ends after it begins."""
+    last = match.groupdict().get("next")
+    return (int(last) - int(match["year"])) % 10 ** len(last) if last else 0
+
+
 def read_spelling(text: str) -> list[tuple[int, int, re.Match[str]]]:
     """List the ways to read `text`: periods per year, the period's number, and the match."""
     readings = []
     for count, pattern in _PATTERNS:
         if match := pattern.fullmatch(text):
             fields, year = match.groupdict(), int(match["year"])
-            if "next" in fields and int(match["next"]) not in (year + 1, (year + 1) % 100):
+            if "next" in fields and not 1 <= _span(match) <= LONGEST_SPAN:
                 continue
             part = int(fields.get("part", 1)) - 1
             if "name" in fields:
@@ -84,7 +92,7 @@ def _respell(match: re.Match[str], count: int, number: int) -> str:
         old = match[field]
         new = {
             "year": str(year),
-            "next": str(year + 1)[-len(old) :],
+            "next": str(year + _span(match))[-len(old) :],
             "part": str(part + 1).zfill(len(old)),
             "name": MONTHS[part][: 3 if len(old) == 3 else None],
         }[field]
@@ -97,12 +105,18 @@ _Scale = tuple[list[int], int | None, Callable[[int], Any]]
 
 
 def _text_scale(texts: list[str]) -> _Scale | None:
-    readings = [{count: rest for count, *rest in reversed(read_spelling(t))} for t in texts]
+    readings = [
+        {count: (n, match) for count, n, match in reversed(read_spelling(t))} for t in texts
+    ]
     for count in (1, 2, 4, 12):
         if all(count in reading for reading in readings):
-            match: Any = readings[-1][count][1]
-            numbers: Any = [reading[count][0] for reading in readings]
-            return numbers, count, lambda number: _respell(match, count, number)  # noqa: B023
+            numbers, matches = zip(*(reading[count] for reading in readings), strict=True)
+            # 2003-06 and 2004-06 are months, and 2015-2020 below single years is their average.
+            spans = {max(_span(match), 1) for match in matches}
+            if len(spans) == 1 or (
+                count == 1 and min(spans) > 1 and all(len(r) == 1 for r in readings)
+            ):
+                return list(numbers), count, partial(_respell, matches[-1], count)
     return None
 
 
@@ -169,16 +183,29 @@ def _scale(labels: list[Any]) -> _Scale | None:
 
 def period_numbers(labels: Sequence[Any]) -> list[int]:
     """Return numbers that sort as the labels do in time."""
+    if all(type(label) is int and label < 10_000 for label in labels):
+        return list(labels)
     scale = _scale(_plain(labels))
     return scale[0] if scale else list(range(len(labels)))
 
 
-def make_calendar(given: Sequence[Any], most_periods: int = MOST_PERIODS) -> Calendar:
+def make_calendar(given: Sequence[Any]) -> Calendar:
     """Lay labels, oldest first, on a calendar. Labels that are no dates count as consecutive."""
+    if len(given) > MOST_PERIODS:
+        raise DataError(
+            f"The table has {len(given):,} periods, and the limit is {MOST_PERIODS:,}. Use coarser "
+            "periods, or a part of the table."
+        )
+    # A file's many series mostly have the same labels.
+    return _calendar(tuple(given), tuple(map(type, given)))
+
+
+@lru_cache(64)
+def _calendar(given: tuple[Any, ...], _types: tuple[type, ...]) -> Calendar:
     labels = _plain(given)
     count = len(labels)
     numbers, per_year, to_label = _scale(labels) or (
-        [labels.index(label) for label in labels],
+        pd.factorize(np.array(labels))[0].tolist(),
         None,
         lambda number: f"{labels[-1]}+{number - count + 1}",
     )
@@ -197,12 +224,12 @@ def make_calendar(given: Sequence[Any], most_periods: int = MOST_PERIODS) -> Cal
     positions = (np.array(numbers) - numbers[0]) // step
     periods, widest = int(positions[-1]) + 1, int(gaps.max(initial=0)) // step
     # 150 periods of silence, and most of the calendar, is a slip of the finger.
-    if periods > most_periods or widest > max(150, 2 * (periods - widest)):
+    if periods > MOST_PERIODS or widest > max(150, 2 * (periods - widest)):
         row = int(gaps.argmax())
         raise DataError(
             f"The labels span {periods:,} periods, {widest:,} of them between {show(labels[row])} "
             f"and {show(labels[row + 1])}. Correct a mistyped label, or use coarser periods; "
-            f"the limit is {most_periods:,}."
+            f"the limit is {MOST_PERIODS:,}."
         )
 
     def label_at(position: int) -> Any:

@@ -1,6 +1,6 @@
 """The error for bad input, and the limits past which input is refused."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 MOST_FILE_BYTES = 200 * 2**20
 MOST_PERIODS = 10_000
@@ -17,3 +17,8 @@ def listed(items: Iterable[object], most: int = 6) -> str:
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def series_label(key: Hashable) -> str:
+    """Write a series' key as text."""
+    return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)

@@ -104,7 +104,7 @@ class LorenzData:
         )
         cumulative, whole, notes = shares.accumulate(checked)
         points = Table(cumulative, checked.periods, checked.groups[:-1])
-        data = _assemble(points, sizes.cumsum(axis=1)[:, :-1], notes)
+        data = assemble(points, sizes.cumsum(axis=1)[:, :-1], notes)
         return _with_mean(with_rounding(data, checked, whole), mean, checked)
 
     @classmethod
@@ -169,7 +169,7 @@ class LorenzData:
         inner = ((x > 0) & (x < 1)).any(axis=0)
         values = np.where((x > 0) & (x < 1), values / totals[:, None], np.nan)[:, inner]
         groups = [name for name, keep in zip(checked.groups, inner, strict=True) if keep]
-        data = _assemble(Table(values, checked.periods, groups), x[:, inner], [])
+        data = assemble(Table(values, checked.periods, groups), x[:, inner], [])
         return _with_mean(with_rounding(data, checked, whole), mean, checked)
 
     @classmethod
@@ -410,18 +410,19 @@ def with_rounding(
     data: LorenzData, table: Table, whole: float, is_money: bool = False
 ) -> LorenzData:
     """Record the digits of `table`, in which a share of 1 is written as `whole`."""
-    digits = money_unit if is_money else shares.resolution
-    unit = digits(table.values)
+    by_row = shares.resolutions(table.values)
+    unit = money_unit(table.values) if is_money else float(by_row.min())
     if not unit:
         return replace(data, rounding=0.0, coarser=None)
     # In a short row every last digit may be 0 by chance.
     telling = np.isfinite(table.values).sum(axis=1) >= 4
-    own = np.where(telling, [digits(row) for row in table.values], unit) / unit
-    coarser = np.nan_to_num(on_calendar(own.clip(1, 100), table.periods), nan=1)
-    return replace(data, rounding=unit / whole, coarser=coarser if own.max() > 1 else None)
+    own, coarser = np.where(telling & (not is_money), by_row / unit, 1), None
+    if own.max() > 1:
+        coarser = np.nan_to_num(on_calendar(own.clip(1, 100), table.periods), nan=1)
+    return replace(data, rounding=unit / whole, coarser=coarser)
 
 
-def _assemble(table: Table, x: Array, notes: list[str]) -> LorenzData:
+def assemble(table: Table, x: Array, notes: list[str]) -> LorenzData:
     """Check cumulative shares at `x` (T, K), and put them on one grid and one calendar."""
     calendar = make_calendar(table.periods)
     x = x.round(10)  # so that 0.2 + 0.4 and 0.6 are one point

@@ -13,6 +13,13 @@ from pymc_fssm.data.errors import DataError, listed
 
 # Published totals miss 100 by up to half a unit of rounding a group, within these limits.
 LEAST_SLACK, MOST_SLACK = 0.016, 0.051
+_UNITS = 10.0 ** -np.arange(6)
+
+
+def middle(values: Array) -> float:
+    """Return a median of the finite `values`, or NaN; `np.median` is slow on so few."""
+    finite = np.sort(values[np.isfinite(values)])
+    return float(finite[finite.size // 2]) if finite.size else np.nan
 
 
 class Table(NamedTuple):
@@ -62,11 +69,16 @@ def as_table(table: TableLike) -> Table:
     return checked
 
 
+def resolutions(rows: Array) -> Array:
+    """Return the unit (T,) to which each of `rows` (T, G) was rounded, or 0 if it was not."""
+    scaled = rows[..., None] / _UNITS
+    whole = ~(np.abs(scaled - np.round(scaled)) > 1e-6).any(axis=1)
+    return (whole * _UNITS).max(axis=1)
+
+
 def resolution(values: Array) -> float:
-    """Return the unit to which `values` were rounded, or 0 if they were not."""
-    finite = values[np.isfinite(values)]
-    units = (10.0**-digits for digits in range(6))
-    return next((u for u in units if np.allclose(finite / u, np.round(finite / u), 0, 1e-6)), 0.0)
+    """Return the unit to which all `values` were rounded, or 0 if they were not."""
+    return float(resolutions(values.reshape(1, -1))[0])
 
 
 def refuse_negative(table: Table) -> None:
@@ -117,28 +129,36 @@ def _refuse_total(table: Table, row: int, totals: Array, whole: float, good: Fla
     )
 
 
+def check_totals(table: Table) -> tuple[float, list[str]]:
+    """Refuse shares that miss their total; return that total (1 or 100), and notes."""
+    values = table.values
+    totals, full = np.nansum(values, axis=1), np.isfinite(values).all(axis=1)
+    whole = 100.0 if (middle(totals[full]) if full.any() else totals.max()) > 1.5 else 1.0
+    units = resolutions(values) / whole  # early years are often coarser
+    slack = np.clip(values.shape[1] * units / 2, LEAST_SLACK, MOST_SLACK)
+    excess = totals / whole - 1
+    wrong = np.where(full, np.abs(excess) > slack, excess > slack)
+    if wrong.any():
+        _refuse_total(table, int(wrong.argmax()), totals, whole, full & ~wrong)
+    notes = []
+    if (np.abs(excess[full]) > 1e-6).any():
+        span = f"{totals[full].min():.5g} to {totals[full].max():.5g}"
+        notes.append(f"Totals of {span} were rescaled to {whole:g}.")
+    return whole, notes
+
+
 def accumulate(table: Table) -> tuple[Array, float, list[str]]:
     """Return cumulative shares (T, G - 1), the total they refer to (1 or 100), and notes.
 
     With groups missing, a point is known if all groups on one side of it are.
     """
     refuse_negative(table)
-    values = table.values
+    values, (whole, notes) = table.values, check_totals(table)
     totals, full = np.nansum(values, axis=1), np.isfinite(values).all(axis=1)
-    whole = 100.0 if (np.median(totals[full]) if full.any() else totals.max()) > 1.5 else 1.0
-    units = np.array([resolution(row) for row in values]) / whole  # early years are often coarser
-    slack = np.clip(values.shape[1] * units / 2, LEAST_SLACK, MOST_SLACK)
     excess = totals / whole - 1
-    wrong = np.where(full, np.abs(excess) > slack, excess > slack)
-    if wrong.any():
-        _refuse_total(table, int(wrong.argmax()), totals, whole, full & ~wrong)
     shares = values / np.where(full | (excess > 0), totals, whole)[:, None]
     from_below = shares.cumsum(axis=1)[:, :-1]
     from_above = 1 - shares[:, ::-1].cumsum(axis=1)[:, -2::-1]
-    notes = []
-    if (np.abs(excess[full]) > 1e-6).any():
-        span = f"{totals[full].min():.5g} to {totals[full].max():.5g}"
-        notes.append(f"Totals of {span} were rescaled to {whole:g}.")
     cumulative = np.where(np.isnan(from_below), from_above, from_below)
     known = np.isfinite(np.pad(cumulative, ((0, 0), (1, 1))))
     stranded = (np.isfinite(values) & ~(known[:, 1:] & known[:, :-1])).any(axis=1)
@@ -151,7 +171,11 @@ def accumulate(table: Table) -> tuple[Array, float, list[str]]:
 def check_curves(table: Table, x: Array) -> list[str]:
     """Refuse cumulative shares (T, K) at `x` (T, K) that are no Lorenz curve; note mild dents."""
     dented, falling = [], 0
-    for row, (values, points) in enumerate(zip(table.values, x, strict=True)):
+    with np.errstate(all="ignore"):
+        slopes = np.diff(table.values, prepend=0, append=1) / np.diff(x, prepend=0, append=1)
+    # Most rows are plainly convex.
+    for row in np.flatnonzero(~(np.diff(slopes, prepend=0) >= 0).all(axis=1)):
+        values, points = table.values[row], x[row]
         seen = np.flatnonzero(np.isfinite(values))
         shares = np.diff(values[seen], prepend=0, append=1)
         falls = (shares < -1e-9) & (np.maximum.accumulate(shares) > 0)  # debts come first

@@ -1,4 +1,4 @@
-"""Turn a text file or a workbook into a grid of text cells."""
+"""Turn a file into a grid of text cells."""
 
 import codecs
 import csv
@@ -6,18 +6,19 @@ import io
 import os
 import re
 import unicodedata
-import zipfile
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import charset_normalizer
-import python_calamine
 
 from pymc_fssm.data.calendar import show
-from pymc_fssm.data.errors import MOST_FILE_BYTES, DataError, listed
+from pymc_fssm.data.errors import MOST_FILE_BYTES, DataError
+from pymc_fssm.reading import binary_files
+from pymc_fssm.reading.addresses import parse_range
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -37,12 +38,15 @@ class Grid:
     rows: list[list[str]]
     delimiter: str | None = None  # None for a workbook, whose numbers have a decimal point
     notes: list[str] = field(default_factory=list)
+    # Where the rows and columns stand in the file, which differs once a range is cut out.
+    row_numbers: Sequence[int] = ()
+    column_numbers: Sequence[int] = ()
 
 
-def tidy(cell: Any) -> str:
+def tidy(cell: object) -> str:
     """Write a cell as plain text; superscripts become a footnote mark, and spaces collapse."""
     if isinstance(cell, float):
-        return f"{cell:.15g}"
+        return f"{cell:.15g}" if cell == cell else ""
     text = show(cell) if isinstance(cell, date) else str(cell)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", _SUPERSCRIPTS.sub("*", text))
@@ -60,7 +64,7 @@ def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
         encoding = "utf-16-le" if raw[1:2000:2].count(0) > raw[:2000:2].count(0) else "utf-16-be"
     try:
         return raw.decode(encoding or "utf-8")
-    except LookupError:
+    except (LookupError, TypeError):
         raise DataError(f"There is no encoding {encoding!r}; try cp1252 or cp932.") from None
     except UnicodeDecodeError as error:
         if encoding:
@@ -114,7 +118,7 @@ def _read_text(raw: bytes, encoding: str | None) -> Grid:
     notes: list[str] = []
     text = re.sub(r"\r\r\n|\r\n?", "\n", _decode(raw, encoding, notes)).lstrip("\ufeff")
     if text.count("\x00") > len(text) / 20 or re.match(r"\s*(<|%PDF|\{)", text):
-        raise DataError("This is not a table that can be read. Save it as CSV, TSV, xlsx or xls.")
+        raise DataError("This is not a table that can be read. Save it as CSV or as a workbook.")
     try:
         if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
             text, delimiter = "\n" + text[declared.end() :], declared[1]
@@ -125,52 +129,21 @@ def _read_text(raw: bytes, encoding: str | None) -> Grid:
         raise DataError(
             f"The file is not valid CSV ({error}). Look for an unclosed quote."
         ) from None
-    return Grid([[tidy(cell) for cell in row] for row in rows], delimiter, notes)
+    # Most cells are bare numbers, and the rest repeat.
+    tidied = lru_cache(50_000)(tidy)
+    rows = [
+        [c if c.isascii() and c.replace(".", "").isalnum() else tidied(c) for c in row]
+        for row in rows
+    ]
+    return Grid(rows, delimiter, notes)
 
 
-def _read_workbook(raw: bytes, sheet: str | int | None) -> Grid:
-    try:
-        if raw.startswith(b"PK"):
-            size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
-            if size > 5 * MOST_FILE_BYTES:
-                raise DataError(
-                    f"The workbook unpacks to {size / 2**20:,.0f} MiB. Export the table."
-                )
-        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        names = book.sheet_names
-        if sheet is None:
-            # A cover page or a page of notes has no numbers.
-            names = [
-                name
-                for name in names
-                if sum(
-                    type(c) in (int, float)
-                    for r in book.get_sheet_by_name(name).to_python(nrows=200)
-                    for c in r
-                )
-                > 3
-            ] or names[:1]
-            if len(names) > 1:
-                raise DataError(
-                    f"The sheets {listed(names, 20)} all hold numbers. Pick one with --sheet."
-                )
-        else:
-            named = [name for name in names if name.casefold() == str(sheet).casefold()]
-            names = named or [name for i, name in enumerate(names, 1) if str(i) == str(sheet)]
-            if not names:
-                raise DataError(
-                    f"There is no sheet {sheet!r}; choose from {listed(book.sheet_names, 20)}."
-                )
-        rows = book.get_sheet_by_name(names[0]).to_python(skip_empty_area=False)
-    except (python_calamine.CalamineError, zipfile.BadZipFile) as error:
-        raise DataError(
-            f"The workbook cannot be opened ({error}). Save it again, or as CSV."
-        ) from None
-    notes = [f"Read the sheet {names[0]!r}."] if len(book.sheet_names) > 1 else []
-    return Grid([[tidy(cell) for cell in row] for row in rows], None, notes)
-
-
-def read_grid(path: str | os.PathLike[str], sheet: str | int | None, encoding: str | None) -> Grid:
+def read_grid(
+    path: str | os.PathLike[str],
+    sheet: str | int | None,
+    encoding: str | None,
+    cell_range: str | None = None,
+) -> Grid:
     """Read a file by what it holds, whatever its name ends in."""
     try:
         with Path(path).open("rb") as file:
@@ -182,10 +155,12 @@ def read_grid(path: str | os.PathLike[str], sheet: str | int | None, encoding: s
         raise DataError(
             f"{path} is over the limit of {MOST_FILE_BYTES >> 20} MiB. Export a part of it."
         )
-    is_workbook = raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-    if sheet is not None and not is_workbook:
-        raise DataError(f"{path} is a text file and has no sheets. Drop --sheet.")
-    grid = _read_workbook(raw, sheet) if is_workbook else _read_text(raw, encoding)
+    if sheet is not None and not binary_files.is_workbook(raw):
+        raise DataError(f"{path} is no workbook and has no sheets. Drop --sheet.")
+    if found := binary_files.read_cells(raw, sheet):
+        grid = Grid([[tidy(cell) for cell in row] for row in found[0]], None, found[1])
+    else:
+        grid = _read_text(raw, encoding)
     if not any(map(any, grid.rows)):
         raise DataError(f"{path} is empty. It needs a row a period and a column a group.")
     width = max(map(len, grid.rows))
@@ -193,5 +168,10 @@ def read_grid(path: str | os.PathLike[str], sheet: str | int | None, encoding: s
         raise DataError(
             f"{path} spans {len(grid.rows):,} rows by {width:,} columns. Export a part of it."
         )
-    grid.rows = [row + [""] * (width - len(row)) for row in grid.rows]
+    for row in grid.rows:
+        row += [""] * (width - len(row))
+    grid.row_numbers, grid.column_numbers = range(len(grid.rows)), range(width)
+    if cell_range is not None:
+        grid.row_numbers, grid.column_numbers = parse_range(cell_range, len(grid.rows), width)
+        grid.rows = [[grid.rows[r][c] for c in grid.column_numbers] for r in grid.row_numbers]
     return grid

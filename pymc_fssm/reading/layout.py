@@ -1,291 +1,247 @@
-"""Pick one series' groups and periods out of a sheet, whatever its layout."""
+"""Where a sheet keeps its groups: in columns, in rows, or in a column of labels."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from pymc_fssm.arrays import Array
-from pymc_fssm.data.calendar import period_numbers, show
 from pymc_fssm.data.errors import DataError, listed
-from pymc_fssm.reading import labels as groups
-from pymc_fssm.reading.cells import is_missing, is_number, read_numbers, read_periods
+from pymc_fssm.reading import words
+from pymc_fssm.reading.cells import read_numbers
+from pymc_fssm.reading.group_sets import Line, find_sets
+from pymc_fssm.reading.labels import read_bracket, read_label
 from pymc_fssm.reading.options import ReadOptions
-from pymc_fssm.reading.sheet import Sheet, letter
+from pymc_fssm.reading.sheet import Sheet, is_numeric
 
-Cell = tuple[int, int]
-_TOTAL = re.compile(r"(all|total|sum|average|mean|overall)\b|平均|合計", re.IGNORECASE)
+Entry = tuple[int, int, int]  # the position of a chosen line, and a cell's row and column
+_MOST_LABELS = 500
+_LOW_LIMIT = re.compile(r"low|from|min|start|begin|floor", re.IGNORECASE)
+_HIGH_LIMIT = re.compile(r"high|up|(?<![a-z])to|max|end|stop|ceiling", re.IGNORECASE)
 
 
 @dataclass
-class Lines:
-    """The candidates for groups: columns, rows or labels, as the layout has them."""
+class Layout:
+    """The candidates for groups, and how to find their cells."""
 
-    layout: str
-    names: list[str]
-    addresses: list[str]  # how an option names each: a letter, a row number or the label
-    entries: Callable[[int], list[tuple[Cell, Cell]]]  # a line's (period cell, value cell) pairs
-    group_column: int | None = None
-    value_column: int | None = None
+    name: str  # "wide", "long" or "periods across"
+    lines: list[Line]
+    columns: list[int]  # wide: each line's column; otherwise those that hold the values
+    line_of: dict[int, int] = field(default_factory=dict)  # by data row, unless wide
+    label_columns: tuple[int, ...] = ()
+
+    def entries(self, rows: Sequence[int], chosen: Sequence[int]) -> list[Entry]:
+        """List the cells of the `chosen` lines in these data rows, in the file's order."""
+        if self.name == "wide":
+            return [(g, row, self.columns[line]) for row in rows for g, line in enumerate(chosen)]
+        places = {line: g for g, line in enumerate(chosen)}
+        own = ((places.get(self.line_of[row]), row) for row in rows)
+        return [(g, row, column) for g, row in own if g is not None for column in self.columns]
+
+    def describe(self, line: int) -> str:
+        """Name a line for a note."""
+        own = self.lines[line]
+        kind = {"wide": "column", "periods across": "row"}.get(self.name)
+        return f"{kind} {own.address} {own.name!r}" if kind else repr(own.name)
 
 
-def _is_numeric(cells: Sequence[str]) -> bool:
-    numbers = sum(map(is_number, cells))
-    return numbers > 0 and 2 * numbers > sum(not is_missing(cell) for cell in cells)
+def _column_line(sheet: Sheet, column: int) -> Line:
+    """Name a column by the header cell, or the run of them, that says most of a group."""
+    cells = sheet.headers[column]
+    names = [*cells[:3], *(" ".join(reversed(cells[:count])) for count in (2, 3))]
+    labelled = [name for name in names if read_label(name) or read_bracket(name)]
+    # "Lowest" above "fifth" is one label, and "Lowest" below "Fifths" need not be.
+    split = len(cells) > 1 and re.fullmatch(
+        r"fifth|tenth|percent|quintile|decile|\d+ ?(%|percent)", cells[0].lower()
+    )
+    name = names[len(cells[:3])] if split else next(iter(labelled), sheet.name(column))
+    context = [text for text in sheet.spans(column) if text not in name]
+    below = [text for text in cells if text not in name and text not in context]
+    # A row of units says little, but "Margin of error" below a label says all.
+    context = [text for text in below if "error" in words.measures_in(text)] + context
+    return Line(name, sheet.address(column), tuple(context))
 
 
-def _group_column(sheet: Sheet, options: ReadOptions) -> int | None:
-    if options.group:
-        return sheet.column(options.group)
-    for column in sheet.others():
-        cells = sheet.cells(column)
-        labels = list(dict.fromkeys(cells))
-        if _is_numeric(cells) and not sheet.across:
-            # Shares that happen to be 10, 20, 30 are not labels: labels come with every period.
-            periods = len(set(sheet.cells(sheet.time or 0)))
-            if 2 * periods > len(cells) or len(labels) == len(cells):
-                continue
-        if len(labels) < 500 and groups.find_blocks(labels):
-            return column
+def wide_layout(sheet: Sheet, columns: Sequence[int]) -> Layout:
+    """Take each of `columns` as a line."""
+    return Layout("wide", [_column_line(sheet, column) for column in columns], list(columns))
+
+
+def _labels_from_limits(
+    sheet: Sheet, options: ReadOptions
+) -> tuple[tuple[int, ...], list[str]] | None:
+    """Write labels for a table that has a column of lower limits and one of upper limits."""
+    others = sheet.others()
+    for pair in zip(others, others[1:], strict=False):
+        low, high = (sheet.name(column) for column in pair)
+        wanted = not options.group or sheet.column(options.group) in pair
+        if (
+            not (wanted and _LOW_LIMIT.search(low) and _HIGH_LIMIT.search(high))
+            or read_label(low)
+            and read_label(high)
+        ):
+            continue
+        try:
+            lows, highs = (
+                read_numbers(sheet.cells(c), str, sheet.grid.delimiter, options.decimal)
+                for c in pair
+            )
+        except DataError:
+            continue
+        if (lows >= highs).any() or np.isin(lows, highs).mean() < 0.4:
+            continue
+        if np.nanmax(highs) in (1, 100) and np.isfinite(lows + highs).all():
+            scale = 100 / highs.max()
+            return pair, [
+                f"p{scale * a:.6g}p{scale * b:.6g}" for a, b in zip(lows, highs, strict=True)
+            ]
+        names = [
+            f"${a:.2f} and over"
+            if np.isnan(b)
+            else f"under ${b:.2f}"
+            if np.isnan(a)
+            else f"${a:.2f} to ${b:.2f}"
+            for a, b in zip(lows, highs, strict=True)
+        ]
+        return pair, names
     return None
 
 
-def column_lines(sheet: Sheet, columns: Sequence[int]) -> Lines:
-    """Take each of `columns` as a line."""
-    names = [sheet.name(c) if sheet.headers[c] else f"column {letter(c)}" for c in columns]
-    return Lines(
-        "wide",
-        names,
-        list(map(letter, columns)),
-        lambda i: [((row, sheet.time or 0), (row, columns[i])) for row in sheet.body],
-    )
-
-
-def find_lines(sheet: Sheet, options: ReadOptions) -> Lines:
-    """Tell the layout from the options, or else from the labels."""
-    rows, time = sheet.grid.rows, sheet.time
-    if time is None:
-        column = _group_column(sheet, options)
-        column = min(sheet.across) - 1 if column is None else column
-        return Lines(
-            "periods across",
-            [rows[row][column] for row in sheet.body],
-            [str(row + 1) for row in sheet.body],
-            lambda i: [((-1, c), (sheet.body[i], c)) for c in sheet.across],
-            column,
+def _labels(sheet: Sheet, options: ReadOptions) -> tuple[tuple[int, ...], list[str]] | None:
+    """Return the columns that name the groups, and each data row's label."""
+    if limits := _labels_from_limits(sheet, options):
+        return limits
+    if options.group:
+        return (sheet.column(options.group),), sheet.cells(sheet.column(options.group))
+    best, periods = (0.0, 0), 0 if sheet.time is None else len(set(sheet.cells(sheet.time)))
+    for column in sheet.others():
+        cells = sheet.cells(column)
+        names = list(dict.fromkeys(cells))
+        if len(names) > _MOST_LABELS or (sheet.across and column > min(sheet.across)):
+            continue
+        # Shares that happen to be 10, 20, 30 are not labels: labels come with every period.
+        if (
+            periods
+            and is_numeric(names)
+            and (2 * periods > len(cells) or (len(names) == len(cells) and periods > 1))
+        ):
+            continue
+        sets = find_sets(
+            [Line(name, name) for name in names], range(len(names)), sheet.name(column)
         )
-    wide = column_lines(sheet, sheet.others())
-    long = options.group or options.value or not groups.find_blocks(wide.names)
-    column = _group_column(sheet, options) if long else None
-    if column is None:
+        # Of a column of codes and one of words for the same groups, either will do.
+        worth = max(
+            (len(own.members) + own.fineness + (not own.counted) for own in sets), default=0
+        )
+        best = max(best, (worth / (1 + bool(words.CODE.search(sheet.name(column)))), -column))
+    return ((-best[1],), sheet.cells(-best[1])) if best[0] else None
+
+
+def _value_column(sheet: Sheet, labels: tuple[int, ...]) -> int:
+    numeric = [c for c in sheet.others(*labels) if is_numeric(sheet.cells(c))]
+    varying = [c for c in numeric if sheet.headers[c] and len(set(sheet.cells(c))) > 1] or numeric
+    # Statistical databases call theirs so, beside columns of codes.
+    plain = [c for c in varying if re.fullmatch(r"(obs.)?values?", sheet.name(c), re.IGNORECASE)]
+    figures = [
+        c
+        for c in varying
+        if not words.CODE.search(sheet.name(c)) and "error" not in words.measures_in(sheet.name(c))
+    ]
+    if len(chosen := plain or figures or varying) != 1:
+        found = f"The columns {listed(map(sheet.name, chosen), 15)} all hold numbers"
+        raise DataError(f"{found if chosen else 'No column holds numbers'}. Pick one with --value.")
+    return chosen[0]
+
+
+def _by_label(
+    sheet: Sheet, name: str, labels: tuple[int, ...], texts: list[str], columns: list[int]
+) -> Layout:
+    """Make a line of each label; where periods run across, of each label under each heading."""
+    layout, numbers = Layout(name, [], columns, label_columns=labels), dict[tuple, int]()
+    above = tuple(
+        sheet.name(c) for c in (*columns[: name == "long"], *labels[:1]) if sheet.headers[c]
+    )
+    for row, text in zip(sheet.body, texts, strict=True):
+        panel = sheet.headings.get(row, -1) if sheet.across else -1
+        layout.line_of[row] = number = numbers.setdefault((text.casefold(), panel), len(numbers))
+        if number == len(layout.lines):
+            context = (sheet.heading(row),) * (panel >= sheet.head.start) + above
+            layout.lines.append(
+                Line(text, str(sheet.line(row)) if sheet.across else text, context, panel)
+            )
+    return layout
+
+
+def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
+    """Tell the layout from the options, or else from the labels."""
+    if sheet.time is None:
+        # With no telling labels, the groups are the text that has most different values.
+        texts = [c for c in sheet.others() if c < min(sheet.across)] or [min(sheet.across) - 1]
+        plain = max(texts, key=lambda c: (len(set(sheet.cells(c))), c))
+        columns, labels = _labels(sheet, options) or ((plain,), sheet.cells(plain))
+        return _by_label(sheet, "periods across", columns, labels, list(sheet.across))
+    wide = wide_layout(sheet, sheet.others())
+    labelled = any(
+        len(own.members) > 2 or not own.counted
+        for own in find_sets(wide.lines, range(len(wide.lines)))
+    )
+    found = (
+        None
+        if labelled
+        and not (options.group or options.value)
+        and not _labels_from_limits(sheet, options)
+        else _labels(sheet, options)
+    )
+    if found is None:
         if options.value:
             raise DataError("No column is clearly the groups. Name it with --group.")
         return wide
-    value = sheet.column(options.value) if options.value else _value_column(sheet, column)
-    members: dict[str, list[int]] = {}
-    spelling: dict[str, str] = {}
-    for row in sheet.body:
-        members.setdefault(
-            spelling.setdefault(rows[row][column].casefold(), rows[row][column]), []
-        ).append(row)
-    # A spreadsheet writes a period once, beside the first of its groups.
-    dated, latest = {}, sheet.body[0]
-    for row in sheet.body:
-        dated[row] = latest = row if rows[row][time] else latest
-    labels = list(members)
-    return Lines(
-        "long", labels, labels,
-        lambda i: [((dated[row], time), (row, value)) for row in members[labels[i]]],
-        column, value,
-    )  # fmt: skip
+    value = sheet.column(options.value) if options.value else _value_column(sheet, found[0])
+    sheet.fill_down(sheet.time)  # a spreadsheet writes a period once, beside its first group
+    return _by_label(sheet, "long", *found, [value])
 
 
-def _value_column(sheet: Sheet, group: int) -> int:
-    numeric = [c for c in sheet.others(group) if _is_numeric(sheet.cells(c))]
-    varying = [c for c in numeric if sheet.headers[c] and len(set(sheet.cells(c))) > 1] or numeric
-    if len(varying) != 1:
-        found = f"The columns {listed(map(sheet.name, varying), 15)} all hold numbers"
-        raise DataError(
-            f"{found if varying else 'No column holds numbers'}. Pick one with --value."
-        )
-    return varying[0]
+def select(sheet: Sheet, layout: Layout, wanted: Sequence[str]) -> tuple[list[int], set[int]]:
+    """Find lines by name, by address, or by ranges of either such as H:L or D1:D10.
 
-
-def select(lines: Lines, wanted: Sequence[str]) -> list[int]:
-    """Find lines by name, by address, or by ranges of either such as H:L or D1:D10."""
+    Also returns the rows that were asked for by their numbers.
+    """
+    lines, rows = layout.lines, set()
+    by_number = {str(sheet.line(row)): row for row in layout.line_of} if sheet.across else {}
 
     def one(name: str) -> int:
-        found = [
-            i for i, own in enumerate(lines.names) if own.casefold() == name.strip().casefold()
-        ]
-        found = found or [i for i, own in enumerate(lines.addresses) if own == name.strip().upper()]
+        found = [i for i, own in enumerate(lines) if own.name.casefold() == name.strip().casefold()]
+        found = found or [i for i, own in enumerate(lines) if own.address == name.strip().upper()]
         if len(found) != 1:
-            where = listed(lines.addresses[i] for i in found)
+            names = listed(dict.fromkeys(own.name for own in lines), 40)
             raise DataError(
-                f"{name!r} stands in several places: {where}. Give one, or use --where."
+                f"{name!r} stands in several places: {listed(lines[i].address for i in found)}. "
+                "Give one of those."
                 if found
-                else f"There is no group {name!r}, only {listed(dict.fromkeys(lines.names), 40)}."
+                else f"There is no group {name!r}, only {names}."
             )
         return found[0]
 
     chosen: list[int] = []
     for item in wanted:
-        if ":" not in item or item.casefold() in map(str.casefold, lines.names):
-            chosen.append(one(item))
-            continue
-        ends = [re.fullmatch(r"(\D+)(\d+)", end.strip()) for end in item.split(":", 1)]
-        if ends[0] and ends[1] and ends[0][1] == ends[1][1]:  # D10 may well stand before D2
-            chosen += [one(f"{ends[0][1]}{n}") for n in range(int(ends[0][2]), int(ends[1][2]) + 1)]
-        else:
-            first, last = map(one, item.split(":", 1))
-            chosen += range(first, last + 1) if first <= last else range(first, last - 1, -1)
-    return chosen
-
-
-def _varying_keys(sheet: Sheet, lines: Lines, rows: Sequence[int]) -> str:
-    """Name the text columns that tell `rows` apart, as a cure."""
-    keys = []
-    for column in sheet.others(lines.group_column, lines.value_column):
-        values = dict.fromkeys(sheet.grid.rows[row][column] for row in rows)
-        if len(values) > 1 and not _is_numeric(list(values)):
-            keys.append(f"{sheet.name(column)} ({listed(values, 3)})")
-    return (
-        f"They differ in {listed(keys)}: pick one with --where COL=VALUE, or each with --by COL."
-        if keys
-        else ""
-    )
-
-
-def choose_groups(
-    sheet: Sheet, lines: Lines, options: ReadOptions
-) -> tuple[list[int], groups.GroupSet | None, list[str]]:
-    """Return the lines to read, what their labels say if they say it, and notes."""
-    pool = select(lines, options.columns) if options.columns else list(range(len(lines.names)))
-    if sheet.across:
-        first = next((lines.names[i] for i in pool if groups.read_label(lines.names[i])), None)
-        if cure := _varying_keys(
-            sheet, lines, [sheet.body[i] for i in pool if lines.names[i] == first]
-        ):
-            raise DataError(f"The group {first!r} has several rows. {cure}")
-    blocks = groups.find_blocks([lines.names[i] for i in pool])
-    blocks = [block._replace(members=[pool[i] for i in block.members]) for block in blocks]
-    if options.columns and len(blocks) == 1 and len(blocks[0].members) < len(pool):
-        stray = [lines.names[i] for i in pool if i not in blocks[0].members]
-        if options.population is None:
-            raise DataError(
-                f"{listed(stray)} does not fit in with the other groups. Leave it out of --columns."
-            )
-        blocks = []
-    if not blocks:
-        if not options.columns:
-            numeric = [
-                i
-                for i in pool
-                if _is_numeric([sheet.grid.rows[r][c] for _, (r, c) in lines.entries(i)])
-            ]
-            pool = [
-                i
-                for i in numeric
-                if not _TOTAL.match(lines.names[i])
-                and (
-                    lines.layout != "wide"
-                    or any(sheet.headers) == (lines.names[i] != f"column {lines.addresses[i]}")
-                )
-            ]
-        if options.population is None:
-            groups.refuse_incomplete([lines.names[i] for i in pool])
-        return pool, None, []
-
-    def span(block: groups.GroupSet) -> str:
-        return f"{lines.addresses[block.members[0]]}:{lines.addresses[block.members[-1]]}"
-
-    fineness = [len(groups.tiling(block.placed) or block.placed) for block in blocks]
-    finest = [
-        block for block, count in zip(blocks, fineness, strict=True) if count == max(fineness)
-    ]
-    if len(finest) > 1:
-        titled = [f"{span(block)} ({_title(sheet, lines, block)})" for block in finest]
-        raise DataError(
-            f"The table has {len(finest)} blocks of groups: {listed(titled)}. Pick one, as with "
-            f"--columns {span(finest[1])}."
+        is_name = item.casefold() in (line.name.casefold() for line in lines)
+        ends = (
+            [item, item]
+            if is_name or ":" not in item
+            else [end.strip() for end in item.split(":", 1)]
         )
-    unused = [
-        lines.names[i]
-        for i in pool
-        if i not in finest[0].members and groups.read_label(lines.names[i])
-    ]
-    notes = (
-        [f"The finest whole set of groups is used, not {listed(dict.fromkeys(unused), 4)}."]
-        if len(blocks) > 1
-        else []
-    )
-    return finest[0].members, finest[0], notes
-
-
-def _title(sheet: Sheet, lines: Lines, block: groups.GroupSet) -> str:
-    """Return the heading above a block."""
-    row, column = lines.entries(block.members[0])[0][1]
-    if lines.layout == "wide":
-        return sheet.headers[column][:2][-1]
-    titles = (
-        cells[0] for cells in reversed(sheet.grid.rows[:row]) if cells[0] and not any(cells[1:])
-    )
-    return next(titles, lines.names[block.members[0]])
-
-
-def read_values(
-    sheet: Sheet, lines: Lines, chosen: Sequence[int], options: ReadOptions
-) -> tuple[list[Any], Array, list[str]]:
-    """Return the periods, oldest first, the `chosen` lines' values (T, G), and notes."""
-    rows = sheet.grid.rows
-    entries = [
-        (g, when, cell) for g, line in enumerate(chosen) for when, cell in lines.entries(line)
-    ]
-    stamps = list(dict.fromkeys(when for _, when, _ in entries))
-    labels = read_periods(
-        [sheet.across[c] if r < 0 else rows[r][c] for r, c in stamps],
-        lambda i: f"Column {letter(stamps[i][1])}" if stamps[i][0] < 0 else sheet.place(*stamps[i]),
-        options.dates,
-    )
-    numbers = dict(zip(stamps, period_numbers(labels), strict=True))
-    periods = dict(sorted(zip(numbers.values(), labels, strict=True), key=lambda pair: pair[0]))
-    values = read_numbers(
-        [rows[r][c] for _, _, (r, c) in entries],
-        lambda i: sheet.place(*entries[i][2]),
-        sheet.grid.delimiter,
-        options.decimal,
-    )
-    kept: dict[tuple[int, int], int] = {}
-    twice = {}
-    for i, (g, when, cell) in enumerate(entries):
-        earlier = kept.setdefault((numbers[when], g), i)
-        if earlier == i:
-            continue
-        label = twice[numbers[when]] = show(periods[numbers[when]])
-        if options.duplicates is None:
-            same = [c for h, w, c in entries if (h, numbers[w]) == (g, numbers[when])]
-            keys = _varying_keys(sheet, lines, [row for row, _ in same])
-            where = f"rows {listed(row + 1 for row, _ in same)}"
-            if same[0][0] == cell[0]:
-                where = f"columns {listed(letter(column) for _, column in same)}"
-            times = "twice" if len(same) == 2 else f"{len(same)} times"
-            raise DataError(
-                f"{label} appears {times} ({where}). {keys + ' Or keep' if keys else 'Keep'} the "
-                "one that comes first or last in the file with --duplicates first or last."
-            )
-        if options.duplicates == "last":
-            kept[numbers[when], g] = i
-    table, position = (
-        np.full((len(periods), len(chosen)), np.nan),
-        {n: t for t, n in enumerate(periods)},
-    )
-    for (number, g), i in kept.items():
-        table[position[number], g] = values[i]
-    notes = (
-        [f"Kept the {options.duplicates} of the repeated {listed(twice.values())}."]
-        if twice
-        else []
-    )
-    return list(periods.values()), table, notes
+        stems = [re.fullmatch(r"(\D+)(\d{1,3})", end) for end in ends]
+        if not is_name and set(ends) <= by_number.keys():
+            first, last = sorted(by_number[end] for end in ends)
+            own = [row for row in layout.line_of if first <= row <= last]
+            rows.update(own)
+            chosen += [layout.line_of[row] for row in own]
+        elif ends[0] != ends[1] and stems[0] and stems[1] and stems[0][1] == stems[1][1]:
+            # D10 may well stand before D2.
+            chosen += [
+                one(f"{stems[0][1]}{n}") for n in range(int(stems[0][2]), int(stems[1][2]) + 1)
+            ]
+        else:
+            first, last = map(one, ends)
+            chosen += range(first, last + 1) if first <= last else range(first, last - 1, -1)
+    return list(dict.fromkeys(chosen)), rows

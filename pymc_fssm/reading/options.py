@@ -1,5 +1,6 @@
 """The options for reading a table, shared by `read_shares` and the command line."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from pymc_fssm.data.errors import DataError
 
 CHOICES = {
-    "kind": ("shares", "cumulative", "means", "totals"),
+    "kind": ("shares", "cumulative", "means", "totals", "brackets", "quantiles"),
     "duplicates": ("first", "last"),
     "decimal": (".", ","),
     "dates": ("dmy", "mdy"),
@@ -41,6 +42,10 @@ class ReadOptions:
     encoding: str | None = None
     keep: Any = None
     standard_errors: Any = None
+    cell_range: str | None = None
+    limits: Any = None
+    mean: str | None = None
+    median: str | None = None
 
     def __post_init__(self) -> None:
         for option, allowed in CHOICES.items():
@@ -51,13 +56,19 @@ class ReadOptions:
         for option in ("columns", "by", "keep", "standard_errors"):
             setattr(self, option, split_items(getattr(self, option)))
         self.where = _conditions(self.where)
-        if self.population is not None:
-            try:
-                self.population = [float(size) for size in split_items(self.population)]
-            except ValueError:
-                raise DataError(
-                    f"population must be numbers, like 50,40,9,1; found {self.population!r}."
-                ) from None
+        for option, example in (("population", "50,40,9,1"), ("limits", "10000,25000,50000")):
+            if (given := getattr(self, option)) is not None:
+                try:
+                    numbers = [float(item) for item in split_items(given)]
+                except ValueError:
+                    numbers = []
+                if not numbers or not all(map(math.isfinite, numbers)):
+                    raise DataError(f"{option} must be numbers, like {example}; found {given!r}.")
+                setattr(self, option, numbers)
+        if self.limits is not None and self.kind not in (None, "brackets"):
+            raise DataError(
+                "--limits are the incomes between brackets. Drop it, or use --kind brackets."
+            )
 
 
 def _conditions(where: Mapping[str, Any] | Sequence[str] | str | None) -> list[tuple[str, str]]:

@@ -3,21 +3,17 @@
 import os
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
-from pymc_fssm.data.calendar import show
-from pymc_fssm.data.errors import DataError, listed
+from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.data.shares import Table
-from pymc_fssm.reading import layout
+from pymc_fssm.reading.find_sheet import find_sheet
 from pymc_fssm.reading.grid import read_grid
-from pymc_fssm.reading.meaning import interpret, share_errors
 from pymc_fssm.reading.options import ReadOptions
-from pymc_fssm.reading.sheet import Sheet, find_sheet
+from pymc_fssm.reading.series import SeriesReader
+from pymc_fssm.reading.sheet import Sheet
 
 FilePath = str | os.PathLike[str]
 Names = str | Sequence[str] | None
@@ -42,8 +38,12 @@ def read_shares(
     encoding: str | None = None,
     keep: Names = None,
     standard_errors: Names = None,
+    cell_range: str | None = None,
+    limits: Sequence[float] | str | None = None,
+    mean: str | None = None,
+    median: str | None = None,
 ) -> LorenzData | dict[Hashable, LorenzData]:
-    """Read income or wealth by group from a CSV, TSV, xlsx or xls file, as its publisher wrote it.
+    """Read income or wealth by group from a file, as its publisher wrote it.
 
     The result's `notes` say how the table was understood. Where that is ambiguous, `DataError`
     names the option that settles it.
@@ -51,6 +51,7 @@ def read_shares(
     Parameters
     ----------
     path : path
+        Text, an Excel or OpenDocument workbook, or a Stata or Parquet file.
     sheet : str or int, optional
         A name, or a number from 1.
     time : str, optional
@@ -60,10 +61,10 @@ def read_shares(
     group, value : str, optional
         The columns of a long table.
     where : dict or list of "COLUMN=VALUE", optional
-        Keep only these rows.
+        Keep only these rows. The column "heading" stands for the heading rows above them.
     by : str or list of str, optional
         Read a series for each value of these columns.
-    kind : {"shares", "cumulative", "means", "totals"}, optional
+    kind : {"shares", "cumulative", "means", "totals", "brackets", "quantiles"}, optional
     population : list of float, optional
         The groups' sizes, poorest first, where the labels do not give them.
     duplicates : {"first", "last"}, optional
@@ -77,6 +78,13 @@ def read_shares(
         Further columns to put in the result's `columns`, such as sample sizes.
     standard_errors : str or list of str, optional
         Like `columns`: the block that holds the shares' standard errors.
+    cell_range : str, optional
+        Read only these cells, such as "A5:K40", with the header and the period labels. Several
+        areas, with commas between them, are joined.
+    limits : list of float, optional
+        The incomes between brackets, where the labels do not give them.
+    mean, median : str, optional
+        The column, or the row, with the whole population's.
 
     Returns
     -------
@@ -101,6 +109,10 @@ def read_shares(
         encoding=encoding,
         keep=keep,
         standard_errors=standard_errors,
+        cell_range=cell_range,
+        limits=limits,
+        mean=mean,
+        median=median,
     )
     series, errors = read_series(path, settings)
     for key, message in errors.items():
@@ -109,12 +121,18 @@ def read_shares(
 
 
 def open_sheet(path: FilePath, options: ReadOptions) -> Sheet:
-    """Find a file's table and keep the rows that `options.where` asks for."""
-    sheet = find_sheet(read_grid(path, options.sheet, options.encoding), options.time)
-    for column, wanted in options.where:
-        sheet = sheet.keep(sheet.column(column), wanted)
+    """Find a file's table."""
+    grid = read_grid(path, options.sheet, options.encoding, options.cell_range)
+    sheet = find_sheet(grid, options.time, options.value)
     if not sheet.body:
         raise DataError(f"{path} has a header but no rows of numbers.")
+    return sheet
+
+
+def wanted_rows(sheet: Sheet, options: ReadOptions) -> Sheet:
+    """Keep the rows that `options.where` asks for."""
+    for name, wanted in options.where:
+        sheet = sheet.keep(name, wanted)
     return sheet
 
 
@@ -125,80 +143,24 @@ def read_series(
 
     Without `options.by` the one key is None. If none can be read, that is an error.
     """
-    sheet = open_sheet(path, options)
-    if not options.by:
-        return {None: _read_one(sheet, options)}, {}
-    columns, bodies = [sheet.column(name) for name in options.by], dict[Hashable, list[int]]()
-    for row in sheet.body:
-        key = tuple(sheet.grid.rows[row][column] for column in columns)
-        bodies.setdefault(key if len(key) > 1 else key[0], []).append(row)
+    whole = open_sheet(path, options)
+    # The labels of the whole file say what the groups are, so a series that lacks one is noticed.
+    reader, sheet = SeriesReader(whole, options), wanted_rows(whole, options)
+    bodies: dict[Hashable, list[int]] = {}
+    for row, *key in zip(sheet.body, *map(sheet.keys, options.by), strict=True):
+        bodies.setdefault(tuple(key) if len(key) > 1 else next(iter(key), None), []).append(row)
     series, errors = {}, {}
-    for label, body in bodies.items():
-        try:
-            series[label] = _read_one(replace(sheet, body=body), options)
-        except DataError as error:
-            errors[label] = str(error)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # the notes hold the same
+        for label, rows in bodies.items():
+            try:
+                series[label] = reader.read(rows)
+            except DataError as error:
+                if not options.by:
+                    raise
+                errors[label] = str(error)
     if not series:
         raise DataError(
             "No series can be read. The first, {}: {}".format(*next(iter(errors.items())))
         )
     return series, errors
-
-
-def read_columns(
-    sheet: Sheet, names: Sequence[str], options: ReadOptions
-) -> tuple[pd.DataFrame, list[str]]:
-    """Read plain numeric columns, or rows if the periods run across; also return notes."""
-    if sheet.time is None:
-        lines = layout.find_lines(sheet, options)
-        chosen = layout.select(lines, names)
-    else:
-        lines = layout.column_lines(sheet, [sheet.column(name) for name in names])
-        chosen = list(range(len(names)))
-    periods, values, notes = layout.read_values(sheet, lines, chosen, options)
-    return pd.DataFrame(values, periods, list(names)), notes
-
-
-def _read_one(sheet: Sheet, options: ReadOptions) -> LorenzData:
-    lines = layout.find_lines(sheet, options)
-    chosen, block, choices = layout.choose_groups(sheet, lines, options)
-    periods, values, repeats = layout.read_values(sheet, lines, chosen, options)
-    # Empty periods at either end are the file's frame, not part of this series.
-    filled = np.flatnonzero(np.isfinite(values).any(axis=1))
-    span = slice(filled[0], filled[-1] + 1) if filled.size else slice(None)
-    table = Table(values[span], periods[span], [lines.names[i] for i in chosen])
-    names = (
-        [name for _, name in sorted(zip(block.placed, table.groups, strict=True))]
-        if block
-        else table.groups
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the notes hold the same
-        data, meaning = interpret(table, block, options)
-
-    source = "" if sheet.time is None else f" in {sheet.name(sheet.time)!r}"
-    if lines.value_column is not None:
-        meaning += f" in {sheet.name(lines.value_column)!r}"
-    summary = (
-        f"Read {len(table.periods)} periods{source}, {show(data.time[0])} to {show(data.time[-1])} "
-        f"({lines.layout}): {meaning} of {listed(names, 12)}; population cut at "
-        f"{listed((f'{100 * point:.4g}%' for point in data.x), 12)}."
-    )
-    data = replace(
-        data, notes=(summary, *sheet.grid.notes, *sheet.notes, *choices, *repeats, *data.notes)
-    )
-    if options.keep:
-        # A long table repeats such a value beside every group.
-        own = replace(options, where=None, duplicates=options.duplicates or "first")
-        data = replace(data, columns=read_columns(sheet, options.keep, own)[0])
-    if options.standard_errors:
-        if lines.layout == "long":
-            own = replace(options, where=None, value=options.standard_errors[0])
-            lines = layout.find_lines(sheet, own)
-        else:
-            chosen = layout.select(lines, options.standard_errors)
-        errors = layout.read_values(sheet, lines, chosen, options)[1][span]
-        data = replace(
-            data, standard_errors=share_errors(table._replace(values=errors), table, block, data)
-        )
-    return data

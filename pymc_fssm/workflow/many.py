@@ -18,7 +18,7 @@ from rich.console import Console
 from rich.progress import track
 
 from pymc_fssm._compat import Result, from_groups, groups
-from pymc_fssm.data.errors import listed
+from pymc_fssm.data.errors import listed, series_label
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.results.storage import load, save
 from pymc_fssm.workflow.single import ConvergenceWarning, fit
@@ -53,11 +53,6 @@ class Fits(Mapping[Hashable, Result]):
 
     def __len__(self) -> int:
         return len(self.stored)
-
-
-def series_label(key: Hashable) -> str:
-    """Write a series' key as text."""
-    return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
 
 
 def _digest(value: Any) -> str:
