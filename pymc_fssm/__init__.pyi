@@ -13,6 +13,8 @@ from .models.fssm_builders import fssm_lorenz as fssm_lorenz
 from .models.latent_path import ar1_path as ar1_path
 from .models.mixture import mixture_lorenz as mixture_lorenz
 from .reading.reader import read_shares as read_shares
+from .report.income_plots import plot_density as plot_density
+from .report.income_plots import plot_growth as plot_growth
 from .report.plots import plot_basis as plot_basis
 from .report.plots import plot_compare as plot_compare
 from .report.plots import plot_fit as plot_fit

@@ -15,6 +15,10 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         yield temporary
         temporary.replace(target)
+    except OSError as error:
+        raise OSError(
+            f"Cannot write {target}: {error.strerror or error}. Any earlier file is kept."
+        ) from None
     finally:
         temporary.unlink(missing_ok=True)
 
@@ -34,7 +38,12 @@ def writable_folder(path: str | os.PathLike[str]) -> Path:
     return folder
 
 
+def write_bytes(path: Path, content: bytes | memoryview) -> None:
+    """Write a file atomically."""
+    with atomic(path) as temporary:
+        temporary.write_bytes(content)
+
+
 def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text atomically."""
-    with atomic(path) as temporary:
-        temporary.write_text(text, encoding="utf-8", errors="replace")
+    write_bytes(path, text.encode("utf-8", errors="replace"))

@@ -1,20 +1,32 @@
 """The `pymc-fssm` command: arguments in, files out."""
 
 import logging
+import multiprocessing
 import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stdout
-from typing import Any
 
-from pymc_fssm.cli.arguments import build_parser
+from pymc_fssm.cli.arguments import build_parser, in_flags
 
 
-def _show_warning(message: Warning | str, category: type[Warning], filename: str, *_: Any) -> None:
+def _show_warning(
+    message: Warning | str, category: type[Warning], filename: str, *_: object
+) -> None:
     """Print this package's warnings as plain lines; the libraries' are not the user's concern."""
     if issubclass(category, UserWarning) and f"{os.sep}pymc_fssm{os.sep}" in filename:
-        print(f"Warning: {message}", file=sys.stderr)
+        print(f"Warning: {in_flags(str(message))}", file=sys.stderr)
+
+
+def _terminate(*_: object) -> None:
+    """End at once on SIGTERM, and the workers too. Files are written atomically."""
+    for child in multiprocessing.active_children():
+        child.kill()
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.raise_signal(signal.SIGTERM)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -25,6 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.disable(logging.WARNING)
+    is_main = threading.current_thread() is threading.main_thread()
+    earlier = signal.signal(signal.SIGTERM, _terminate) if is_main else None
     try:
         # PyMC draws its progress bar on standard output, which is kept for the table.
         with warnings.catch_warnings(), redirect_stdout(sys.stderr):
@@ -42,10 +56,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (ValueError, OSError) as error:
-        print(f"pymc-fssm: {error}", file=sys.stderr)
+        print(f"pymc-fssm: {in_flags(str(error))}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print(
+            "pymc-fssm: out of memory. Use fewer --draws, or a shorter --forecast.", file=sys.stderr
+        )
         return 2
     except KeyboardInterrupt:
         print("pymc-fssm: interrupted. Files that were finished are kept.", file=sys.stderr)
         return 130
     finally:
         logging.disable(logging.NOTSET)
+        if earlier is not None:
+            signal.signal(signal.SIGTERM, earlier)

@@ -10,6 +10,7 @@ from pymc_fssm.data.errors import MOST_PERIODS
 from pymc_fssm.models.registry import MODELS, command_names
 from pymc_fssm.reading.options import CHOICES
 
+MOST_FORECAST = 1000  # periods; every one is summarised and drawn
 _KEYWORDS = (
     "draws|tune|chains|sampler|basis|dynamics|target_accept|reloo|merge_bottom|heavy_tails|"
     "covariates|leave_future_out|sample_size|seasons"
@@ -237,9 +238,9 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--forecast",
         metavar="N",
-        type=_whole(0, MOST_PERIODS),
+        type=_whole(0, MOST_FORECAST),
         default=0,
-        help="periods to forecast",
+        help=f"periods to forecast, at most {MOST_FORECAST:,}",
     )
 
     compare = command(

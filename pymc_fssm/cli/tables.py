@@ -21,6 +21,7 @@ from pymc_fssm.reading.cells import is_number
 from pymc_fssm.reading.options import ReadOptions, split_items
 from pymc_fssm.reading.reader import open_sheet, read_series, wanted_rows
 from pymc_fssm.reading.series import read_columns
+from pymc_fssm.report.csv_text import inert, to_csv
 from pymc_fssm.writing import writable_folder
 
 Series = dict[Hashable, LorenzData]
@@ -30,25 +31,6 @@ def note(lines: Iterable[str]) -> None:
     """Print notes on standard error, without control characters from the user's file."""
     text = "".join(f"{line}\n" for line in lines)
     sys.stderr.write(re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", " ", text))
-
-
-def _inert(cell: object) -> str:
-    """Keep a spreadsheet from running a label as a formula."""
-    text = show(cell)
-    return (
-        f"'{text}" if re.match(r"[=+@\t\r-]", text) and not re.fullmatch(r"-[\d.]+", text) else text
-    )
-
-
-def to_csv(table: pd.DataFrame) -> str:
-    """Write a table without its index; labels stay text."""
-    safe = table.copy()
-    for position, dtype in enumerate(table.dtypes):
-        if dtype.kind != "f":
-            safe.isetitem(position, table.iloc[:, position].map(_inert))
-    return safe.rename(columns=_inert).to_csv(
-        index=False, float_format="%.10g", lineterminator="\n"
-    )
 
 
 def stack(tables: Mapping[Hashable, pd.DataFrame], by: str | None) -> pd.DataFrame:
@@ -103,14 +85,14 @@ def _as_read(series: Series, by: list[str]) -> str:
         return to_csv(stack(tables, ",".join(by)))
     points = np.unique(np.concatenate([data.x for data in series.values()]))
     text = io.StringIO()
-    writer, inert = csv.writer(text, lineterminator="\n"), cache(_inert)
-    writer.writerow([*map(inert, by), "time", *map("{:.10g}".format, points)])
+    writer, safe = csv.writer(text, lineterminator="\n"), cache(inert)
+    writer.writerow([*map(safe, by), "time", *map("{:.10g}".format, points)])
     for key, data in series.items():
-        keys = [inert(part) for part in (key if isinstance(key, tuple) else (key,))] if by else []
+        keys = [safe(part) for part in (key if isinstance(key, tuple) else (key,))] if by else []
         values = np.full((len(data.time), len(points)), np.nan)
         values[:, np.searchsorted(points, data.x)] = data.cumulative
         writer.writerows(
-            [*keys, inert(label), *[f"{value:.10g}" if value == value else "" for value in row]]
+            [*keys, safe(label), *[f"{value:.10g}" if value == value else "" for value in row]]
             for label, row in zip(data.time, values.tolist(), strict=True)
         )
     return text.getvalue()

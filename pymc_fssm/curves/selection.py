@@ -32,11 +32,15 @@ DICTIONARY = (
     ),
     *(Primitive("ramp", pair) for pair in ((20, 4), (30, 3), (60, 3))),
 )
-_CENTRAL_WEIGHTS = np.array([0.4, 0.3, 0.15, 0.15, 0.15])  # the corners' odds in an average period
+_CENTRAL_WEIGHTS = np.array(
+    [0.35, 0.35, 0.15, 0.15, 0.15]
+)  # the corners' odds in an average period
 MOST_CURVES = len(_CENTRAL_WEIGHTS)
 _BETWEEN = 0.03  # the emphasis on the curves between the points, against that on the points
 _LEAST_WEIGHT = 0.03  # smaller weights put the states far out, where they mix slowly
+_LONG_SERIES = 40  # periods with data, from which one more curve is learnt well enough to help
 _MOST_PERIODS = 150  # more add time and no accuracy
+_ADDED = 6  # curves near the average, after the periods' own
 _GRID = special.expit(np.arange(-6, 8.1, 0.4))
 
 
@@ -105,7 +109,14 @@ def _simplices(curves: Array, scores: Array, directions: Array) -> Iterator[Arra
     Far corners keep the softmax nearly linear over the data and leave room to forecast, but may
     not be convex.
     """
-    centre, count = curves.mean(axis=0), len(directions) + 1
+    # Random weights drift towards the middle of their simplex. With the latest level in the
+    # middle, that does not pull forecasts back to the past.
+    latest = np.eye(len(directions))[0] * scores[-_ADDED - 1]
+    centre, scores, count = (
+        curves.mean(axis=0) + latest @ directions,
+        scores - latest,
+        len(latest) + 1,
+    )
     directions *= np.where(directions.sum(axis=1) < 0, 1.0, -1.0)[:, None]  # towards inequality
     gap = (_GRID - centre[-len(_GRID) :]).max()
     least = np.array([0.4, 0.06, 0.02, 0.01])[: count - 1] * min(gap, 1 - gap)
@@ -142,7 +153,8 @@ def _rows_with_data(cumulative: Array, x: Array) -> Array:
         raise ValueError("No share is observed, so no basis can be chosen. Pass basis= yourself.")
     if len(rows) > _MOST_PERIODS:
         ranked = np.argsort(np.nanmean(rows - x, axis=1), kind="stable")
-        rows = rows[ranked[np.linspace(0, len(rows) - 1, _MOST_PERIODS).astype(int)]]
+        spread = ranked[np.linspace(0, len(rows) - 1, _MOST_PERIODS).astype(int)]
+        rows = rows[np.union1d(spread, len(rows) - 1)]
     return rows
 
 
@@ -168,7 +180,8 @@ def typical_mixtures(data: LorenzData, count: int) -> Array:
 def choose_mixtures(data: LorenzData, count: int | None = None) -> Array:
     """Return each basis curve's weights on `DICTIONARY`, (len(DICTIONARY), count)."""
     x = data.x
-    count = min(max(len(x), 2), reference().constants["curves"]) if count is None else count
+    usual = reference().constants["curves"] + (len(data.observed_periods) >= _LONG_SERIES)
+    count = min(max(len(x), 2), usual) if count is None else count
     if not 2 <= count <= min(MOST_CURVES, len(x) + 1):
         raise ValueError(
             f"curves must be from 2 to {min(MOST_CURVES, len(x) + 1)} here, not {count}."

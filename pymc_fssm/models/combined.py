@@ -16,6 +16,7 @@ class Combined(Specification):
     """Curves on a fine `grid`, with draws of the `mean_income`."""
 
     name: ClassVar[str] = "combined"
+    was_sampled: ClassVar[bool] = False
     areas: tuple[str, ...] = ()
 
     def build(self, recorder: Recorder) -> NoReturn:

@@ -32,6 +32,7 @@ class Specification(ABC):
     """
 
     name: ClassVar[str]
+    was_sampled: ClassVar[bool] = True  # whether its draws are chains that can be checked
 
     def add(
         self, data: "LorenzData | TableLike", x: ArrayLike | None = None, name: str | None = None

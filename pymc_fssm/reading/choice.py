@@ -103,10 +103,11 @@ class Chooser:
 
         def worth(own: GroupSet) -> tuple:
             line = self.lines[own.members[0]]
+            fits = self._kind_of(own) == wanted
             covers = own.fineness > 0 and line.measure != "count"
             size = own.fineness if covers else len(own.members)
             return (
-                self._kind_of(own) == wanted and (covers or bool(kind)),
+                fits and (covers or bool(kind)),
                 covers,
                 not own.counted or covers,
                 size,

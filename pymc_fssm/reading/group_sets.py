@@ -161,7 +161,9 @@ def _place(members: list[int], labels: list[Label], unit: int | None) -> GroupSe
         and all(own.family != "%" for own in labels)
     )
     if kinds == {"percentile"}:
-        placed = _up_to(numbers)
+        # P1 to P100 are groups, and so are P10, P20 to P100; P1 to P5 and P95 to P100 leave a gap.
+        singles = np.isclose(np.diff(sorted(numbers)), 0.01).sum() > 1 and max(numbers) == 1
+        placed = [(end - 0.01, end) for end in numbers] if singles else _up_to(numbers)
         kind = "groups" if max(numbers) == 1 else "percentiles"
     elif kinds == {"point"} and not are_ranks:
         ends = [number / (100 if max(numbers) > 1 else 1) for number in numbers]

@@ -78,7 +78,7 @@ def unit_in(text: str) -> int | None:
 def _worded(text: str) -> Label | None:
     """Read "Second decile", "Top 5 percent", "Next9", "Middle three quintiles" or "Lowest"."""
     match = re.search(
-        rf"\b(?P<where>{_POSITION})(?: ?(?P<percent>pt ?\d+|\d+(?:[.,]\d+)?|\.\d+)(?! ?(?:{_UNIT}))"
+        rf"\b(?P<where>{_POSITION})(?: ?(?P<percent>pt ?\d+|\d+(?:[.,]\d+)?|\.\d+)(?![\d.,]* ?(?:{_UNIT})s\b)"
         rf"|(?: (?P<count>[2-9]|{'|'.join(_COUNTS)}))?(?:\b.{{0,30}}?)??\b(?P<unit>{_UNIT})s?\b|\b)",
         text,
     )
@@ -118,8 +118,8 @@ def _band(text: str) -> Label | None:
         return None
     low, high = _number(band[2]), _number(band[4])
     # Percentiles that are counted from 1, as in "11-20", include the first that is named.
-    if band["th"] or (low % 5 == 1 and high - low > 1 and not band["p"]):
-        low -= low % 5 == 1
+    if low % 5 == 1 and not band["p"] and (band["th"] or high % 10 == 0 or low > 1):
+        low -= 1
     family = "between" if text.startswith("between") else ""
     return Label("band", high / 100, (high - low) / 100, family) if 0 <= low < high <= 100 else None
 
@@ -157,7 +157,9 @@ def read_label(label: str) -> Label | None:
     bare = " ".join(_MEASURE_WORDS.sub(" ", words.MEASURES["error"].sub(" ", text)).split()).strip(
         ",:- "
     )
-    if found := _band(bare):
+    if not re.fullmatch(r"\d+(?:st|nd|rd|th) \d+.*", bare) and (
+        found := _band(bare)
+    ):  # not "3rd 20%"
         return found
     if percentile := re.fullmatch(rf"p ?{_NUMBER}", bare):
         number = _number(percentile[1])

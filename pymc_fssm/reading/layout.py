@@ -38,11 +38,11 @@ class Layout:
         own = ((places.get(self.line_of[row]), row) for row in rows)
         return [(g, row, column) for g, row in own if g is not None for column in self.columns]
 
-    def describe(self, line: int) -> str:
+    def describe(self, line: int, row_number: int | None = None) -> str:
         """Name a line for a note."""
         own = self.lines[line]
         kind = {"wide": "column", "periods across": "row"}.get(self.name)
-        return f"{kind} {own.address} {own.name!r}" if kind else repr(own.name)
+        return f"{kind} {row_number or own.address} {own.name!r}" if kind else repr(own.name)
 
 
 def _column_line(sheet: Sheet, column: int) -> Line:

@@ -162,7 +162,7 @@ class SeriesReader:
                     data, gini, series.table.periods, self.layout.describe(ginis[0]), series.notes
                 )
         notes = [
-            *self._account(series, choice, kind, data),
+            *self._account(rows, series, choice, kind, data),
             *self.sheet.grid.notes,
             *self.sheet.notes,
         ]
@@ -187,7 +187,9 @@ class SeriesReader:
             values=np.column_stack([self._beside(rows, i, table, source) for i in lines])
         )
 
-    def _account(self, series: Series, choice: Choice, kind: str, data: LorenzData) -> list[str]:
+    def _account(
+        self, rows: Sequence[int], series: Series, choice: Choice, kind: str, data: LorenzData
+    ) -> list[str]:
         """Say what was taken for each group, and what was left out and why."""
         sheet, layout, groups = self.sheet, self.layout, series.groups
         order = sorted(range(len(groups.placed)), key=groups.placed.__getitem__)
@@ -199,20 +201,26 @@ class SeriesReader:
             else f"; population cut at {listed((f'{100 * p:.4g}%' for p in data.x), 12)}"
         )
 
+        # Where many series share a label, each has its own row.
+        own_rows = {layout.line_of[row]: row for row in reversed(rows)} if sheet.across else {}
+
+        def describe(line: int) -> str:
+            return layout.describe(line, sheet.line(own_rows[line]) if line in own_rows else None)
+
         def part(g: int) -> str:
             low, high = groups.placed[g]
-            if kind == "brackets":
-                return layout.describe(groups.members[g])
-            return f"{layout.describe(groups.members[g])} is {100 * low * (kind != 'cumulative'):g} to {100 * high:g}%"
+            if kind in ("brackets", "quantiles"):
+                return describe(groups.members[g])
+            return f"{describe(groups.members[g])} is {100 * low * (kind != 'cumulative'):g} to {100 * high:g}%"
 
         notes = [
-            f"Read {len(series.table.periods)} periods{source}, {show(data.time[0])} to {show(data.time[-1])} "
+            f"Read {len(series.table.periods)} period{'s' * (len(data.time) > 1)}{source}, {show(data.time[0])} to {show(data.time[-1])} "
             f"({layout.name}): {PHRASES[kind]}{values} of {listed((series.table.groups[g] for g in order), 12)}{cuts}.",
             f"Groups: {listed(map(part, order), 25)}.",
         ]
         reasons: dict[str, list[str]] = {}
         for line, reason in choice.aside.items():
-            reasons.setdefault(reason, []).append(layout.describe(line))
+            reasons.setdefault(reason, []).append(describe(line))
         if layout.name != "wide" and self.unread_columns:
             reasons["not the values"] = self.unread_columns
         left_out = "; ".join(f"{listed(lines, 12)} ({reason})" for reason, lines in reasons.items())

@@ -13,6 +13,7 @@ from pymc_fssm.data.errors import MOST_PERIODS, DataError, listed
 from pymc_fssm.data.shares import Table
 from pymc_fssm.reading import words
 from pymc_fssm.reading.cells import is_missing, read_numbers
+from pymc_fssm.reading.labels import read_bracket, read_label
 from pymc_fssm.reading.layout import Entry, Layout
 from pymc_fssm.reading.options import ReadOptions
 from pymc_fssm.reading.periods import is_period, read_periods
@@ -50,6 +51,8 @@ class Source:
         for column in sheet.others(*layout.label_columns, *values):
             cells, name = sheet.cells(column), sheet.name(column)
             texts = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)]
+            if read_label(name) or read_bracket(name):
+                continue
             if str(column) in self._named or words.REMARK.search(name) or len(texts) < 2:
                 continue
             if is_numeric(texts):

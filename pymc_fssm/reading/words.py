@@ -13,7 +13,7 @@ TIME = re.compile(
     re.IGNORECASE,
 )
 PART_OF_YEAR = {
-    "Q": _any_of("quarter|qtr|quartal|trimestre|q"),
+    "Q": _any_of("quarter|qtr|quartal|trimestre|^q$"),
     "H": _any_of("half|half.year|semester|semestre|halbjahr"),
     "M": _any_of("month|monat|mois|mes"),
 }
@@ -51,7 +51,9 @@ REMARK = re.compile(
     r"quality|symbol|break|revis|release|^is[_ ]|version|terminated|reference|conf|dataset",
     re.IGNORECASE,
 )
-CODE = re.compile(r"code|(?<![a-z])id$|fips|region|country|state|area|geo|province", re.IGNORECASE)
+CODE = re.compile(
+    r"code|(?<![a-z])(?:id$|fips|region|country|state|area|geo|province)", re.IGNORECASE
+)
 LOWER_LIMIT = _any_of(r"lower (?:income )?(?:limit|bound\w*)s?|floors?|minimum|entry")
 
 

@@ -14,29 +14,14 @@ from pymc_fssm.arrays import Array, ByPeriod, Label
 from pymc_fssm.curves.bounds import with_ends
 from pymc_fssm.data.alignment import position
 from pymc_fssm.report import style
+from pymc_fssm.report.names import measure_title
 from pymc_fssm.results.queries import gini_bounds
 from pymc_fssm.results.table import measures
 from pymc_fssm.results.view import View
 
 
-def _band(ax: Axes, x: Any, rows: Any, label: str, band_label: str = "", **line: Any) -> None:
-    """Draw `rows`, a mean with its lower and upper limits."""
-    mean, lower, upper = rows
-    if len(x) == 1:
-        ax.vlines(x, lower, upper, color=line["color"], label=band_label)
-    else:
-        ax.fill_between(
-            x, lower, upper, color=line["color"], alpha=0.22, linewidth=0, label=band_label
-        )
-    ax.plot(x, mean, label=label, marker="o" if len(x) == 1 else None, **line)
-
-
 def _of_table(table: pd.DataFrame) -> Array:
     return table[["mean", "lower", "upper"]].to_numpy().T
-
-
-def _of_draws(draws: Array, prob: float = 0.95) -> list[Array]:
-    return [draws.mean(axis=0), *np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)]
 
 
 def _grid(view: View) -> Array:
@@ -88,7 +73,7 @@ def plot_measure(
     ax, past = style.prepare(ax), summarise(result, measure, name=name)
     future = past[:0] if forecast is None else summarise(forecast, measure)
     times = style.time_axis(ax, [*past["time"].to_numpy(), *future["time"].to_numpy()])
-    _band(
+    style.band(
         ax,
         times[: len(past)],
         _of_table(past),
@@ -96,12 +81,20 @@ def plot_measure(
         f"{prob:.0%} interval",
         **style.line_style(0),
     )
+    view = View(result, name)
+    if not view.fitted.is_forecast and view.data.observed_periods:
+        gaps = np.setdiff1d(range(len(past)), view.data.observed_periods)
+        rings = {"marker": "o", "markersize": 4, "markerfacecolor": "white", "linestyle": "none"}
+        if gaps.size:
+            estimates = past["mean"].to_numpy()[gaps]
+            ax.plot(times[gaps], estimates, color=style.COLOURS[0], label="No data", **rings)
     if len(future):
         joined = np.hstack([_of_table(past)[:, -1:], _of_table(future)])
-        _band(
+        style.band(
             ax, times[len(past) - 1 :], joined, "Forecast", color=style.COLOURS[1], linestyle="--"
         )
-    if bounds and measure == "gini" and "forecast" not in View(result, name).posterior.attrs:
+    has_shares = np.isfinite(view.data.published).any() and not view.fitted.is_forecast
+    if bounds and measure == "gini" and has_shares:
         limits = gini_bounds(result, name=name).to_numpy()
         marks: dict[str, Any] = {
             "color": style.GREY,
@@ -115,7 +108,7 @@ def plot_measure(
             label="Bounds from the shares",
             **marks,
         )
-    ax.set_ylabel(style.measure_title(measure))
+    ax.set_ylabel(measure_title(measure))
     style.legend_below(ax)
     return ax
 
@@ -148,12 +141,12 @@ def plot_lorenz(
     )
     curves = view.curves()
     for i, t in enumerate(chosen):
-        rows = _of_draws(curves.kind.value(curves.at(t), grid))
-        _band(ax, grid, rows, style.plain(labels[t]), **style.line_style(i))
+        rows = style.of_draws(curves.kind.value(curves.at(t), grid))
+        style.band(ax, grid, rows, style.plain(labels[t]), **style.line_style(i))
         if "forecast" not in view.posterior.attrs:
             ax.plot(
                 view.data.x,
-                view.data.cumulative[t],
+                view.data.published[t],
                 "o",
                 markersize=4,
                 color=style.line_style(i)["color"],
@@ -179,7 +172,7 @@ def plot_fit(result: Result, *, ax: Axes | None = None, name: str | None = None)
     times, fitted, observed = (
         style.time_axis(ax, view.data.time),
         view.draws("curve"),
-        view.data.cumulative,
+        view.data.published,
     )
     labels = [f"x = {point:g}" for point in view.data.x]
     if view.specification.is_lorenz:
@@ -191,7 +184,9 @@ def plot_fit(result: Result, *, ax: Axes | None = None, name: str | None = None)
         labels = [f"{100 * low:.4g} to {100 * high:.4g}%" for low, high in pairwise(edges)]
         ax.set_ylabel("Share of the total")
     for i, label in enumerate(labels):
-        _band(ax, times, _of_draws(fitted[..., i]), label, linewidth=1, **style.line_style(i))
+        style.band(
+            ax, times, style.of_draws(fitted[..., i]), label, linewidth=1, **style.line_style(i)
+        )
         ax.plot(times, observed[:, i], ".", markersize=3.5, color=style.line_style(i)["color"])
     if len(labels) <= 21:
         style.legend_below(ax, 5)
@@ -214,7 +209,9 @@ def plot_weights(result: Result, *, ax: Axes | None = None, name: str | None = N
     names, weights, ax = view.basis.names, view.draws("weights"), style.prepare(ax)
     times = style.time_axis(ax, list(view.time.to_numpy()))
     for i, label in enumerate(names):
-        _band(ax, times, _of_draws(weights[..., i]), style.plain(label), **style.line_style(i))
+        style.band(
+            ax, times, style.of_draws(weights[..., i]), style.plain(label), **style.line_style(i)
+        )
     ax.set(ylabel="Weight", ylim=(0, None))
     style.legend_below(ax)
     return ax
@@ -279,7 +276,7 @@ def plot_compare(
             name=name,
         )
         times = style.time_axis(ax, list(table["time"].to_numpy()))
-        _band(
+        style.band(
             ax,
             times,
             _of_table(table),
@@ -287,6 +284,6 @@ def plot_compare(
             color=style.line_style(i)["color"],
             linestyle=style.DASHES[i % 4],
         )
-    ax.set_ylabel(style.measure_title(measure))
+    ax.set_ylabel(measure_title(measure))
     style.legend_below(ax, 5)
     return ax

@@ -1,7 +1,7 @@
 """Colours, axes and labels shared by the plots."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,44 +9,20 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
+from pymc_fssm.arrays import Array, Json, Label
 from pymc_fssm.data.calendar import read_spelling, show
+from pymc_fssm.report.charts import COLOURS as COLOURS
 
-# Okabe and Ito's palette, which people with any common colour blindness can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", "-.", ":")
 GREY = "#777777"
 
-_TITLES = {
-    "gini": "Gini coefficient",
-    "adjusted_gini": "Gini, seasonally adjusted",
-    "palma": "Palma ratio",
-    "s80_s20": "S80/S20 share ratio",
-    "theil": "Theil index",
-    "mld": "Mean log deviation",
-    "hoover": "Hoover index",
-    "wolfson": "Wolfson polarisation",
-    "relative_poverty": "Relative poverty rate",
-    r"(top|bottom)_(.+)": r"Share of the \1 \2%",
-    r"share_(.+)_(.+)": r"Share of percentiles \1 to \2",
-    r"p([\d.]+)_p(.+)": r"P\1/P\2 quantile ratio",
-    r"atkinson_(.+)": r"Atkinson index (\1)",
-}
 
-
-def measure_title(name: str) -> str:
-    """Spell out a measure's name."""
-    for pattern, title in _TITLES.items():
-        if match := re.fullmatch(pattern, name):
-            return match.expand(title)
-    return name.replace("_", " ").capitalize()
-
-
-def plain(label: Any) -> str:
+def plain(label: Label) -> str:
     """Keep a user's label from being read as mathematics, or hidden from the legend."""
     return re.sub(r"^_", " _", show(label).replace("$", r"\$"))
 
 
-def line_style(index: int) -> dict[str, Any]:
+def line_style(index: int) -> Json:
     """Return the colour and dashes of the index-th line."""
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index // len(COLOURS) % 4]}
 
@@ -67,7 +43,7 @@ def legend_below(ax: Axes, columns: int = 4) -> None:
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, offset), ncols=columns, frameon=False)
 
 
-def time_axis(ax: Axes, labels: Sequence[Any]) -> np.ndarray:
+def time_axis(ax: Axes, labels: Sequence[Label]) -> np.ndarray:
     """Set up the x axis for period `labels`, and return their positions on it."""
     values = np.array(labels)
     readings = [read_spelling(str(label)) for label in labels]
@@ -89,3 +65,22 @@ def time_axis(ax: Axes, labels: Sequence[Any]) -> np.ndarray:
         return values
     ax.xaxis.set_major_formatter(lambda i, _: plain(labels[int(i)]) if 0 <= i < len(labels) else "")
     return np.arange(len(labels))
+
+
+def band(
+    ax: Axes, x: np.ndarray, rows: Iterable[Array], label: str, band_label: str = "", **line: Any
+) -> None:
+    """Draw `rows`, a mean with its lower and upper limits."""
+    mean, lower, upper = rows
+    if len(x) == 1:
+        ax.vlines(x, lower, upper, color=line["color"], label=band_label)
+    else:
+        ax.fill_between(
+            x, lower, upper, color=line["color"], alpha=0.22, linewidth=0, label=band_label
+        )
+    ax.plot(x, mean, label=label, marker="o" if len(x) == 1 else None, **line)
+
+
+def of_draws(draws: Array, prob: float = 0.95) -> list[Array]:
+    """Return the mean of `draws` (S, ...), with its lower and upper limits."""
+    return [draws.mean(axis=0), *np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)]

@@ -33,6 +33,15 @@ class Convergence:
     divergences: int
     problem: str  # empty if there is none
 
+    @property
+    def failed(self) -> list[str]:
+        """The variables whose R-hat or ESS falls short."""
+        return _failed(self.table).index.tolist()
+
+
+def _failed(table: pd.DataFrame) -> pd.DataFrame:
+    return table[~((table["r_hat"] <= LARGEST_R_HAT) & (table["ess"] >= LEAST_ESS))]
+
 
 def diagnose(view: View) -> Convergence:
     """Check every variable of a fit."""
@@ -47,10 +56,13 @@ def diagnose(view: View) -> Convergence:
             divergences,
             "Convergence cannot be checked: run at least 2 chains of some hundred draws.",
         )
-    rows = {}
+    rows: dict[object, tuple] = {}
     for name, variable in posterior.data_vars.items():
         values = view.draws(str(name)).reshape(chains, draws, -1)
         varies = np.flatnonzero(np.ptp(values, axis=(0, 1)) > 1e-12 * np.abs(values).max())
+        if not np.isfinite(values).all():
+            rows[name] = np.inf, 0.0, f"{name}, which has draws that are not finite"
+            continue
         if not varies.size:
             continue
         r_hat, ess = r_hat_and_ess(values[..., varies])
@@ -63,7 +75,7 @@ def diagnose(view: View) -> Convergence:
 
 
 def _problem(view: View, table: pd.DataFrame, divergences: int) -> str:
-    failed = table[(table["r_hat"] > LARGEST_R_HAT) | (table["ess"] < LEAST_ESS)]
+    failed = _failed(table)
     chains, draws = view.fitted.sample_shape
     if failed.empty:
         if divergences > 0.005 * chains * draws:

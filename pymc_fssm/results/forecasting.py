@@ -44,7 +44,8 @@ def forecast(
         raise ValueError(
             f"periods must be a whole number from 1 to {MOST_PERIODS:,}, not {periods}."
         )
-    if view.posterior.nbytes * periods / len(view.time) > MOST_RESULT_BYTES:
+    # The work needs about four times what is kept.
+    if 4 * view.posterior.nbytes * periods / len(view.time) > MOST_RESULT_BYTES:
         raise ValueError(f"A forecast of {periods:,} periods would fill the memory; ask for fewer.")
     view.require_fit()
     if not view.specification.has_forecast:

@@ -1,5 +1,6 @@
 """Results on disk: plain netCDF, one group for each of ArviZ's."""
 
+import io
 import json
 import os
 from pathlib import Path
@@ -10,23 +11,34 @@ import xarray as xr
 from pymc_fssm._compat import Result, from_groups, groups
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.results.view import prefixes
-from pymc_fssm.writing import atomic, writable_folder
+from pymc_fssm.writing import writable_folder, write_bytes
+
+
+def _is_foreign(variable: xr.Variable) -> bool:
+    """Say whether netCDF cannot hold these values, such as pandas's periods or Python's objects."""
+    return not isinstance(variable.dtype, np.dtype) or variable.dtype.kind in "O"
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:
     """Turn what netCDF cannot hold, such as a sampler's settings and messages, into text."""
     plain = (str, int, float, np.number, np.ndarray)
-    stored = dataset.copy()
+    stacked = [
+        dim for dim, index in dataset.indexes.items() if dim in dataset.dims and index.nlevels > 1
+    ]
+    stored = dataset.reset_index(stacked).drop_encoding()
     stored.attrs = {
         key: value
         if isinstance(value, plain) and not isinstance(value, bool)
         else json.dumps(value, default=str)
         for key, value in dataset.attrs.items()
     }
-    for name, variable in dataset.data_vars.items():
-        if variable.dtype == object:
-            stored[name] = variable.astype(str)
-    return stored.drop_encoding()
+    for name, variable in list(stored.variables.items()):
+        if _is_foreign(variable):
+            texts = np.array(
+                [str(value) for value in np.asarray(variable.to_numpy(), object).flat], str
+            )
+            stored[name] = variable.dims, texts.reshape(variable.shape)
+    return stored
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> Path:
@@ -47,8 +59,10 @@ def save(result: Result, path: str | os.PathLike[str]) -> Path:
     prefixes(datasets)
     writable_folder(Path(path).parent)
     tree = xr.DataTree.from_dict({name: _storable(group) for name, group in datasets.items()})
-    with atomic(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
+    # HDF5 crashes the process if a write fails, so it writes to memory and Python to the disk.
+    image = io.BytesIO()
+    tree.to_netcdf(image, engine="h5netcdf")
+    write_bytes(Path(path), image.getbuffer())
     return Path(path)
 
 

@@ -31,6 +31,7 @@ class _Area:
     ) -> None:
         view = View(result)
         view.require_lorenz()
+        self.problem = view.posterior.attrs.get("convergence_problem", "")
         self.curves, self.labels = view.curves(), list(view.time.to_numpy())
         money, total = Money(view, self.curves), int(np.prod(view.fitted.sample_shape))
         self.rows = np.random.default_rng(seed).permutation(total)[:count]
@@ -88,8 +89,9 @@ def combine(results: Mapping[Hashable, Result], population: Mapping[Hashable, By
             yield _Area(key, result, sizes[key], count, seed)
 
     labels: dict[str, Label] = {}
-    periods = []
-    for area in areas():
+    periods, unconverged = [], []
+    for key, area in zip(results, areas(), strict=True):
+        unconverged += [key] if area.problem else []
         labels |= {show(label): label for label in area.labels}
         periods.append(area.periods)
     common = [text for text in periods[0] if all(text in own for own in periods)]
@@ -111,7 +113,12 @@ def combine(results: Mapping[Hashable, Result], population: Mapping[Hashable, By
             t, mean, size = area.periods[text]
             union.add(area.curves.kind, area.curves.at(t)[area.rows], mean, size / people[text])
     time = tuple(labels[text] for text in common)
-    return _as_result(list(unions.values()), time, tuple(notes), tuple(map(str, results)))
+    result = _as_result(list(unions.values()), time, tuple(notes), tuple(map(str, results)))
+    if unconverged:
+        result.posterior.attrs["convergence_problem"] = (
+            f"The fits of {listed(unconverged)} have not converged."
+        )
+    return result
 
 
 def _as_result(

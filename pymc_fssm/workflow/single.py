@@ -5,8 +5,8 @@ import math
 import os
 import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pymc as pm
@@ -19,27 +19,39 @@ from pymc_fssm.arrays import Seed, TableLike
 from pymc_fssm.data.errors import MOST_RESULT_BYTES, DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
-from pymc_fssm.results.convergence import diagnose
+from pymc_fssm.results.convergence import LARGEST_R_HAT, Convergence, diagnose
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow.chains import Chains, own_steps
 from pymc_fssm.workflow.progress import progress_bar
 
-_CONFIG_LOCK = threading.RLock()  # PyTensor's configuration is global
+WANTED_ESS = 1000  # by draws="auto"
+FIRST_DRAWS, MOST_DRAWS, MOST_NUTS_DRAWS = 1400, 16_000, 8000  # the first is over all chains
+_BUILDING = threading.RLock()  # PyTensor's configuration is global
+
+Groups = dict[str, xr.Dataset]
 
 
 class ConvergenceWarning(UserWarning):
     """The chains disagree, or hold too few independent draws."""
 
 
-@contextmanager
-def _uncompiled() -> Iterator[None]:
-    """Run PyTensor's graphs in Python.
+@dataclass(frozen=True)
+class _Run:
+    """How to sample: `draws` a chain, and then more up to `most_draws` while that is needed."""
 
-    Where this package's kernels do all the sampling, the graphs only find the start, and
-    compiling them anew for each table would take longer than the fit.
-    """
-    with _CONFIG_LOCK, pytensor.config.change_flags(mode="FAST_COMPILE"):
-        yield
+    draws: int
+    most_draws: int
+    tune: int
+    chains: int
+    cores: int | None
+    progressbar: bool
+    target_accept: float | None
+    rng: np.random.Generator
+
+    def is_whole(self, datasets: Groups, draws: int) -> bool:
+        """Say whether a run to so many draws was not interrupted."""
+        sizes = datasets["posterior"].sizes
+        return (sizes["chain"], sizes["draw"]) == (self.chains, draws)
 
 
 def fit(
@@ -47,7 +59,7 @@ def fit(
     model: str = "fssm",
     *,
     x: ArrayLike | None = None,
-    draws: int | None = None,
+    draws: int | Literal["auto"] | None = None,
     tune: int | None = None,
     chains: int = 4,
     cores: int | None = None,
@@ -65,10 +77,16 @@ def fit(
         An array needs its points `x` (K,).
     model : {"fssm", "mixture", "argp", "dlm", "dirichlet"}
         "fssm" also takes a basis of another shape.
-    draws, tune : int, optional
-        Per chain. By default 1,000 each; where NUTS takes part, 2,000 and 600.
+    x : array (K,), optional
+    draws : int or "auto", optional
+        Per chain. By default 1,000, or 2,000 where NUTS takes part. "auto" samples until every
+        R-hat is at most 1.01 and every ESS at least 1,000, or warns at 16,000 draws a chain; where
+        NUTS takes part it doubles the default until the ESS is 400, and stops at 8,000.
+    tune : int, optional
+        Warm-up draws per chain: by default 400, or 600 where NUTS takes part.
     chains, cores, random_seed, progressbar, target_accept
-        As in `pm.sample`.
+        As in `pm.sample`. Where this package's steps take every variable the chains run in
+        threads, and a seed gives the same draws whatever `cores` is.
     name : str, optional
         Prefixes variables and dimensions with ``name_``.
     **options
@@ -78,65 +96,121 @@ def fit(
     -------
     DataTree on PyMC 6, InferenceData on PyMC 5
         With `log_likelihood` (periods that have data) and `posterior_predictive`.
+
+    Examples
+    --------
+    >>> import pymc_fssm as fs
+    >>> data, exact = fs.example_data()
+    >>> result = fs.fit(data, draws="auto", random_seed=1, progressbar=False)
+    >>> result.posterior["gini"].dims
+    ('chain', 'draw', 'time')
     """
     specification = find_model(model)(**options)
-    sampling_seed, predictive_seed = np.random.default_rng(random_seed).spawn(2)
-    with _CONFIG_LOCK, pm.Model(model=None) as built:
+    if not (draws in (None, "auto") or (isinstance(draws, int | np.integer) and draws >= 1)):
+        raise ValueError(f"draws must be 'auto' or a whole number from 1, not {draws!r}.")
+    if chains < 1 or (tune or 0) < 0 or (cores is not None and cores < 1):
+        raise ValueError("chains and cores must be at least 1, and tune at least 0.")
+    with _BUILDING, pm.Model(model=None) as built:
         specification.add(data, x, name)
-    by_own_steps = own_steps(built) is not None
-    usual_draws, usual_tune = (1000, 1000) if by_own_steps else (2000, 600)
-    draws, tune = usual_draws if draws is None else draws, usual_tune if tune is None else tune
-    if min(draws, chains) < 1 or tune < 0:
-        raise ValueError("draws and chains must be at least 1, and tune at least 0.")
-    _refuse_if_huge(built, draws * chains)
-    settings = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-    if by_own_steps:
-        with _uncompiled():
-            runner = Chains(built, chains, tune, cores or os.cpu_count() or 1, sampling_seed)
-        with progress_bar("Sampling", progressbar) as show:
-            runner.run(draws, show)
-        datasets = runner.groups()
-    else:
-        accept = target_accept or specification.target_accept
-        result = pm.sample(
-            draws,
-            tune=tune,
-            chains=chains,
-            cores=cores,
-            random_seed=sampling_seed,
-            progressbar=progressbar,
-            quiet=not progressbar,
-            compute_convergence_checks=False,
-            model=built,
-            **nuts_options(),
-            **({} if accept is None else {"target_accept": accept}),
-        )
-        datasets = groups(result)
-    view, attributes = View(from_groups(datasets)), datasets["posterior"].attrs
-    attributes["fit_settings"] = json.dumps(settings)
-    attributes["cut_short"] = int(view.fitted.sample_shape != (chains, draws))
+    by_own_steps, rng = own_steps(built) is not None, np.random.default_rng(random_seed)
+    first = most = int(draws or (1000 if by_own_steps else 2000)) if draws != "auto" else 2000
+    if draws == "auto":
+        first = max(FIRST_DRAWS // chains, 300) if by_own_steps else first
+        most = MOST_DRAWS if by_own_steps else MOST_NUTS_DRAWS
+    # One chain cannot show that it has converged.
+    most = min(most if chains > 1 else first, _most_draws_in_memory(built, chains, first))
+    tune = int((400 if by_own_steps else 600) if tune is None else tune)
+    accept = target_accept or specification.target_accept
+    run = _Run(first, most, tune, chains, cores, progressbar, accept, rng)
+    datasets, problem, whole = (_sample_alone if by_own_steps else _sample_with_nuts)(built, run)
+    if problem and whole and most > first:
+        problem = f"Sampling stopped at the cap of {most:,} draws a chain. {problem}"
     try:
-        datasets |= _predictions(view, predictive_seed)
-        problem = diagnose(view).problem
+        datasets |= _predictions(View(from_groups(datasets)), rng)
     except KeyboardInterrupt:
-        problem, attributes["cut_short"] = "Interrupted: the draws are kept, unchecked.", 1
-    attributes["convergence_problem"] = problem
+        whole = False
+    datasets["posterior"].attrs |= {
+        "fit_settings": json.dumps({"tune": tune, "target_accept": target_accept}),
+        "convergence_problem": problem,
+        "cut_short": int(not whole),
+    }
     if problem:
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
     return from_groups(datasets)
 
 
-def _refuse_if_huge(built: pm.Model, draws: int) -> None:
-    def cells(name: str) -> int:
-        return math.prod(len(built.coords[dim]) for dim in built.named_vars_to_dims.get(name, ()))
+def _check(datasets: Groups) -> Convergence | None:
+    """Diagnose a fit; None if the user interrupts that."""
+    try:
+        return diagnose(View(from_groups(datasets)))
+    except KeyboardInterrupt:
+        return None
 
-    stored = [*built.free_RVs, *built.deterministics, *built.observed_RVs]
-    size = 8 * draws * sum(cells(variable.name) for variable in stored)
-    if size > MOST_RESULT_BYTES:
+
+_UNCHECKED = "Interrupted: the draws are kept, unchecked."
+
+
+def _sample_alone(model: pm.Model, run: _Run) -> tuple[Groups, str, bool]:
+    """Sample by the package's steps; return the groups, the problem, and whether it finished."""
+    # The graphs only find the start, and compiling them would take longer than the fit.
+    with _BUILDING, pytensor.config.change_flags(mode="FAST_COMPILE"):
+        chains = Chains(model, run.chains, run.tune, run.cores or os.cpu_count() or 1, run.rng)
+    draws = run.draws
+    with progress_bar("Sampling", run.progressbar) as show:
+        while True:
+            chains.run(draws, show)
+            datasets = chains.groups()
+            if (check := _check(datasets)) is None:
+                return datasets, _UNCHECKED, False
+            whole = run.is_whole(datasets, draws)
+            if draws >= run.most_draws or not whole:
+                return datasets, check.problem, whole
+            # R-hat exceeds 1 by about the reciprocal of the length.
+            r_hat, ess = check.table["r_hat"].max(), check.table["ess"].min()
+            lack = max(WANTED_ESS / ess, (r_hat - 1) / (LARGEST_R_HAT - 1))
+            if not lack > 1:
+                return datasets, check.problem, whole
+            draws = min(math.ceil(draws * min(1.15 * lack, 3)), run.most_draws)
+
+
+def _sample_with_nuts(model: pm.Model, run: _Run) -> tuple[Groups, str, bool]:
+    """Sample through PyMC, which cannot go on from where it stopped; returns as `_sample_alone`."""
+    result = pm.sample(
+        run.draws,
+        tune=run.tune,
+        chains=run.chains,
+        cores=run.cores,
+        random_seed=run.rng.spawn(1)[0],
+        progressbar=run.progressbar,
+        quiet=not run.progressbar,
+        compute_convergence_checks=False,
+        model=model,
+        **nuts_options(),
+        **({} if run.target_accept is None else {"target_accept": run.target_accept}),
+    )
+    datasets = groups(result)
+    if (check := _check(datasets)) is None:
+        return datasets, _UNCHECKED, False
+    whole = run.is_whole(datasets, run.draws)
+    if whole and check.failed and run.draws < run.most_draws:
+        return _sample_with_nuts(model, replace(run, draws=min(2 * run.draws, run.most_draws)))
+    return datasets, check.problem, whole
+
+
+def _most_draws_in_memory(model: pm.Model, chains: int, wanted: int) -> int:
+    """Return how many draws a chain a result may hold; raise if that is fewer than `wanted`."""
+
+    def cells(name: str) -> int:
+        return math.prod(len(model.coords[dim]) for dim in model.named_vars_to_dims.get(name, ()))
+
+    stored = [*model.free_RVs, *model.deterministics, *model.observed_RVs]
+    size = 8 * chains * sum(cells(variable.name) for variable in stored)
+    if size * wanted > MOST_RESULT_BYTES:
         raise DataError(
-            f"The draws would take {size / 2**30:.0f} GiB, and the limit is "
+            f"The draws would take {size * wanted / 2**30:.0f} GiB, and the limit is "
             f"{MOST_RESULT_BYTES / 2**30:.0f}. Use fewer draws, chains, periods or points."
         )
+    return MOST_RESULT_BYTES // size
 
 
 def _predictions(view: View, rng: np.random.Generator) -> dict[str, xr.Dataset]:

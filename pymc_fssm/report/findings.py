@@ -1,0 +1,110 @@
+"""What a fit says, as a table and in plain words."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pymc_fssm._compat import Result
+from pymc_fssm.data.calendar import show
+from pymc_fssm.results.convergence import Convergence, diagnose
+from pymc_fssm.results.queries import prob_increase
+from pymc_fssm.results.table import measures
+from pymc_fssm.results.view import View
+
+
+def number(value: float) -> str:
+    """Write a measure to the digits that matter."""
+    if not np.isfinite(value):
+        return "undefined" if np.isnan(value) else "infinite"
+    return (
+        f"{value:,.0f}"
+        if abs(value) >= 1000
+        else f"{value:.2f}"
+        if abs(value) >= 2
+        else f"{value:.3f}"
+    )
+
+
+def interval(mean: float, lower: float, upper: float) -> str:
+    """Write an estimate with its interval, to a digit more where that is narrow."""
+    if not np.isfinite(mean) or lower == upper:
+        return number(mean)
+    write = "{:.4f}".format if upper - lower < 0.004 and abs(mean) < 2 else number
+    return f"{write(mean)} ({write(lower)} to {write(upper)})"
+
+
+def _of_row(row: pd.Series) -> str:
+    return interval(row["mean"], row["lower"], row["upper"])
+
+
+@dataclass(frozen=True)
+class Findings:
+    """One fit's measures, with its forecast's after them, and whether they can be believed."""
+
+    result: Result
+    view: View
+    table: pd.DataFrame
+    convergence: Convergence | None  # None for a union, whose areas were checked
+    problem: str
+
+    @classmethod
+    def of(cls, result: Result, future: Result | None, reword: Callable[[str], str]) -> "Findings":
+        """Summarise a result; `reword` puts advice into the words of the user's interface."""
+        view, table = View(result), measures(result)
+        if future is not None:
+            order = {name: i for i, name in enumerate(table["measure"].unique())}
+            notes, table = table.attrs["notes"], pd.concat([table, measures(future)])
+            table = table.sort_values(
+                "measure", key=lambda names: names.map(order), kind="stable", ignore_index=True
+            )
+            table.attrs["notes"] = notes
+        check = diagnose(view) if view.specification.was_sampled else None
+        problem = view.posterior.attrs.get("convergence_problem", check.problem if check else "")
+        return cls(result, view, table, check, reword(problem))
+
+    def rows(self, measure: str) -> pd.DataFrame:
+        """Return one measure's rows."""
+        return self.table[self.table["measure"] == measure]
+
+    def kinds(self, count: int) -> list[str]:
+        """Say for so many periods whether each is "data", a "gap" or a "forecast"."""
+        observed, periods = set(self.view.data.observed_periods), len(self.view.time)
+        past = ["data" if t in observed or not observed else "gap" for t in range(periods)]
+        return past + ["forecast"] * (count - periods)
+
+    def sentences(self) -> list[str]:
+        """Say what the Gini did. The first sentence is the answer."""
+        gini, periods = self.rows("gini"), len(self.view.time)
+        past, future = gini[:periods], gini[periods:]
+        first, last = past.iloc[0], past.iloc[-1]
+        start, end = show(first["time"]), show(last["time"])
+        if periods == 1:
+            lines = [f"The Gini coefficient in {end} was {_of_row(last)}."]
+        else:
+            rose = prob_increase(self.result, first["time"], last["time"])
+            verdict = "rose" if rose > 0.95 else "fell" if rose < 0.05 else "shows no clear change"
+            chance = max(rose, 1 - rose)
+            low, high = past.loc[past["mean"].idxmin()], past.loc[past["mean"].idxmax()]
+            lines = [
+                f"Inequality {verdict} between {start} and {end}: the Gini coefficient went from "
+                f"{number(first['mean'])} to {number(last['mean'])}.",
+                f"The probability of a {'rise' if rose > 0.5 else 'fall'} is "
+                f"{'above 99%' if chance > 0.99 else f'{chance:.0%}'}.",
+                f"In {end} the Gini was {_of_row(last)}.",
+                f"It was lowest in {show(low['time'])}, at {number(low['mean'])}, and highest in "
+                f"{show(high['time'])}, at {number(high['mean'])}.",
+            ]
+        if "break_size" in self.view.posterior:
+            labels, sizes = self.view.posterior["break"].to_numpy(), self.view.draws("break_size")
+            for label, draws in zip(labels, 100 * sizes.T, strict=True):
+                lower, upper = np.quantile(draws, [0.025, 0.975])
+                lines.append(
+                    f"The break in {label} moved it by {draws.mean():+.1f} points ({lower:+.1f} to {upper:+.1f})."
+                )
+        if len(future):
+            lines.append(
+                f"The forecast for {show(future['time'].iloc[-1])} is {_of_row(future.iloc[-1])}."
+            )
+        return [*lines, "Brackets hold 95% intervals."]

@@ -1,0 +1,217 @@
+"""The offline HTML pages: one fit's report, the overview of many, and a comparison of models."""
+
+import base64
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import cycle, pairwise, zip_longest
+from pathlib import Path
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from pymc_fssm import __version__
+from pymc_fssm._compat import Result
+from pymc_fssm.curves.bounds import with_ends
+from pymc_fssm.data.calendar import show
+from pymc_fssm.report.charts import COLOURS, Chart
+from pymc_fssm.report.csv_text import to_csv
+from pymc_fssm.report.findings import Findings, interval, number
+from pymc_fssm.report.names import measure_title
+from pymc_fssm.results.convergence import Convergence, diagnose
+from pymc_fssm.results.table import measures
+from pymc_fssm.results.view import View
+from pymc_fssm.writing import write_text
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")), autoescape=True
+)
+_TABLED = ("gini", "adjusted_gini", "top_10", "bottom_50", "palma", "median")
+_MARKS = {"data": "", "gap": " (no data)", "forecast": " (forecast)"}
+_MOST_GROUPS = 10  # in the chart of the fit
+
+
+def _write(template: str, path: Path, title: str, command: str, **content: object) -> None:
+    page = _TEMPLATES.get_template(template)
+    write_text(path, page.render(title=title, command=command, version=__version__, **content))
+
+
+def measure_chart(found: Findings, measure: str) -> Chart:
+    """Draw a measure over time. Data, gaps and the forecast each look different."""
+    rows = found.rows(measure)
+    mean, lower, upper = rows[["mean", "lower", "upper"]].to_numpy().T
+    labels, kinds = list(map(show, rows["time"].to_numpy())), np.array(found.kinds(len(rows)))
+    chart = Chart.around(measure_title(measure), labels, mean, lower, upper)
+    past, future = kinds != "forecast", kinds == "forecast"
+    future[past.sum() - 1] = future.any()  # the forecast sets out from the last estimate
+
+    def during(periods: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return np.where(periods, values, np.nan)
+
+    chart.band(during(past, lower), during(past, upper), COLOURS[0], "95% interval")
+    chart.band(during(future, lower), during(future, upper), COLOURS[1], "Its 95% interval")
+    chart.line(during(past, mean), COLOURS[0], "Estimate")
+    chart.line(during(future, mean), COLOURS[1], "Forecast", dashed=True)
+    if len(labels) <= 150 or past.sum() == 1:
+        chart.dots(during(kinds == "data", mean), COLOURS[0], "Period with data")
+    chart.dots(during(kinds == "gap", mean), COLOURS[0], "Period without data", hollow=True)
+    order = [
+        "Estimate",
+        "95% interval",
+        "Period with data",
+        "Period without data",
+        "Forecast",
+        "Its 95% interval",
+    ]
+    chart.legend = {text: chart.legend[text] for text in order if text in chart.legend}
+    chart.readings = [
+        f"{label}{_MARKS[kind]}: {interval(*own)}"
+        for label, kind, *own in zip(labels, kinds, mean, lower, upper, strict=True)
+    ]
+    return chart
+
+
+def _fit_chart(view: View) -> Chart | None:
+    """Draw each group's fitted share against its published one; None if none was published."""
+    observed = np.diff(with_ends(view.data.published))
+    if not np.isfinite(observed).any() or observed.shape[1] > _MOST_GROUPS:
+        return None
+    fitted = np.diff(with_ends(view.draws("curve").mean(axis=0)))
+    chart = Chart.around(
+        "Each group's share of the total", list(map(show, view.data.time)), fitted, observed
+    )
+    for g, (low, high) in enumerate(pairwise(100 * with_ends(view.data.x))):
+        colour, label = COLOURS[g % len(COLOURS)], f"{low:.4g} to {high:.4g}%"
+        chart.line(fitted[:, g], colour, label, dashed=g >= len(COLOURS))
+        chart.dots(observed[:, g], colour, label * (label not in chart.legend))
+    return chart
+
+
+def _lorenz_chart(view: View) -> Chart:
+    grid, curves = np.linspace(0, 1, 101), view.curves()
+    periods = sorted({0, len(view.time) - 1})
+    means = [curves.kind.value(curves.at(t)[::10], grid[1:-1]).mean(axis=0) for t in periods]
+    chart = Chart.around(
+        "Share of the total held by the poorest so many percent",
+        [f"{100 * p:.0f}" for p in grid],
+        grid,
+        *means,
+    )
+    chart.line(grid, "#999999", "Equality", dashed=True)
+    for t, mean, colour in zip(periods, means, COLOURS, strict=False):
+        chart.line(with_ends(mean), colour, show(view.time.to_numpy()[t]))
+    return chart
+
+
+def _convergence_table(checks: Mapping[str, Convergence]) -> list[list[str]]:
+    rows = [
+        [label, str(variable), f"{row['r_hat']:.3f}", f"{row['ess']:,.0f}"]
+        for label, check in checks.items()
+        for variable, row in check.table.iterrows()
+    ]
+    return [["Model", "Variable", "Largest R-hat", "Smallest ESS"], *rows] if rows else []
+
+
+def _download(table: pd.DataFrame) -> str:
+    return (
+        "data:text/csv;base64," + base64.b64encode(to_csv(table).encode(errors="replace")).decode()
+    )
+
+
+def write_report(path: Path, title: str, command: str, found: Findings) -> None:
+    """Write the page for one fit."""
+    defined = found.table[np.isfinite(found.table["mean"])]["measure"].unique()
+    charts = {name: measure_chart(found, name) for name in defined}
+    tabled = [name for name in _TABLED if name in charts]
+    periods = [reading.rpartition(": ")[0] for reading in charts["gini"].readings]
+    columns = [
+        [reading.rpartition(": ")[2] for reading in charts[name].readings] for name in tabled
+    ]
+    rows = [list(row) for row in zip_longest(periods, *columns, fillvalue="")]
+    checks = {found.view.specification.name: found.convergence} if found.convergence else {}
+    _write(
+        "report.html", path, title, command,
+        problems=[found.problem] if found.problem else [],
+        lead=found.sentences(),
+        charts=charts,
+        table=[["Period", *map(measure_title, tabled)], *reversed(rows)],
+        download=_download(found.table),
+        remarks=found.table.attrs.get("notes", []),
+        fit_chart=_fit_chart(found.view),
+        lorenz_chart=_lorenz_chart(found.view),
+        reading=found.view.data.notes,
+        convergence=_convergence_table(checks),
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What the overview shows of one series; it holds no draws."""
+
+    label: str
+    folder: str
+    chart: Chart
+    first: pd.Series
+    last: pd.Series
+    problem: str
+
+    @classmethod
+    def of(cls, label: str, folder: str, found: Findings) -> "Entry":
+        """Reduce a series' findings."""
+        gini, chart = found.rows("gini")[: len(found.view.time)], measure_chart(found, "gini")
+        chart.shapes = [shape for shape in chart.shapes if shape["kind"] != "dot" or len(gini) == 1]
+        return cls(label, folder, chart, gini.iloc[0], gini.iloc[-1], found.problem)
+
+
+def write_overview(
+    path: Path, title: str, command: str, entries: Sequence[Entry], failures: Mapping[str, str]
+) -> None:
+    """Write the page that leads to every series' report."""
+    helpers = {"show": show, "number": number, "interval": interval}
+    _write("overview.html", path, title, command, entries=entries, failures=failures, **helpers)
+
+
+def write_comparison(
+    path: Path, title: str, command: str, results: Mapping[str, Result], scores: pd.DataFrame,
+    reword: Callable[[str], str],
+) -> None:  # fmt: skip
+    """Write the page that compares several fits; `scores` is from `compare`."""
+    lead = [f"{scores.index[0]} predicts held-out periods best."]
+    close = [
+        label for label, row in scores[1:].iterrows() if -row["elpd_diff"] < 2 * row["diff_se"]
+    ]
+    if close:
+        lead.append(f"The lead over {', '.join(close)} is within two standard errors.")
+    lead.append("The scores judge the observed shares only; they do not say whose Gini is right.")
+    views = {label: View(result) for label, result in results.items()}
+    checks = {label: diagnose(view) for label, view in views.items()}
+    ginis = {
+        label: measures(result, "gini", uncertainty="posterior")[["mean", "lower", "upper"]]
+        .to_numpy()
+        .T
+        for label, result in results.items()
+    }
+    data = next(iter(views.values())).data
+    labels = list(map(show, data.time))
+    chart = Chart.around(
+        "Each model's Gini, with its posterior's 95% interval", labels, *ginis.values()
+    )
+    for (label, (mean, lower, upper)), colour in zip(ginis.items(), cycle(COLOURS)):
+        chart.band(lower, upper, colour)
+        (chart.line if len(labels) > 1 else chart.dots)(mean, colour, label)
+    chart.readings = [
+        f"{period}: " + ", ".join(f"{label} {number(own[0, t])}" for label, own in ginis.items())
+        for t, period in enumerate(labels)
+    ]
+    shown = scores.drop(columns=["plain_elpd", "plain_pareto_k"]).reset_index()
+    rows = shown.map(lambda cell: f"{cell:.2f}" if isinstance(cell, float) else cell)
+    _write(
+        "comparison.html", path, title, command,
+        problems=[f"{label}: {reword(check.problem)}" for label, check in checks.items() if check.problem],
+        lead=lead,
+        chart=chart,
+        table=[list(rows.columns), *rows.to_numpy().tolist()],
+        download=_download(scores.reset_index()),
+        reading=data.notes,
+        convergence=_convergence_table(checks),
+    )  # fmt: skip
