@@ -1,93 +1,176 @@
-"""The Gini from grouped data, against the Gini from microdata: python -m examples.accuracy"""
+"""Estimates from published tables against the microdata's: python -m examples.accuracy [part ...]
 
+Every series is fitted with a prior on fine shape that has not seen its country.
+"""
+
+import itertools
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import pymc_fssm as fs
-from examples.common import (
-    SERIES_KEY,
-    beta_lorenz_gini,
-    census,
-    group_shares,
-    rmse,
-    show,
-    start,
-    world_bank,
-)
+from examples.common import census, convergence, fed, fit, rmse, show, start
+from examples.studies import held_out, peers, sources
+from examples.studies.held_out import SHORT, over_series, summary, verdict
+from pymc_fssm.indices.distribution import Distribution, quadrature
+from pymc_fssm.results.measure_draws import MeasureDraws
+from pymc_fssm.results.view import View
 
 
-def quadratic_gini(y, x):
-    """Fit Villasenor and Arnold's general quadratic curve by its usual regression."""
-    a, b, c = np.linalg.lstsq(np.column_stack([x**2 - y, y * (x - 1), x - y]), y * (1 - y))[0]
-    e, p = -(a + b + c + 1), (np.arange(20_000) + 0.5) / 20_000
-    root = np.sqrt(np.maximum((b**2 - 4 * a) * p**2 + (2 * b * e - 4 * c) * p + e**2, 0))
-    return 1 + np.mean(b * p + e + root)
+def estimates(rows, make):
+    """Fit one series, and score all that its microdata give, and the Gini's changes."""
+    data = make(rows)
+    view = View(fs.fit(data, **SHORT))
+    curves, surveys = view.curves(), data.observed_periods
+    rule = quadrature(curves.knots)
+    for t, row in zip(surveys, rows.to_dict("records"), strict=True):
+        drawn = Distribution(curves.kind, curves.at(t)[:, None], rule)
+        yield from (verdict(name, of(drawn), truth) for name, of, truth in held_out.answers(row))
+    changes = np.diff(view.draws("gini")[:, surveys]).T
+    yield from map(partial(verdict, "change of gini"), changes, np.diff(rows["gini"]))
 
 
-def estimates(result, data, published):
-    """Return each survey's errors, and whether the intervals cover it."""
-    years, total = published.index, fs.measures(result, ["gini", "mld", "theil"])
-    total = {name: rows.set_index("time").loc[years] for name, rows in total.groupby("measure")}
-    plain = fs.measures(result, "gini", uncertainty="posterior").set_index("time").loc[years]
-    bounds, rows, truth = (
-        fs.gini_bounds(data).loc[years],
-        data.to_frame().loc[years].to_numpy(),
-        published["gini"],
-    )
-    return pd.DataFrame(
-        {
-            "FSSM": total["gini"]["mean"] - truth,
-            "Beta Lorenz": [beta_lorenz_gini(row, data.x) for row in rows] - truth,
-            "Quadratic": [quadratic_gini(row, data.x) for row in rows] - truth,
-            "Trapezoids": bounds["lower"] - truth,
-            **{
-                name: total[name]["mean"] - published[name]
-                for name in ("mld", "theil")
-                if name in published
-            },
-            "covered": truth.between(total["gini"]["lower"], total["gini"]["upper"]),
-            "covered by the posterior": truth.between(plain["lower"], plain["upper"]),
-            "mld covered": published["mld"].between(total["mld"]["lower"], total["mld"]["upper"]),
-            "width": total["gini"]["upper"] - total["gini"]["lower"],
-            "Mehran width": bounds["upper"] - bounds["lower"],
-        }
-    )
+def _scored(table, make):
+    return over_series(partial(estimates, make=make), sources.by_series(table))
 
 
-def summary(label, table):
-    errors = table.loc[:, :"covered"].iloc[:, :-1]
-    row = {"data": label, "surveys": len(table)} | {name: rmse(errors[name]) for name in errors}
-    return row | {"FSSM bias": table["FSSM"].mean()} | table.loc[:, "covered":].mean().to_dict()
+def _world_bank_curves(table, groups):
+    """Return the RMSE of the World Bank's two curves, for each quantity that they are used for."""
+    found = []
+    for rows in sources.by_series(table).values():
+        data = sources.shares(rows, groups)
+        points = data.cumulative[data.observed_periods]
+        pairs = zip(points, rows.to_dict("records"), strict=True)
+        for (y, row), peer in itertools.product(pairs, (peers.beta_curve, peers.quadratic_curve)):
+            curve = peer(y, data.x)
+            incomes = np.diff(curve) * len(curve) * row["mean"]
+            errors = {"gini": 1 - 2 * curve.mean() - row["gini"], "peer": peer.__name__}
+            errors["median"] = incomes[len(curve) // 2] / row["median"] - 1
+            for name in set(sources.LINES) & set(row):
+                errors[name] = (incomes < sources.LINES[name]).mean() - row[name]
+            found.append(errors)
+    return pd.DataFrame(found).groupby("peer").agg(rmse).T
 
 
-def main():
-    start(__doc__)
-    surveys = dict(list(world_bank().groupby(SERIES_KEY)))
-    for groups, label in ((10, "deciles"), (5, "quintiles")):
-        series = {
-            key: fs.LorenzData.from_shares(group_shares(rows, groups))
-            for key, rows in surveys.items()
-        }
+def shares():
+    for label, table, groups in (
+        ("World Bank, deciles", sources.world_bank(), 10),
+        ("World Bank, quintiles", sources.world_bank(), 5),
+        ("World Bank's percentile file, deciles", sources.percentiles(), 10),
+        ("US states, quintiles", sources.states(), 5),
+    ):
+        table = table.assign(median=table["p50"]) if "median" not in table else table
+        scores = summary(_scored(table, partial(sources.shares, groups=groups)))
+        show(label, scores.join(_world_bank_curves(table, groups)), 3)
+
+
+def predictions():
+    found = over_series(held_out.predictions, sources.by_series(sources.world_bank(), 10))
+    show("Surveys held out", held_out.prediction_summary(found), 3)
+
+
+def _elpd(data):
+    results = {model: fit(data, model, chains=1, draws=500) for model in ("fssm", "dlm")}
+    return fs.compare(results)["elpd"].to_dict()
+
+
+def _series_elpd(rows):
+    return [_elpd(sources.shares(rows, 10))]
+
+
+def elpd():
+    show("elpd on the Census table", [_elpd(census()[0])], 5)
+    series = list(sources.by_series(sources.world_bank(), 10).items())[::9]
+    show("elpd on every ninth long series", over_series(_series_elpd, dict(series)), 5)
+
+
+def _joined(rows):
+    return sources.shares(rows, 10).join(sources.threshold_table(rows))
+
+
+def _plain_ginis(states, surveys):
+    counts, limits = sources.brackets(states)
+    below = counts.cumsum(axis=1).div(counts.sum(axis=1), axis=0).to_numpy()[:, :-1]
+    tenths = np.arange(1, 10) / 10
+    incomes = surveys[[f"p{p}" for p in range(10, 100, 10)]].div(surveys["mean"], axis=0).to_numpy()
+    cumulative = surveys[sources.DECILES].cumsum(axis=1).to_numpy()[:, :-1]
+    brackets = map(peers.pareto_top_gini, below, itertools.repeat(limits), states["mean"])
+    thresholds = [peers.pareto_top_gini(tenths, row, 1) for row in incomes]
+    both = map(partial(peers.generalised_pareto_gini, tenths), incomes, cumulative)
+    return {
+        "brackets and mean": rmse(list(brackets) - states["gini"]),
+        "thresholds and mean": rmse(thresholds - surveys["gini"]),
+        "thresholds and shares": rmse(list(both) - surveys["gini"]),
+    }
+
+
+def amounts():
+    states, surveys = sources.states(), sources.percentiles()
+    tables = {
+        "brackets and mean": (states, sources.bracket_table),
+        "brackets alone": (states, partial(sources.bracket_table, with_mean=False)),
+        "thresholds and mean": (surveys, sources.threshold_table),
+        "thresholds alone": (surveys, partial(sources.threshold_table, with_mean=False)),
+        "thresholds and shares": (surveys, _joined),
+        "net wealth": (sources.wealth(), sources.wealth_table),
+    }
+    rows = {label: summary(_scored(*table)).loc["gini"] for label, table in tables.items()}
+    plain = pd.Series(_plain_ginis(states, surveys), name="plain RMSE")
+    show("The Gini from amounts", pd.DataFrame(rows).T.join(plain), 3)
+
+
+def wealth_cuts():
+    data, found = fed(), []
+    for k, p in enumerate(data.x):
+        rest = np.delete(data.cumulative, k, axis=1), np.delete(data.x, k)
+        view = View(fs.fit(fs.LorenzData.from_cumulative(*rest), **SHORT))
+        measure = MeasureDraws(view, [f"bottom_{100 * p:g}"], "posterior")
+        for t, share in enumerate(data.cumulative[:, k]):
+            found.append(verdict(f"share below {p}", measure.at(t)[0][0], share))
+    show("The Federal Reserve's table, without one cut", summary(pd.DataFrame(found)), 3)
+
+
+def union():
+    """Half of the areas have no shares in the file, and enter by their brackets."""
+    areas = sources.by_series(sources.states(False).query("area != 'Puerto Rico'"))
+    nation = areas.pop("United States")
+    results = {}
+    for name, rows in areas.items():
+        held_out.leave_out(rows["fold"].iloc[0])
+        if rows["share_q1"].notna().all():
+            data = fs.LorenzData.from_shares(rows[sources.QUINTILES], mean=rows["mean"])
+        else:
+            data = sources.bracket_table(rows)
+        results[name] = fs.fit(data, **SHORT)
+    combined = fs.combine(results, {name: rows["households"] for name, rows in areas.items()})
+    gini = combined.posterior["gini"]
+    years = np.intersect1d(gini["time"], nation.index)
+    found = [verdict("gini", gini.sel(time=t).values, nation["gini"][t]) for t in years]
+    show(f"The United States from {len(areas)} areas", summary(pd.DataFrame(found)), 3)
+
+
+def _checked(rows, make):
+    return [convergence(fit(make(rows)))]
+
+
+def mixing():
+    surveys = sources.by_series(sources.world_bank(), 10)
+    for label, series, make in (
+        ("deciles", surveys, partial(sources.shares, groups=10)),
+        ("quintiles", surveys, sources.shares),
+        ("brackets", sources.by_series(sources.states(False)), sources.bracket_table),
+    ):
         started = time.perf_counter()
-        fits = fs.fit_many(series, workers=2, random_seed=1, progressbar=False)
-        seconds = time.perf_counter() - started
-        sampling = sum(result.posterior.attrs["sampling_time"] for result in fits.values())
-        cost = {"seconds": seconds, "share in the sampling loop": sampling / (2 * seconds)}
-        converged = {"series": len(series), "converged": len(fits) - len(fits.problems)}
-        show(f"fit_many on {label}, two workers", [converged | cost], 3)
-        table = pd.concat(
-            estimates(fits[key], series[key], rows.set_index("reporting_year"))
-            for key, rows in surveys.items()
-        )
-        lis = pd.concat(surveys.values())["survey_acronym"].str.contains("LIS").to_numpy()
-        parts = {label: table, "not from LIS": table[~lis], "from LIS": table[lis]}
-        show(f"World Bank {label}", [summary(*part) for part in parts.items()], 3)
-    data, published = census()
-    result = fs.fit(data, random_seed=1, progressbar=False)
-    show("Census", [summary("Table A-4b", estimates(result, data, published))], 3)
+        found = over_series(partial(_checked, make=make), series)
+        failed = found.query("`R-hat` > 1.01 or ESS < 400")["series"].tolist()
+        row = {"series": len(found), "R-hat": found["R-hat"].max(), "ESS": found["ESS"].min()}
+        seconds = round(time.perf_counter() - started)
+        show(f"Worst convergence from {label}", [row | {"failed": failed, "seconds": seconds}])
 
 
 if __name__ == "__main__":
-    main()
+    parts = ["shares", "predictions", "elpd", "amounts", "wealth_cuts", "union", "mixing"]
+    for part in start(__doc__, parts):
+        globals()[part]()

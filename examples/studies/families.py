@@ -167,6 +167,16 @@ def parametric_families(rng):
         yield name, own.mean(axis=0), np.cov(own.T) + smooth_covariance(0.2, 0.2, 0.15)
 
 
+def few_units_family(rng):
+    """A few dozen similar incomes, as when each region counts once. Their tails are cut off."""
+    slopes = []
+    for units, spread in np.exp(rng.uniform(np.log([12, 0.08]), np.log([80, 0.5]), (3000, 2))):
+        logs = np.sort(rng.normal(0, spread, int(units)))
+        logs = np.interp(special.expit(_EDGES), (np.arange(len(logs)) + 0.5) / len(logs), logs)
+        slopes.append(np.log(np.diff(logs) / np.diff(_EDGES) + 0.02 * spread))
+    return np.mean(slopes, axis=0), np.cov(np.transpose(slopes)) + smooth_covariance(0.2, 0.5, 0.3)
+
+
 def roughness(table):
     """Return the sd of single percentiles' log slopes about their neighbours'."""
     logs = np.log(table[[f"p{i}" for i in range(10, 91)]].to_numpy())
@@ -224,7 +234,7 @@ def survey_families(fine, coarse, rng):
 
 
 def fit_families(fine, coarse, states, wealth):
-    """Fit every family to these rows of the four sources; returns them as `reference.json` has them."""
+    """Fit every family to these rows of the four sources, in the form of `reference.json`."""
     rng, rough, found = np.random.default_rng(0), roughness(fine), []
 
     def keep(name, weight, mean, covariance, debt=0.0):
@@ -256,4 +266,5 @@ def fit_families(fine, coarse, states, wealth):
         law = _one_family(evidence, weights, mean, covariance, smooth, 4, rng)
         keep(name, 0.06, *law, debt)
     keep("any net wealth", 0.01, law[0], law[1] + smooth_covariance(0.6, 0.3, 0.15), DEBT)
+    keep("few units", 0.1, *few_units_family(rng))
     return found

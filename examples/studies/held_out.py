@@ -13,6 +13,10 @@ import pandas as pd
 import pymc_fssm as fs
 from examples.studies import families, sources
 from pymc_fssm.curves import reference as shipped
+from pymc_fssm.curves.completion import CHANGING, complete
+from pymc_fssm.curves.from_amounts import complete_amounts, with_implied_shares
+from pymc_fssm.indices.catalogue import find_measure
+from pymc_fssm.indices.distribution import Distribution, quadrature
 from pymc_fssm.results import scores
 from pymc_fssm.results.view import View
 
@@ -72,6 +76,41 @@ def summary(verdicts):
     columns = {"cases": ("error", "size"), "RMSE": ("error", lambda e: np.sqrt(np.mean(e**2)))}
     columns |= {"coverage": ("covered", "mean"), "interval score": ("score", "mean")}
     return verdicts.groupby("quantity", sort=False).agg(**columns)
+
+
+def answers(row):
+    """List what a survey's microdata give: a name, a function of drawn curves, and its value."""
+    yield "gini", Distribution.gini, row["gini"]
+    if "mld" in row:
+        yield "mld", find_measure("mld"), row["mld"]
+    for name, p in {"p5": 0.05, "median": 0.5, "p95": 0.95, "p99": 0.99}.items():
+        if row.get(name, 0) > 0:
+            amount = row[name] / row["mean"]
+            yield name, lambda drawn, p=p, a=amount: drawn.quantile(p)[0] / a, 1
+    for name in set(sources.LINES) & set(row):
+        line = sources.LINES[name] / row["mean"]
+        yield name, lambda drawn, line=line: _headcount(drawn, line), row[name]
+
+
+def _headcount(drawn, line):
+    """No survey resolves less than a person in a million, and the file prints no less."""
+    return drawn.share_below(np.full(drawn.line.shape, line)).round(6)
+
+
+def completions(rows, make, draws=300):
+    """Score each survey's curve as its own figures alone complete it, without any dynamics."""
+    data, rng = make(rows), np.random.default_rng(0)
+    if data.amounts is None:
+        law = complete(data.cumulative, data.x, data.debt)
+    else:
+        law, data = complete_amounts(data), with_implied_shares(data)
+    rule = quadrature(law.pieces.plan.edges[1:-1])
+    lasting = rng.normal(size=(draws, law.root.shape[1]))
+    for t, row in zip(data.observed_periods, rows.to_dict("records"), strict=True):
+        offsets = law.offsets(t, lasting, rng.normal(size=(draws, CHANGING)))
+        curves = law.pieces.complete(np.tile(data.cumulative[t], (draws, 1)), offsets)
+        drawn = Distribution(law.pieces, curves[:, None], rule)
+        yield from (verdict(name, of(drawn), truth) for name, of, truth in answers(row))
 
 
 def predictions(rows, groups=10):

@@ -53,7 +53,24 @@ def by_series(table, least_surveys=1):
     return {name: rows for name, rows in parts.items() if len(rows) >= least_surveys}
 
 
-def shares(rows, groups):
+def bracket_table(rows, with_mean=True):
+    """Return a state's 16 brackets as a checked table."""
+    return fs.LorenzData.from_brackets(*brackets(rows), mean=rows["mean"] if with_mean else None)
+
+
+def threshold_table(rows, with_mean=True):
+    """Return a series' incomes at the nine deciles as a checked table."""
+    tenths = np.arange(10, 100, 10)
+    incomes, mean = rows[[f"p{p}" for p in tenths]], rows["mean"] if with_mean else None
+    return fs.LorenzData.from_quantiles(incomes, tenths / 100, mean=mean)
+
+
+def wealth_table(rows):
+    """Return a country's six mean amounts of net wealth as a checked table."""
+    return fs.LorenzData.from_means(rows[WEALTH_GROUPS], WEALTH_SIZES)
+
+
+def shares(rows, groups=5):
     """Return one series' deciles or quintiles as a checked table."""
     if QUINTILES[0] in rows:
         return fs.LorenzData.from_shares(rows[QUINTILES])

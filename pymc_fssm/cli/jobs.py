@@ -113,7 +113,8 @@ def _fit_many(
     ]:
         note(
             [
-                f"These folders are from an earlier run, and not of this one: {', '.join(p.name for p in stale)}."
+                "These folders are from an earlier run, and not of this one: "
+                f"{', '.join(p.name for p in stale)}."
             ]
         )
     if not fits:
@@ -155,7 +156,8 @@ def _check_union(arguments: Namespace, series: Series) -> None:
     for key, data in series.items():
         if data.mean_income is None and data.amounts is None:
             raise ValueError(
-                f"--combine needs each area's mean income, and {series_label(key)} has none. Add --mean COL."
+                f"--combine needs each area's mean income, and {series_label(key)} has none. Add "
+                "--mean COL."
             )
         if not (data.columns[arguments.combine].dropna() > 0).all():
             raise ValueError(

@@ -36,7 +36,7 @@ def _per_year(data: LorenzData) -> int:
 
 
 def automatic_priors(data: LorenzData, scales: Array) -> Json:
-    """Return the priors on `phi` and `sigma2`, for innovations whose usual sds are `scales` (D,)."""
+    """Return the priors on `phi` and `sigma2`, given the innovations' usual sds (D,)."""
     constants = reference().constants
     (mean, sd), shape, parts = constants["phi"], constants["sigma2_shape"], _per_year(data)
     return {"phi": (1 - (1 - mean) / parts, sd / parts), "sigma2": (shape, shape * scales**2)}

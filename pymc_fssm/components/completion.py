@@ -118,7 +118,7 @@ class SymbolicCurves:
         return replace(self, offsets=self.offsets[periods])
 
     def evaluate(self, points: Tensor, p: Array) -> tuple[TensorVariable, TensorVariable]:
-        """Return the values (T, P) at `p`, and the Ginis (T,), of curves through `points` (T, K)."""
+        """Return the values (T, P) at `p` and the Ginis (T,) of curves through `points` (T, K)."""
         edges, given, splits, slopes, debt = self.completion.pieces.plan
         constants = edges, given, splits, slopes, np.array([debt]), piece_of(edges, p), p
         found = Evaluate()(points[:, self.columns], self.offsets, *constants)

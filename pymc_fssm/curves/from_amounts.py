@@ -56,7 +56,7 @@ class Ladder(NamedTuple):
         return np.log(np.maximum(values, 1e-9))
 
     def features(self, logs: Array) -> Array:
-        """Describe amounts whose `logs` (M, J) are relative to the mean, as far as that is known."""
+        """Describe amounts whose `logs` (M, J) are relative to the mean, if that is known."""
         steps = np.log(np.maximum(np.diff(logs), 0) + FLATTEST_RISE)
         return steps if np.isnan(self.log_mean) else np.hstack([steps, logs[:, [self.middle]]])
 

@@ -40,7 +40,7 @@ def make_plan(x: Array, slopes: Array | None = None, debt: float = 0.0) -> Plan:
 
 
 def rises(points: Array, x: Array) -> Array:
-    """Describe curves by how much richer each group is than the last, as log log ratios (..., K)."""
+    """Describe how much richer each group is than the last, as log log ratios (..., K)."""
     means = np.maximum(np.diff(with_ends(points)) / np.diff(with_ends(x)), LEAST_INCOME)
     return np.log(np.maximum(np.diff(np.log(means)), 0) + FLATTEST_RISE)
 

@@ -1,9 +1,10 @@
 """Choose basis curves for a table.
 
 Each period's curve is completed, the cloud of curves is reduced to its principal directions,
-those are turned until their changes over time are uncorrelated, and a simplex is put around it with one corner along each direction. The states are then well
-identified and move independently, as their prior assumes. Each corner is a mixture of
-dictionary curves, so it is a Lorenz curve with an exact Gini.
+those are turned until their changes over time are uncorrelated, and a simplex is put around the
+cloud with one corner along each. The states are then well identified and move independently, as
+their prior assumes. Each corner is a mixture of dictionary curves, so it is a Lorenz curve with
+an exact Gini.
 """
 
 import itertools
@@ -32,13 +33,11 @@ DICTIONARY = (
     ),
     *(Primitive("ramp", pair) for pair in ((20, 4), (30, 3), (60, 3))),
 )
-_CENTRAL_WEIGHTS = np.array(
-    [0.35, 0.35, 0.15, 0.15, 0.15]
-)  # the corners' odds in an average period
+_CENTRAL_WEIGHTS = np.array([0.35, 0.35, 0.15, 0.15, 0.15])  # the corners' usual odds
 MOST_CURVES = len(_CENTRAL_WEIGHTS)
 _BETWEEN = 0.03  # the emphasis on the curves between the points, against that on the points
 _LEAST_WEIGHT = 0.03  # smaller weights put the states far out, where they mix slowly
-_LONG_SERIES = 40  # periods with data, from which one more curve is learnt well enough to help
+_LONG_SERIES = (30, 50)  # periods with data, from which one more curve is learnt well enough
 _MOST_PERIODS = 150  # more add time and no accuracy
 _ADDED = 6  # curves near the average, after the periods' own
 _GRID = special.expit(np.arange(-6, 8.1, 0.4))
@@ -67,7 +66,8 @@ def best_fit(columns: Array, values: Array) -> Array:
 def _cloud(rows: Array, x: Array, debt: float) -> Array:
     """Return the completed curves at `x` and then `_GRID`, and six more near their average.
 
-    The added curves give even a single period directions to move in. All are of incomes plus `debt`.
+    The added curves give even a single period directions to move in. All are of incomes plus
+    `debt`.
     """
     points = np.concatenate([x, _GRID])
     curves = typical_curves(rows, x, points, debt)
@@ -180,7 +180,8 @@ def typical_mixtures(data: LorenzData, count: int) -> Array:
 def choose_mixtures(data: LorenzData, count: int | None = None) -> Array:
     """Return each basis curve's weights on `DICTIONARY`, (len(DICTIONARY), count)."""
     x = data.x
-    usual = reference().constants["curves"] + (len(data.observed_periods) >= _LONG_SERIES)
+    extra = sum(len(data.observed_periods) >= length for length in _LONG_SERIES)
+    usual = min(reference().constants["curves"] + extra, MOST_CURVES)
     count = min(max(len(x), 2), usual) if count is None else count
     if not 2 <= count <= min(MOST_CURVES, len(x) + 1):
         raise ValueError(

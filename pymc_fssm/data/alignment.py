@@ -57,7 +57,8 @@ def by_label(option: str, values: "pd.Series | pd.DataFrame", periods: Sequence[
     if len(found) and (found < 0).all():
         raise DataError(
             f"The index of {option} ({listed(map(show, values.index), 3)}) has none of the periods "
-            f"{show(periods[0])} to {show(periods[-1])}. Label it as the table is, or pass an array."
+            f"{show(periods[0])} to {show(periods[-1])}. Label it as the table is, or pass an "
+            "array."
         )
     spread = rows[found].copy()
     spread[found < 0] = np.nan

@@ -37,7 +37,7 @@ class Amounts:
     def bands(
         cls, low: Array, high: Array, incomes: Array, place_sd: Array | float = 0.0
     ) -> "Amounts":
-        """Record mean `incomes` between `low` and `high`; they are taken as rounded as they look."""
+        """Record mean `incomes` between `low` and `high`, taken to be as rounded as they look."""
         parts = np.broadcast_arrays(low, high, incomes, money_unit(incomes) / 12**0.5, place_sd)
         known = np.isfinite(parts).all(axis=0)
         return cls(*np.where(known, parts, np.nan))
@@ -156,7 +156,7 @@ def bracket_places(counts: Table, limits: Array, margins: Array | None) -> tuple
 def bracket_amounts(
     counts: Table, limits: Array, places: Array, place_sd: Array, median: Array, means: Array
 ) -> Amounts:
-    """Record the `limits` at their `places`, with the `median` (T,) and brackets' `means` (T, B)."""
+    """Record the `limits` at their `places`, the `median` (T,) and brackets' `means` (T, B)."""
     lower, upper = (
         np.pad(limits, ((0, 0), pad), constant_values=end)
         for pad, end in (((1, 0), -np.inf), ((0, 1), np.inf))
@@ -188,4 +188,21 @@ def bracket_amounts(
         + Amounts.bands(
             edges[:, :-1], edges[:, 1:], means, (reach[:, 1:] + reach[:, :-1] - 0.01) / 6
         )
+    )
+
+
+def refuse_too_few(amounts: Amounts, mean: Array, table: Table) -> None:
+    """Raise for a period whose amounts and `mean` (T,) cannot tell of its inequality."""
+    inside = (amounts.high > 0) & (amounts.low < 1) & np.isfinite(amounts.income)
+    places = np.sort(np.where(inside, amounts.low + amounts.high, np.nan), axis=1)
+    count = inside.any(axis=1) * (1 + (np.diff(places) > 0).sum(axis=1))
+    first = Table(amounts.income[:, :1], table.periods, table.groups[:1])
+    first.refuse(
+        (amounts.known & (count + np.isfinite(mean) < 2))[:, None],
+        "the period has fewer than two amounts inside the population, counting the mean, which "
+        "says nothing of inequality. Add one, or leave the period empty.",
+    )
+    first.refuse(
+        ((inside & (amounts.income <= 0)).any(axis=1) & np.isnan(mean))[:, None],
+        "an amount is zero or negative, and such a table needs its mean. Give the mean.",
     )

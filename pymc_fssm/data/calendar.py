@@ -189,19 +189,19 @@ def period_numbers(labels: Sequence[Any]) -> list[int]:
     return scale[0] if scale else list(range(len(labels)))
 
 
-def make_calendar(given: Sequence[Any]) -> Calendar:
+def make_calendar(given: Sequence[Any], most_periods: int = MOST_PERIODS) -> Calendar:
     """Lay labels, oldest first, on a calendar. Labels that are no dates count as consecutive."""
-    if len(given) > MOST_PERIODS:
+    if len(given) > most_periods:
         raise DataError(
-            f"The table has {len(given):,} periods, and the limit is {MOST_PERIODS:,}. Use coarser "
+            f"The table has {len(given):,} periods, and the limit is {most_periods:,}. Use coarser "
             "periods, or a part of the table."
         )
     # A file's many series mostly have the same labels.
-    return _calendar(tuple(given), tuple(map(type, given)))
+    return _calendar(tuple(given), tuple(map(type, given)), most_periods)
 
 
 @lru_cache(64)
-def _calendar(given: tuple[Any, ...], _types: tuple[type, ...]) -> Calendar:
+def _calendar(given: tuple[Any, ...], _types: tuple[type, ...], most_periods: int) -> Calendar:
     labels = _plain(given)
     count = len(labels)
     numbers, per_year, to_label = _scale(labels) or (
@@ -224,12 +224,12 @@ def _calendar(given: tuple[Any, ...], _types: tuple[type, ...]) -> Calendar:
     positions = (np.array(numbers) - numbers[0]) // step
     periods, widest = int(positions[-1]) + 1, int(gaps.max(initial=0)) // step
     # 150 periods of silence, and most of the calendar, is a slip of the finger.
-    if periods > MOST_PERIODS or widest > max(150, 2 * (periods - widest)):
+    if periods > most_periods or widest > max(150, 2 * (periods - widest)):
         row = int(gaps.argmax())
         raise DataError(
             f"The labels span {periods:,} periods, {widest:,} of them between {show(labels[row])} "
             f"and {show(labels[row + 1])}. Correct a mistyped label, or use coarser periods; "
-            f"the limit is {MOST_PERIODS:,}."
+            f"the limit is {most_periods:,}."
         )
 
     def label_at(position: int) -> Any:

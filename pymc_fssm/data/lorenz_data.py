@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import html
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from pymc_fssm.arrays import Array, ByPeriod, Flags, Label, TableLike
 from pymc_fssm.data import shares
-from pymc_fssm.data.alignment import by_cell, by_period
 from pymc_fssm.data.amounts import (
     Amounts,
     bracket_amounts,
@@ -21,10 +19,12 @@ from pymc_fssm.data.amounts import (
     money_unit,
     quantile_amounts,
     refuse_impossible_mean,
+    refuse_too_few,
 )
 from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.errors import MOST_POINTS, DataError, listed
 from pymc_fssm.data.shares import Table
+from pymc_fssm.data.side_figures import cell_figures, on_calendar, row_figures
 
 # Where the curves of a table without shares are followed through time.
 _POINTS_OF_AMOUNTS = np.array([0.2, 0.4, 0.6, 0.8, 0.95])
@@ -201,11 +201,13 @@ class LorenzData:
         table = shares.as_table(counts)
         if len(table.groups) < 2:
             raise DataError("The table has one bracket; it needs at least two.")
-        inner = _cells("limits", limits, table, len(table.groups) - 1)
-        known_margins = None if margins is None else _cells("margins", margins, table)
+        inner = cell_figures("limits", limits, table, len(table.groups) - 1)
+        known_margins = None if margins is None else cell_figures("margins", margins, table)
         places, place_sd = bracket_places(table, inner, known_margins)
-        means = _cells("bracket_means", np.nan if bracket_means is None else bracket_means, table)
-        overall, middle = _rows("mean", mean, table), _rows("median", median, table)
+        means = cell_figures(
+            "bracket_means", np.nan if bracket_means is None else bracket_means, table
+        )
+        overall, middle = row_figures("mean", mean, table), row_figures("median", median, table)
         amounts = bracket_amounts(table, inner, places, place_sd, middle, means)
         parts = np.where(table.values == 0, 0, table.values * means)
         overall = np.where(np.isnan(overall), parts.sum(axis=1) / table.values.sum(axis=1), overall)
@@ -228,14 +230,14 @@ class LorenzData:
             Of the whole population. Without it, the intervals are much wider.
         """
         checked = shares.as_table(table)
-        places = _cells("population", population, checked)
+        places = cell_figures("population", population, checked)
         places = places / (100 if np.nanmax(places) > 1 else 1)
         checked._replace(values=places).refuse(
             ~((np.diff(places, prepend=0) > 0) & (places < 1)),
             "the population fraction is {value}; it must rise from column to column, and lie "
             "strictly between 0 and 1.",
         )
-        amounts, overall = quantile_amounts(checked, places), _rows("mean", mean, checked)
+        amounts, overall = quantile_amounts(checked, places), row_figures("mean", mean, checked)
         refuse_impossible_mean(overall, checked.values, places, checked.periods, "percentiles")
         return _of_amounts(amounts, overall, checked)
 
@@ -303,7 +305,7 @@ class LorenzData:
         return f"LorenzData({span}; {'; '.join(kinds)})"
 
     def summary(self) -> pd.DataFrame:
-        """Return all that was observed: cumulative shares, then amounts by their place, and the mean.
+        """Return all that was observed: cumulative shares, amounts by their place, and the mean.
 
         Returns
         -------
@@ -328,65 +330,15 @@ class LorenzData:
         return f"<p><b>{html.escape(repr(self))}</b></p>{table}<ul>{notes}</ul>"
 
 
-def on_calendar(values: Array, periods: Sequence[Label]) -> Array:
-    """Spread rows of `values`, one for each label, over their calendar; gaps are NaN."""
-    calendar = make_calendar(periods)
-    filled = np.full((len(calendar.labels), *values.shape[1:]), np.nan)
-    filled[calendar.positions] = values
-    return filled
-
-
-def _rows(option: str, values: ByPeriod | None, table: Table) -> Array:
-    """Return a figure (T,) for each of the table's rows; NaN where it is not given."""
-    if values is None:
-        return np.full(len(table.periods), np.nan)
-    calendar = make_calendar(table.periods)
-    rows = by_period(option, values, calendar.labels, calendar.positions.tolist())
-    if rows.ndim != 1:
-        raise DataError(f"{option} has shape {rows.shape}; give one number for each period.")
-    rows = rows[calendar.positions]
-    if option == "mean":
-        Table(rows[:, None], table.periods, ["all"]).refuse(
-            ((rows <= 0) | np.isinf(rows))[:, None], "the mean is {value}; it must be positive."
-        )
-    return rows
-
-
-def _cells(option: str, values: TableLike, table: Table, columns: int | None = None) -> Array:
-    """Return figures (T, columns) for the table's cells; by default it has as many columns."""
-    shape = len(table.periods), columns or len(table.groups)
-    cells = by_cell(option, values, table.periods, table.groups)
-    if cells.shape not in (shape, shape[1:]) and not (
-        cells.ndim == 0 and (shape[1] == 1 or np.isnan(cells))
-    ):
-        raise DataError(
-            f"{option} has shape {cells.shape}, but the table has {shape[0]} periods and "
-            f"{len(table.groups)} columns. Give {shape[1]} values, or that many for each period."
-        )
-    return np.broadcast_to(cells, shape)
-
-
 def _with_mean(data: LorenzData, mean: ByPeriod | None, table: Table) -> LorenzData:
     if mean is None:
         return data
-    return replace(data, mean_income=on_calendar(_rows("mean", mean, table), table.periods))
+    return replace(data, mean_income=on_calendar(row_figures("mean", mean, table), table.periods))
 
 
 def _of_amounts(amounts: Amounts, mean: Array, table: Table) -> LorenzData:
     """Lay amounts, and the `mean` (T,) of each row of `table`, on the calendar."""
-    inside = (amounts.high > 0) & (amounts.low < 1) & np.isfinite(amounts.income)
-    places = np.sort(np.where(inside, amounts.low + amounts.high, np.nan), axis=1)
-    count = inside.any(axis=1) * (1 + (np.diff(places) > 0).sum(axis=1))
-    first = Table(amounts.income[:, :1], table.periods, table.groups[:1])
-    first.refuse(
-        (amounts.known & (count + np.isfinite(mean) < 2))[:, None],
-        "the period has fewer than two amounts inside the population, counting the mean, which "
-        "says nothing of inequality. Add one, or leave the period empty.",
-    )
-    first.refuse(
-        ((inside & (amounts.income <= 0)).any(axis=1) & np.isnan(mean))[:, None],
-        "an amount is zero or negative, and such a table needs its mean. Give the mean.",
-    )
+    refuse_too_few(amounts, mean, table)
     calendar = make_calendar(table.periods)
     periods = len(calendar.labels)
     data = LorenzData(

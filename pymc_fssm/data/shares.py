@@ -180,7 +180,7 @@ def check_curves(table: Table, x: Array) -> list[str]:
         shares = np.diff(values[seen], prepend=0, append=1)
         falls = (shares < -1e-9) & (np.maximum.accumulate(shares) > 0)  # debts come first
         if falls.any():
-            column = seen[min(int(falls.argmax()), len(seen) - 1)]
+            column = int(seen[min(int(falls.argmax()), len(seen) - 1)])
             raise DataError(
                 f"{table.place(row, column)}: the cumulative share falls here or passes the total, "
                 "so a group's share is negative. Correct it or merge the bottom groups; noisy "
@@ -194,7 +194,7 @@ def check_curves(table: Table, x: Array) -> list[str]:
             bulge = -rises * widths[1:] * widths[:-1] / (widths[1:] + widths[:-1])
             # Noise puts no point this far above equality, or above its neighbours' chord.
             if (values - points)[seen].max() > 0.03 or bulge.max() > 0.08 or 2 * falling > len(x):
-                column = seen[bulge.argmax()]
+                column = int(seen[bulge.argmax()])
                 raise DataError(
                     f"{table.place(row, column)}: this group is far richer than the next one. "
                     "Order the groups poorest first, and give their sizes as population if they "

@@ -10,8 +10,9 @@ from pymc_fssm.data import shares
 from pymc_fssm.data.alignment import by_cell
 from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.data.errors import MOST_POINTS, DataError
-from pymc_fssm.data.lorenz_data import LorenzData, on_calendar, with_rounding
+from pymc_fssm.data.lorenz_data import LorenzData, with_rounding
 from pymc_fssm.data.shares import Table
+from pymc_fssm.data.side_figures import on_calendar
 
 
 def as_curves(values: TableLike, x: ArrayLike | None) -> LorenzData:

@@ -84,7 +84,7 @@ def _split(curve: Array, income: Array, plan: Plan, split: int, bend: float, ris
 def _fill(
     points: Array, offsets: Array, plan: Plan, row: Array, work: Array, pools: Integers
 ) -> None:
-    """Write one curve's coefficients into `row`; `work` (2 K + 1 + N,) and `pools` are work space."""
+    """Write one curve's coefficients into `row`; `work` (2 K + 1 + N,) and `pools` are scratch."""
     edges, given, count = plan.edges, plan.given, plan.edges.size
     known, free = plan.slopes.shape
     means, rises, latent = work[: known + 1], work[known + 1 : 2 * known + 1], work[2 * known + 1 :]

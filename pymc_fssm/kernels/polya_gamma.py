@@ -44,7 +44,7 @@ def _inverse_gaussian(mean: float, shape: float, rng: np.random.Generator) -> fl
 
 @kernel
 def draw_large(count: Array, tilt: Array, draws: Array, rng: np.random.Generator) -> int:
-    """Fill `draws` where the count or the tilt is large; return how many positive counts are left."""
+    """Fill `draws` where the count or tilt is large; return how many positive counts are left."""
     left = 0
     for t in range(count.size):
         if count[t] > 0 and abs(tilt[t]) > LARGEST_TILT:

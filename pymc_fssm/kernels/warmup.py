@@ -142,7 +142,7 @@ class JointSampler:
         self, transition: Transition, parameters: Array, path: Array, gram: Array,
         dynamics: Dynamics,
     ) -> Array:  # fmt: skip
-        """Let `transition` update `parameters` (R, D) and `path` (T, D); return its tally (3, 2)."""
+        """Apply `transition` to `parameters` (R, D) and `path` (T, D); return a tally (3, 2)."""
         count = len(self.history)
         if not self.tuning.ridges.any():
             self._orient_ridges(parameters, gram)

@@ -19,7 +19,8 @@ _FOOTNOTE = r"(?: ?(?:[*†‡§#]+|[(\[][^()\[\]]{1,16}[)\]]|[a-z]{1,3}[).]?|\d
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-+−–]?) ?(?:[$€£¥]|us\$|eur|usd)? ?(?P<late>-?)"
     r"(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|[.,]?\d[\d.,]*)(?P<exponent>e[-+]?\d+)?"
-    rf"(?P<unit> ?(?:k|mn?|bn|mio|mln)(?![a-z]))?(?P<percent> ?%)?(?: ?[$€£¥円])?(?(open)\))(?P<trail>-?){_FOOTNOTE}{{0,3}}",
+    r"(?P<unit> ?(?:k|mn?|bn|mio|"
+    rf"mln)(?![a-z]))?(?P<percent> ?%)?(?: ?[$€£¥円])?(?(open)\))(?P<trail>-?){_FOOTNOTE}{{0,3}}",
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"(?:(?:-?\d{1,15}(?:\.\d{1,20})?)?\n)*+", re.ASCII)
@@ -103,8 +104,8 @@ def _in_one_unit(values: Array, percents: list[int], place: Callable[[int], str]
         return
     if len(percents) >= bare.size or small.size == bare.size:
         raise DataError(
-            f"{place(small[0])}: {values[small[0]]:g} has no percent sign, and {place(percents[0])} "
-            "has. It may be a fraction; write both in one way."
+            f"{place(small[0])}: {values[small[0]]:g} has no percent sign, and "
+            f"{place(percents[0])} has. It may be a fraction; write both in one way."
         )
 
 

@@ -35,8 +35,7 @@ class Chooser:
         def holds(row: int, column: int) -> bool:
             cell = cells[row][column]
             return bool(cell) and (
-                cell[0].isdigit()
-                and cell.replace(".", "").isdigit()
+                (cell[0].isdigit() and cell.replace(".", "").isdigit())
                 or is_number(cell)
                 or is_error(cell)
             )
@@ -86,8 +85,8 @@ class Chooser:
         if len(sets) == 1:
             names = listed(self.lines[i].name for i in stray)
             raise DataError(
-                f"{names} does not fit in with the other groups. Leave it out of --columns, or give "
-                "every group's size with --population."
+                f"{names} does not fit in with the other groups. Leave it out of --columns, or "
+                "give every group's size with --population."
             )
         return sets
 
@@ -117,7 +116,8 @@ class Chooser:
         best = [own for own in sets if worth(own) == max(map(worth, sets))]
         if len(best) > 1:
             offers = (
-                f"{self.lines[own.members[0]].title or self.lines[own.members[0]].name!r} with {self._option_for(own, rows)}"
+                f"{self.lines[own.members[0]].title or self.lines[own.members[0]].name!r} with "
+                f"{self._option_for(own, rows)}"
                 for own in best
             )
             each = "; or each with --by heading" * (
@@ -158,7 +158,8 @@ class Chooser:
         own, layout, options = choice.groups, self.source.layout, self.source.options
         if layout.name == "wide" and self._own_periods(own) is not None:
             raise DataError(
-                f"These groups have their own column of periods. Read them with {self._option_for(own, rows)}."
+                "These groups have their own column of periods. Read them with "
+                f"{self._option_for(own, rows)}."
             )
         others = {i for other in self.sets if other is not own for i in other.members}
         for i in (i for i in numeric if i not in own.members):
@@ -178,8 +179,8 @@ class Chooser:
             ):
                 raise DataError(
                     f"The values of {layout.describe(i)} may be one more group, and the labels "
-                    f"{listed(self.lines[i].name for i in own.members)} do not give the groups' sizes. Correct "
-                    "its label, or name all the groups with --columns."
+                    f"{listed(self.lines[i].name for i in own.members)} do not give the groups' "
+                    "sizes. Correct its label, or name all the groups with --columns."
                 )
             else:
                 choice.aside[i] = "not a group"
@@ -199,4 +200,4 @@ class Chooser:
             middle(extra / np.fmax.reduce(groups, axis=1)),
             middle(extra / np.fmin.reduce(groups, axis=1)),
         )
-        return 1 <= ratio[0] < 30 or -30 < ratio[1] <= 1 and abs(ratio[1]) > 0.02
+        return 1 <= ratio[0] < 30 or (-30 < ratio[1] <= 1 and abs(ratio[1]) > 0.02)

@@ -11,8 +11,9 @@ from pymc_fssm.arrays import Array
 from pymc_fssm.data import shares
 from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.errors import DataError, listed
-from pymc_fssm.data.lorenz_data import LorenzData, assemble, on_calendar, with_rounding
+from pymc_fssm.data.lorenz_data import LorenzData, assemble, with_rounding
 from pymc_fssm.data.shares import Table, middle
+from pymc_fssm.data.side_figures import on_calendar
 from pymc_fssm.reading import words
 from pymc_fssm.reading.cuts import cumulative_shares
 from pymc_fssm.reading.group_sets import Interval, tiling
@@ -22,11 +23,12 @@ from pymc_fssm.reading.meaning import TOTAL_SLACK, Series, near
 def _check_total(series: Series, implied: Array, what: str) -> None:
     """Refuse a published total or mean that is near the groups' own, and yet not it."""
     ratio = np.nan if series.total is None else middle(series.total / implied)
-    if TOTAL_SLACK < abs(ratio - 1) and 0.55 < ratio < 1.9:
+    if abs(ratio - 1) > TOTAL_SLACK and 0.55 < ratio < 1.9:
         raise DataError(
-            f"The table's own total is {ratio:.3g} times the {what} of {listed(series.table.groups, 12)}, "
-            "so a group is missing or their sizes differ. Give the sizes with --population, or name "
-            "the groups with --columns to do without this check."
+            f"The table's own total is {ratio:.3g} times the {what} of "
+            f"{listed(series.table.groups, 12)}, so a group is missing or their sizes differ. Give "
+            "the sizes with --population, or name the groups with --columns to do without this "
+            "check."
         )
 
 
@@ -44,7 +46,8 @@ def _whole_of_shares(series: Series, tiles: list[int] | None) -> float:
         and (series.widths <= 0.01).all()
     ):
         raise DataError(
-            f"The shares of {listed(table.groups)} may be fractions or percentages. Add a wider group."
+            f"The shares of {listed(table.groups)} may be fractions or percentages. Add a wider "
+            "group."
         )
     return 100.0 if np.nanmax(table.values) > 1 else 1.0
 
@@ -75,15 +78,16 @@ def from_groups(series: Series, kind: str, merge_bottom: int, mean: Array | None
             if np.isnan(own).all()
         ]
         raise DataError(
-            f"No period has all that a share needs: {listed(empty) or 'some group'} has no value. Fill "
-            "it in, or give the overall mean with --mean."
+            f"No period has all that a share needs: {listed(empty) or 'some group'} has no value. "
+            "Fill it in, or give the overall mean with --mean."
         )
     if kind != "shares":
         _check_total(series, totals, "mean" if kind == "means" else "sum")
     if np.nanmax(np.abs(points.values - x)) < 0.004:
         raise DataError(
-            f"The values of {listed(table.groups, 12)} are in proportion to the groups' sizes, so they "
-            "count people and not income. Pick other values with --columns, --value or --range."
+            f"The values of {listed(table.groups, 12)} are in proportion to the groups' sizes, so "
+            "they count people and not income. Pick other values with --columns, --value or "
+            "--range."
         )
     data = assemble(points, np.broadcast_to(x, points.values.shape), [])
     scale = middle(totals) / (series.widths.mean() if kind == "means" else 1)
@@ -103,8 +107,8 @@ def from_thresholds(series: Series, mean: Array | None, median: Array | None) ->
     ]
     if not lower and any(np.isfinite(table.values[:, g]).any() for g in ordinary_top):
         raise DataError(
-            f"{table.groups[ordinary_top[0]]!r} has no upper limit, and yet has values. If these are "
-            "limits, leave it out with --columns; if not, say what they are with --kind."
+            f"{table.groups[ordinary_top[0]]!r} has no upper limit, and yet has values. If these "
+            "are limits, leave it out with --columns; if not, say what they are with --kind."
         )
     places = {
         low if lower or high == 1 else high: g
@@ -116,7 +120,8 @@ def from_thresholds(series: Series, mean: Array | None, median: Array | None) ->
         columns.setdefault(0.5, median)
     if not columns:
         raise DataError(
-            f"{listed(table.groups)} have no limit inside the population. Pick others with --columns."
+            f"{listed(table.groups)} have no limit inside the population. Pick others with "
+            "--columns."
         )
     x = sorted(columns)
     values = np.column_stack([columns[place] for place in x])
@@ -136,7 +141,8 @@ def from_brackets(series: Series, mean: Array | None, median: Array | None) -> L
         or series.said == "mean"
     ):
         raise DataError(
-            "These brackets hold income, and not numbers of people. Pick the counts with --columns or --value."
+            "These brackets hold income, and not numbers of people. Pick the counts with --columns "
+            "or --value."
         )
     patterns, which = np.unique(np.isfinite(table.values), axis=0, return_inverse=True)
     for number, seen in enumerate(patterns):
@@ -168,13 +174,15 @@ def _limits(brackets: list[Interval], table: Table, complete: bool) -> list[floa
     for g, ((_, high), (low, _)) in enumerate(pairwise(brackets)):
         if not abs(low - high) <= max(1, 0.005 * low):
             raise DataError(
-                f"{show(table.periods[0])}: the brackets {table.groups[g]!r} and {table.groups[g + 1]!r} overlap "
-                "or leave a gap. Fill in the missing count, or pick the brackets with --columns."
+                f"{show(table.periods[0])}: the brackets {table.groups[g]!r} and "
+                f"{table.groups[g + 1]!r} overlap or leave a gap. Fill in the missing count, or "
+                "pick the brackets with --columns."
             )
     if not complete and (brackets[0][0] > 1 or np.isfinite(brackets[-1][1])):
         raise DataError(
-            f"{show(table.periods[0])}: the brackets {table.groups[0]!r} to {table.groups[-1]!r} do not cover all "
-            "incomes. Add the open brackets, or if nobody is outside, give the limits with --limits."
+            f"{show(table.periods[0])}: the brackets {table.groups[0]!r} to {table.groups[-1]!r} "
+            "do not cover all incomes. Add the open brackets, or if nobody is outside, give the "
+            "limits with --limits."
         )
     return [
         high if low - high == 1 and high % 10 == 0 else low
@@ -193,8 +201,8 @@ def check_gini(data: LorenzData, gini: Array, periods: list, name: str, notes: l
     if outside.any():
         t = int(outside.argmax())
         message = (
-            f"{show(data.time[t])}: the Gini in {name} is {gini[t]:.3f}, but the groups as read allow "
-            f"only {least[t]:.3f} to {most[t]:.3f}."
+            f"{show(data.time[t])}: the Gini in {name} is {gini[t]:.3f}, but the groups as read "
+            f"allow only {least[t]:.3f} to {most[t]:.3f}."
         )
         if 2 * outside.sum() > known.sum():
             raise DataError(

@@ -35,9 +35,9 @@ def _solve(
             if wrong.any():
                 row = int(wrong.argmax())
                 raise DataError(
-                    f"{table.place(row, ready[0])}: this group has {values[row]:.6g} of the total, but "
-                    f"the others leave it {implied[row]:.6g}. Correct it, or pick groups of one kind "
-                    "with --columns."
+                    f"{table.place(row, ready[0])}: this group has {values[row]:.6g} of the total, "
+                    f"but the others leave it {implied[row]:.6g}. Correct it, or pick groups of "
+                    "one kind with --columns."
                 )
         elif low in known:
             known[high] = known[low] + values

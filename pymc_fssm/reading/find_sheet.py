@@ -279,15 +279,15 @@ def _down_sheet(grid: Grid, column: int, first: int) -> Sheet:
     _refuse_overflow(sheet)
     for other in sheet.others():
         name = sheet.name(other)
-        if (abs(other - column) == 1 or words.TIME.search(name)) and (
-            kind := _kind_of_parts(sheet.cells(other), name)
-        ):
-            if all(isinstance(read_period(cell), int) for cell in sheet.cells(column) if cell):
-                sheet.fill_down(column)
-                for row in sheet.body:
-                    rows[row][column] = _part_of_year(rows[row][column], rows[row][other], kind)
-                sheet.spent.add(other)
-                break
+        if not (abs(other - column) == 1 or words.TIME.search(name)):
+            continue
+        kind = _kind_of_parts(sheet.cells(other), name)
+        if kind and all(isinstance(read_period(cell), int) for cell in sheet.cells(column) if cell):
+            sheet.fill_down(column)
+            for row in sheet.body:
+                rows[row][column] = _part_of_year(rows[row][column], rows[row][other], kind)
+            sheet.spent.add(other)
+            break
     return sheet
 
 

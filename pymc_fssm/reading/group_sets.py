@@ -82,7 +82,7 @@ def _chain(labels: Sequence[Label], found: dict[int, Interval]) -> None:
         # In no telling order: groups narrow towards the top, and the reader checks the incomes.
         loose.sort(key=lambda i: -(labels[i].size or 0))
     reach = sum(labels[i].size or 0 for i in loose)
-    # Of "Bottom 50, Bottom 90, Middle 40, Top 10", the middle starts where it then meets a top group.
+    # Of "Bottom 50, Bottom 90, Middle 40, Top 10", the middle must end at a top group.
     meeting = [
         found[b][1] for b in bottoms for t in tops if abs(found[b][1] + reach - found[t][0]) < 1e-9
     ]
@@ -156,7 +156,7 @@ def _place(members: list[int], labels: list[Label], unit: int | None) -> GroupSe
     counted, whole = False, all(number == int(number) for number in numbers)
     are_ranks = (
         whole
-        and 0 < min(numbers)
+        and min(numbers) > 0
         and max(numbers) <= len(labels) + 1
         and all(own.family != "%" for own in labels)
     )
@@ -214,7 +214,7 @@ def _bracket_sets(lines: Sequence[Line], pool: Sequence[int]) -> list[GroupSet]:
     def is_money(members: dict[Interval, int]) -> bool:
         limits = np.array(list(members))
         currency = any(re.search(r"[$€£¥₹万]", lines[i].name) for i in members.values())
-        return currency or np.isinf(limits).any() or limits.max() > 100
+        return bool(currency or np.isinf(limits).any() or limits.max() > 100)
 
     return [
         GroupSet(list(members.values()), list(members), "brackets")

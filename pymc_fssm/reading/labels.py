@@ -78,8 +78,10 @@ def unit_in(text: str) -> int | None:
 def _worded(text: str) -> Label | None:
     """Read "Second decile", "Top 5 percent", "Next9", "Middle three quintiles" or "Lowest"."""
     match = re.search(
-        rf"\b(?P<where>{_POSITION})(?: ?(?P<percent>pt ?\d+|\d+(?:[.,]\d+)?|\.\d+)(?![\d.,]* ?(?:{_UNIT})s\b)"
-        rf"|(?: (?P<count>[2-9]|{'|'.join(_COUNTS)}))?(?:\b.{{0,30}}?)??\b(?P<unit>{_UNIT})s?\b|\b)",
+        rf"\b(?P<where>{_POSITION})(?: ?(?P<percent>pt ?\d+|\d+(?:[.,]\d+)?|"
+        rf"\.\d+)(?![\d.,]* ?(?:{_UNIT})s\b)"
+        rf"|(?: (?P<count>[2-9]|{'|'.join(_COUNTS)}))?(?:\b.{{0,30}}?)??\b(?P<unit>{_UNIT})s?\b|"
+        r"\b)",
         text,
     )
     if not match or re.search(r"(?:low|high|upp)\w*.middle", text):
@@ -175,7 +177,10 @@ def read_label(label: str) -> Label | None:
     return found
 
 
-_MONEY = r"(?:[$€£¥₹]|us\$|r\$|rs\.?|rm|eur|usd|gbp)? ?(\d{1,3}(?:[ ,.'’]\d{3})+|\d+(?:\.\d\d?)?) ?(k|thousand|million|m|万)?(?![a-z])"
+_MONEY = (
+    r"(?:[$€£¥₹]|us\$|r\$|rs\.?|rm|eur|usd|gbp)? ?(\d{1,3}(?:[ ,.'’]\d{3})+|\d+(?:\.\d\d?)?) ?(k|"
+    r"thousand|million|m|万)?(?![a-z])"
+)
 _BELOW = re.compile(
     r"under|less|below|up to|<|≤|lower than|moins|unter|bis unter|menos|hasta|or loss|未満"
 )

@@ -1,5 +1,6 @@
 """Where a sheet keeps its groups: in columns, in rows, or in a column of labels."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -72,13 +73,11 @@ def _labels_from_limits(
 ) -> tuple[tuple[int, ...], list[str]] | None:
     """Write labels for a table that has a column of lower limits and one of upper limits."""
     others = sheet.others()
-    for pair in zip(others, others[1:], strict=False):
+    for pair in itertools.pairwise(others):
         low, high = (sheet.name(column) for column in pair)
         wanted = not options.group or sheet.column(options.group) in pair
-        if (
-            not (wanted and _LOW_LIMIT.search(low) and _HIGH_LIMIT.search(high))
-            or read_label(low)
-            and read_label(high)
+        if not (wanted and _LOW_LIMIT.search(low) and _HIGH_LIMIT.search(high)) or (
+            read_label(low) and read_label(high)
         ):
             continue
         try:

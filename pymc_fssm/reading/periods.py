@@ -38,7 +38,8 @@ _ERAS = {"昭和": 1925, "平成": 1988, "令和": 2018}
 _ROMAN = {"I": 1, "II": 2, "III": 3, "IV": 4}
 _ROMAN_PART = re.compile(r"(\d{4})[ ./-]?(IV|I{1,3})|(IV|I{1,3})[ ./-]?(\d{4})")
 _WORDED_PART = re.compile(
-    r"(?:(\d{4}),? ?)?([1-4])(?:st|nd|rd|th|er|e|\.)? ?(quart\w+|qtr|trimestre|half|semest\w+|halbjahr)"
+    r"(?:(\d{4}),? ?)?([1-4])(?:st|nd|rd|th|er|e|\.)? ?(quart\w+|qtr|trimestre|half|semest\w+|"
+    r"halbjahr)"
     r"(?:,? (?:of )?(\d{4}))?",
     re.IGNORECASE,
 )

@@ -64,7 +64,7 @@ class SeriesReader:
     def _figure(
         self, option: str, rows: Sequence[int], choice: Choice, series: Series, unasked: bool
     ) -> Array | None:
-        """Return the "mean" or the "median": the one that was named or, if `unasked`, the only one."""
+        """Return the "mean" or the "median": the one named or, if `unasked`, the only one."""
         name, lines = getattr(self.options, option), choice.lines_with(option)
         if name is None:
             if not (unasked and len(lines) == 1):
@@ -140,7 +140,8 @@ class SeriesReader:
             or (series.said == "limit" and series.groups.counted)
         ):
             raise DataError(
-                f"The table calls {listed(series.table.groups)} limits or percentiles. Use --kind quantiles, or give --population."
+                f"The table calls {listed(series.table.groups)} limits or percentiles. Use --kind "
+                "quantiles, or give --population."
             )
         in_money = kind in ("brackets", "quantiles")
         mean, median = (self._figure(o, rows, choice, series, in_money) for o in ("mean", "median"))
@@ -211,11 +212,16 @@ class SeriesReader:
             low, high = groups.placed[g]
             if kind in ("brackets", "quantiles"):
                 return describe(groups.members[g])
-            return f"{describe(groups.members[g])} is {100 * low * (kind != 'cumulative'):g} to {100 * high:g}%"
+            return (
+                f"{describe(groups.members[g])} is {100 * low * (kind != 'cumulative'):g} to "
+                f"{100 * high:g}%"
+            )
 
         notes = [
-            f"Read {len(series.table.periods)} period{'s' * (len(data.time) > 1)}{source}, {show(data.time[0])} to {show(data.time[-1])} "
-            f"({layout.name}): {PHRASES[kind]}{values} of {listed((series.table.groups[g] for g in order), 12)}{cuts}.",
+            f"Read {len(series.table.periods)} period{'s' * (len(data.time) > 1)}{source}, "
+            f"{show(data.time[0])} to {show(data.time[-1])} ({layout.name}): "
+            f"{PHRASES[kind]}{values} of "
+            f"{listed((series.table.groups[g] for g in order), 12)}{cuts}.",
             f"Groups: {listed(map(part, order), 25)}.",
         ]
         reasons: dict[str, list[str]] = {}

@@ -31,7 +31,8 @@ def find_column(headers: list[list[str]], numbers: Sequence[int], name: str) -> 
     found = found or [c for c, own in enumerate(letters) if own == name.strip().upper()]
     if len(found) > 1:
         raise DataError(
-            f"The columns {listed(letters[c] for c in found)} are all called {name!r}. Give the letter."
+            f"The columns {listed(letters[c] for c in found)} are all called {name!r}. Give the "
+            "letter."
         )
     if not found:
         names = listed((cells[0] for cells in headers if cells), 40)

@@ -39,7 +39,8 @@ def with_sizes(source: Source, members: list[int], order: list[int]) -> GroupSet
     ):
         names = listed((source.layout.lines[i].name for i in members), 12)
         raise DataError(
-            f"--population must give a positive size for each of the {count} groups ({names}), poorest first."
+            f"--population must give a positive size for each of the {count} groups ({names}), "
+            "poorest first."
         )
     return GroupSet([members[i] for i in order], _intervals(sizes)[:count])
 
@@ -86,7 +87,8 @@ def unlabelled_choice(
     is_shares = abs(middle(values.sum(axis=1)) / np.array([1, 100]) - 1).min() < 0.02
     if empty and not is_shares and not options.columns:
         raise DataError(
-            f"The group in {layout.describe(empty[0])} has no values, so no share is known. Fill it in, or if it is no group, name the groups with --columns."
+            f"The group in {layout.describe(empty[0])} has no values, so no share is known. Fill "
+            "it in, or if it is no group, name the groups with --columns."
         )
     if (
         len({source.layout.lines[i].panel for i in members}) > 1
@@ -94,7 +96,9 @@ def unlabelled_choice(
         and "heading" not in options.by
     ):
         raise DataError(
-            f"The rows stand under several headings, such as {source.layout.lines[members[-1]].title!r}. Pick the groups with --range or --columns."
+            "The rows stand under several headings, such as "
+            f"{source.layout.lines[members[-1]].title!r}. Pick the groups with --range or "
+            "--columns."
         )
     choice = Choice(GroupSet(members, []), aside)
     _size_unlabelled(source, choice, values)
@@ -118,7 +122,8 @@ def _size_unlabelled(source: Source, choice: Choice, values: Array) -> None:
         edges = [-np.inf, *options.limits, np.inf]
         if len(edges) != len(members) + 1:
             raise DataError(
-                f"--limits must give the {len(members) - 1} incomes between the brackets {listed(names, 12)}."
+                f"--limits must give the {len(members) - 1} incomes between the brackets "
+                f"{listed(names, 12)}."
             )
         choice.groups = GroupSet(members, list(pairwise(edges)), "brackets")
     elif options.kind == "brackets":
@@ -138,15 +143,18 @@ def _size_unlabelled(source: Source, choice: Choice, values: Array) -> None:
         )
         if not (sizes > 0).all():
             raise DataError(
-                f"Row {sheet.line(sheet.sizes)} does not give every group's size. Give them with --population."
+                f"Row {sheet.line(sheet.sizes)} does not give every group's size. Give them with "
+                "--population."
             )
         choice.groups = GroupSet(members, _intervals(sizes))
         choice.notes.append(f"The groups' sizes are those in row {sheet.line(sheet.sizes)}.")
     elif (
         options.kind == "quantiles"
-        or any(map(read_label, names))
-        and not options.columns
-        and sum(bool(read_label(n)) for n in names) > 1
+        or (
+            any(map(read_label, names))
+            and not options.columns
+            and sum(bool(read_label(n)) for n in names) > 1
+        )
         or (
             len(members) not in _USUAL_COUNTS
             and not options.columns

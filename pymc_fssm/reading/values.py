@@ -93,7 +93,8 @@ class Source:
         written = list(dict.fromkeys(texts))
         if len(written) > 2 * MOST_PERIODS:
             raise DataError(
-                f"The table has {len(written):,} periods, and the limit is {MOST_PERIODS:,}. Read a part with --range."
+                f"The table has {len(written):,} periods, and the limit is {MOST_PERIODS:,}. Read "
+                "a part with --range."
             )
 
         def period_place(i: int) -> str:
@@ -178,10 +179,19 @@ class Source:
         if keys:
             named = listed(f"{name} ({listed(values, 3)})" for name, values in keys.items())
             pick = " ".join(_where(name, values[0]) for name, values in keys.items())
-            return f"{where} They differ in {named}: pick one, as with {pick}, or read each with --by {shlex.quote(','.join(keys))}."
+            return (
+                f"{where} They differ in {named}: pick one, as with {pick}, or read each with --by "
+                f"{shlex.quote(','.join(keys))}."
+            )
         if not many:
-            return f"{where} Keep the one that comes first or last in the file with --duplicates first or last."
-        return f"{where} The table holds several series; pick one: {self._panels(entries, slots, rows[0] == rows[1])}."
+            return (
+                f"{where} Keep the one that comes first or last in the file with --duplicates "
+                "first or last."
+            )
+        return (
+            f"{where} The table holds several series; pick one: "
+            f"{self._panels(entries, slots, rows[0] == rows[1])}."
+        )
 
     def _panels(self, entries: list[Entry], slots: list[int], side_by_side: bool) -> str:
         """List a range for each stretch in which no period is repeated."""
@@ -197,13 +207,11 @@ class Source:
         if not side_by_side:
             return listed(map(sheet.option_for, stretches), 12)
         labels, rows = range(min(sheet.across)), [row for _, row, _ in entries]
-        return listed(
-            (
-                f"{' '.join(sheet.spans(own[0])[:1])} {sheet.option_for(rows, [*labels, *own])}".strip()
-                for own in stretches
-            ),
-            12,
+        offers = (
+            " ".join([*sheet.spans(own[0])[:1], sheet.option_for(rows, [*labels, *own])])
+            for own in stretches
         )
+        return listed(offers, 12)
 
     def _headings_cure(self, rows: Sequence[int], among: Sequence[int]) -> str:
         """Offer each heading's range, if the rows `among` stand under different ones."""
@@ -213,7 +221,10 @@ class Source:
         for row in rows:
             panels.setdefault(sheet.heading(row), []).append(row)
         offers = (f"{title[:60]!r} with {sheet.option_for(own)}" for title, own in panels.items())
-        return f"The rows stand under {len(panels)} headings. Read {listed(offers, 20)}; or each with --by {HEADING}."
+        return (
+            f"The rows stand under {len(panels)} headings. Read {listed(offers, 20)}; or each with "
+            f"--by {HEADING}."
+        )
 
     def _refuse_several_series(self, entries: list[Entry]) -> None:
         """Refuse rows under different headings or names, even though no period is repeated."""
@@ -222,13 +233,10 @@ class Source:
             return
         groups = {row: g if self.layout.name != "wide" else 0 for g, row, _ in entries}
         rows = list(groups)
-        if (
-            not sheet.across
-            and HEADING not in self._named
-            and len({sheet.headings.get(row) for row in rows}) > 1
-        ):
-            if cure := self._headings_cure(rows, rows):
-                raise DataError(f"{cure} If they are one series, add {_where(HEADING, '*')}.")
+        unasked = not sheet.across and HEADING not in self._named
+        several = unasked and len({sheet.headings.get(row) for row in rows}) > 1
+        if several and (cure := self._headings_cure(rows, rows)):
+            raise DataError(f"{cure} If they are one series, add {_where(HEADING, '*')}.")
         for column in self.name_columns:
             pairs = {
                 (g, cells[row][column])
@@ -240,7 +248,8 @@ class Source:
                 name = sheet.name(column) if sheet.headers[column] else sheet.address(column)
                 values = list(dict.fromkeys(filter(None, (cells[row][column] for row in rows))))
                 raise DataError(
-                    f"The column {name!r} changes down the rows ({listed(values, 4)}), so they seem to "
-                    f"be several series. Pick one, as with {_where(name, values[0])}, or read each with "
-                    f"--by {shlex.quote(name)}. If they are one series, add {_where(name, '*')}."
+                    f"The column {name!r} changes down the rows ({listed(values, 4)}), so they "
+                    f"seem to be several series. Pick one, as with {_where(name, values[0])}, or "
+                    f"read each with --by {shlex.quote(name)}. If they are one series, add "
+                    f"{_where(name, '*')}."
                 )

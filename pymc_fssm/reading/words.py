@@ -20,7 +20,8 @@ PART_OF_YEAR = {
 # In the order in which they decide: "standard error of the mean" is an error.
 MEASURES = {
     "error": _any_of(
-        r"moe|se|s\.e\.?|std\.? ?err\w*|standard (?:errors?|deviation)|margins?|rse|ci|cv|confidence"
+        r"moe|se|s\.e\.?|std\.? ?err\w*|standard (?:errors?|deviation)|margins?|rse|ci|cv|"
+        r"confidence"
     ),
     "gini": _any_of("gini|ジニ係数"),
     "statistic": _any_of(
@@ -28,7 +29,8 @@ MEASURES = {
         r"changes?|rates?|s80|p90.p10|inflation|cpi|ppp|gdp|difference|\d+(?:th)? ?/ ?\d+(?:th)?"
     ),
     "limit": _any_of(
-        r"limits?|thresholds?|cut.?offs?|boundar(?:y|ies)|bounds?|floors?|ceilings?|seuils?|limites?|grenzen?|at top of"
+        r"limits?|thresholds?|cut.?offs?|boundar(?:y|ies)|bounds?|floors?|ceilings?|seuils?|"
+        r"limites?|grenzen?|at top of"
     ),
     "share": _any_of("shares?|part|anteil|participaci[oó]n|distribution of (?:aggregate|income)"),
     "median": _any_of("medians?|m[eé]diane?|mediana"),
@@ -36,7 +38,8 @@ MEASURES = {
     "count": _any_of("numbers?|counts?|population|sample|n|obs|observations"),
 }
 TOTAL = re.compile(
-    r"(?:grand |all |whole |entire )|(?:all|total|totale?s?|sum|overall|ensemble|insgesamt|todos)\b|合計|総数|^計$",
+    r"(?:grand |all |whole |entire )|(?:all|total|totale?s?|sum|overall|ensemble|insgesamt|"
+    r"todos)\b|合計|総数|^計$",
     re.IGNORECASE,
 )
 # Rows among the periods that are known to be no period.

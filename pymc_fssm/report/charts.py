@@ -23,7 +23,7 @@ def round_ticks(low: float, high: float, most: int = 5) -> Array:
         low, high = low - (0.05 * abs(low) or 1), high + (0.05 * abs(high) or 1)
     unit = 10.0 ** math.floor(math.log10((high - low) / most))
     step = next(unit * m for m in (1, 2, 5, 10) if unit * m * most >= high - low)
-    return np.arange(math.floor(low / step), math.ceil(high / step) + 1) * step
+    return np.arange(math.floor(low / step), math.ceil(high / step) + 1, dtype=float) * step
 
 
 @dataclass
@@ -90,7 +90,7 @@ class Chart:
     def dots(self, values: Array, colour: str, label: str = "", hollow: bool = False) -> None:
         """Mark each finite value (T,)."""
         own = np.flatnonzero(np.isfinite(values))
-        path = "".join(f"M{point}h0" for point in self._points(own, values[own]))
+        path = "".join(f"M{point}h0" for point in self._points(own.astype(float), values[own]))
         self._add("ring" if hollow else "dot", path, colour, label)
 
     @property

@@ -101,7 +101,8 @@ class Findings:
             for label, draws in zip(labels, 100 * sizes.T, strict=True):
                 lower, upper = np.quantile(draws, [0.025, 0.975])
                 lines.append(
-                    f"The break in {label} moved it by {draws.mean():+.1f} points ({lower:+.1f} to {upper:+.1f})."
+                    f"The break in {label} moved it by {draws.mean():+.1f} points ({lower:+.1f} to "
+                    f"{upper:+.1f})."
                 )
         if len(future):
             lines.append(

@@ -207,7 +207,7 @@ def write_comparison(
     rows = shown.map(lambda cell: f"{cell:.2f}" if isinstance(cell, float) else cell)
     _write(
         "comparison.html", path, title, command,
-        problems=[f"{label}: {reword(check.problem)}" for label, check in checks.items() if check.problem],
+        problems=[f"{label}: {reword(c.problem)}" for label, c in checks.items() if c.problem],
         lead=lead,
         chart=chart,
         table=[list(rows.columns), *rows.to_numpy().tolist()],

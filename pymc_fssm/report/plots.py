@@ -84,10 +84,11 @@ def plot_measure(
     view = View(result, name)
     if not view.fitted.is_forecast and view.data.observed_periods:
         gaps = np.setdiff1d(range(len(past)), view.data.observed_periods)
-        rings = {"marker": "o", "markersize": 4, "markerfacecolor": "white", "linestyle": "none"}
         if gaps.size:
             estimates = past["mean"].to_numpy()[gaps]
-            ax.plot(times[gaps], estimates, color=style.COLOURS[0], label="No data", **rings)
+            ax.plot(
+                times[gaps], estimates, "o", ms=4, mfc="white", c=style.COLOURS[0], label="No data"
+            )
     if len(future):
         joined = np.hstack([_of_table(past)[:, -1:], _of_table(future)])
         style.band(

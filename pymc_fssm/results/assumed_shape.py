@@ -42,7 +42,7 @@ class AssumedShape:
         self.lasting = np.random.default_rng(0).standard_normal((count, self.latents.shape[1]))
 
     def at(self, t: int) -> Array:
-        """Return the coefficients (1 + count, C) of period t's own curve, and then of the others."""
+        """Return the coefficients (1 + count, C) of period t's own curve, then the others'."""
         own = np.random.default_rng(1 + t).standard_normal((self.count, CHANGING))
         errors = self.law.offsets(t, self.lasting, own) - self.law.intercept[t]
         latents = self.latents[t] + np.pad(errors, ((1, 0), (0, 0)))

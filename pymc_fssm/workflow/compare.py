@@ -126,7 +126,7 @@ def _loo(log_likelihood: Array) -> tuple[Array, Array]:
 
 
 def refit(view: View, kept: Flags, random_seed: Seed) -> View:
-    """Fit the same model to the periods `kept` (T,), as it was fitted; an automatic basis is new."""
+    """Fit the model as before, to the periods `kept` (T,); an automatic basis is chosen anew."""
     specification, (chains, draws) = view.specification, view.fitted.sample_shape
     options = specification.options()
     attributes = view.posterior.attrs

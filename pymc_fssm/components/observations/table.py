@@ -1,8 +1,8 @@
 """A published table: the basis combination, plus a real departure from it, plus rounding.
 
 The departure belongs to the period's curve, so drawn curves meet the published shares up to their
-rounding. `y` carries the density of the data with the departure summed out, and `basis_departure` its
-density given the data. Their product is the joint density, and the pointwise log-likelihood is
+rounding. `y` carries the density of the data with the departure summed out, and `basis_departure`
+its density given the data. Their product is the joint density, and the pointwise log-likelihood is
 then one that can score a model. Forward draws run the other way: the departure first, then `y`.
 """
 
@@ -116,7 +116,8 @@ class TableNoise:
             return correlated_log_density(value, curve, size[..., None, None] ** 2 * total)
 
         observed = recorder.observe(
-            pm.CustomDist, curve, departure, size, np.linalg.cholesky(self.errors), total, dist=draw,
+            pm.CustomDist, curve, departure, size, np.linalg.cholesky(self.errors), total,
+            dist=draw,
             logp=log_density, signature="(k),(k),(),(k,k),(k,k)->(k)", class_name="MvNormal",
         )  # fmt: skip
         return Observation(observed, curve + departure, total, self.mean)

@@ -1,0 +1,100 @@
+"""Refit every constant of the default priors: python -m examples.calibrate [part ...]
+
+Each part rewrites its own entries of pymc_fssm/curves/reference.json. `families` fits the prior
+on fine shape, to all countries and once without each fold. `widths` and `dynamics` choose their
+constants by the errors on the countries that were left out. All three take about ten minutes.
+"""
+
+import json
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from examples.common import show, start
+from examples.studies import held_out, sources
+from pymc_fssm.curves.reference import CONSTANTS
+
+DETAIL_SDS = (0.15, 0.25, 0.35)
+# A step is a state's usual yearly move, relative to the curve's distance from the diagonal.
+DYNAMICS = {
+    "curves": 3,
+    "steps": [0.015, 0.002, 0.0007, 0.0003],
+    "phi": [1, 0.004],
+    "sigma2_shape": 1.5,
+    "tail_df": 3,
+}
+ALTERNATIVES = (
+    {"curves": 4},
+    {"steps": [0.01, 0.002, 0.0007, 0.0003]},
+    {"steps": [0.015, 0.004, 0.001, 0.0005]},
+    {"phi": [0.99, 0.03]},
+    {"sigma2_shape": 3},
+    {"tail_df": 8},
+)
+
+
+def store(families=None, **constants):
+    stored = json.loads(CONSTANTS.read_text())
+    stored["families"] = families or stored["families"]
+    stored["constants"] |= constants
+    CONSTANTS.write_text(json.dumps(stored) + "\n")
+    held_out.CONSTANTS.update(constants)
+
+
+def families():
+    with ProcessPoolExecutor(2) as pool:
+        store(next(pool.map(held_out.fit_without, [None, *range(sources.FOLDS)])))
+
+
+def _completed(table, make, **changes):
+    function = partial(held_out.completions, make=make)
+    return held_out.over_series(function, sources.by_series(table), changes)
+
+
+def _widening(errors):
+    """Return the factor on the sds under which 95% of these Ginis lie within 1.96 of them."""
+    standardised = errors.loc[errors["quantity"] == "gini", "z"].abs()
+    return round(float(standardised.quantile(0.95) / 1.96), 2)
+
+
+def widths():
+    deciles, quintiles = partial(sources.shares, groups=10), partial(sources.shares, groups=5)
+    tables = [(sources.world_bank(), deciles), (sources.world_bank(), quintiles)]
+    tables.append((sources.states(), quintiles))
+    errors = [_completed(*table, spread=1, detail_sd=DETAIL_SDS[1]) for table in tables]
+    # Shapes that last cancel from a change, so its variance tells how much does not last.
+    ginis = [table[table["quantity"] == "gini"] for table in errors]
+    fading = [(table.groupby("series")["z"].diff() ** 2).mean() / 2 for table in ginis]
+    store(spread=max(map(_widening, errors)), lasting=round(float(1 - np.mean(fading)), 2))
+
+    scored = {sd: held_out.summary(_completed(*tables[0], detail_sd=sd)) for sd in DETAIL_SDS}
+    coverage = pd.DataFrame({sd: table["coverage"] for sd, table in scored.items()})
+    show("Coverage from deciles, by detail_sd", coverage, 3)
+    store(detail_sd=float((coverage - 0.94).abs().max().idxmin()))
+
+    amounts = [(sources.states(), sources.bracket_table)]
+    amounts.append((sources.percentiles(), sources.threshold_table))
+    widenings = [_widening(_completed(*table, amounts_spread=1)) for table in amounts]
+    print("Widening for brackets, and for thresholds:", widenings)
+    store(amounts_spread=max(widenings))
+
+
+def dynamics():
+    series = sources.by_series(sources.world_bank(), 10)
+    candidates = [DYNAMICS | change for change in ({}, *ALTERNATIVES)]
+    rows = []
+    for change, candidate in zip(({}, *ALTERNATIVES), candidates, strict=True):
+        found = held_out.over_series(held_out.predictions, series, candidate)
+        means = found.groupby("quantity")[["score", "log score"]].mean().unstack()
+        rows.append({"change": str(change)} | {" ".join(key): means[key] for key in means.index})
+    table = pd.DataFrame(rows)
+    show("Surveys held out: the Gini's interval score, and the shares' log score", table)
+    store(**candidates[(table["score gap"] + table["score forecast"]).idxmin()])
+
+
+if __name__ == "__main__":
+    for part in start(__doc__, ["families", "widths", "dynamics"]):
+        globals()[part]()
+    print(held_out.CONSTANTS)

@@ -1,0 +1,49 @@
+"""Figures that come beside a table, such as means and margins, matched to its rows and cells."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pymc_fssm.arrays import Array, ByPeriod, Label, TableLike
+from pymc_fssm.data.alignment import by_cell, by_period
+from pymc_fssm.data.calendar import make_calendar
+from pymc_fssm.data.errors import DataError
+from pymc_fssm.data.shares import Table
+
+
+def on_calendar(values: Array, periods: Sequence[Label]) -> Array:
+    """Spread rows of `values`, one for each label, over their calendar; gaps are NaN."""
+    calendar = make_calendar(periods)
+    filled = np.full((len(calendar.labels), *values.shape[1:]), np.nan)
+    filled[calendar.positions] = values
+    return filled
+
+
+def row_figures(option: str, values: ByPeriod | None, table: Table) -> Array:
+    """Return a figure (T,) for each of the table's rows; NaN where it is not given."""
+    if values is None:
+        return np.full(len(table.periods), np.nan)
+    calendar = make_calendar(table.periods)
+    rows = by_period(option, values, calendar.labels, calendar.positions.tolist())
+    if rows.ndim != 1:
+        raise DataError(f"{option} has shape {rows.shape}; give one number for each period.")
+    rows = rows[calendar.positions]
+    if option == "mean":
+        Table(rows[:, None], table.periods, ["all"]).refuse(
+            ((rows <= 0) | np.isinf(rows))[:, None], "the mean is {value}; it must be positive."
+        )
+    return rows
+
+
+def cell_figures(option: str, values: TableLike, table: Table, columns: int | None = None) -> Array:
+    """Return figures (T, columns) for the table's cells; by default it has as many columns."""
+    shape = len(table.periods), columns or len(table.groups)
+    cells = by_cell(option, values, table.periods, table.groups)
+    if cells.shape not in (shape, shape[1:]) and not (
+        cells.ndim == 0 and (shape[1] == 1 or np.isnan(cells))
+    ):
+        raise DataError(
+            f"{option} has shape {cells.shape}, but the table has {shape[0]} periods and "
+            f"{len(table.groups)} columns. Give {shape[1]} values, or that many for each period."
+        )
+    return np.broadcast_to(cells, shape)
