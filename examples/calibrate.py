@@ -1,8 +1,8 @@
 """Refit every constant of the default priors: python -m examples.calibrate [part ...]
 
 Each part rewrites its own entries of pymc_fssm/curves/reference.json. `families` fits the prior
-on fine shape, to all countries and once without each fold. `widths` and `dynamics` choose their
-constants by the errors on the countries that were left out. All three take about ten minutes.
+on fine shape, to all countries and once without each fold. The others choose their constants
+by the errors on the countries that were left out. Together they take about ten minutes.
 """
 
 import json
@@ -17,6 +17,7 @@ from examples.studies import held_out, sources
 from pymc_fssm.curves.reference import CONSTANTS
 
 DETAIL_SDS = (0.15, 0.25, 0.35)
+HEAPING_SDS = (0.003, 0.005, 0.007, 0.01)
 # A step is a state's usual yearly move, relative to the curve's distance from the diagonal.
 DYNAMICS = {
     "curves": 3,
@@ -74,11 +75,14 @@ def widths():
     show("Coverage from deciles, by detail_sd", coverage, 3)
     store(detail_sd=float((coverage - 0.94).abs().max().idxmin()))
 
-    amounts = [(sources.states(), sources.bracket_table)]
-    amounts.append((sources.percentiles(), sources.threshold_table))
-    widenings = [_widening(_completed(*table, amounts_spread=1)) for table in amounts]
-    print("Widening for brackets, and for thresholds:", widenings)
-    store(amounts_spread=max(widenings))
+
+def amounts():
+    errors = _completed(sources.percentiles(), sources.threshold_table, amounts_spread=1)
+    store(amounts_spread=_widening(errors))
+    brackets = sources.states(), sources.bracket_table
+    needed = pd.Series({sd: _widening(_completed(*brackets, heaping_sd=sd)) for sd in HEAPING_SDS})
+    show("The widening that brackets still need, by heaping_sd", needed.rename("widening"))
+    store(heaping_sd=float((needed - 1).abs().idxmin()))
 
 
 def dynamics():
@@ -95,6 +99,6 @@ def dynamics():
 
 
 if __name__ == "__main__":
-    for part in start(__doc__, ["families", "widths", "dynamics"]):
+    for part in start(__doc__, ["families", "widths", "amounts", "dynamics"]):
         globals()[part]()
     print(held_out.CONSTANTS)

@@ -6,18 +6,26 @@ import os
 import warnings
 from pathlib import Path
 
+import arviz as az
 import numpy as np
 import pandas as pd
-from scipy.special import beta
 
 import pymc_fssm as fs
-from pymc_fssm.results.convergence import diagnose
-from pymc_fssm.results.view import View
+from pymc_fssm._compat import groups
 
 HERE = Path(__file__).parent
 # Other people's tables are not in this repository; docs/reading.md says where they come from.
 DATA = Path(os.environ.get("PYMC_FSSM_DATA", HERE.parent.parent / "shared" / "data"))
-SERIES_KEY = ["country_code", "reporting_level", "welfare_type"]
+SOURCES = {
+    "us_census": "the US Census Bureau, among the tables of 'Income in the United States'",
+    "us_acs": "the US Census Bureau, American Community Survey, tables B19001 and B19080 to B19083",
+    "world_bank": "the World Bank, Poverty and Inequality Platform",
+    "fed_wealth": "the Federal Reserve, Distributional Financial Accounts",
+    "ecb_hfcs": "the European Central Bank, Household Finance and Consumption Survey",
+    "japan_fies": "the Statistics Bureau of Japan, Family Income and Expenditure Survey",
+    "us_life": "the US Social Security Administration, period life tables",
+    "usd_eur": "the Federal Reserve, release H.10",
+}
 
 
 def start(description, parts=()):
@@ -62,7 +70,11 @@ def accuracy(draws, truth):
 
 def data_file(name):
     if not (DATA / name).exists():
-        raise SystemExit(f"{name} is not in {DATA}. Set PYMC_FSSM_DATA to the folder that has it.")
+        source = next(text for start, text in SOURCES.items() if name.startswith(start))
+        raise SystemExit(
+            f"This script needs {name}, which is not in {DATA}. Its figures are published by "
+            f"{source}; examples/README.md describes the file. Set PYMC_FSSM_DATA to its folder."
+        )
     return DATA / name
 
 
@@ -83,28 +95,14 @@ def fed():
     return fs.read_shares(data_file("fed_wealth_levels.csv"), value="Net worth")
 
 
-def world_bank(least_surveys=10):
-    """Return the World Bank's surveys whose Gini comes from microdata, in series that long."""
-    table = pd.read_csv(data_file("world_bank_pip.csv")).query("distribution_type == 'micro'")
-    table = table[table.groupby(SERIES_KEY)["gini"].transform("size") >= least_surveys]
-    return table.sort_values([*SERIES_KEY, "reporting_year"], ignore_index=True)
-
-
-def group_shares(surveys, groups):
-    """Return deciles, or their sums in pairs, indexed by year."""
-    deciles = surveys[[f"decile{i}" for i in range(1, 11)]].to_numpy()
-    return pd.DataFrame(deciles.reshape(-1, groups, 10 // groups).sum(2), surveys["reporting_year"])
-
-
-def beta_lorenz_gini(y, x):
-    """Fit Kakwani's curve to one period by least squares on logs, as the World Bank does."""
-    columns = np.column_stack([np.ones(len(x)), np.log(x), np.log(1 - x)])
-    level, low, high = np.linalg.lstsq(columns, np.log(x - y))[0]
-    return 2 * np.exp(level) * beta(1 + low, 1 + high)
-
-
 def convergence(result):
-    """Return the largest R-hat and the smallest bulk ESS, over every variable."""
-    check = diagnose(View(result))
-    worst = {"R-hat": check.table["r_hat"].max(), "ESS": round(check.table["ess"].min())}
-    return worst | {"divergences": check.divergences}
+    """Return the largest R-hat and the smallest bulk ESS, over every variable of every model."""
+    posterior = groups(result)["posterior"]
+    varying = [name for name, draws in posterior.items() if draws.std(("chain", "draw")).all()]
+    r_hat, ess = (check(posterior[varying]) for check in (az.rhat, az.ess))
+    statistics = groups(result)["sample_stats"]
+    return {
+        "R-hat": max(float(r_hat[name].max()) for name in varying),
+        "ESS": round(min(float(ess[name].min()) for name in varying)),
+        "divergences": int(statistics["diverging"].sum()) if "diverging" in statistics else 0,
+    }

@@ -6,7 +6,8 @@ from scipy.special import softmax
 
 import pymc_fssm as fs
 from examples.agreement import disagreement
-from examples.common import beta_lorenz_gini, census, convergence, data_file, fit, rmse, show, start
+from examples.common import census, convergence, data_file, fit, rmse, show, start
+from examples.studies.peers import beta_curve
 from pymc_fssm.data.simulate import hiraki, singh_maddala_surveys, stationary_paths
 
 SHORT = {"chains": 1, "tune": 300, "draws": 600}
@@ -34,9 +35,9 @@ def dynamics():
     variants = {
         "plain": {},
         "random walk": {"dynamics": "random_walk"},
-        "VAR": {"dynamics": "var", "draws": 4000},
+        "VAR": {"dynamics": "var"},
         "break in 1993": {"breaks": [1993]},
-        "heavy tails": {"heavy_tails": True},
+        "normal innovations": {"heavy_tails": False},
         "trend as a covariate": {"covariates": np.arange(len(data.time))},
     }
     results = {label: fit(data, **options) for label, options in variants.items()}
@@ -50,7 +51,7 @@ def dynamics():
         )
     show("Census", pd.DataFrame(rows).T)
     size = 100 * results["break in 1993"].posterior["break_size"].quantile([0.025, 0.5, 0.975])
-    shocks = results["heavy tails"].posterior["shocks"].median(("chain", "draw"))
+    shocks = results["plain"].posterior["shocks"].median(("chain", "draw"))
     print("\nThe 1993 break in Gini points:", size.to_numpy().round(1))
     print("The largest shock:", shocks.idxmax().item())
     survey = fit(errors)
@@ -69,9 +70,9 @@ def jump():
         weights = softmax(np.pad(state, ((0, 0), (1, 0))), axis=1)
         y = rng.normal(weights @ basis(x).T, 0.005)
         for label, options in {
-            "plain": {},
+            "normal innovations": {"heavy_tails": False},
+            "default": {},
             "known break": {"breaks": [50]},
-            "heavy tails": {"heavy_tails": True},
         }.items():
             gini = fit(y, x=x, **SHORT | options).posterior["gini"].mean(("chain", "draw"))
             errors.setdefault(label, []).append((gini.to_numpy() - weights @ basis.gini)[47:53])
@@ -87,18 +88,14 @@ def survey():
             rng = np.random.default_rng([seed, households])
             state = stationary_paths(40, np.log([2.2, 1.8]), 0.97, [0.005**2, 0.005**2], rng)
             truth = singh_maddala_surveys(state, households, 5, rng)
-            peer = np.array([beta_lorenz_gini(row, truth.x) for row in truth.values]) - truth.gini
+            peer = [1 - 2 * beta_curve(row, truth.x).mean() for row in truth.values] - truth.gini
             for label, options in zip(found, ({"sample_size": households}, {}), strict=True):
                 result = fit(truth.values, x=truth.x, **SHORT | options)
-                total, plain = (
-                    fs.measures(result, "gini", uncertainty=u) for u in ("total", "posterior")
-                )
-                covered = [
-                    (t["lower"] <= truth.gini) & (truth.gini <= t["upper"]) for t in (total, plain)
-                ]
-                found[label].append([total["mean"] - truth.gini, peer, *covered])
+                gini = fs.measures(result, "gini")
+                covered = (gini["lower"] <= truth.gini) & (truth.gini <= gini["upper"])
+                found[label].append([gini["mean"] - truth.gini, peer, covered])
         for label, values in found.items():
-            error, peer, total, plain = np.swapaxes(values, 0, 1)
+            error, peer, covered = np.swapaxes(values, 0, 1)
             rows.append(
                 {
                     "households": households,
@@ -106,8 +103,7 @@ def survey():
                     "RMSE": rmse(error),
                     "bias": error.mean(),
                     "beta Lorenz RMSE": rmse(peer),
-                    "coverage": total.mean(),
-                    "posterior alone": plain.mean(),
+                    "coverage": covered.mean(),
                 }
             )
     show("The population's Gini, 12 series of 40 years", rows, 3)

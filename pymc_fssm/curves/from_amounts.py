@@ -41,6 +41,7 @@ class Ladder(NamedTuple):
     logs: Array
     sd: Array  # of the logs
     log_mean: float
+    heaping: float  # the sd of a log error that all the amounts share, against the mean
 
     @property
     def middle(self) -> int:
@@ -65,7 +66,8 @@ class Ladder(NamedTuple):
         logs = self.logs[None] - np.nan_to_num(self.log_mean)
         # Differences over a whole sd, since a rise near 0 is far from linear in the amounts.
         moves = self.features(logs + np.diag(self.sd)) - self.features(logs - np.diag(self.sd))
-        return self.features(logs), moves.T @ moves / 4
+        shared = self.features(logs + self.heaping) - self.features(logs)
+        return self.features(logs), moves.T @ moves / 4 + shared.T @ shared
 
 
 def ladder(data: LorenzData, t: int) -> Ladder | None:
@@ -91,7 +93,12 @@ def ladder(data: LorenzData, t: int) -> Ladder | None:
     middles = places.mean(axis=1)
     slope = np.gradient(logs, middles) if len(logs) > 1 else np.ones(1)
     variance += (slope * (own @ amounts.place_sd[t, usable])) ** 2
-    return Ladder(places[:, 0], places[:, 1], logs, np.sqrt(variance), np.log((1 + debt) * mean))
+    # Reported incomes heap on round numbers, which are where brackets start. So all the brackets'
+    # means are off together from those of a smooth curve.
+    is_counted = (amounts.place_sd[t, usable] > 0).any()
+    heaping = reference().constants["heaping_sd"] if is_counted else 0.0
+    low, high = places.T
+    return Ladder(low, high, logs, np.sqrt(variance), np.log((1 + debt) * mean), heaping)
 
 
 class _Law(NamedTuple):
@@ -169,7 +176,7 @@ def _meet_evidence(
     if own:
         logs = np.append(own.logs, [own.log_mean] * has_mean) - own.logs[own.middle]
         target = np.append(target, logs)
-        sd = np.concatenate([sd, np.hypot(own.sd, _LEAST_SD), [1e-7] * has_mean])
+        sd = np.concatenate([sd, np.hypot(own.sd, _LEAST_SD), [1e-7 + own.heaping] * has_mean])
     root, white = symmetric_root(covariance), np.zeros(len(mean))
     for _ in range(_PASSES):
         values = figures(mean + (white + 1e-4 * np.eye(len(mean) + 1, len(mean), -1)) @ root) / sd

@@ -144,7 +144,8 @@ def bracket_places(counts: Table, limits: Array, margins: Array | None) -> tuple
         totals == 0, counts.periods, lambda _: "every bracket is empty. Use NaN for no data."
     )
     places = counts.values.cumsum(axis=1)[:, :-1] / totals[:, None]
-    variances = np.full(counts.values.shape, resolution(counts.values) ** 2 / 12)
+    # Never 0: a place with an error is how a counted limit is told from a published percentile.
+    variances = np.full(counts.values.shape, max(resolution(counts.values), 1e-12) ** 2 / 12)
     if margins is not None:
         counts._replace(values=margins).refuse(margins < 0, "the margin is negative ({value}).")
         variances += np.nan_to_num(margins / _MARGIN_IN_SDS) ** 2

@@ -182,9 +182,9 @@ def check_curves(table: Table, x: Array) -> list[str]:
         if falls.any():
             column = int(seen[min(int(falls.argmax()), len(seen) - 1)])
             raise DataError(
-                f"{table.place(row, column)}: the cumulative share falls here or passes the total, "
-                "so a group's share is negative. Correct it or merge the bottom groups; noisy "
-                "curves can go to fssm_lorenz(values, x) as they are."
+                f"{table.place(int(row), column)}: the cumulative share falls here or passes the "
+                "total, so a group's share is negative. Correct it or merge the bottom groups; "
+                "noisy curves can go to fssm_lorenz(values, x) as they are."
             )
         widths = np.diff(points[seen], prepend=0, append=1)
         rises = np.diff(shares / widths)
@@ -196,7 +196,7 @@ def check_curves(table: Table, x: Array) -> list[str]:
             if (values - points)[seen].max() > 0.03 or bulge.max() > 0.08 or 2 * falling > len(x):
                 column = int(seen[bulge.argmax()])
                 raise DataError(
-                    f"{table.place(row, column)}: this group is far richer than the next one. "
+                    f"{table.place(int(row), column)}: this group is far richer than the next one. "
                     "Order the groups poorest first, and give their sizes as population if they "
                     "are unequal."
                 )

@@ -19,7 +19,7 @@ def on_calendar(values: Array, periods: Sequence[Label]) -> Array:
     return filled
 
 
-def row_figures(option: str, values: ByPeriod | None, table: Table) -> Array:
+def row_figures(option: str, values: "ByPeriod | None", table: Table) -> Array:
     """Return a figure (T,) for each of the table's rows; NaN where it is not given."""
     if values is None:
         return np.full(len(table.periods), np.nan)

@@ -3,20 +3,13 @@
 import numpy as np
 import pymc as pm
 import pytest
-from pymc.step_methods import CompoundStep
-from scipy.special import softmax
 
 import pymc_fssm as fs
-from examples.agreement import quantile_scores
 from pymc_fssm.kernels.autoregression import SCALE
 from pymc_fssm.steps.mixture import MixtureGibbsStep
 from tests.helpers import Z_LIMIT, X, small
+from tests.steps.geweke import BASIS, PERIODS, PRIORS, weights, worst_score
 
-PERIODS = 6
-PRIORS = {"mu": (0.3, 0.6), "phi": (0.5, 0.3), "sigma2": (4, 0.6), "nu2": (5, 0.01)}
-BASIS = fs.Basis.named("oracle")
-MISSING = np.zeros((PERIODS, 4), bool)
-MISSING[2], MISSING[4, 1] = True, True
 RNG = np.random.default_rng(0)
 OPTIONS = {
     "plain": {},
@@ -26,45 +19,13 @@ OPTIONS = {
         "innovation_scale": RNG.uniform(0.1, 0.8, (PERIODS, 2)),
         "noise": RNG.uniform(0.02, 0.1, (PERIODS, 4)),
     },
+    "var": {"dynamics": "var"},
     "survey": {"sample_size": 40, "priors": PRIORS | {"nu2": (5, 5)}},
 }
 
 
 def gibbs(**kwargs):
     return [fs.TruncNormalARStep(), fs.PoissonPGAugmentedStep(**kwargs)]
-
-
-def worst_score(model, steps, new_data, sweeps=12_000, spoil=None):
-    rng, chain = np.random.default_rng(1), []
-    step, point = CompoundStep(steps), model.initial_point()
-    for method, own in zip(steps, rng.spawn(len(steps)), strict=True):
-        method.set_rng(own)
-    if spoil:
-        spoil(steps)
-    for sweep in range(sweeps + 400):
-        if sweep == 400:
-            step.stop_tuning()
-        point, _ = step.step(point)
-        model["y_data"].set_value(np.where(MISSING, np.nan, new_data(point, rng)))
-        chain.append(np.concatenate([value.ravel() for value in point.values()]))
-    transformed = [
-        transform.forward(rv, *rv.owner.inputs)
-        if (transform := model.rvs_to_transforms[rv])
-        else rv
-        for rv in model.free_RVs
-    ]
-    count, probabilities = 4000, [0.15, 0.5, 0.85]
-    prior = np.hstack(
-        [draws.reshape(count, -1) for draws in pm.draw(transformed, count, random_seed=2)]
-    )
-    quantiles = np.quantile(prior, probabilities, axis=0)
-    return np.abs(
-        quantile_scores(np.array(chain)[None, 400:], quantiles, probabilities, count)
-    ).max()
-
-
-def weights(point):
-    return softmax(np.pad(point["state"], ((0, 0), (1, 0))), axis=1)
 
 
 def fssm_score(make_steps, options, **kwargs):
@@ -104,6 +65,27 @@ def test_a_planted_error_is_found(make_steps):
         workspace.dynamics = workspace.dynamics._replace(hyper=hyper)
 
     assert fssm_score(make_steps, {}, spoil=miscount) > Z_LIMIT
+
+
+def test_joint_step_on_a_published_table(states):
+    """The automatic basis, its correlated noise, its heavy tails and the shape between points."""
+    data = fs.LorenzData.from_cumulative(states.to_frame()[:PERIODS])
+    with pm.Model() as model:
+        priors = {"mu": (0, 0.3), "phi": (0.5, 0.3), "sigma2": (4, 0.05), "nu2": (5, 1e-4)}
+        fs.fssm_lorenz(data, priors=priors)
+        steps = [fs.JointLaplaceStep(sweeps=3)]
+    values = fs.Basis.auto(data)(X)
+    mean, departure, errors = (
+        model[name].get_value()
+        for name in ("departure_mean", "departure_covariance", "error_covariance")
+    )
+    roots = np.linalg.cholesky(departure + errors)
+
+    def new_data(point, rng):
+        noise = (roots @ rng.normal(size=(PERIODS, 4, 1)))[..., 0]
+        return weights(point) @ values.T + mean + np.exp(point["nu2_log__"] / 2) * noise
+
+    assert worst_score(model, steps, new_data) < Z_LIMIT
 
 
 def test_mixture_gibbs():

@@ -1,15 +1,13 @@
 """How the steps behave inside pm.sample."""
 
-import logging
-
 import numpy as np
 import pymc as pm
 import pytest
 from pymc.sampling.mcmc import assign_step_methods
 
 import pymc_fssm as fs
-from examples.agreement import stacked
-from tests.helpers import X, sample, small
+from examples.agreement import disagreement, stacked
+from tests.helpers import Z_LIMIT, X, sample, small
 
 
 def assigned(model):
@@ -44,21 +42,23 @@ def test_other_models_are_left_alone():
     assert assigned(model) == {"mu": "NUTS", "state": "NUTS", "flag": "BinaryGibbsMetropolis"}
 
 
-@pytest.mark.parametrize(
-    ("target", "handed_over"),
-    [("gini", {"mu", "phi", "sigma2", "state", "nu2"}), ("sigma", {"sigma2"})],
-)
-def test_a_further_likelihood_hands_over_to_nuts(target, handed_over, caplog):
-    with build() as model, caplog.at_level(logging.WARNING, "pymc"):
-        pm.Potential("extra", -model[target].sum())
-        assert {name for name, step in assigned(model).items() if step == "NUTS"} == handed_over
-        with pytest.raises(ValueError, match="extra changes its conditional"):
-            fs.JointLaplaceStep([model["state"], model["sigma"]])
-    assert "extra depends on" in caplog.text
+@pytest.mark.parametrize("sampler", ["auto", "gibbs"])
+@pytest.mark.parametrize("target", ["gini", "sigma"])
+def test_a_further_likelihood_leaves_only_the_users_variables_to_nuts(target, sampler):
+    with build(sampler=sampler) as model:
+        pm.Potential("extra", -pm.HalfNormal("slope") * model[target].sum())
+    assert {name for name, step in assigned(model).items() if step == "NUTS"} == {"slope"}
 
 
-def test_a_transformed_model_is_not_claimed():
-    assert set(assigned(pm.do(build(), {"phi": np.array([0.5, 0.5])})).values()) == {"NUTS"}
+@pytest.mark.parametrize("fixed", ["phi", "mu", "sigma", "sigma2", "nu", "nu2"])
+def test_a_parameter_that_pm_do_fixes_is_heeded(fixed):
+    """Fixing a parameter is the same as passing that number as its stand-in."""
+    value = np.array(0.02) if "nu" in fixed else np.array([0.4, 0.6])
+    stand_ins = {"ph": "persistence", "mu": "state_mean", "si": "innovation_scale", "nu": "noise"}
+    model = pm.do(build(), {fixed: value**2 if fixed.endswith("2") else value})
+    assert set(assigned(model).values()) == {"JointLaplaceStep"}
+    results = (sample(model=own) for own in (model, build(**{stand_ins[fixed[:2]]: value})))
+    assert disagreement(*results, ["gini"]) < Z_LIMIT
 
 
 def test_ar1_path_gets_ffbs_only_under_gaussian_observations():

@@ -1,0 +1,69 @@
+"""The curves between the published points."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import pymc_fssm as fs
+from pymc_fssm.curves.completion import CHANGING, complete
+from pymc_fssm.curves.reference import FineCurves, reference
+
+GRID = (np.arange(40_000) + 0.5) / 40_000
+
+
+def lognormal(x, sigma):
+    return special.ndtr(special.ndtri(x) - sigma)
+
+
+def drawn(points, x, debt=0.0, count=40):
+    law, rng = complete(points[None], x, debt), np.random.default_rng(0)
+    normals = rng.normal(size=(count, law.root.shape[1])), rng.normal(size=(count, CHANGING))
+    return law.pieces, law.pieces.complete(np.tile(points, (count, 1)), law.offsets(0, *normals))
+
+
+@pytest.mark.parametrize(
+    "x", [[0.5], [0.2, 0.4, 0.6, 0.8], [0.5, 0.9, 0.99], np.arange(1, 10) / 10]
+)
+@pytest.mark.parametrize("sigma", [0.1, 0.7, 1.8])
+def test_every_draw_is_a_lorenz_curve_through_the_points_with_its_own_gini(x, sigma):
+    x = np.array(x)
+    pieces, rows = drawn(lognormal(x, sigma), x)
+    np.testing.assert_allclose(pieces.value(rows, x) - lognormal(x, sigma), 0, atol=1e-9)
+    np.testing.assert_allclose(pieces.value(rows, np.array([0.0, 1])) - [0, 1], 0, atol=1e-9)
+    curves, incomes = pieces.value(rows, GRID), pieces.slope(rows, GRID, 1 - GRID)
+    assert incomes.min() >= 0
+    assert np.diff(incomes).min() > -1e-9
+    # The midpoint rule on an increasing curve errs by less than one step.
+    np.testing.assert_allclose(pieces.gini(rows), 1 - 2 * curves.mean(axis=1), atol=2e-5)
+    inner = slice(400, -400)
+    slopes = np.gradient(curves, GRID, axis=1)
+    np.testing.assert_allclose(slopes[:, inner], incomes[:, inner], rtol=0.02, atol=1e-4)
+
+
+@pytest.mark.parametrize("groups", [5, 10])
+def test_the_interval_holds_a_lognormal_gini_and_is_far_inside_the_bounds(groups):
+    x = np.arange(1, groups) / groups
+    pieces, rows = drawn(lognormal(x, 0.7), x, count=1000)
+    lower, upper = np.quantile(pieces.gini(rows), [0.025, 0.975])
+    assert lower < 2 * stats.norm.cdf(0.7 / np.sqrt(2)) - 1 < upper
+    data = fs.LorenzData.from_cumulative(lognormal(x, 0.7)[None], x)
+    assert upper - lower < 0.2 * np.ptp(fs.gini_bounds(data).to_numpy())
+
+
+def test_the_law_is_calibrated_on_its_own_prior():
+    """Curves drawn from a family have Ginis with standard normal errors, widened as shipped."""
+    family, x = reference().families[0], np.arange(1, 5) / 5
+    truths = FineCurves(family.sample.nodes[:200])
+    ginis = [np.asarray(p.gini(rows)) for p, rows in (drawn(y, x) for y in truths.lorenz(x))]
+    errors = (np.mean(ginis, axis=1) - truths.gini()) / np.std(ginis, axis=1)
+    # Other families share the blame, which widens the law further.
+    assert abs(errors.mean()) < 0.4
+    assert 0.6 < errors.std() * reference().constants["spread"] < 1.2
+
+
+def test_a_curve_of_net_wealth_dips_below_zero():
+    x, points = np.array([0.2, 0.4, 0.6, 0.8, 0.9]), np.array([-0.02, -0.01, 0.05, 0.25, 0.45])
+    pieces, rows = drawn(points, x, debt=1.0)
+    np.testing.assert_allclose(pieces.value(rows, x) - points, 0, atol=1e-9)
+    area = pieces.value(rows, GRID).mean(axis=1)
+    np.testing.assert_allclose(pieces.gini(rows), 1 - 2 * area, atol=5e-5)

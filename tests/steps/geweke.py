@@ -1,0 +1,55 @@
+"""Geweke's test, for any steps and any way of drawing new data."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.step_methods import CompoundStep
+from scipy.special import softmax
+
+import pymc_fssm as fs
+from examples.agreement import quantile_scores
+
+PERIODS = 6
+PRIORS = {"mu": (0.3, 0.6), "phi": (0.5, 0.3), "sigma2": (4, 0.6), "nu2": (5, 0.01)}
+BASIS = fs.Basis.named("oracle")
+MISSING = np.zeros((PERIODS, 4), bool)
+MISSING[2], MISSING[4, 1] = True, True
+
+
+def prior_values(model, allowed, count=4000):
+    """Draw the prior, as the steps hold it: transformed, and with the departure whitened."""
+    values = []
+    for rv in model.free_RVs:
+        if rv.name == "basis_departure":
+            values.append(pm.Normal.dist(shape=rv.shape))
+        else:
+            transform = model.rvs_to_transforms[rv]
+            values.append(transform.forward(rv, *rv.owner.inputs) if transform else rv)
+    kept, *draws = pm.draw([pt.as_tensor(True if allowed is None else allowed), *values], count, 2)
+    return np.hstack([own.reshape(count, -1) for own in draws])[kept]
+
+
+def worst_score(model, steps, new_data, sweeps=12_000, spoil=None, allowed=None):
+    """Return the largest z-score against the prior, or against its part where `allowed` holds."""
+    rng, chain = np.random.default_rng(1), []
+    step, point = CompoundStep(steps), model.initial_point()
+    for method, own in zip(steps, rng.spawn(len(steps)), strict=True):
+        method.set_rng(own)
+    if spoil:
+        spoil(steps)
+    for sweep in range(sweeps + 400):
+        if sweep == 400:
+            step.stop_tuning()
+        point, _ = step.step(point)
+        model["y_data"].set_value(np.where(MISSING, np.nan, new_data(point, rng)))
+        chain.append(np.concatenate([value.ravel() for value in point.values()]))
+    probabilities, prior = [0.15, 0.5, 0.85], prior_values(model, allowed)
+    count = len(prior)
+    quantiles = np.quantile(prior, probabilities, axis=0)
+    return np.abs(
+        quantile_scores(np.array(chain)[None, 400:], quantiles, probabilities, count)
+    ).max()
+
+
+def weights(point):
+    return softmax(np.pad(point["state"], ((0, 0), (1, 0))), axis=1)

@@ -1,0 +1,132 @@
+"""The joint step stays exact when a user's own terms depend on its variables."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+
+import pymc_fssm as fs
+from examples.agreement import disagreement, stacked
+from tests.helpers import Z_LIMIT, X, sample, small
+from tests.steps.geweke import BASIS, PERIODS, PRIORS, weights, worst_score
+
+CEILING = 0.36  # binds about a third of the time under the prior
+
+
+def signal(gini):
+    return 20 * (gini - 0.35)
+
+
+# Each term: the likelihood of an outcome given the Gini, and how to simulate that outcome.
+TERMS = {
+    "normal": (
+        lambda gini, seen: pm.Normal("outcome", signal(gini), 0.5, observed=seen),
+        lambda gini, rng: rng.normal(signal(gini), 0.5),
+    ),
+    "Poisson": (
+        lambda gini, seen: pm.Poisson("outcome", 4 * pt.exp(signal(gini) / 2), observed=seen),
+        lambda gini, rng: rng.poisson(4 * np.exp(signal(gini) / 2)),
+    ),
+    "Student's t": (
+        lambda gini, seen: pm.StudentT("outcome", 3, mu=signal(gini), sigma=0.4, observed=seen),
+        lambda gini, rng: signal(gini) + 0.4 * rng.standard_t(3, len(gini)),
+    ),
+    "lagged": (
+        lambda gini, seen: pm.Normal("outcome", 20 * (gini - pt.roll(gini, 1)), 0.5, observed=seen),
+        lambda gini, rng: rng.normal(20 * (gini - np.roll(gini, 1)), 0.5),
+    ),
+}
+
+
+def build(sampler="auto"):
+    with pm.Model() as model:
+        fs.fssm_lorenz(small(PERIODS), X, basis=BASIS, priors=PRIORS, sampler=sampler)
+    return model
+
+
+def new_shares(point, rng):
+    return rng.normal(weights(point) @ BASIS(X).T, np.exp(point["nu2_log__"] / 2))
+
+
+@pytest.mark.slow
+@pytest.mark.compiled
+@pytest.mark.parametrize("name", TERMS)
+def test_geweke_with_an_outcome(name):
+    likelihood, simulate = TERMS[name]
+    with build() as model:
+        seen = pm.Data("seen", simulate(np.full(PERIODS, 0.35), np.random.default_rng(0)))
+        likelihood(model["gini"], seen)
+        step = fs.JointLaplaceStep(sweeps=3)
+
+    def new_data(point, rng):
+        seen.set_value(simulate(weights(point) @ BASIS.gini, rng).astype(seen.dtype))
+        return new_shares(point, rng)
+
+    assert worst_score(model, [step], new_data, sweeps=8000) < Z_LIMIT
+
+
+@pytest.mark.compiled
+def test_geweke_with_a_hard_constraint():
+    with build() as model:
+        allowed = model["gini"][2] < CEILING
+        pm.Potential("ceiling", pt.where(allowed, 0, -np.inf))
+        step = fs.JointLaplaceStep(sweeps=3)
+    assert worst_score(model, [step], new_shares, sweeps=8000, allowed=allowed) < Z_LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.compiled
+@pytest.mark.parametrize("name", [*TERMS, "parameter"])
+def test_the_posterior_is_that_of_nuts(name):
+    results = {}
+    for sampler in ("auto", "nuts"):
+        with build(sampler) as model:
+            shift = pm.Normal("shift", 0, 0.02)
+            if name == "parameter":
+                pm.Normal("outcome", model["sigma"] + shift, 0.05, observed=[0.25, 0.3])
+            else:
+                likelihood, simulate = TERMS[name]
+                seen = simulate(np.linspace(0.3, 0.4, PERIODS), np.random.default_rng(0))
+                likelihood(model["gini"] + shift, seen)
+            results[sampler] = sample(2500, tune=600, target_accept=0.95)
+    assert "accept_terms" in results["auto"].sample_stats
+    assert disagreement(*results.values(), ["gini", "shift", "sigma", "phi", "nu"]) < Z_LIMIT
+
+
+@pytest.mark.compiled
+def test_a_term_informs_the_shape_between_the_points(states):
+    """With the automatic basis the Gini is nearly normal, so a normal term has a closed form."""
+    data, results = fs.LorenzData.from_cumulative(states.to_frame()[:6]), []
+    for informed in (False, True):
+        with pm.Model() as model:
+            fs.fssm_lorenz(data)
+            if informed:
+                plain = stacked(results[0], ["gini"])[..., 2]
+                published, sd = plain.mean() + plain.std(), plain.std()
+                pm.Normal("published", model["gini"][2], sd, observed=published)
+            results.append(sample(1000, tune=200))
+    found = stacked(results[1], ["gini"])[..., 2]
+    importance = np.exp(-0.5 * ((plain - published) / sd) ** 2)
+    # Both means have a Monte Carlo error near 0.03 sd, and the term moves the mean by 0.5.
+    assert found.mean() == pytest.approx(np.average(plain, weights=importance), abs=0.15 * sd)
+
+
+def test_the_papers_steps_refuse_a_term_by_name():
+    with build("gibbs") as model:
+        pm.Potential("extra", -model["gini"].sum())
+        with pytest.raises(ValueError, match="extra"):
+            fs.PoissonPGAugmentedStep()
+
+
+@pytest.mark.parametrize("basis", ["auto", "set1"])
+def test_a_symbolic_measure_is_the_measure(states, basis):
+    names = ["gini", "palma", "top_5", "share_50_90"]
+    with pm.Model():
+        fs.fssm_lorenz(fs.LorenzData.from_cumulative(states.to_frame()[:4]), basis=basis)
+        for name in names:
+            pm.Deterministic(f"own_{name}", fs.symbolic_measure(name))
+        result = sample(20, tune=20)
+    table = fs.measures(result, names, uncertainty="posterior").groupby("measure")["mean"]
+    for name in names:
+        own = stacked(result, [f"own_{name}"]).mean(axis=(0, 1))
+        np.testing.assert_allclose(own, table.get_group(name), rtol=1e-9)
