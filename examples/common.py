@@ -18,13 +18,13 @@ HERE = Path(__file__).parent
 DATA = Path(os.environ.get("PYMC_FSSM_DATA", HERE.parent.parent / "shared" / "data"))
 SOURCES = {
     "us_census": "the US Census Bureau, among the tables of 'Income in the United States'",
-    "us_acs": "the US Census Bureau, American Community Survey, tables B19001 and B19080 to B19083",
+    "us_acs": "the US Census Bureau, American Community Survey",
     "world_bank": "the World Bank, Poverty and Inequality Platform",
     "fed_wealth": "the Federal Reserve, Distributional Financial Accounts",
     "ecb_hfcs": "the European Central Bank, Household Finance and Consumption Survey",
     "japan_fies": "the Statistics Bureau of Japan, Family Income and Expenditure Survey",
     "us_life": "the US Social Security Administration, period life tables",
-    "usd_eur": "the Federal Reserve, release H.10",
+    "usd_eur": "the Federal Reserve, among its daily exchange rates",
 }
 
 

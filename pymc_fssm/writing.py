@@ -38,7 +38,7 @@ def writable_folder(path: str | os.PathLike[str]) -> Path:
     return folder
 
 
-def write_bytes(path: Path, content: bytes | memoryview) -> None:
+def write_bytes(path: Path, content: bytes) -> None:
     """Write a file atomically."""
     with atomic(path) as temporary:
         temporary.write_bytes(content)

@@ -62,7 +62,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> Path:
     # HDF5 crashes the process if a write fails, so it writes to memory and Python to the disk.
     image = io.BytesIO()
     tree.to_netcdf(image, engine="h5netcdf")
-    write_bytes(Path(path), image.getbuffer())
+    write_bytes(Path(path), image.getvalue())
     return Path(path)
 
 

@@ -20,7 +20,22 @@ class NotGaussianError(ValueError):
     """The path's conditional distribution is not a first-order Gaussian Markov chain."""
 
 
-class FFBSStep(ChainStep):
+class _GivingWay(ChainStep):
+    """Holds `__new__`, which would otherwise hide the signature of `FFBSStep`."""
+
+    def __new__(cls, *args: object, **kwargs: object) -> BlockedStep:
+        """Give `pm.sample` NUTS for a copied model's path that proves not to be Gaussian."""
+        if kwargs.get("initial_point") is not None and (variables := kwargs.get("vars")):
+            model = pm.modelcontext(kwargs.get("model"))
+            try:
+                if not all(map(home, as_random(model, variables))):
+                    cls(variables, model=model)
+            except NotGaussianError:
+                return pm.NUTS(variables, model=model, initial_point=kwargs["initial_point"])
+        return super().__new__(cls, *args, **kwargs)
+
+
+class FFBSStep(_GivingWay):
     """Draw a latent AR(1) or random-walk path with Gaussian observations, all at once.
 
     The path may come from `ar1_path`, `pm.AR` or `pm.GaussianRandomWalk`, and every other
@@ -37,17 +52,6 @@ class FFBSStep(ChainStep):
     """
 
     name = "ffbs"
-
-    def __new__(cls, *args: object, **kwargs: object) -> BlockedStep:
-        """Give `pm.sample` NUTS for a copied model's path that proves not to be Gaussian."""
-        if kwargs.get("initial_point") is not None and (variables := kwargs.get("vars")):
-            model = pm.modelcontext(kwargs.get("model"))
-            try:
-                if not all(map(home, as_random(model, variables))):
-                    cls(variables, model=model)
-            except NotGaussianError:
-                return pm.NUTS(variables, model=model, initial_point=kwargs["initial_point"])
-        return super().__new__(cls, *args, **kwargs)
 
     def __init__(
         self,

@@ -77,7 +77,7 @@ class Surrogate:
         """Make a draw's sweeps, in as many judged runs as the terms call for."""
         sampler, count = self.sampler, len(self.sampler.history)
         plain, folded = self.rates
-        fold = plain < GOOD_RATE and folded > plain + 0.05
+        fold = bool(plain < GOOD_RATE and folded > plain + 0.05)
         if sampler.adapting and count % 4 == 3 and plain < GOOD_RATE and self.terms.gradient:
             fold = not fold  # so that both rates stay known
         further = self.workspace.evidence.further

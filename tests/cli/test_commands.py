@@ -10,7 +10,7 @@ import pymc_fssm as fs
 from examples.common import rmse
 from pymc_fssm.cli import main
 from pymc_fssm.data.examples import FOLDER
-from pymc_fssm.report import plots
+from pymc_fssm.report import pages
 
 SHORT = ["--draws", "50", "--tune", "50", "--chains", "2", "--cores", "1", "--quiet"]
 
@@ -70,17 +70,18 @@ def test_fit_writes_its_three_files(run, tmp_path):
         .startswith("time,measure,mean,sd,lower,upper\n1929,gini,")
     )
     page = (tmp_path / "out/report.html").read_text()
-    assert page.count("data:image/png") == 6
+    assert page.count('<figure data-measure="gini"') == 1
     assert all(
         text in page for text in ("The break in 1933", "Read 10 periods", "--seed", "not converged")
     )
     assert "break_size" in fs.load("out/fit.nc").posterior
 
 
-def test_a_failed_plot_loses_nothing(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(plots, "plot_fit", lambda *_, **__: 1 / 0)
-    assert run("fit", "t.csv", "--out", "out", "--covariates", "price", *SHORT)[0] == 0
-    assert "could not be drawn" in (tmp_path / "out/report.html").read_text()
+def test_a_failed_page_loses_nothing(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(pages, "write_report", lambda *_, **__: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        run("fit", "t.csv", "--out", "out", "--covariates", "price", *SHORT)
+    assert (tmp_path / "out/measures.csv").exists()
     assert "effects" in fs.load("out/fit.nc").posterior
 
 

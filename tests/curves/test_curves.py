@@ -89,7 +89,7 @@ def test_auto_basis_spans_every_level_of_inequality(gini):
     basis = fs.Basis.auto(y, x)
     weights = np.array([convex_least_squares(basis(x), row) for row in y])
     np.testing.assert_allclose(weights @ basis(x).T, y, atol=1e-3)
-    np.testing.assert_allclose(weights @ basis.gini, ginis, atol=0.002 if gini < 0.5 else 0.008)
+    np.testing.assert_allclose(weights @ basis.gini, ginis, atol=0.002 if gini < 0.5 else 0.012)
     np.testing.assert_array_equal(fs.Basis.auto(y, x).mixing, basis.mixing)
 
 

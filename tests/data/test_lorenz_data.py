@@ -47,7 +47,7 @@ def test_unequal_groups_and_mean_income():
             table(SHARES, [5, 10, 15, 26.2, 0]),
             r'1984: the 5 shares sum to 56.2, not 100 .*"Q5" is 0',
         ),
-        (table(SHARES, [-1, 16, 15, 25, 45]), r'1984, group "Q1": .*negative.*merge_bottom'),
+        (table(SHARES, [16, -1, 15, 25, 45]), r'1984, group "Q2": .*negative'),
         (table(SHARES, [5, np.inf, 15, 25, 45]), r'1984, group "Q2": .*infinite'),
         (table(SHARES, SHARES[::-1]), "1984.*poorest first"),
         (table(SHARES, SHARES, index=(1984, 1984)), "1984 appears twice"),

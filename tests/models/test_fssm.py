@@ -12,6 +12,7 @@ import pymc_fssm as fs
 from examples.agreement import stacked
 from pymc_fssm.components.observations.survey import equivalent_sizes, survey_covariance
 from pymc_fssm.data.simulate import sample_shares, singh_maddala_surveys
+from pymc_fssm.kernels.vector import fill_vector_precision
 from pymc_fssm.steps.block import find
 from tests.helpers import X, quick_fit, result_at, sample, small
 
@@ -74,11 +75,11 @@ def test_vector_autoregression_is_stationary_and_the_step_gets_its_precision():
     )(point) == pytest.approx(expected)
     (workspace,) = fs.JointLaplaceStep([model["state"]], model=model).workspaces
     workspace.read(point)
+    diagonal, lower = np.zeros((2, 4, 2, 2))
+    fill_vector_precision(workspace.parameters, diagonal, lower, (0, 0))
     precision = np.linalg.inv(covariance).reshape(4, 2, 4, 2)
-    np.testing.assert_allclose(workspace.bands[0], precision[range(4), :, range(4)], atol=1e-8)
-    np.testing.assert_allclose(
-        workspace.bands[1, 1:], precision[range(1, 4), :, range(3)], atol=1e-8
-    )
+    np.testing.assert_allclose(diagonal, precision[range(4), :, range(4)], atol=1e-8)
+    np.testing.assert_allclose(lower[1:], precision[range(1, 4), :, range(3)], atol=1e-8)
 
 
 @pytest.mark.compiled
@@ -96,7 +97,7 @@ def test_pymc_and_arviz_work_unchanged(states):
     assert result.log_likelihood["y"].dims == ("chain", "draw", "time")
     assert list(result.posterior["time"]) == list(range(1929, 1959))
     assert np.abs(result.posterior_predictive["y"] - result.observed_data["y"]).mean() < 0.005
-    assert len(az.summary(result, var_names=["mu", "nu"])) == 4
+    assert len(az.summary(result, var_names=["mu", "nu"])) == 3
     assert az.loo(result, pointwise=True).pareto_k.size == 30
 
 

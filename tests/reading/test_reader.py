@@ -134,7 +134,7 @@ TWO_BLOCKS = "\n".join(line + line[4:] for line in WIDE.splitlines())
             {"decimal": ","},
         ),
         (
-            LONG.replace("\n", ",1\n").replace("value,1", "value,n").replace("5,1\n", "5,2\n"),
+            LONG.replace("\n", ",1\n").replace("value,1", "value,other").replace("5,1\n", "5,2\n"),
             "--value",
             {"value": "VALUE"},
         ),
@@ -152,7 +152,7 @@ def test_ambiguity_names_the_option_that_settles_it(read, content, message, cure
     [
         (WIDE.replace("4.5", "about 4"), r"Row 3, column B \(Q1\)"),
         (LONG.replace("Q1,5\n", "Q1,#DIV/0!\n"), "Row 2, column C"),
-        (WIDE.replace("4.5,10.5", "-1,16"), r'2001, group "Q1".*--merge-bottom'),
+        (WIDE.replace("4.5,10.5", "16,-1"), r'2001, group "Q2".*negative'),
         (WIDE + "20024,5,10,15,25,45\n", "Row 4.*20024"),
         (WIDE.replace("2000", "20000") + "2002,5,10,15,25,45\n", "Row 2.*20000"),
         (WIDE.replace("4.5", "4,5"), "Row 3 has more values"),

@@ -59,6 +59,9 @@ def test_a_saved_result_opens_whole_and_gives_the_same_numbers(path):
             xr.testing.assert_equal(groups(result)[name], group)
     found = answers(result, "north" if "north_gini" in result.posterior else None)
     for key, expected in np.load(path.with_suffix(".npz")).items():
+        if key == "total" and path.parent.name == "format1":
+            # Those intervals had a term for an error in one data file, which is corrected.
+            found[key], expected = found[key][:, 0], expected[:, 0]
         # A forecast of the ARGP solves with nearly singular matrices.
         np.testing.assert_allclose(found[key], expected, rtol=1e-6, atol=1e-9, err_msg=key)
 

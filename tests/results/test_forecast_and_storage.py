@@ -13,8 +13,10 @@ from tests.helpers import Z_LIMIT, X, quick_fit, small, with_posterior
 SAVED = Path(__file__).parent.parent / "saved"
 
 
-def test_forecast_has_the_autoregressions_moments(fitted):
-    fixed = with_posterior(fitted, mu=0.5, phi=0.6, sigma=0.2, state=1.5)
+def test_forecast_has_the_autoregressions_moments(states):
+    fixed = with_posterior(
+        quick_fit(states, heavy_tails=False), mu=0.5, phi=0.6, sigma=0.2, state=1.5
+    )
     future = fs.forecast(fixed, 3).posterior
     assert list(future["time"]) == [1959, 1960, 1961]
     white = (future["state"].sel(time=1961).to_numpy() - 0.5 - 0.6**3) / (
@@ -47,7 +49,9 @@ def test_a_loaded_result_is_the_live_one(labels, tmp_path):
     ahead = fs.load(fs.save(fs.forecast(loaded, 2), tmp_path / "ahead.nc"))
     pd.testing.assert_frame_equal(fs.measures(ahead), fs.measures(fs.forecast(live, 2)))
     assert "gini" in az.from_netcdf(tmp_path / "fit.nc").posterior
-    assert len(fs.plot_measure(loaded, forecast=ahead).lines) == 3
+    legend = fs.plot_measure(loaded, forecast=ahead).get_legend_handles_labels()[1]
+    assert "Forecast" in legend
+    assert ("No data" in legend) == (len(loaded.posterior["time"]) > 4)
 
 
 def test_format_1_still_opens_whole():
@@ -66,11 +70,11 @@ def test_a_failed_save_keeps_the_earlier_file(fitted, tmp_path, monkeypatch):
     path = fs.save(fitted, tmp_path / "fit.nc")
     before = path.read_bytes()
 
-    def interrupted(self, target, **_):
-        target.write_bytes(b"half")
+    def interrupted(temporary, _):
+        temporary.write_text("half")
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr(Path, "replace", interrupted)
     with pytest.raises(KeyboardInterrupt):
         fs.save(fitted, path)
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]

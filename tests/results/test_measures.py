@@ -1,10 +1,12 @@
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from scipy import integrate, stats
 
 import pymc_fssm as fs
 from examples.common import census, rmse
+from pymc_fssm._compat import from_groups, groups
 from tests.helpers import X, needs_data, quick_fit, result_at, small, with_posterior
 
 
@@ -112,7 +114,23 @@ def test_what_is_infinite_says_so(basis, name, value, message):
         np.testing.assert_equal(fs.measures(exactly(basis), name)["mean"].item(), value)
 
 
-def test_shape_uncertainty_widens_only_what_the_shares_do_not_fix(fitted):
+def test_with_the_automatic_basis_all_uncertainty_is_in_the_posterior(fitted, states):
+    total, plain = (fs.measures(fitted, uncertainty=kind) for kind in ("total", "posterior"))
+    pd.testing.assert_frame_equal(total, plain)
+    gini, rows = fitted.posterior["gini"], total[total["measure"] == "gini"]
+    np.testing.assert_allclose(rows["upper"], gini.quantile(0.975, ("chain", "draw")), atol=1e-4)
+    # The shares are rounded to 1e-5, and so are the bounds that they imply.
+    lower, upper = fs.gini_bounds(states).to_numpy().T
+    assert ((lower - 1e-4 < gini) & (gini < upper + 1e-4)).all()
+    assert np.abs(fs.curve(fitted, states.x) - states.cumulative).max() < 1e-4
+    grid = (np.arange(2000) + 0.5) / 2000
+    some = from_groups(groups(fitted) | {"posterior": groups(fitted)["posterior"].thin(draw=100)})
+    areas = fs.curve(some, grid).to_numpy().mean(axis=-1)
+    np.testing.assert_allclose(1 - 2 * areas, some.posterior["gini"], atol=1e-5)
+
+
+def test_with_a_named_basis_only_what_the_shares_do_not_fix_is_widened(states):
+    fitted = quick_fit(states, basis="set1")
     total, plain = (
         fs.measures(fitted, ["gini", "top_20"], uncertainty=kind) for kind in ("total", "posterior")
     )
