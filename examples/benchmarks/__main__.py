@@ -1,11 +1,14 @@
 """Run the benchmarks: python -m examples.benchmarks [part ...]"""
 
-from examples.benchmarks import baselines, monotone, real_data, samplers
+from examples.benchmarks import baselines, command, monotone, real_data, samplers
 from examples.common import start
 
 PARTS = {
     "easy": lambda: samplers.race(samplers.EASY),
     "hard": lambda: samplers.race(samplers.HARD),
+    "regression": samplers.regression,
+    "command": command.against_import,
+    "reader": command.reader,
     "scaling": samplers.scaling,
     "cold": samplers.cold_start,
     "real": real_data.convergence_at_defaults,

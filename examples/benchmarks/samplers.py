@@ -1,5 +1,6 @@
 """Effective samples per CPU-second, beside nutpie in the same run."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import tempfile
 import time
 import tracemalloc
 from dataclasses import asdict, replace
+from functools import partial
 
 import arviz as az
 import numpy as np
@@ -16,23 +18,21 @@ from scipy.special import softmax
 
 import pymc_fssm as fs
 from examples.benchmarks.peer import plain_model
-from examples.common import HERE, reference, show
+from examples.common import HERE, census, reference, show
 from pymc_fssm.data.simulate import stationary_paths
 
-WATCHED = ["mu", "phi", "sigma", "nu", "gini"]
-SEEDS = (1, 2, 3)
+WATCHED = ["mu", "phi", "sigma", "nu", "gini", "slope", "intercept", "scatter"]
 DEFAULT = replace(fs.Priors(), nu2=(1.0, 1e-7))
-# Data, basis, priors, and the draws a chain for nutpie and Gibbs. Where they do not converge
-# their ESS stays near the number of chains however long they run, so short runs flatter them.
+# Each case is data, a basis, priors, and whether an outcome is regressed on the Gini.
 EASY = {
-    "sim_k4": ("sim_k4", "oracle", fs.Priors.paper(), 2500),
-    "sim_k9": ("sim_k9", "oracle", fs.Priors.paper(), 2500),
+    "sim_k4": ("sim_k4", "oracle", fs.Priors.paper(), False),
+    "sim_k9": ("sim_k9", "oracle", fs.Priors.paper(), False),
 }
 HARD = {
-    "survey_like, paper's priors": ("survey_like", "set1", fs.Priors.paper(), 200),
-    "survey_like, default priors": ("survey_like", "set1", DEFAULT, 200),
-    "sim_k4, seven Pareto curves": ("sim_k4", "misspecified", DEFAULT, 200),
+    "survey_like": ("survey_like", "set1", DEFAULT, False),
+    "survey_like, with a regression": ("survey_like", "set1", DEFAULT, True),
 }
+DRAWS, FIRST_PEER_DRAWS = 2000, 250
 
 
 def timed(function):
@@ -41,72 +41,90 @@ def timed(function):
 
 
 def efficiency(result, seconds):
-    ess, r_hat = (f(result, var_names=WATCHED) for f in (az.ess, az.rhat))
+    names = [name for name in WATCHED if name in result.posterior]
+    ess, r_hat = (f(result, var_names=names) for f in (az.ess, az.rhat))
+    least = min(float(ess[name].min()) for name in names)
     return {
-        "ESS/s": min(float(ess[name].min()) for name in WATCHED) / seconds,
-        "R-hat": max(float(r_hat[name].max()) for name in WATCHED),
+        "ESS/s": least / seconds,
+        "ESS": least,
+        "R-hat": max(float(r_hat[name].max()) for name in names),
         "seconds": seconds,
     }
 
 
-def own_sampler(y, x, basis, priors, sampler, draws, tune=1000):
-    with pm.Model() as model:
-        fs.fssm_lorenz(y, x, basis=basis, priors=priors, sampler=sampler)
+def add_regression(model, true_gini):
+    """Regress a made-up outcome on the model's Gini; the true Gini explains half its variance."""
+    centre, spread = np.mean(true_gini), np.std(true_gini)
+    outcome = np.random.default_rng(0).normal((true_gini - centre) / spread)
+    with model:
+        line = pm.Normal("intercept") + pm.Normal("slope") * (model["gini"] - centre) / spread
+        pm.Normal("outcome", line, pm.HalfNormal("scatter", 2), observed=outcome)
+
+
+def own_sampler(model, tune=1000):
+    """Compile once, and return a function of the draws a chain that runs `pm.sample`."""
     quiet = {"progressbar": False, "compute_convergence_checks": False, "cores": 1, "model": model}
-    _, compiling = timed(lambda: pm.sample(2, tune=2, chains=1, **quiet))
-    return lambda seed: pm.sample(draws, tune=tune, chains=4, random_seed=seed, **quiet), compiling
+    pm.sample(2, tune=2, chains=1, **quiet)
+    return lambda draws: pm.sample(draws, tune=tune, chains=4, random_seed=1, **quiet)
 
 
-def nutpie_sampler(y, x, basis, priors, centred, draws):
+def lorenz_model(*data, **options):
+    with pm.Model() as model:
+        fs.fssm_lorenz(*data, **options)
+    return model
+
+
+def nutpie_given(seconds, model):
+    """Run nutpie for at least so many CPU seconds, by doubling its warm-up and its draws."""
     import nutpie
 
-    curves = fs.Basis.named(basis)
-    model = plain_model(y, curves(x), curves.gini, asdict(priors), centred)
-    compiled, compiling = timed(lambda: nutpie.compile_pymc_model(model))
-    settings = {
-        "draws": draws,
-        "chains": 4,
-        "cores": 1,
-        "progress_bar": False,
-        "save_warmup": False,
-    }
-    return lambda seed: nutpie.sample(compiled, seed=seed, **settings), compiling
+    compiled, draws = nutpie.compile_pymc_model(model), FIRST_PEER_DRAWS
+    quiet = {"chains": 4, "cores": 1, "progress_bar": False, "save_warmup": False, "seed": 1}
+    while True:
+        run = partial(nutpie.sample, compiled, draws=draws, tune=min(draws, 400), **quiet)
+        result, spent = timed(run)
+        if spent >= seconds:
+            return efficiency(result, spent)
+        draws *= 2
 
 
 def race(cases):
-    for case, (name, basis, priors, draws) in cases.items():
-        problem = (*reference(name)[:2], basis, priors)
-        samplers = {
-            "joint": own_sampler(*problem, "auto", 5000),
-            "gibbs": own_sampler(*problem, "gibbs", draws, tune=200),
-            "nutpie, centred": nutpie_sampler(*problem, True, draws),
-            "nutpie, non-centred": nutpie_sampler(*problem, False, draws),
+    for case, (name, basis, priors, regressed) in cases.items():
+        (y, x, truth), curves = reference(name), fs.Basis.named(basis)
+        own = lorenz_model(y, x, basis=basis, priors=priors)
+        peers = {
+            f"nutpie, {form}": plain_model(y, curves(x), curves.gini, asdict(priors), centred)
+            for form, centred in (("centred", True), ("non-centred", False))
         }
-        runs = {label: [] for label in samplers}
-        for seed in SEEDS:
-            for label, (sample, _) in samplers.items():
-                # A form of nutpie that the first seed leaves well behind the other is dropped.
-                rivals = [
-                    run[0]["ESS/s"] for other, run in runs.items() if "nutpie" in other and run
-                ]
-                if (
-                    "nutpie" in label
-                    and seed != SEEDS[0]
-                    and runs[label][0]["ESS/s"] < 0.8 * max(rivals)
-                ):
-                    continue
-                runs[label].append(efficiency(*timed(lambda: sample(seed))))  # noqa: B023
-        rows = []
-        for label, run in runs.items():
-            table = pd.DataFrame(run)
-            rows.append(
-                {"sampler": label, "ESS/s": table["ESS/s"].median()}
-                | {"by seed": ", ".join(f"{value:.3g}" for value in table["ESS/s"])}
-                | {"worst R-hat": table["R-hat"].max(), "CPU s": table["seconds"].median()}
-                | {"compile s": samplers[label][1]}
+        for model in [own, *peers.values()] * regressed:
+            add_regression(model, truth.to_numpy())
+        rows = {"joint": efficiency(*timed(partial(own_sampler(own), DRAWS)))}
+        rows |= {key: nutpie_given(rows["joint"]["seconds"], peer) for key, peer in peers.items()}
+        show(case, pd.DataFrame(rows).T)
+        # The ESS of chains that disagree measures nothing, so it gives no ratio.
+        converged = [rows[key]["ESS/s"] for key in peers if rows[key]["R-hat"] <= 1.01]
+        if converged:
+            print(
+                f"\nThe joint step gives {rows['joint']['ESS/s'] / max(converged):.1f} times that."
             )
-        peer = max(row["ESS/s"] for row in rows[2:])
-        show(case, [row | {"times nutpie": row["ESS/s"] / peer} for row in rows])
+        else:
+            print("\nnutpie has not converged in that time.")
+
+
+def regression():
+    """Compare the cost of an effective draw with a regression on the Gini, and without."""
+    (data, published), (y, x, truth), rows = census(), reference("survey_like"), {}
+    cases = {
+        "Census": (partial(lorenz_model, data), published["gini"]),
+        "survey_like": (partial(lorenz_model, y, x, basis="set1"), truth),
+    }
+    for (case, (build, gini)), regressed in itertools.product(cases.items(), (False, True)):
+        model = build()
+        if regressed:
+            add_regression(model, gini.to_numpy())
+        found = efficiency(*timed(partial(own_sampler(model), 1000)))
+        rows[case + ", with a regression" * regressed] = found
+    show("pm.sample's default length", pd.DataFrame(rows).T)
 
 
 def scaling():
@@ -119,10 +137,10 @@ def scaling():
     weights = softmax(np.pad(state, ((0, 0), (1, 0))), axis=1)
     y = rng.normal(weights @ fs.Basis.named("set1")(x).T, 0.0015)
     for periods in (225, 2250):
-        sample, _ = own_sampler(y[:periods], x, "set1", None, "auto", 250, 250)
-        result, seconds = timed(lambda: sample(1))  # noqa: B023
+        sample = partial(own_sampler(lorenz_model(y[:periods], x, basis="set1"), 250), 250)
+        result, seconds = timed(sample)
         tracemalloc.start()
-        sample(1)
+        sample()
         peak = tracemalloc.get_traced_memory()[1] / 2**20
         tracemalloc.stop()
         sweeps = float(result.sample_stats["sweeps"].mean())

@@ -30,14 +30,10 @@ def as_random(model: pm.Model, variables: Variables) -> list[TensorVariable]:
     return found
 
 
-class OwnVariablesStep(ChainStep):
-    """A step for variables made by a model builder, which tells it their conditionals."""
+class _GivingWay(ChainStep):
+    """Holds `__new__`, which would otherwise hide the steps' signatures."""
 
-    name: ClassVar[str]
-    roles: ClassVar[frozenset[str]]
-    likelihoods: ClassVar[tuple[str | None, ...]]
-
-    def __new__(cls, *args: object, **kwargs: object) -> BlockedStep:
+    def __new__(cls: "type[OwnVariablesStep]", *args: object, **kwargs: object) -> BlockedStep:  # type: ignore[misc]
         """Give `pm.sample` another step if this one cannot serve a copied model.
 
         `competence` sees a variable alone, and a copy does not lead to its model.
@@ -50,6 +46,14 @@ class OwnVariablesStep(ChainStep):
                     shared = {key: kwargs[key] for key in ("vars", "initial_point")}
                     return cls.successor(wiring, reason)(model=model, **shared)
         return super().__new__(cls, *args, **kwargs)
+
+
+class OwnVariablesStep(_GivingWay):
+    """A step for variables made by a model builder, which tells it their conditionals."""
+
+    name: ClassVar[str]
+    roles: ClassVar[frozenset[str]]
+    likelihoods: ClassVar[tuple[str | None, ...]]
 
     def __init__(
         self,

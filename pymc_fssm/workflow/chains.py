@@ -54,17 +54,17 @@ class Chain:
         self.point, self.done = start, 0
         self.draws: list[Json] = []  # the values and the steps' statistics
 
-    def run(self, tune: int, draws: int, stop: threading.Event) -> None:
-        """Go on until there are so many draws after warm-up, or until told to stop."""
-        while self.done < tune + draws and not stop.is_set():
+    def run(self, tune: int, draws: int, thin: int, stop: threading.Event) -> None:
+        """Go on until there are so many draws, each of `thin` steps, or until told to stop."""
+        while len(self.draws) < draws and not stop.is_set():
             statistics: Json = {}
             for step in self.steps:
                 step.tune = self.done < tune
                 self.point, (own,) = step.step(self.point)
                 statistics |= own
-            if self.done >= tune:
-                self.draws.append(self.point | statistics)
             self.done += 1
+            if self.done > tune and (self.done - tune) % thin == 0:
+                self.draws.append(self.point | statistics)
 
 
 class Chains:
@@ -88,15 +88,17 @@ class Chains:
         )
         self._derived: list[dict[str, np.ndarray]] = []  # by name, a stretch of every chain
 
-    def run(self, draws: int, show: Callable[[int, int], None]) -> None:
+    def run(self, draws: int, thin: int, show: Callable[[int, int], None]) -> None:
         """Run every chain to so many draws, telling `show` the steps done and wanted.
 
         An interrupt ends the run and sets `interrupted`, if there are draws to keep.
         """
-        stop, started, wanted = threading.Event(), time.perf_counter(), self.tune + draws
+        stop, started, wanted = threading.Event(), time.perf_counter(), self.tune + thin * draws
         with ThreadPoolExecutor(self.cores) as pool:
             try:
-                futures = [pool.submit(chain.run, self.tune, draws, stop) for chain in self.chains]
+                futures = [
+                    pool.submit(chain.run, self.tune, draws, thin, stop) for chain in self.chains
+                ]
                 for future in futures:
                     while not wait([future], timeout=0.1).done:
                         show(sum(chain.done for chain in self.chains), wanted * len(self.chains))

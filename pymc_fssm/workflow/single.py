@@ -24,8 +24,8 @@ from pymc_fssm.results.view import View
 from pymc_fssm.workflow.chains import Chains, own_steps
 from pymc_fssm.workflow.progress import progress_bar
 
-WANTED_ESS = 1000  # by draws="auto"
-FIRST_DRAWS, MOST_DRAWS, MOST_NUTS_DRAWS = 1400, 16_000, 8000  # the first is over all chains
+WANTED_ESS, AUTO_THINNING = 1000, 2  # by draws="auto"
+FIRST_DRAWS, MOST_DRAWS, MOST_NUTS_DRAWS = 1800, 16_000, 8000  # the first is over all chains
 _BUILDING = threading.RLock()  # PyTensor's configuration is global
 
 Groups = dict[str, xr.Dataset]
@@ -41,6 +41,7 @@ class _Run:
 
     draws: int
     most_draws: int
+    thin: int
     tune: int
     chains: int
     cores: int | None
@@ -121,7 +122,9 @@ def fit(
     most = min(most if chains > 1 else first, _most_draws_in_memory(built, chains, first))
     tune = int((400 if by_own_steps else 600) if tune is None else tune)
     accept = target_accept or specification.target_accept
-    run = _Run(first, most, tune, chains, cores, progressbar, accept, rng)
+    # A stored draw costs more than a step does, in time and on disk.
+    thin = AUTO_THINNING if draws == "auto" else 1
+    run = _Run(first, most, thin, tune, chains, cores, progressbar, accept, rng)
     datasets, problem, whole = (_sample_alone if by_own_steps else _sample_with_nuts)(built, run)
     if problem and whole and most > first:
         problem = f"Sampling stopped at the cap of {most:,} draws a chain. {problem}"
@@ -158,7 +161,7 @@ def _sample_alone(model: pm.Model, run: _Run) -> tuple[Groups, str, bool]:
     draws = run.draws
     with progress_bar("Sampling", run.progressbar) as show:
         while True:
-            chains.run(draws, show)
+            chains.run(draws, run.thin, show)
             datasets = chains.groups()
             if (check := _check(datasets)) is None:
                 return datasets, _UNCHECKED, False

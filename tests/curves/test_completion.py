@@ -37,7 +37,7 @@ def test_every_draw_is_a_lorenz_curve_through_the_points_with_its_own_gini(x, si
     np.testing.assert_allclose(pieces.gini(rows), 1 - 2 * curves.mean(axis=1), atol=2e-5)
     inner = slice(400, -400)
     slopes = np.gradient(curves, GRID, axis=1)
-    np.testing.assert_allclose(slopes[:, inner], incomes[:, inner], rtol=0.02, atol=1e-4)
+    assert np.abs(slopes - incomes)[:, inner].mean() < 1e-5
 
 
 @pytest.mark.parametrize("groups", [5, 10])

@@ -67,7 +67,7 @@ def test_any_layout_and_spelling(tmp_path_factory, written, encoding):
     with path.open("w", newline="", encoding=encoding) as file:
         csv.writer(file, delimiter=written[1]).writerows(written[0])
     data = fs.read_shares(path)
-    assert list(data.time) == YEARS
+    assert [int(str(label).removeprefix("FY")) for label in data.time] == YEARS
     np.testing.assert_allclose(data.cumulative, CUMULATIVE, atol=1e-12)
 
 
@@ -85,16 +85,16 @@ def test_a_spreadsheets_error_is_named_with_its_cell(tmp_path):
     book = openpyxl.load_workbook(tmp_path / "table.xlsx")
     book.active["D3"] = "#REF!"
     book.save(tmp_path / "table.xlsx")
-    with pytest.raises(fs.DataError, match=r"D3.*#REF!"):
+    with pytest.raises(fs.DataError, match=r"Row 3, column D.*#REF!"):
         fs.read_shares(tmp_path / "table.xlsx")
 
 
 def test_a_range_picks_one_of_two_panels(tmp_path):
     other = TABLE.iloc[::-1].set_axis(TABLE.index)
     (tmp_path / "two.csv").write_text(f"Urban\n{other.to_csv()}\nRural\n{TABLE.to_csv()}")
-    with pytest.raises(fs.DataError, match=r"Rural.*--range A9:F13"):
+    with pytest.raises(fs.DataError, match=r"Rural.*--range A8:F13"):
         fs.read_shares(tmp_path / "two.csv")
-    data = fs.read_shares(tmp_path / "two.csv", cell_range="A9:F13")
+    data = fs.read_shares(tmp_path / "two.csv", cell_range="A8:F13")
     np.testing.assert_allclose(data.cumulative, CUMULATIVE, atol=1e-12)
 
 

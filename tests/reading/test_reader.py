@@ -134,9 +134,9 @@ TWO_BLOCKS = "\n".join(line + line[4:] for line in WIDE.splitlines())
             {"decimal": ","},
         ),
         (
-            LONG.replace("\n", ",1\n").replace("value,1", "value,other").replace("5,1\n", "5,2\n"),
+            LONG.replace("\n", ",1\n").replace("value,1", "one,other").replace("5,1\n", "5,2\n"),
             "--value",
-            {"value": "VALUE"},
+            {"value": "ONE"},
         ),
     ],
 )

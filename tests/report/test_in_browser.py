@@ -20,7 +20,7 @@ pytestmark = pytest.mark.skipif(BROWSER is None, reason="Chromium is not install
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder, points = tmp_path_factory.mktemp("pages"), fs.example_data()[0].to_frame()
-    parts = {"north": points[:8], HOSTILE: points[-8:], "bad": 3 * points[:8]}
+    parts = {"north": points[:8], HOSTILE: points[-8:], "bad": 1 - points[:8]}
     table = pd.concat(parts, names=["area", "year"])
     table.to_csv(folder / "areas.csv")
     words = ["fit", str(folder / "areas.csv"), "--by", "area", "--out", str(folder), "--quiet"]

@@ -25,7 +25,7 @@ def prior_values(model, allowed, count=4000):
         else:
             transform = model.rvs_to_transforms[rv]
             values.append(transform.forward(rv, *rv.owner.inputs) if transform else rv)
-    kept, *draws = pm.draw([pt.as_tensor(True if allowed is None else allowed), *values], count, 2)
+    kept, *draws = pm.draw([pt.ones((), bool) if allowed is None else allowed, *values], count, 2)
     return np.hstack([own.reshape(count, -1) for own in draws])[kept]
 
 
