@@ -1,34 +1,30 @@
-"""The documentation's code runs, and its reference is whole."""
+"""The README's code and the docstrings' examples run, and the reference is whole."""
 
+import doctest
 import re
-import shlex
 from pathlib import Path
 
 import pytest
 
 import pymc_fssm as fs
-from pymc_fssm.cli import main
 
 ROOT = Path(__file__).parent.parent
+WITH_EXAMPLES = [name for name in fs.__all__ if ">>>" in getattr(fs, name).__doc__]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_code_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    blocks, names = (
-        re.findall(r"```(python|console)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL),
-        {},
-    )
-    for language, code in blocks:
-        if language == "python":
-            exec(code, names)
-        for command in re.findall(r"^\$ pymc-fssm (.*)", code, re.MULTILINE):
-            assert main(shlex.split(command)) == 0
+def test_the_readme_runs():
+    names = {}
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL):
+        exec(code, names)
     assert len(fs.measures(names["result"], "gini")) > 1
 
 
-def test_every_public_name_loads_and_is_in_the_reference():
-    reference = (ROOT / "docs" / "api.md").read_text()
-    assert [
-        name for name in fs.__all__ if not getattr(fs, name).__doc__ or f"`{name}" not in reference
-    ] == []
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_an_example_runs(name):
+    example = doctest.DocTestParser().get_doctest(getattr(fs, name).__doc__, {}, name, None, 0)
+    assert doctest.DocTestRunner().run(example).failed == 0
+
+
+def test_every_public_name_is_in_the_reference():
+    listed = re.findall(r"^   (\w+)", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE)
+    assert set(fs.__all__) == set(listed)

@@ -79,6 +79,15 @@ def fssm_lorenz(
     -------
     TensorVariable (T, K)
         The observed variable `y`.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_fssm as fs
+    >>> with pm.Model() as model:
+    ...     y = fs.fssm_lorenz(fs.example_data()[0])
+    >>> model.named_vars_to_dims["gini"]
+    ('time',)
     """
     if isinstance(basis, Basis) and basis.shape != "lorenz":
         raise ValueError("basis must be 'auto', a name, or a Basis of Lorenz curves.")

@@ -125,6 +125,9 @@ def _labels(sheet: Sheet, options: ReadOptions) -> tuple[tuple[int, ...], list[s
             and (2 * periods > len(cells) or (len(names) == len(cells) and periods > 1))
         ):
             continue
+        rest = (is_numeric(sheet.cells(other)) for other in sheet.others(column))
+        if periods and is_numeric(names) and not any(rest):
+            continue  # the only numbers are the values
         sets = find_sets(
             [Line(name, name) for name in names], range(len(names)), sheet.name(column)
         )

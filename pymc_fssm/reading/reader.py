@@ -91,6 +91,17 @@ def read_shares(
     LorenzData, or with `by` a dict of them
         Keys are text, or tuples for several columns. A series that cannot be read is left out,
         with a warning.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import pymc_fssm as fs
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "shares.csv")
+    ...     _ = path.write_text("year,Bottom 50%,Top 10%\\n2020,20,35")
+    ...     data = fs.read_shares(path)
+    >>> data.x, data.cumulative
+    (array([0.5, 0.9]), array([[0.2 , 0.65]]))
     """
     settings = ReadOptions(
         sheet=sheet,

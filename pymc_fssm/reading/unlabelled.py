@@ -1,5 +1,6 @@
 """Groups whose labels do not say which part of the population they are."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -15,6 +16,7 @@ from pymc_fssm.reading.group_sets import GroupSet
 from pymc_fssm.reading.labels import read_label
 from pymc_fssm.reading.values import Source
 
+_PERCENT = re.compile(r"(\d+(?:\.\d+)?) ?(?:%|per ?cent|persen|prozent)", re.IGNORECASE)
 _USUAL_COUNTS = (2, 3, 4, 5, 10, 20, 100)  # of equal groups
 
 
@@ -118,6 +120,7 @@ def _is_blank(source: Source, line: int, rows: Sequence[int]) -> bool:
 def _size_unlabelled(source: Source, choice: Choice, values: Array) -> None:
     sheet, options, members = source.sheet, source.options, choice.groups.members
     order, names = list(range(len(members))), [source.layout.lines[i].name for i in members]
+    percents = [float(found) for name in names for found in _PERCENT.findall(name)]
     if options.limits is not None:
         edges = [-np.inf, *options.limits, np.inf]
         if len(edges) != len(members) + 1:
@@ -148,8 +151,12 @@ def _size_unlabelled(source: Source, choice: Choice, values: Array) -> None:
             )
         choice.groups = GroupSet(members, _intervals(sizes))
         choice.notes.append(f"The groups' sizes are those in row {sheet.line(sheet.sizes)}.")
+    elif len(percents) == len(names) and sum(percents) == 100 and options.kind != "quantiles":
+        choice.groups = GroupSet(members, _intervals(np.array(percents)))
+        choice.notes.append("The groups' sizes are the percentages in their labels.")
     elif (
         options.kind == "quantiles"
+        or len(set(percents)) > 1
         or (
             any(map(read_label, names))
             and not options.columns

@@ -38,6 +38,13 @@ def forecast(
     DataTree or InferenceData
         A result whose `posterior` has `gini` (time) and `curve` (time, point) for the future.
         `measures`, `curve`, `save` and the plots take it like a fit.
+
+    Examples
+    --------
+    >>> import pymc_fssm as fs
+    >>> result = fs.fit(fs.example_data()[0], random_seed=1, progressbar=False)
+    >>> fs.measures(fs.forecast(result, 2), "gini")["time"].tolist()
+    [2010, 2011]
     """
     view, rng = View(result, name), np.random.default_rng(random_seed)
     if not (isinstance(periods, int | np.integer) and 1 <= periods <= MOST_PERIODS):

@@ -66,6 +66,14 @@ def measures(
     DataFrame
         Columns time, measure, mean, sd, lower, upper. A measure that is infinite or undefined
         for the fitted curves is inf or NaN, with a warning, repeated in ``attrs["notes"]``.
+
+    Examples
+    --------
+    >>> import pymc_fssm as fs
+    >>> result = fs.fit(fs.example_data()[0], random_seed=1, progressbar=False)
+    >>> table = fs.measures(result, ["gini", "top_10"]).set_index(["measure", "time"])
+    >>> print(table.loc[("gini", 1929), "mean"].round(2))
+    0.21
     """
     view = View(result, name)
     if not 0 < prob < 1:

@@ -72,6 +72,17 @@ def combine(results: Mapping[Hashable, Result], population: Mapping[Hashable, By
         `measures`, `curve`, `save` and the plots take it. It has the periods in which every area
         has a scale and a size, with a warning if that leaves some out, and at most 1,000 draws.
         Its `posterior` holds `gini`, `mean_income`, `theil_between` and `mld_between` (time).
+
+    Examples
+    --------
+    >>> import pymc_fssm as fs
+    >>> results = {}
+    >>> for area, mean in {"north": 30_000, "south": 10_000}.items():
+    ...     data = fs.LorenzData.from_shares([[7, 12, 17, 23, 41]], mean=mean)
+    ...     results[area] = fs.fit(data, random_seed=1, progressbar=False)
+    >>> union = fs.combine(results, {"north": 1, "south": 3})
+    >>> round(fs.measures(union, "mean")["mean"].item())
+    15000
     """
     if not isinstance(results, Mapping) or not results:
         raise TypeError('Give the results as a dict by area: {"north": result, "south": other}.')

@@ -108,3 +108,19 @@ def test_brackets_and_percentiles_are_known_by_their_labels(tmp_path):
         np.testing.assert_allclose(data.amounts.income[0, :2], [15_000, 50_000])
         np.testing.assert_allclose(data.amounts.low[0, :2], [0.2, 0.7])
         assert data.mean_income[0] == 45_000
+
+
+def test_sizes_in_labels_of_an_unknown_language_are_used_or_asked_for(tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text("Tahun,40% Terbawah,40% Menengah,20% Teratas\n2020,18,37,45\n")
+    np.testing.assert_allclose(fs.read_shares(path).x, [0.4, 0.8])
+    path.write_text("Tahun,40% Terbawah,Menengah,20% Teratas\n2020,18,37,45\n")
+    with pytest.raises(fs.DataError, match="--population"):
+        fs.read_shares(path)
+
+
+def test_values_that_repeat_are_not_taken_for_labels(tmp_path):
+    groups = ["All quintiles", *LABELS[2]]
+    rows = [f"{g},{y},{v}" for y in YEARS for g, v in zip(groups, [100, *SHARES[0]], strict=True)]
+    (tmp_path / "table.csv").write_text("\n".join(["group,year,share", *rows]))
+    np.testing.assert_allclose(fs.read_shares(tmp_path / "table.csv").cumulative[3], CUMULATIVE[0])
