@@ -111,12 +111,11 @@ def _simplices(curves: Array, scores: Array, directions: Array) -> Iterator[Arra
     """
     # Random weights drift towards the middle of their simplex. With the latest level in the
     # middle, that does not pull forecasts back to the past.
-    latest = np.eye(len(directions))[0] * scores[-_ADDED - 1]
-    centre, scores, count = (
-        curves.mean(axis=0) + latest @ directions,
-        scores - latest,
-        len(latest) + 1,
-    )
+    count = len(directions) + 1
+    # A long series has moved so far that its simplex would then miss the early periods.
+    pull = 0.5 if count == MOST_CURVES else 1.0
+    latest = pull * np.eye(count - 1)[0] * scores[-_ADDED - 1]
+    centre, scores = curves.mean(axis=0) + latest @ directions, scores - latest
     directions *= np.where(directions.sum(axis=1) < 0, 1.0, -1.0)[:, None]  # towards inequality
     gap = (_GRID - centre[-len(_GRID) :]).max()
     least = np.array([0.4, 0.06, 0.02, 0.01])[: count - 1] * min(gap, 1 - gap)
@@ -125,8 +124,8 @@ def _simplices(curves: Array, scores: Array, directions: Array) -> Iterator[Arra
     for level, rest in itertools.product((1.5, 1.0, 0.7), (1.0, 0.65, 0.4)):
         for signs in itertools.product((rest, -rest), repeat=count - 2):
             offsets = (reach * [level, *signs])[:, None] * directions
-            reference = -_CENTRAL_WEIGHTS[1:count] @ offsets / _CENTRAL_WEIGHTS[0]
-            yield centre + np.vstack([reference, offsets])
+            opposite = -_CENTRAL_WEIGHTS[1:count] @ offsets / _CENTRAL_WEIGHTS[0]
+            yield centre + np.vstack([opposite, offsets])
 
 
 def _enclose(corners: Array, curves: Array) -> tuple[Array, float]:

@@ -62,7 +62,8 @@ def test_geweke_with_an_outcome(name):
         seen.set_value(simulate(weights(point) @ BASIS.gini, rng).astype(seen.dtype))
         return new_shares(point, rng)
 
-    assert worst_score(model, [step], new_data, sweeps=8000) < Z_LIMIT
+    # An informative outcome makes this chain slow, and its ESS is overstated in shorter runs.
+    assert worst_score(model, [step], new_data, sweeps=30_000) < Z_LIMIT
 
 
 @pytest.mark.compiled
