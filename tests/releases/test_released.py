@@ -10,7 +10,7 @@ import xarray as xr
 import pymc_fssm as fs
 from pymc_fssm._compat import groups
 from tests.releases import interface
-from tests.saved.make import answers, results
+from tests.saved.make import answers, makers
 
 HERE = Path(__file__).parent
 RELEASES = {path.stem: json.loads(path.read_text()) for path in HERE.glob("*.json")}
@@ -67,14 +67,14 @@ def test_a_saved_result_opens_whole_and_gives_the_same_numbers(path):
 
 
 @pytest.mark.slow
-def test_new_results_have_the_released_variables():
-    for label, result in results():
-        for path in (path for path in SAVED if path.stem == label):
-            for name, group in groups(fs.load(path)).items():
-                # The statistics of NUTS are PyMC's own.
-                if name == "sample_stats" and "diverging" in group:
-                    continue
-                for variable, old in group.data_vars.items():
-                    new = groups(result)[name][variable]
-                    if "_dim_" not in "".join(old.dims):
-                        assert new.dims == old.dims, (label, variable)
+@pytest.mark.parametrize("label", sorted({path.stem for path in SAVED}))
+def test_new_results_have_the_released_variables(label):
+    result = groups(makers()[label]())
+    for path in (path for path in SAVED if path.stem == label):
+        for name, group in groups(fs.load(path)).items():
+            # The statistics of NUTS are PyMC's own.
+            if name == "sample_stats" and "diverging" in group:
+                continue
+            for variable, old in group.data_vars.items():
+                if "_dim_" not in "".join(old.dims):
+                    assert result[name][variable].dims == old.dims, variable

@@ -1,11 +1,13 @@
-"""Save small results, and what the package computes from them: python tests/saved/make.py DIR
+"""Save small results, and what the package computes from them.
 
-Run it once for each new format, at the commit that releases it. The files are never rewritten.
+Run `python tests/saved/make.py DIR [LABEL ...]` once for each new format, with the labels of the
+results that it changes. The files are never rewritten.
 """
 
 import logging
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +42,8 @@ def answers(result, name=None):
     return found | {f"forecast_{key}": value.to_numpy() for key, value in future.posterior.items()}
 
 
-def results():
+def makers():
+    """Return, by label, a function that makes each kind of result."""
     table = fs.example_data()[0].to_frame()[:6].copy()
     table.iloc[2] = np.nan
     data = fs.LorenzData.from_cumulative(table)
@@ -84,25 +87,43 @@ def results():
             "separate_precision": True,
         },
     }
-    for label, options in variants.items():
-        yield label, fs.fit(data, **SHORT | options)
-    yield "forecast", fs.forecast(fs.fit(data, **SHORT), 2)
-    yield "means", fs.fit(fs.LorenzData.from_means(1e5 * shares.set_axis(QUARTERS)), **SHORT)
     dates = pd.date_range("2020", periods=6, freq="ME")
-    yield "dates", fs.fit(fs.LorenzData.from_shares(shares.set_axis(dates)), **SHORT)
-    yield "shape", fs.fit(table, x=data.x, basis=fs.Basis.increasing(3), **SHORT)
-    with pm.Model():
-        fs.fssm_lorenz(data, name="north")
-        fs.fssm_lorenz(data, basis=own, name="south")
-        yield "two_models", pm.sample(**SHORT)
+    counts = pd.DataFrame([[20, 30, 35, 15], [18, 30, 35, 17]], [2020, 2021])
+    brackets = fs.LorenzData.from_brackets(counts, [15e3, 35e3, 80e3], median=[35e3, 36e3])
+    tables = {
+        "means": fs.LorenzData.from_means(1e5 * shares.set_axis(QUARTERS)),
+        "dates": fs.LorenzData.from_shares(shares.set_axis(dates)),
+        "brackets": brackets,
+        "wealth": fs.LorenzData.from_means([[-8, 10, 50, 150, 600]]),
+    }
+
+    def two_models():
+        with pm.Model():
+            fs.fssm_lorenz(data, name="north")
+            fs.fssm_lorenz(data, basis=own, name="south")
+            return pm.sample(**SHORT)
+
+    def combined():
+        area = fs.fit(brackets, **SHORT)
+        return fs.combine({"north": area, "south": area}, {"north": 1, "south": 2})
+
+    return {
+        **{label: partial(fs.fit, data, **SHORT | options) for label, options in variants.items()},
+        **{label: partial(fs.fit, own_table, **SHORT) for label, own_table in tables.items()},
+        "forecast": lambda: fs.forecast(fs.fit(data, **SHORT), 2),
+        "shape": partial(fs.fit, table, x=data.x, basis=fs.Basis.increasing(3), **SHORT),
+        "two_models": two_models,
+        "combined": combined,
+    }
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     pytensor.config.mode = "FAST_COMPILE"
-    for label, result in results():
-        path = fs.save(result, Path(sys.argv[1]) / f"{label}.nc")
-        name = "north" if "north_gini" in result.posterior else None
+    known = makers()
+    for label in sys.argv[2:] or known:
+        path = fs.save(known[label](), Path(sys.argv[1]) / f"{label}.nc")
+        name = "north" if "north_gini" in fs.load(path).posterior else None
         np.savez_compressed(path.with_suffix(".npz"), **answers(fs.load(path), name))
         print(path, flush=True)
