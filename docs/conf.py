@@ -23,6 +23,8 @@ autodoc_default_options = {"members": True}
 numpydoc_show_class_members = False
 
 html_theme = "pydata_sphinx_theme"
+html_static_path = ["static"]
+html_css_files = ["manual.css"]
 html_title = project
 html_show_copyright = False
 html_show_sourcelink = False
