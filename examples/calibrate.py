@@ -21,18 +21,18 @@ HEAPING_SDS = (0.003, 0.005, 0.007, 0.01)
 # A step is a state's usual yearly move, relative to the curve's distance from the diagonal.
 DYNAMICS = {
     "curves": 3,
-    "steps": [0.01, 0.0015, 0.0005, 0.0003],
-    "phi": [0.99, 0.03],
+    "steps": [0.015, 0.002, 0.0007, 0.0003],
+    "phi": [1, 0.004],
     "sigma2_shape": 1.5,
-    "tail_df": 2.5,
+    "tail_df": 3,
 }
 ALTERNATIVES = (
     {"curves": 4},
-    {"steps": [0.015, 0.003, 0.001, 0.0005]},
-    {"phi": [1, 0.004]},
+    {"steps": [0.01, 0.002, 0.0007, 0.0003]},
+    {"steps": [0.015, 0.004, 0.001, 0.0005]},
+    {"phi": [0.99, 0.03]},
     {"sigma2_shape": 3},
     {"tail_df": 8},
-    {"steps": [0.01, 0.002, 0.0007, 0.0003], "phi": [1, 0.004], "tail_df": 3},
 )
 
 
