@@ -76,14 +76,15 @@ class Chart:
         """Shade between two sets of values (T,); a lone period gets a narrow bar."""
         path = ""
         for run in _runs(lower + upper):
-            own, places = (
-                (run, run) if len(run) > 1 else (run.repeat(2), run + np.array([-0.2, 0.2]))
-            )
-            if len(self.labels) == 1:
-                top, bottom = self._y(upper[0]), self._y(lower[0])
-                path += f"M49,{top:.2f}H51V{bottom:.2f}H49Z"
+            if len(run) == 1:
+                middle, top, bottom = (
+                    self._x(run)[0],
+                    self._y(upper[run])[0],
+                    self._y(lower[run])[0],
+                )
+                path += f"M{middle - 0.7:.2f},{top:.2f}h1.4V{bottom:.2f}h-1.4Z"
             else:
-                outline = self._points(places, upper[own]) + self._points(places, lower[own])[::-1]
+                outline = self._points(run, upper[run]) + self._points(run, lower[run])[::-1]
                 path += "M" + "L".join(outline) + "Z"
         self._add("band", path, colour, label)
 

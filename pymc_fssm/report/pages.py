@@ -176,7 +176,8 @@ def write_comparison(
     reword: Callable[[str], str],
 ) -> None:  # fmt: skip
     """Write the page that compares several fits; `scores` is from `compare`."""
-    lead = [f"{scores.index[0]} predicts held-out periods best."]
+    verdict = "predicts held-out periods best" if len(scores) > 1 else "is the only model fitted"
+    lead = [f"{scores.index[0]} {verdict}."]
     close = [
         label for label, row in scores[1:].iterrows() if -row["elpd_diff"] < 2 * row["diff_se"]
     ]
