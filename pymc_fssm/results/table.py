@@ -72,8 +72,8 @@ def measures(
     >>> import pymc_fssm as fs
     >>> result = fs.fit(fs.example_data()[0], random_seed=1, progressbar=False)
     >>> table = fs.measures(result, ["gini", "top_10"]).set_index(["measure", "time"])
-    >>> print(table.loc[("gini", 1929), "mean"].round(2))
-    0.21
+    >>> print(table.loc[("gini", 2009), "mean"].round(2))
+    0.08
     """
     view = View(result, name)
     if not 0 < prob < 1:

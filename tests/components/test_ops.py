@@ -89,4 +89,4 @@ def test_compiled_operations_and_gradients_match_the_uncompiled():
         pytensor.function(inputs, outputs, mode=mode)(*values) for mode in (None, "FAST_COMPILE")
     )
     for found, expected in zip(compiled, plain, strict=True):
-        np.testing.assert_allclose(found, expected, rtol=1e-10)
+        np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-9)

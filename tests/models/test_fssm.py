@@ -82,6 +82,7 @@ def test_vector_autoregression_is_stationary_and_the_step_gets_its_precision():
     np.testing.assert_allclose(lower[1:], precision[range(1, 4), :, range(3)], atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.compiled
 @pytest.mark.filterwarnings("ignore:Estimated shape")
 def test_pymc_and_arviz_work_unchanged(states):
@@ -97,7 +98,7 @@ def test_pymc_and_arviz_work_unchanged(states):
     assert result.log_likelihood["y"].dims == ("chain", "draw", "time")
     assert list(result.posterior["time"]) == list(range(1929, 1959))
     assert np.abs(result.posterior_predictive["y"] - result.observed_data["y"]).mean() < 0.005
-    assert len(az.summary(result, var_names=["mu", "nu"])) == 3
+    assert len(az.summary(result, var_names=["mu", "nu"])) == result.posterior.sizes["basis"]
     assert az.loo(result, pointwise=True).pareto_k.size == 30
 
 

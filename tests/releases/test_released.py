@@ -56,7 +56,8 @@ def test_a_saved_result_opens_whole_and_gives_the_same_numbers(path):
     result = fs.load(path)
     with xr.open_datatree(path, engine="h5netcdf") as tree:
         for name, group in groups(tree).items():
-            xr.testing.assert_equal(groups(result)[name], group)
+            if group.data_vars:  # PyMC 5's results cannot hold an empty group
+                xr.testing.assert_equal(groups(result)[name], group)
     found = answers(result, "north" if "north_gini" in result.posterior else None)
     for key, expected in np.load(path.with_suffix(".npz")).items():
         if key == "total" and path.parent.name == "format1":

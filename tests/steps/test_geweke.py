@@ -88,6 +88,7 @@ def test_joint_step_on_a_published_table(states):
     assert worst_score(model, steps, new_data) < Z_LIMIT
 
 
+@pytest.mark.slow
 def test_mixture_gibbs():
     with pm.Model() as model:
         fs.mixture_lorenz(small(PERIODS), X, basis=BASIS, priors=PRIORS, sampler="gibbs")

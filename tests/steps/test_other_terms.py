@@ -95,6 +95,7 @@ def test_the_posterior_is_that_of_nuts(name):
 
 
 @pytest.mark.compiled
+@pytest.mark.slow
 def test_a_term_informs_the_shape_between_the_points(states):
     """With the automatic basis the Gini is nearly normal, so a normal term has a closed form."""
     data, results = fs.LorenzData.from_cumulative(states.to_frame()[:6]), []

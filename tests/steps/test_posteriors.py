@@ -38,6 +38,7 @@ def test_quantiles_match_the_reference(name, sampler, draws):
 
 
 @pytest.mark.compiled
+@pytest.mark.slow
 def test_nuts_matches_the_reference():
     assert reference_score("sim_k9", "nuts", 3000, **nuts_options()) < Z_LIMIT
 
@@ -56,6 +57,7 @@ def test_no_data_returns_the_prior(sampler):
 
 
 @pytest.mark.compiled
+@pytest.mark.slow
 def test_steps_beside_nuts_match_nuts_alone():
     """The user's own variables stand in for the mean and the noise, and one more term reads phi."""
     y, results = small(8), []
