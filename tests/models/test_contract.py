@@ -127,8 +127,9 @@ def test_a_real_fit_matches_the_truth_and_its_conditional_law(form, tmp_path):
         assert max(conditional_score(view, t) for t in (0, 5, 9)) < Z_LIMIT
     gini = view.draws("gini").mean(axis=0)[seen]
     crude = X[-1] - truth.values[seen] @ trapezoid_weights(X)
-    if name in ("argp", "dlm"):  # polygons
-        assert np.abs(gini - crude).mean() < 0.007  # they smooth the samples' own errors
+    if name in ("argp", "dlm"):  # they know no shape, and answer only for the points
+        fitted = X[-1] - view.draws("curve").mean(axis=0)[seen] @ trapezoid_weights(X)
+        assert np.abs(fitted - crude).mean() < 0.007  # they smooth the samples' own errors
     else:
         missed_by_trapezoids = np.abs(crude - truth.gini[seen]).mean()
         assert np.abs(gini - truth.gini[seen]).mean() < missed_by_trapezoids / 2
