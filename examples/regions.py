@@ -14,7 +14,7 @@ from examples.studies import held_out, sources
 from pymc_fssm.data.simulate import hiraki
 
 AREAS, SHORT_SERIES, YEARS_SHOWN = 12, 4, 3
-SETTINGS = {"chains": 4, "cores": 2, "random_seed": 1, "progressbar": False, "target_accept": 0.95}
+SETTINGS = {"chains": 4, "cores": 1, "random_seed": 1, "progressbar": False, "target_accept": 0.95}
 
 
 def simulated():

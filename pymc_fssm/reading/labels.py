@@ -138,6 +138,8 @@ def _ranked(text: str) -> Label | None:
         (n for word, n in UNITS.items() if word in ranked[1] + ranked[3]), _STEMS.get(stem)
     )
     rank = int(ranked[2]) if ranked[2].isdecimal() else _ROMAN.index(ranked[2]) + 1
+    if count is None and words.PLACE.search(stem):  # "Region 3" is a series, and no group
+        return None
     if count == 100 and rank <= 100:
         return Label("percentile", rank / 100, family="p")
     if not 0 < rank <= (count or 100):

@@ -113,7 +113,10 @@ def _labels(sheet: Sheet, options: ReadOptions) -> tuple[tuple[int, ...], list[s
     if options.group:
         return (sheet.column(options.group),), sheet.cells(sheet.column(options.group))
     best, periods = (0.0, 0), 0 if sheet.time is None else len(set(sheet.cells(sheet.time)))
+    keys = {name.casefold() for name in options.by}
     for column in sheet.others():
+        if keys & {sheet.name(column).casefold(), sheet.address(column).casefold()}:
+            continue  # it names the series, however much its labels look like groups
         cells = sheet.cells(column)
         names = list(dict.fromkeys(cells))
         if len(names) > _MOST_LABELS or (sheet.across and column > min(sheet.across)):

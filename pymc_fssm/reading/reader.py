@@ -1,8 +1,10 @@
 """From an agency's file to `LorenzData`."""
 
+import gc
 import os
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Literal
 
 import numpy as np
@@ -147,6 +149,19 @@ def wanted_rows(sheet: Sheet, options: ReadOptions) -> Sheet:
     return sheet
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Pause the garbage collector, which would walk a large file's rows again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collecting()
 def read_series(
     path: FilePath, options: ReadOptions
 ) -> tuple[dict[Hashable, LorenzData], dict[Hashable, str]]:

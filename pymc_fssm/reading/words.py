@@ -57,6 +57,7 @@ REMARK = re.compile(
 CODE = re.compile(
     r"code|(?<![a-z])(?:id$|fips|region|country|state|area|geo|province)", re.IGNORECASE
 )
+PLACE = _any_of("regions?|areas?|districts?|zones?|provinces?|states?|county|country|city|series")
 LOWER_LIMIT = _any_of(r"lower (?:income )?(?:limit|bound\w*)s?|floors?|minimum|entry")
 
 

@@ -124,3 +124,15 @@ def test_values_that_repeat_are_not_taken_for_labels(tmp_path):
     rows = [f"{g},{y},{v}" for y in YEARS for g, v in zip(groups, [100, *SHARES[0]], strict=True)]
     (tmp_path / "table.csv").write_text("\n".join(["group,year,share", *rows]))
     np.testing.assert_allclose(fs.read_shares(tmp_path / "table.csv").cumulative[3], CUMULATIVE[0])
+
+
+def test_numbered_series_are_not_taken_for_groups(tmp_path):
+    regions = {f"Region {k}": TABLE.rename_axis(columns="group").stack() for k in range(1, 13)}
+    pd.concat(regions, names=["place"]).rename("share").to_csv(tmp_path / "table.csv")
+    series = fs.read_shares(tmp_path / "table.csv", by="place")
+    assert list(series) == list(regions)
+    np.testing.assert_allclose(series["Region 12"].cumulative, CUMULATIVE)
+    one = fs.read_shares(tmp_path / "table.csv", where={"place": "Region 3"})
+    np.testing.assert_allclose(one.cumulative, CUMULATIVE)
+    with pytest.raises(fs.DataError, match="--by"):
+        fs.read_shares(tmp_path / "table.csv")
