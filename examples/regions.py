@@ -30,7 +30,7 @@ def simulated():
     show("Twelve simulated areas", [convergence(result)])
 
 
-def pooled(tables):
+def pooled(tables, watched):
     """Fit the areas with a common trend in their first state, which is the level of inequality."""
     with pm.Model():
         trend = pm.Normal("trend", 0, 0.1)
@@ -43,7 +43,9 @@ def pooled(tables):
             drift = trend * np.outer(decades, effects / (effects @ effects))
             level = pm.Normal(f"{name}_level", 0, 1.5, shape=len(effects))
             fs.fssm_lorenz(data, name=name, state_mean=level + drift)
-        return pm.sample(**SETTINGS)
+        # Compiling every area's curves would take longer than the sampling.
+        names = ["trend", *(f"{name}_gini" for name in watched)]
+        return pm.sample(500, tune=400, var_names=names, **SETTINGS)
 
 
 def states():
@@ -53,7 +55,7 @@ def states():
     for name in short:
         periods = len(tables[name].time)
         tables[name] = tables[name].keeping(np.arange(periods) >= periods - YEARS_SHOWN)
-    together, found = pooled(tables), []
+    together, found = pooled(tables, short), []
     for name in short:
         alone = fit(tables[name]).posterior["gini"]
         for label, gini in (("alone", alone), ("pooled", together.posterior[f"{name}_gini"])):
