@@ -7,6 +7,7 @@ from scipy import special, stats
 import pymc_fssm as fs
 from pymc_fssm.curves.completion import CHANGING, complete
 from pymc_fssm.curves.reference import FineCurves, reference
+from pymc_fssm.curves.regression import regress
 
 GRID = (np.arange(40_000) + 0.5) / 40_000
 
@@ -67,3 +68,26 @@ def test_a_curve_of_net_wealth_dips_below_zero():
     np.testing.assert_allclose(pieces.value(rows, x) - points, 0, atol=1e-9)
     area = pieces.value(rows, GRID).mean(axis=1)
     np.testing.assert_allclose(pieces.gini(rows), 1 - 2 * area, atol=5e-5)
+
+
+def test_two_periods_have_standard_errors_of_which_a_share_lasts():
+    x = np.arange(1, 5) / 5
+    law = complete(lognormal(x, 0.7)[None], x)
+    count = len(law.changing)
+    of_lasting = law.normals(np.eye(count), np.zeros((count, CHANGING)))
+    of_own = law.normals(np.zeros((CHANGING, count)), np.eye(CHANGING))
+    shared = of_lasting.T @ of_lasting
+    np.testing.assert_allclose(shared + of_own.T @ of_own, np.eye(count), atol=1e-10)
+    found = law.changing.T @ shared @ law.changing
+    np.testing.assert_allclose(found, law.lasting * np.eye(CHANGING), atol=1e-10)
+
+
+def test_a_familys_regression_is_least_squares():
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(500, 2))
+    targets = features @ rng.normal(size=(2, 3)) + 0.1 * rng.normal(size=(500, 3))
+    design = np.column_stack([np.ones(500), features])
+    fitted = design @ np.linalg.lstsq(design, targets)[0]
+    smoothest = regress(1.0, features, targets, features[:4])[0]
+    np.testing.assert_allclose(smoothest.means, fitted[:4], atol=1e-4)
+    np.testing.assert_allclose(smoothest.covariance, np.cov((targets - fitted).T), atol=1e-4)
