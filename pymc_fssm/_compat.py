@@ -3,7 +3,6 @@
 import importlib.util
 from typing import TYPE_CHECKING, TypeAlias
 
-import arviz as az
 import numpy as np
 import pymc as pm
 import xarray as xr
@@ -15,6 +14,8 @@ PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
 if PYMC_6 or TYPE_CHECKING:
     Result: TypeAlias = xr.DataTree
 else:
+    import arviz as az
+
     Result = az.InferenceData
 
 
@@ -69,5 +70,7 @@ def nuts_options() -> dict[str, object]:
 
 def pointwise_loo(result: Result) -> tuple[xr.DataArray, xr.DataArray]:
     """Return PSIS-LOO's pointwise scores and Pareto k, for a result with one likelihood."""
-    loo = az.loo(result, pointwise=True)
+    import arviz  # here, since PyMC 6 does without it and it doubles the time to import
+
+    loo = arviz.loo(result, pointwise=True)
     return loo.elpd_i if PYMC_6 else loo.loo_i, loo.pareto_k

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_fssm.arrays import Array, Flags
-from pymc_fssm.kernels.jit import kernel, routine
+from pymc_fssm.kernels.jit import Size, kernel, routine
+from pymc_fssm.kernels.lanes import where
 
 # Rows of a parameter table (R, D). NOISE uses its first column only; the rows after MEAN are
 # the effects of the design's further columns.
@@ -36,7 +37,7 @@ class Dynamics(NamedTuple):
 @routine
 def start_factor(persistence: float) -> float:
     """Return the first deviation's precision, relative to an innovation's."""
-    return 1.0 - persistence * persistence if abs(persistence) < 1.0 else 1.0
+    return where(abs(persistence) < 1.0, 1.0 - persistence * persistence, 1.0)
 
 
 @routine
@@ -95,6 +96,28 @@ def fill_mean(dynamics: Dynamics, parameters: Array, mean: Array) -> None:
 
 
 @routine
+def fill_precision(
+    parameters: Array, weight: Array, diagonal: Array, lower: Array, size: Size
+) -> float:
+    """Write the precision's blocks [t, t] and [t, t - 1], (T, D, D), for innovations of `weight`.
+
+    Returns the parameters' part of half its log determinant.
+    """
+    periods, log_root = weight.shape[0], 0.0
+    for j in range(len(size)):
+        persistence, scale = parameters[PERSISTENCE, j], parameters[SCALE, j]
+        unit, following = 1.0 / (scale * scale), 0.0
+        for t in range(periods - 1, -1, -1):
+            own = unit * weight[t, j]
+            diagonal[t, j, j] = own + persistence * persistence * following
+            lower[t, j, j] = -persistence * own
+            following = own
+        diagonal[0, j, j] += following * (start_factor(persistence) - 1.0)
+        log_root += 0.5 * math.log(start_factor(persistence)) - periods * math.log(scale)
+    return log_root
+
+
+@routine
 def _update_persistence(
     deviation: Array, weight: Array, j: int, hyper: Array, parameters: Array,
     rng: np.random.Generator,
@@ -145,14 +168,14 @@ def _update_coefficient(
 @routine
 def update_parameters(
     path: Array, dynamics: Dynamics, free: Flags, with_shocks: bool, parameters: Array,
-    deviation: Array, weight: Array, rng: np.random.Generator,
+    shocks: Array, deviation: Array, weight: Array, rng: np.random.Generator,
 ) -> None:  # fmt: skip
-    """Draw the `free` rows (R,) of the parameters, and perhaps the shocks, given `path` (T, D).
+    """Draw the `free` rows (R,) of the parameters, and perhaps the `shocks`, given `path` (T, D).
 
     `deviation` (T, D) is work space; `weight` (T, D) is left holding precision / shocks.
     """
     periods, components = path.shape
-    hyper, shocks = dynamics.hyper, dynamics.shocks
+    hyper = dynamics.hyper
     fill_mean(dynamics, parameters, deviation)
     for j in range(components):
         for t in range(periods):
@@ -193,4 +216,5 @@ def draw_parameters(
 ) -> None:
     """Update `parameters` (R, D) in place, given `path` (T, D)."""
     deviation, weight = np.empty_like(path), np.empty_like(path)
-    update_parameters(path, dynamics, dynamics.free, True, parameters, deviation, weight, rng)
+    free, shocks = dynamics.free, dynamics.shocks
+    update_parameters(path, dynamics, free, True, parameters, shocks, deviation, weight, rng)

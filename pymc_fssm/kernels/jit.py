@@ -1,17 +1,19 @@
 """How the kernels are compiled. All use of numba's private interface is in this file."""
 
 import hashlib
+import inspect
 import re
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import cgutils, types
-from numba.extending import lower_builtin, overload, type_callable
+from llvmlite import ir
+from numba.core import cgutils, compiler, registry, typeconv, types
+from numba.extending import lower_builtin, type_callable
 
 from pymc_fssm.arrays import Array
 
@@ -21,9 +23,9 @@ Size = tuple[int, ...]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No fastmath: proposals that overflow must compare false, and freshly compiled code must round
-# exactly as the cached copy does, or a seed would give other draws on its first run.
+# No fastmath, but for fusing a product with a sum: proposals that overflow must compare false.
 _OPTIONS = {"error_model": "numpy"}
+SAFE_CONVERSION = typeconv.Conversion.safe
 
 
 @cache
@@ -51,13 +53,39 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def routine(function: Function, inline: bool = False) -> Function:
-    """Let kernels call a function that allocates nothing; Python still runs it as written.
+def _translate(function: Callable[..., Any], inline: bool, arguments: tuple) -> Any:
+    """Translate a routine to LLVM's language, and stop there.
 
-    Leaving out the Python wrapper and the reference counting halves the time to compile.
+    numba would optimise it and make machine code, and do both again in each of its callers. Here
+    only the kernel at the top is optimised, which takes a third off the time to compile.
     """
-    options = {**_OPTIONS, "_nrt": False, "no_cfunc_wrapper": True, "forceinline": inline}
-    overload(function, jit_options=options, strict=False)(lambda *args: function)
+    target = registry.cpu_target
+    library = target.target_context.codegen().create_library(function.__name__)
+    library._optimize_final_module = lambda: None
+    library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+    flags = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.nrt, flags.forceinline, flags.error_model = False, inline, _OPTIONS["error_model"]
+    flags.fastmath = {"contract"}
+    contexts = target.typing_context, target.target_context
+    return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+
+
+def routine(function: Function, inline: bool = False) -> Function:
+    """Let kernels call a function that allocates nothing; Python still runs it as written."""
+    translated = cache(partial(_translate, function, inline))
+
+    def typer(*arguments: Any) -> Any:
+        return translated(tuple(map(types.unliteral, arguments))).signature
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        found = translated(signature.args)
+        context.add_linking_libs([found.library])
+        return context.call_internal(builder, found.fndesc, signature, arguments)
+
+    typer.pysig = inspect.signature(function)  # type: ignore[attr-defined]
+    type_callable(function)(lambda context: typer)
+    lower_builtin(function, types.VarArg(types.Any))(lower)
     return function
 
 
@@ -66,8 +94,8 @@ def inlined(function: Function) -> Function:
     return routine(function, inline=True)
 
 
-def scratch(size: Size) -> Array:
-    """Return an uninitialised (D + 1, D + 1) work array.
+def scratch(size: Size, like: Array) -> Array:
+    """Return an uninitialised (D + 1, D + 1) work array, with the dtype of `like`.
 
     Compiled, it is on the caller's stack, where the optimiser can keep it in registers.
     """
@@ -76,15 +104,29 @@ def scratch(size: Size) -> Array:
 
 @type_callable(scratch)
 def _type_scratch(context: Any) -> Any:
-    return lambda size: types.Array(types.float64, 2, "C")
+    return lambda size, like: types.Array(like.dtype, 2, "C")
 
 
-@lower_builtin(scratch, types.BaseTuple)
+@lower_builtin(scratch, types.BaseTuple, types.Array)
 def _lower_scratch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    side = len(signature.args[0]) + 1
-    data = cgutils.alloca_once(builder, context.get_value_type(types.float64), side * side)
+    side, element = len(signature.args[0]) + 1, context.get_data_type(signature.return_type.dtype)
+    data, step = cgutils.alloca_once(builder, element, side * side), context.get_abi_sizeof(element)
     array = context.make_array(signature.return_type)(context, builder)
-    width, row, item = (context.get_constant(types.intp, n) for n in (side, 8 * side, 8))
+    width, row, item = (context.get_constant(types.intp, n) for n in (side, step * side, step))
     layout = {"shape": (width, width), "strides": (row, item), "itemsize": item}
     context.populate_array(array, data=data, meminfo=None, **layout)
     return array._getvalue()
+
+
+def element_pointer(context: Any, builder: Any, kind: Any, vector: Any, index: int) -> Any:
+    """Emit the address of an element of a one-dimensional array of this `kind`."""
+    array = context.make_array(kind)(context, builder, vector)
+    place = [context.get_constant(types.intp, index)]
+    return cgutils.get_item_pointer(context, builder, kind, array, place)
+
+
+def call_llvm(builder: Any, name: str, value: Any) -> Any:
+    """Emit a call to one of LLVM's own functions of one number."""
+    signature = ir.FunctionType(value.type, [value.type])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}")
+    return builder.call(function, [value])

@@ -2,6 +2,8 @@
 
 Gauss-Newton passes give a centre and a block-tridiagonal precision C C'. The path is then
 ``centre + C'^-1 z``, and z is close to standard normal whatever the parameters are.
+
+Every array but `gram` may hold `Lanes`, and no chain's result depends on another's.
 """
 
 import math
@@ -9,6 +11,7 @@ from typing import NamedTuple
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.jit import Size, inlined, routine, scratch
+from pymc_fssm.kernels.lanes import anywhere, where
 
 MOST_PASSES = 10
 # Passes stop when the squared error left by linearising, in standard errors, is below this.
@@ -42,7 +45,7 @@ def exponentiate(values: Array, out: Array) -> None:
     """Write exp(`values`) into `out`, to 13 digits, in a loop that the compiler vectorises."""
     far = 0
     for n in range(values.size):
-        far += abs(values[n]) > 32.0
+        far += anywhere(abs(values[n]) > 32.0)
         x = values[n] / 256.0  # small enough for ten terms; eight squarings undo it
         total = 1.0
         for term in range(10, 0, -1):
@@ -52,7 +55,9 @@ def exponentiate(values: Array, out: Array) -> None:
         out[n] = total
     if far:
         for n in range(values.size):
-            out[n] = math.exp(values[n]) if abs(values[n]) < LARGEST_STATE else math.nan
+            if anywhere(abs(values[n]) > 32.0):
+                x = where(abs(values[n]) < LARGEST_STATE, values[n], math.nan)
+                out[n] = where(abs(values[n]) > 32.0, math.exp(x), out[n])
 
 
 @routine
@@ -68,7 +73,7 @@ def score(
     periods, components = path.shape[0], len(size)
     mean, diagonal, lower = frame.mean, frame.diagonal, frame.lower
     exponentiate(path.reshape(path.size), gradient.reshape(path.size))
-    own, fitted = scratch(size)[0], scratch(size)[0]  # a period's weights, and gram @ them
+    own, fitted = scratch(size, path)[0], scratch(size, path)[0]  # weights, and gram @ them
     residual = prior = 0.0
     for t in range(periods):
         total = 1.0
@@ -166,9 +171,9 @@ def factorise(
     """
     components = len(size)
     root, root_precision = frame.root, math.sqrt(precision)
-    block, unit, covariance = scratch(size), scratch(size), scratch(size)
-    centring, scaling = scratch(size)[0], scratch(size)[0]
-    log_determinant, product = 0.0, 1.0
+    block, unit, covariance = scratch(size, root), scratch(size, root), scratch(size, root)
+    centring, scaling = scratch(size, root)[0], scratch(size, root)[0]
+    log_determinant, product = 0.0, 1.0 + 0.0 * precision
     for t in range(root.shape[0]):
         squares = 0.0
         for i in range(components + 1):
@@ -188,7 +193,8 @@ def factorise(
                 unit[i, k] = 1.0 if i == k else 0.0
                 covariance[i, k] = 0.0
         product *= _eliminate(block, unit, covariance, root[t], size, size)
-        if not 1e-100 < product < 1e100:  # one logarithm in many periods, short of underflow
+        # One logarithm in many periods, short of underflow.
+        if anywhere(product < 1e-100) or anywhere(product > 1e100):
             log_determinant -= math.log(product)
             product = 1.0
     return log_determinant - math.log(product)
@@ -198,7 +204,7 @@ def factorise(
 def solve_forward(frame: Frame, vector: Array, size: Size, coupled: Size) -> None:
     """Replace `vector` (T, D) by C^-1 vector."""
     components, lower, root = len(size), frame.lower, frame.root
-    carried, right = scratch(size)[0], scratch(size)[0]
+    carried, right = scratch(size, root)[0], scratch(size, root)[0]
     for i in range(components):
         carried[i] = 0.0
     for t in range(vector.shape[0]):
@@ -222,7 +228,7 @@ def solve_forward(frame: Frame, vector: Array, size: Size, coupled: Size) -> Non
 def solve_backward(frame: Frame, vector: Array, out: Array, size: Size, coupled: Size) -> None:
     """Write ``centre + C'^-1 vector`` into `out`; both are (T, D)."""
     components, lower, root = len(size), frame.lower, frame.root
-    carried, step = scratch(size)[0], scratch(size)[0]
+    carried, step = scratch(size, root)[0], scratch(size, root)[0]
     for i in range(components):
         carried[i] = 0.0
     for t in range(vector.shape[0] - 1, -1, -1):
@@ -272,17 +278,24 @@ def approximate(
     """
     centre = frame.centre
     log_determinant = math.nan
-    for _ in range(MOST_PASSES):
+    for passes in range(1, MOST_PASSES + 1):
         score(centre, frame, gram, precision, gradient, weights, size, coupled)
         log_determinant = factorise(frame, gram, precision, weights, curvature, size, coupled)
         solve_forward(frame, gradient, size, coupled)
         solve_backward(frame, gradient, gradient, size, coupled)
-        error = 0.0
+        error = 0.0 * precision
         for t in range(centre.shape[0]):
             for i in range(len(size)):
-                step = min(max(gradient[t, i] - centre[t, i], -LONGEST_STEP), LONGEST_STEP)
-                centre[t, i] += step
+                step = gradient[t, i] - centre[t, i]
+                step = where(step > LONGEST_STEP, LONGEST_STEP, step)
+                gradient[t, i] = step = where(step < -LONGEST_STEP, -LONGEST_STEP, step)
                 error += 0.25 * curvature[t, i] * (step * step) * (step * step)
-        if not error > PASS_TOLERANCE:
+        is_last = passes == MOST_PASSES or not anywhere(error > PASS_TOLERANCE)
+        # A chain that is done stays put and repeats its last pass, until the others are done.
+        for t in range(centre.shape[0]):
+            for i in range(len(size)):
+                step = gradient[t, i]
+                centre[t, i] += step if is_last else where(error > PASS_TOLERANCE, step, 0.0)
+        if is_last:
             break
     return log_determinant

@@ -4,6 +4,7 @@ import math
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.jit import routine
+from pymc_fssm.kernels.lanes import where
 
 
 @routine
@@ -17,7 +18,7 @@ def cholesky(matrix: Array, size: int) -> None:
             if j < i:
                 matrix[i, j] = total / matrix[j, j]
             else:
-                matrix[i, j] = 0.0 if j > i else math.sqrt(total) if total > 0.0 else math.nan
+                matrix[i, j] = 0.0 if j > i else math.sqrt(where(total > 0.0, total, math.nan))
 
 
 @routine

@@ -17,7 +17,7 @@ def fill_vector_precision(parameters: Array, diagonal: Array, lower: Array, size
     """Write the precision's blocks [t, t] and [t, t - 1], (T, D, D); return half its log det."""
     count, periods = len(size), diagonal.shape[0]
     lift, loading = parameters[-2 * count : -count], parameters[-count:]
-    root, spread = scratch(size), scratch(size)  # C and B
+    root, spread = scratch(size, lower), scratch(size, lower)  # C and B
     for i in range(count):
         for j in range(count):
             root[i, j] = parameters[SCALE, i] * (loading[i, j] if j < i else 1.0 if j == i else 0.0)
@@ -26,12 +26,14 @@ def fill_vector_precision(parameters: Array, diagonal: Array, lower: Array, size
                 spread[i, j] += lift[i, k] * lift[j, k]
     cholesky(spread, count)
     # An innovation is standard(t) - carried(t - 1), and the first state's is start(0).
-    standard, start, carried, inverse = scratch(size), scratch(size), scratch(size), scratch(size)
+    standard, start = scratch(size, lower), scratch(size, lower)
+    carried, inverse = scratch(size, lower), scratch(size, lower)
     invert_lower(root, standard, count)
     invert_lower(spread, inverse, count)
     multiply(inverse, standard, start, count, False)
     multiply(lift, start, carried, count, False)
-    own, first, onward, link = scratch(size), scratch(size), scratch(size), scratch(size)
+    own, first = scratch(size, lower), scratch(size, lower)
+    onward, link = scratch(size, lower), scratch(size, lower)
     multiply(standard, standard, own, count, True)
     multiply(start, start, first, count, True)
     multiply(carried, carried, onward, count, True)

@@ -7,7 +7,7 @@ import numpy as np
 from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.autoregression import MEAN, NOISE, PERSISTENCE, SCALE, Dynamics
-from pymc_fssm.kernels.joint import PATH_MOVE, Evidence, Tuning, sweep
+from pymc_fssm.kernels.joint import PATH_MOVE, Evidence, States, Tuning, sweep
 
 FIRST_REVIEW = 50  # draws; the proposals are reviewed again each time the count doubles
 # Sweeps are added until the slowest parameter forgets in about this many draws.
@@ -89,6 +89,7 @@ class JointSampler:
         self.centre, self.mean = path.copy(), path.copy()
         self.history: list[Array] = []
         self.reviewed = 0
+        self._even_weights = np.full((1, len(path)), 1 / len(path))
         curves = components + 1 if dynamics.free[MEAN] else 0
         self.tuning = Tuning(
             reference=path.copy(),
@@ -129,48 +130,56 @@ class JointSampler:
             self.tuning.ridges[:] = ridge_directions(information, weights)
 
     def run(
-        self, sweeps: int, gain: float, parameters: Array, path: Array, evidence: Evidence,
-        dynamics: Dynamics, rng: np.random.Generator, reversible: bool = False,
+        self, sweeps: int, gain: float, state: States, evidence: Evidence, dynamics: Dynamics,
+        rng: np.random.Generator, reversible: bool = False,
     ) -> tuple[Array, Array]:  # fmt: skip
         """Call `sweep` with what has been learnt."""
-        return sweep(
-            sweeps, gain, reversible, parameters, path, evidence, dynamics, self.tuning, self.size,
-            self.coupled, rng,
+        states = States(*(field[None] for field in state))
+        tuning = Tuning(*(field[None] for field in self.tuning))
+        centre, tally = sweep(
+            sweeps, gain, reversible, states, evidence, dynamics, tuning, self.size, self.coupled,
+            (0,), rng,
         )  # fmt: skip
+        return centre[0], tally[0]
 
-    def draw(
-        self, transition: Transition, parameters: Array, path: Array, gram: Array,
-        dynamics: Dynamics,
-    ) -> Array:  # fmt: skip
-        """Apply `transition` to `parameters` (R, D) and `path` (T, D); return a tally (3, 2)."""
-        count = len(self.history)
-        if not self.tuning.ridges.any():
-            self._orient_ridges(parameters, gram)
-        gain = (count + 4.0) ** -0.5 / self.sweeps**0.5 if self.adapting else 0.0
-        before = (parameters.copy(), path.copy()) if self.adapting else None
-        centre, tally = transition(gain)
-        if before is not None:
-            if np.abs(path).max() > FARTHEST_WARMUP_STATE > np.abs(before[1]).max():
-                parameters[:], path[:] = before
-                centre = self.centre
-            if not np.isfinite(centre).all():
-                centre = path
-            if count < FIRST_REVIEW // 2 and tally[PATH_MOVE, 0] < 0.01:
-                path[:] = centre  # from a start far out in the tails HMC would only crawl
-            self._learn(parameters, path, centre, dynamics)
-            if count + 1 == max(FIRST_REVIEW, 2 * self.reviewed):
-                self._review()
-                self._orient_ridges(parameters, gram)
+    def draw(self, transition: Transition, state: States, gram: Array, dynamics: Dynamics) -> Array:
+        """Apply `transition` to the chain's `state`; return a tally (3, 2)."""
+        centre, tally = transition(self.begin_draw(state, gram))
+        self.end_draw(state, centre, tally, gram, dynamics)
         return tally
+
+    def begin_draw(self, state: States, gram: Array) -> float:
+        """Prepare for a draw's sweeps, and return their gain of adaptation."""
+        if not self.tuning.ridges.any():
+            self._orient_ridges(state.parameters, gram)
+        if not self.adapting:
+            return 0.0
+        self._before = state.parameters.copy(), state.path.copy()
+        return (len(self.history) + 4.0) ** -0.5 / self.sweeps**0.5
+
+    def end_draw(
+        self, state: States, centre: Array, tally: Array, gram: Array, dynamics: Dynamics
+    ) -> None:
+        """Learn from a draw of warm-up, given what its sweeps returned."""
+        if not self.adapting:
+            return
+        (parameters, path, _), count = state, len(self.history)
+        if np.abs(path).max() > FARTHEST_WARMUP_STATE > np.abs(self._before[1]).max():
+            parameters[:], path[:] = self._before
+            centre = self.centre
+        if not np.isfinite(centre).all():
+            centre = path
+        if count < FIRST_REVIEW // 2 and tally[PATH_MOVE, 0] < 0.01:
+            path[:] = centre  # from a start far out in the tails HMC would only crawl
+        self._learn(parameters, path, centre, dynamics)
+        if count + 1 == max(FIRST_REVIEW, 2 * self.reviewed):
+            self._review()
+            self._orient_ridges(parameters, gram)
 
     def _learn(self, parameters: Array, path: Array, centre: Array, dynamics: Dynamics) -> None:
         mean = dynamics.offset + dynamics.design @ parameters[MEAN:][: dynamics.design.shape[1]]
-        summaries = [
-            path[:: -(-len(path) // WATCHED_PERIODS)],
-            centre.mean(axis=0),
-            mean.mean(axis=0),
-        ]
-        self.history.append(np.vstack([parameters, *summaries]))
+        watched, even = path[:: -(-len(path) // WATCHED_PERIODS)], self._even_weights
+        self.history.append(np.concatenate([parameters, watched, even @ centre, even @ mean]))
         # Early draws are far from the posterior: follow them, and forget them later.
         count = len(self.history)
         rate = 1.0 if count < FIRST_REVIEW // 2 else 6 / count

@@ -4,7 +4,7 @@ ArviZ gives the same figures one quantity at a time, which takes longer than the
 """
 
 import numpy as np
-from scipy import fft, special, stats
+from scipy import fft, special
 
 from pymc_fssm.arrays import Array
 
@@ -13,11 +13,15 @@ def _normal_scores(draws: Array) -> Array:
     """Replace draws (P, chain, draw) by the normal quantiles of their ranks within each of P."""
     flat = draws.reshape(len(draws), -1)
     count, order = flat.shape[1], flat.argsort(axis=1)
+    # A chain that stays put repeats its values. Ties share the middle of their first and last place.
+    begins = np.ones(flat.shape, bool)
+    begins[:, 1:] = np.diff(np.take_along_axis(flat, order, 1)) != 0
+    firsts = np.flatnonzero(begins)
+    lengths = np.diff(firsts, append=flat.size)
+    half_places = np.repeat(2 * (firsts % count) + lengths - 1, lengths).reshape(flat.shape)
+    quantiles = special.ndtri((np.arange(2 * count - 1) / 2 + 0.625) / (count + 0.25))
     scores = np.empty_like(flat)
-    np.put_along_axis(scores, order, special.ndtri((np.arange(count) + 0.625) / (count + 0.25)), 1)
-    # A chain that stays put repeats its values, and ties share their rank.
-    tied = (np.diff(np.take_along_axis(flat, order, 1)) == 0).sum(axis=1) > 1
-    scores[tied] = special.ndtri((stats.rankdata(flat[tied], axis=1) - 0.375) / (count + 0.25))
+    np.put_along_axis(scores, order, quantiles[half_places], 1)
     return scores.reshape(draws.shape)
 
 

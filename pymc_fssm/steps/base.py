@@ -12,6 +12,7 @@ from pytensor.tensor import TensorVariable
 from pymc_fssm._compat import ChainStep
 from pymc_fssm.arrays import Json, Seed
 from pymc_fssm.steps.block import Block, find
+from pymc_fssm.steps.starts import scatter_start
 from pymc_fssm.steps.wiring import Wiring
 from pymc_fssm.steps.workspace import Point, Workspace
 
@@ -143,7 +144,7 @@ class OwnVariablesStep(_GivingWay):
         """Move a new chain's `point` away from the other chains'."""
         # Another term may rule out the place that the scatter picks; a user's path is observed.
         if not workspace.wiring.terms or workspace.block.likelihood is None:
-            workspace.scatter(point, self.rng)
+            scatter_start(workspace, point, self.rng)
 
     def step(self, point: Point) -> tuple[Point, list[Json]]:
         """Return the next point and the step's statistics."""

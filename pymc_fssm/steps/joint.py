@@ -11,11 +11,12 @@ from pymc_fssm.kernels.warmup import JointSampler
 from pymc_fssm.steps.base import OwnVariablesStep, Variables
 from pymc_fssm.steps.block import NORMALS
 from pymc_fssm.steps.other_terms import OtherTerms
+from pymc_fssm.steps.starts import scatter_start
 from pymc_fssm.steps.surrogate import Surrogate
 from pymc_fssm.steps.wiring import Wiring
 from pymc_fssm.steps.workspace import Point, Workspace
 
-_RATES = ("accept_path", "accept_shift", "accept_ridge", "accept_terms")
+RATES = ("accept_path", "accept_shift", "accept_ridge", "accept_terms")
 _TRIES_TO_START = 50
 
 
@@ -46,7 +47,7 @@ class JointLaplaceStep(OwnVariablesStep):
     )
     likelihoods = ("sum",)
     stats_dtypes_shapes: ClassVar[Json] = {
-        **{rate: (np.float64, []) for rate in _RATES},
+        **{rate: (np.float64, []) for rate in RATES},
         "sweeps": (np.int64, []),
     }
 
@@ -87,14 +88,14 @@ class JointLaplaceStep(OwnVariablesStep):
         super().start_chain()
         self.samplers: dict[Workspace, JointSampler] = {}
         self.surrogates: dict[Workspace, Surrogate] = {}
-        self.stats: Json = dict.fromkeys([*_RATES, "sweeps"], 0) | {"accept_terms": 1.0}
+        self.stats: Json = dict.fromkeys([*RATES, "sweeps"], 0) | {"accept_terms": 1.0}
 
     def start(self, workspace: Workspace, point: Point) -> None:
         """Scatter the start, to a place that the other terms allow."""
         terms = self.terms.get(workspace)
         for _ in range(_TRIES_TO_START):
             scattered = dict(point)
-            workspace.scatter(scattered, self.rng)
+            scatter_start(workspace, scattered, self.rng)
             if terms is None or np.isfinite(terms.log_density(scattered)):
                 point.update(scattered)
                 break
@@ -106,9 +107,9 @@ class JointLaplaceStep(OwnVariablesStep):
             self.surrogates[workspace] = Surrogate(workspace, sampler, terms, self.rng)
 
     def _sweeps(self, workspace: Workspace, gain: float) -> tuple[Array, Array]:
-        sampler, arrays = self.samplers[workspace], (workspace.parameters, workspace.path)
+        sampler = self.samplers[workspace]
         return sampler.run(
-            sampler.sweeps, gain, *arrays, workspace.evidence, workspace.dynamics, self.rng
+            sampler.sweeps, gain, workspace.states, workspace.evidence, workspace.dynamics, self.rng
         )
 
     def update(self, workspace: Workspace, point: Point) -> None:
@@ -119,7 +120,7 @@ class JointLaplaceStep(OwnVariablesStep):
         if surrogate:
             self.tally += surrogate.draw(point)
         else:
-            arrays = workspace.parameters, workspace.path, workspace.evidence.gram
+            arrays = workspace.states, workspace.evidence.gram
             transition = partial(self._sweeps, workspace)
             self.tally[:-1] += sampler.draw(transition, *arrays, workspace.dynamics)
             # The path follows every move, even where another step also updates it.
@@ -129,9 +130,9 @@ class JointLaplaceStep(OwnVariablesStep):
 
     def step(self, point: Point) -> tuple[Point, list[Json]]:
         """Return the next point and the acceptance rates."""
-        self.tally = np.zeros((len(_RATES), 2))
+        self.tally = np.zeros((len(RATES), 2))
         point, _ = super().step(point)
-        for rate, (accepted, tried) in zip(_RATES, self.tally.tolist(), strict=True):
+        for rate, (accepted, tried) in zip(RATES, self.tally.tolist(), strict=True):
             if tried:
                 self.stats[rate] = accepted / tried
         return point, [dict(self.stats)]

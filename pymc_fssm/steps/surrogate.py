@@ -13,7 +13,7 @@ import numpy as np
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.autoregression import draw_parameters
-from pymc_fssm.kernels.joint import QUARTER_TURN
+from pymc_fssm.kernels.hamiltonian import QUARTER_TURN
 from pymc_fssm.kernels.warmup import FIRST_REVIEW, JointSampler
 from pymc_fssm.steps.block import NORMALS
 from pymc_fssm.steps.other_terms import OtherTerms
@@ -54,7 +54,7 @@ class Surrogate:
         self.current, before = self.terms.log_density(point), dict(point)
         tally = self.sampler.draw(
             lambda gain: self._runs(point, gain, verdicts),
-            workspace.parameters, workspace.path, workspace.evidence.gram, workspace.dynamics,
+            workspace.states, workspace.evidence.gram, workspace.dynamics,
         )  # fmt: skip
         if self.sampler.adapting:  # warm-up may have moved the path unasked
             workspace.write(point, self.moved)
@@ -106,8 +106,7 @@ class Surrogate:
 
         remainder, proposal = self.current - folded(), dict(point)
         centre, tally = sampler.run(
-            sweeps, gain, workspace.parameters, workspace.path,
-            workspace.evidence._replace(further=further),
+            sweeps, gain, workspace.states, workspace.evidence._replace(further=further),
             workspace.dynamics if sampler is self.sampler else self.held, self.rng, reversible=True,
         )  # fmt: skip
         workspace.write(proposal, self.moved)

@@ -8,10 +8,9 @@ from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
 
 from pymc_fssm.arrays import Array, Json
-from pymc_fssm.curves.selection import convex_least_squares
 from pymc_fssm.kernels.autoregression import MEAN, NOISE, PERSISTENCE, SCALE, Dynamics
-from pymc_fssm.kernels.joint import Evidence
-from pymc_fssm.steps.block import NORMALS, Block, placeholder_path
+from pymc_fssm.kernels.joint import Evidence, States
+from pymc_fssm.steps.block import NORMALS, Block
 from pymc_fssm.steps.wiring import Wiring
 
 Point = dict[str, np.ndarray]
@@ -31,12 +30,12 @@ def table_cells(block: Block) -> dict[str, tuple]:
     after_effects = MEAN + block.design.shape[1]
     below = np.tril_indices(components, -1)
     return {
-        "phi": (PERSISTENCE,),
-        "sigma2": (SCALE,),
+        "phi": (PERSISTENCE, slice(None)),
+        "sigma2": (SCALE, slice(None)),
         "nu2": (NOISE, 0),
-        "mu": (MEAN,),
-        "effects": (slice(MEAN + 1, after_effects),),
-        "lift": (slice(after_effects, after_effects + components),),
+        "mu": (MEAN, slice(None)),
+        "effects": (slice(MEAN + 1, after_effects), slice(None)),
+        "lift": (slice(after_effects, after_effects + components), slice(None)),
         "loading": (rows - components + below[0], below[1]),
     }
 
@@ -75,6 +74,7 @@ class Workspace:
             free=self.free_rows(roles),
             tail_df=block.tail_df if "shocks" in roles else 0.0,
         )
+        self.states = States(self.parameters, self.path, self.dynamics.shocks)
         self.noise: Array | float = 1.0
         self.values, self._source = np.zeros((0, 0)), np.zeros((0, 0))
         nothing = np.zeros((0, components + 1, components + 1))
@@ -98,6 +98,11 @@ class Workspace:
         for role in roles & self.cells.keys() - self.wiring.orphans:
             free[self.cells[role][0]] = True
         return free
+
+    def prior(self, role: str) -> tuple[Array, Array]:
+        """Return the two hyperparameters of a role of the parameter table."""
+        first, second = (self.block.hyper[:, k][self.cells[role]] for k in range(2))
+        return first, second
 
     def _accept(self, stand_in: str, value: Array) -> None:
         if stand_in == "mu":
@@ -135,6 +140,11 @@ class Workspace:
 
     def read(self, point: Point) -> None:
         """Load the block's values, the user's expressions and the data, all as they are now."""
+        self.read_given(point)
+        self.load(point)
+
+    def read_given(self, point: Point) -> None:
+        """Load the user's expressions and the data alone."""
         if self._live or self.wiring.fixed:
             values = iter(self._evaluate(point))
             for key in self._live:
@@ -146,7 +156,6 @@ class Workspace:
             if source is not self._source or "nu" in self._live:
                 self._source, self.values = source, np.ma.filled(source, np.nan)
                 self._summarise_data()
-        self.load(point)
 
     def load(self, point: Point) -> None:
         """Load the block's own values alone."""
@@ -154,15 +163,18 @@ class Workspace:
             value = point[self.names[role]]
             self._hold(role, _TRANSFORMS[role][0](value) if role in _TRANSFORMS else value)
 
+    def value(self, role: str, states: States) -> Array:
+        """Return a role's value as PyMC keeps it, from `states` with any leading axes."""
+        if role in self.cells:
+            value = states.parameters[..., *self.cells[role]]
+        else:
+            value = states.path if role == "state" else states.shocks
+        return _TRANSFORMS[role][1](value) if role in _TRANSFORMS else value
+
     def write(self, point: Point, roles: set[str]) -> None:
         """Store `roles` in `point`, transformed as PyMC keeps them."""
         for role in roles.intersection(self.held):
-            if role in self.cells:
-                value = self.parameters[self.cells[role]]
-            else:
-                value = self.path if role == "state" else self.dynamics.shocks
-            value = _TRANSFORMS[role][1](value) if role in _TRANSFORMS else value
-            old = point[self.names[role]]
+            value, old = self.value(role, self.states), point[self.names[role]]
             point[self.names[role]] = np.array(value, old.dtype).reshape(old.shape)
 
     def redraw_idle(self, point: Point, rng: np.random.Generator) -> None:
@@ -173,56 +185,7 @@ class Workspace:
             if role in NORMALS:
                 point[name] = rng.standard_normal(point[name].shape, point[name].dtype)
             elif role in self.wiring.orphans:
-                row, *column = self.cells[role]
-                shape, scale = self.block.hyper[row, :, *column]
+                shape, scale = self.prior(role)
                 # On the log scale, since a gamma variable of a tiny shape underflows.
                 logs = np.log(rng.gamma(shape + 1)) - rng.exponential(1 / shape)
                 point[name] = np.array(np.log(scale) - logs, point[name].dtype)
-
-    def scatter(self, point: Point, rng: np.random.Generator) -> None:
-        """Replace default initial values by widely dispersed ones; keep the user's own.
-
-        `pm.sample` does not jitter for custom steps, and chains that start together flatter R-hat.
-        """
-        self.read(point)
-        shape = self.path.shape
-        if not np.allclose(self.path, placeholder_path(*shape)):
-            return
-        gram, observations, _ = self.evidence
-        block, table, hyper = self.block, self.parameters, self.block.hyper
-        untouched = {"state"} | {
-            role
-            for role, default in (("mu", hyper[MEAN, 0]), ("phi", 0.0))
-            if role in self.names and np.allclose(table[self.cells[role]], default)
-        }
-        for role in {"sigma2", "nu2"} & self.names.keys() - self.wiring.orphans:
-            prior_shape, scale = hyper[self.cells[role][0]]
-            default = scale / np.where(prior_shape > 1, prior_shape - 1, prior_shape + 1)
-            if np.allclose(table[self.cells[role]] ** 2, default, atol=0):
-                untouched.add(role)
-
-        level = hyper[MEAN, 0]
-        if observations:
-            seen = np.isfinite(self.values)
-            used = seen.any(axis=0)
-            average = np.nanmean(self.values[:, used], axis=0)
-            floor = 0.2 / (shape[1] + 1)
-            weights = convex_least_squares(block.basis_values[used], average, floor)
-            level = np.log(weights[1:] / weights[0])
-        level = level + 0.7 * rng.standard_normal(shape[1])
-        scale = 0.1 * np.exp(0.5 * rng.standard_normal(shape[1]))
-        if "mu" in self.names and "mu" not in untouched:
-            level = table[MEAN]
-        self.path[:] = level + scale * rng.standard_normal(shape)
-        odds = np.exp(np.append(0, level))
-        misfit = odds @ gram.sum(axis=0) @ odds / odds.sum() ** 2 if observations else 0
-        noise = np.sqrt(misfit / observations) if misfit > 0 else table[NOISE]
-        starts = {
-            "mu": level,
-            "phi": rng.uniform(0.4, 0.95, shape[1]),
-            "sigma2": scale,
-            "nu2": np.mean(noise),
-        }
-        for role in untouched - {"state"}:
-            table[self.cells[role]] = starts[role]
-        self.write(point, untouched)

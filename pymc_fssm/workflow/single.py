@@ -21,8 +21,9 @@ from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
 from pymc_fssm.results.convergence import LARGEST_R_HAT, Convergence, diagnose
 from pymc_fssm.results.view import View
-from pymc_fssm.workflow.chains import Chains, own_steps
+from pymc_fssm.workflow.chains import Chains
 from pymc_fssm.workflow.progress import progress_bar
+from pymc_fssm.workflow.runners import own_steps
 
 WANTED_ESS, AUTO_THINNING = 1000, 2  # by draws="auto"
 FIRST_DRAWS, MOST_DRAWS, MOST_NUTS_DRAWS = 1800, 16_000, 8000  # the first is over all chains

@@ -1,0 +1,54 @@
+"""Several chains of the joint sampler, which share each call of the kernel."""
+
+import numpy as np
+
+from pymc_fssm.arrays import Array
+from pymc_fssm.kernels.autoregression import Dynamics
+from pymc_fssm.kernels.joint import Evidence, States, Tuning, sweep
+from pymc_fssm.kernels.warmup import JointSampler
+
+
+class ChainsAbreast:
+    """W chains, from `states` with a leading axis. Each learns its own proposals in warm-up.
+
+    They must make the same moves, so all take the most sweeps that any asks for, and try each kind
+    of move at their average rate.
+    """
+
+    def __init__(self, states: States, dynamics: Dynamics, coupled: bool) -> None:
+        self.states = states
+        self.samplers = [JointSampler(path, dynamics, coupled=coupled) for path in states.path]
+        tunings = [sampler.tuning for sampler in self.samplers]
+        self.tuning = Tuning(*map(np.stack, zip(*tunings, strict=True)))
+        # Views, so that what a chain learns or changes is where the kernel looks.
+        self.own_states = [States(*fields) for fields in zip(*states, strict=True)]
+        for sampler, fields in zip(self.samplers, zip(*self.tuning, strict=True), strict=True):
+            sampler.tuning = Tuning(*fields)
+
+    @property
+    def sweeps(self) -> int:
+        """How many sweeps a step makes."""
+        return self.samplers[0].sweeps
+
+    def step(
+        self, adapting: bool, evidence: Evidence, dynamics: Dynamics, rng: np.random.Generator
+    ) -> Array:
+        """Move every chain; return their tallies (W, 3, 2)."""
+        first, gain = self.samplers[0], 0.0
+        chains = list(zip(self.samplers, self.own_states, strict=True))
+        if adapting or not self.tuning.ridges.any():
+            for sampler, state in chains:
+                sampler.adapting = adapting
+                gain = sampler.begin_draw(state, evidence.gram)
+        centres, tallies = sweep(
+            self.sweeps, gain, False, self.states, evidence, dynamics, self.tuning, first.size,
+            first.coupled, (0,) * len(chains), rng,
+        )  # fmt: skip
+        if adapting:
+            for (sampler, state), centre, tally in zip(chains, centres, tallies, strict=True):
+                sampler.end_draw(state, centre, tally, evidence.gram, dynamics)
+            self.tuning.rates[:] = self.tuning.rates.mean(axis=0)
+            most = max(sampler.sweeps for sampler in self.samplers)
+            for sampler in self.samplers:
+                sampler.sweeps = most
+        return tallies

@@ -1,0 +1,197 @@
+"""Numbers that hold one value for each of several chains, in the lanes of a vector register.
+
+A sweep is a long chain of dependent operations on tiny blocks, which no compiler can vectorise.
+But chains do the same operations on other numbers. So a routine that is written for floats also
+compiles for `Lanes`, and then does every chain's work at once. LLVM fits the vectors to the
+processor, and splits them where its registers are narrower.
+
+Such a routine may not branch on a lane's value: it uses `where` and `anywhere`. A running total
+that is to be compared must have lanes from its start, as ``0.0 * x`` has. One chain's number is a
+plain float, so Python can run the routines too.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_cast,
+    models,
+    register_model,
+    type_callable,
+)
+
+from pymc_fssm.kernels.jit import SAFE_CONVERSION, call_llvm, element_pointer
+
+
+class Lanes(types.Type):
+    """numba's type for `width` floats. A plain number converts to it, by repetition."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"Lanes({width})")
+
+    def unify(self, context: Any, other: Any) -> "Lanes | None":
+        return self if isinstance(other, types.Number) else None
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return SAFE_CONVERSION if isinstance(other, types.Number) else None
+
+
+class Verdicts(types.Type):
+    """numba's type for the comparison of two `Lanes`."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"Verdicts({width})")
+
+
+@register_model(Lanes)
+@register_model(Verdicts)
+class _Vector(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes | Verdicts) -> None:
+        element = ir.DoubleType() if isinstance(kind, Lanes) else ir.IntType(1)
+        super().__init__(manager, kind, ir.VectorType(element, kind.width))
+
+
+def _packed(builder: Any, values: list) -> Any:
+    vector = ir.VectorType(ir.DoubleType(), len(values))(ir.Undefined)
+    for lane, value in enumerate(values):
+        vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
+    return vector
+
+
+@lower_cast(types.Number, Lanes)
+def _repeat(context: Any, builder: Any, source: Any, target: Lanes, value: Any) -> Any:
+    return _packed(builder, [context.cast(builder, value, source, types.float64)] * target.width)
+
+
+def _converted(context: Any, builder: Any, values: Any, kinds: Any, target: Any) -> list:
+    pairs = zip(values, kinds, strict=True)
+    return [context.cast(builder, value, kind, target) for value, kind in pairs]
+
+
+def _binary(operation: Callable, emit: Callable, compares: bool = False) -> None:
+    """Define an operator on two `Lanes`, or on one and a number; `emit` writes its instruction."""
+
+    def typer(left: Any, right: Any) -> Any:
+        for own, other in ((left, right), (right, left)):
+            if isinstance(own, Lanes) and (other == own or isinstance(other, types.Number)):
+                return Verdicts(own.width) if compares else own
+        return None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = Lanes(signature.return_type.width)
+        return emit(builder, *_converted(context, builder, values, signature.args, lanes))
+
+    type_callable(operation)(lambda context: typer)
+    for kinds in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+        lower_builtin(operation, *kinds)(lower)
+
+
+def _arithmetic(name: str, instruction: str) -> None:
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        return getattr(builder, instruction)(left, right, flags=["contract"])
+
+    for operation in (getattr(operator, name), getattr(operator, f"i{name}")):
+        _binary(operation, emit)
+
+
+def _unary(operation: Callable, emit: Callable) -> None:
+    type_callable(operation)(lambda context: lambda x: x if isinstance(x, Lanes) else None)
+    lower_builtin(operation, Lanes)(lambda context, builder, _, values: emit(builder, *values))
+
+
+def _function(operation: Callable, name: str) -> None:
+    _unary(operation, lambda builder, x: call_llvm(builder, f"{name}.v{x.type.count}f64", x))
+
+
+_arithmetic("add", "fadd")
+_arithmetic("sub", "fsub")
+_arithmetic("mul", "fmul")
+_arithmetic("truediv", "fdiv")
+_binary(operator.lt, lambda builder, *pair: builder.fcmp_ordered("<", *pair), compares=True)
+_binary(operator.gt, lambda builder, *pair: builder.fcmp_ordered(">", *pair), compares=True)
+_unary(operator.neg, lambda builder, x: builder.fneg(x))
+_function(abs, "fabs")
+_function(math.sqrt, "sqrt")
+_function(math.log, "log")
+_function(math.exp, "exp")
+_function(math.cos, "cos")
+_function(math.sin, "sin")
+
+
+def where(verdict: bool, yes: float, no: float) -> float:
+    """Choose between two numbers, lane by lane."""
+    return yes if verdict else no
+
+
+@type_callable(where)
+def _type_where(context: Any) -> Any:
+    return lambda verdict, yes, no: (
+        Lanes(verdict.width) if isinstance(verdict, Verdicts) else types.float64
+    )
+
+
+@lower_builtin(where, types.Any, types.Any, types.Any)
+def _lower_where(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    choices = _converted(context, builder, values[1:], signature.args[1:], signature.return_type)
+    return builder.select(values[0], *choices)
+
+
+def anywhere(verdict: bool) -> bool:
+    """Say whether a comparison holds in any lane."""
+    return verdict
+
+
+@type_callable(anywhere)
+def _type_anywhere(context: Any) -> Any:
+    return lambda verdict: types.boolean
+
+
+@lower_builtin(anywhere, types.Any)
+def _lower_anywhere(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    bits = ir.IntType(getattr(signature.args[0], "width", 1))
+    return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
+
+
+def _number(width: Any) -> Any:
+    return Lanes(len(width)) if len(width) > 1 else types.float64
+
+
+@intrinsic
+def number_type(typing: Any, width: Any) -> Any:
+    """Return the dtype for so many chains, given as a `Size`."""
+    return types.DType(_number(width))(width), lambda context, *_: context.get_dummy_value()
+
+
+@intrinsic
+def gather(typing: Any, column: Any, width: Any) -> Any:
+    """Read the chains' values (W,) as one number."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointers = [element_pointer(context, builder, column, values[0], k) for k in range(count)]
+        loaded = [builder.load(pointer) for pointer in pointers]
+        return _packed(builder, loaded) if count > 1 else loaded[0]
+
+    count = len(width)
+    return _number(width)(column, width), lower
+
+
+@intrinsic
+def scatter(typing: Any, number: Any, column: Any) -> Any:
+    """Write a number's lanes into `column` (W,)."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for k in range(count):
+            own = builder.extract_element(values[0], ir.IntType(32)(k)) if count > 1 else values[0]
+            builder.store(own, element_pointer(context, builder, column, values[1], k))
+        return context.get_dummy_value()
+
+    count = getattr(number, "width", 1)
+    return types.none(number, column), lower
