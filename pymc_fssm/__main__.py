@@ -2,7 +2,7 @@
 
 import sys
 
-from pymc_fssm.cli import main
+from pymc_fssm.cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run())

@@ -1,5 +1,6 @@
 """The `pymc-fssm` command: arguments in, files out."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -11,6 +12,8 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 
 from pymc_fssm.cli.arguments import build_parser, in_flags
+
+_OBJECTS_BETWEEN_COLLECTIONS = 300_000
 
 
 def _show_warning(
@@ -27,6 +30,17 @@ def _terminate(*_: object) -> None:
         child.kill()
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     signal.raise_signal(signal.SIGTERM)
+
+
+def run() -> int:
+    """Run the command as a process of its own, whose settings it may then choose."""
+    # The matrices are small, and BLAS's threads would only spin.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # Importing and compiling make millions of objects that live until the end.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -63,15 +63,15 @@ def _atkinson(aversion: float) -> Measure:
 
 
 _FIXED: dict[str, Measure] = {
-    "gini": lambda d: d.gini(),
-    "mean": lambda d: d.mean_income + 0 * d.gini(),
+    "gini": lambda d: d.gini,
+    "mean": lambda d: d.mean_income + 0 * d.gini,
     "median": lambda d: _percentile(50)(d),
     "palma": lambda d: _ratio(_band(90, 100)(d), _band(0, 40)(d)),
     "s80_s20": lambda d: _ratio(_band(80, 100)(d), _band(0, 20)(d)),
     "theil": _theil,
     "mld": _mean_log_deviation,
     "hoover": lambda d: d.mean(d.shortfall(1.0)),
-    "wolfson": lambda d: _ratio(2 * (1 - 2 * d.lorenz(0.5)[0] - d.gini()), d.quantile(0.5)[0]),
+    "wolfson": lambda d: _ratio(2 * (1 - 2 * d.lorenz(0.5)[0] - d.gini), d.quantile(0.5)[0]),
     "headcount": lambda d: d.share_below(d.line) + 0 * d.line,
     "poverty_gap": lambda d: d.mean(d.shortfall(d.line[..., None])),
     "poverty_severity": lambda d: d.mean(d.shortfall(d.line[..., None]) ** 2),

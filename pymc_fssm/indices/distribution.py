@@ -55,8 +55,9 @@ class Distribution:
         p = np.array(points)
         return np.moveaxis(self.curves.slope(self.coefficients, p, 1 - p), -1, 0)
 
+    @cached_property
     def gini(self) -> Array:
-        """Return the exact Gini coefficients."""
+        """The exact Gini coefficients."""
         return self.curves.gini(self.coefficients)
 
     @cached_property

@@ -1,5 +1,7 @@
 """Several chains of the joint sampler, which share each call of the kernel."""
 
+import math
+
 import numpy as np
 
 from pymc_fssm.arrays import Array
@@ -11,8 +13,8 @@ from pymc_fssm.kernels.warmup import JointSampler
 class ChainsAbreast:
     """W chains, from `states` with a leading axis. Each learns its own proposals in warm-up.
 
-    They must make the same moves, so all take the most sweeps that any asks for, and try each kind
-    of move at their average rate.
+    They must make the same moves, so the number of sweeps and the rate of each kind of move are
+    the averages of what they ask for.
     """
 
     def __init__(self, states: States, dynamics: Dynamics, coupled: bool) -> None:
@@ -48,7 +50,7 @@ class ChainsAbreast:
             for (sampler, state), centre, tally in zip(chains, centres, tallies, strict=True):
                 sampler.end_draw(state, centre, tally, evidence.gram, dynamics)
             self.tuning.rates[:] = self.tuning.rates.mean(axis=0)
-            most = max(sampler.sweeps for sampler in self.samplers)
+            sweeps = math.ceil(sum(sampler.sweeps for sampler in self.samplers) / len(chains))
             for sampler in self.samplers:
-                sampler.sweeps = most
+                sampler.sweeps = sweeps
         return tallies

@@ -42,14 +42,18 @@ def _columns(row: int, size: Size, coupled: Size) -> range:
 
 @routine
 def exponentiate(values: Array, out: Array) -> None:
-    """Write exp(`values`) into `out`, to 13 digits, in a loop that the compiler vectorises."""
+    """Write exp(`values`) into `out`, to 13 digits, in loops that the processor can overlap."""
     far = 0
     for n in range(values.size):
+        x = values[n] * (1 / 256)  # small enough for ten terms; eight squarings undo it
+        square = x * x
+        even = 1 / 720 + square * (1 / 40320 + square * (1 / 3628800))
+        even = 1.0 + square * (1 / 2 + square * (1 / 24 + square * even))
+        odd = 1 / 120 + square * (1 / 5040 + square * (1 / 362880))
+        out[n] = even + x * (1.0 + square * (1 / 6 + square * odd))
+    for n in range(values.size):
         far += anywhere(abs(values[n]) > 32.0)
-        x = values[n] / 256.0  # small enough for ten terms; eight squarings undo it
-        total = 1.0
-        for term in range(10, 0, -1):
-            total = 1.0 + total * (x * (1.0 / term))
+        total = out[n]
         for _ in range(8):
             total *= total
         out[n] = total

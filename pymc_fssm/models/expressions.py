@@ -17,7 +17,7 @@ class _Shares:
     """The part of a `Distribution` that measures of shares read."""
 
     def __init__(self, inside: Callable[[np.ndarray], Tensor], gini: Tensor) -> None:
-        self.inside, self.gini = inside, lambda: gini
+        self.inside, self.gini = inside, gini
 
     def lorenz(self, *points: float) -> list[Tensor]:
         inner = [p for p in points if 0 < p < 1]

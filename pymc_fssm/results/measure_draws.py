@@ -15,7 +15,7 @@ from pymc_fssm.results import format_1_shape
 from pymc_fssm.results.assumed_shape import AssumedShape
 from pymc_fssm.results.view import View
 
-_CHUNK_DRAWS = 250  # with a few hundred nodes, this many curves stay in the processor's cache
+_CHUNK_DRAWS = 500  # with a few hundred nodes, this many curves stay in the processor's cache
 # Measures that only some results hold: the measure that each is a variant of, and who has it.
 STORED = {
     "adjusted_gini": ("gini", "a model fitted with seasons"),

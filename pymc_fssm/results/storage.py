@@ -10,6 +10,7 @@ import xarray as xr
 
 from pymc_fssm._compat import Result, from_groups, groups
 from pymc_fssm.data.errors import DataError
+from pymc_fssm.results.rounding import compact_encoding
 from pymc_fssm.results.view import prefixes
 from pymc_fssm.writing import writable_folder, write_bytes
 
@@ -38,6 +39,8 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
                 [str(value) for value in np.asarray(variable.to_numpy(), object).flat], str
             )
             stored[name] = variable.dims, texts.reshape(variable.shape)
+        else:
+            variable.encoding = compact_encoding(variable)
     return stored
 
 

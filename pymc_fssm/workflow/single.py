@@ -20,13 +20,14 @@ from pymc_fssm.data.errors import MOST_RESULT_BYTES, DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
 from pymc_fssm.results.convergence import LARGEST_R_HAT, Convergence, diagnose
+from pymc_fssm.results.rounding import rounded
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow.chains import Chains
 from pymc_fssm.workflow.progress import progress_bar
 from pymc_fssm.workflow.runners import own_steps
 
 WANTED_ESS, AUTO_THINNING = 1000, 2  # by draws="auto"
-FIRST_DRAWS, MOST_DRAWS, MOST_NUTS_DRAWS = 1800, 16_000, 8000  # the first is over all chains
+FIRST_DRAWS, MOST_DRAWS, MOST_NUTS_DRAWS = 1560, 16_000, 8000  # the first is over all chains
 _BUILDING = threading.RLock()  # PyTensor's configuration is global
 
 Groups = dict[str, xr.Dataset]
@@ -133,6 +134,8 @@ def fit(
         datasets |= _predictions(View(from_groups(datasets)), rng)
     except KeyboardInterrupt:
         whole = False
+    if draws == "auto":
+        datasets = {group: rounded(own) for group, own in datasets.items()}
     datasets["posterior"].attrs |= {
         "fit_settings": json.dumps({"tune": tune, "target_accept": target_accept}),
         "convergence_problem": problem,
@@ -174,7 +177,7 @@ def _sample_alone(model: pm.Model, run: _Run) -> tuple[Groups, str, bool]:
             lack = max(WANTED_ESS / ess, (r_hat - 1) / (LARGEST_R_HAT - 1))
             if not lack > 1:
                 return datasets, check.problem, whole
-            draws = min(math.ceil(draws * min(1.15 * lack, 3)), run.most_draws)
+            draws = min(math.ceil(draws * min(1.05 * lack**1.3, 3)), run.most_draws)
 
 
 def _sample_with_nuts(model: pm.Model, run: _Run) -> tuple[Groups, str, bool]:
