@@ -60,7 +60,7 @@ def groups(result: Result) -> dict[str, xr.Dataset]:
 
 def from_groups(datasets: dict[str, xr.Dataset]) -> Result:
     """Assemble groups into this PyMC's kind of result."""
-    return xr.DataTree.from_dict(datasets) if PYMC_6 else az.InferenceData(**datasets)
+    return xr.DataTree.from_dict(datasets) if PYMC_6 else Result(**datasets)  # type: ignore[arg-type]
 
 
 def nuts_options() -> dict[str, object]:

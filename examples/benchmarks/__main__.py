@@ -1,6 +1,15 @@
 """Run the benchmarks: python -m examples.benchmarks [part ...]"""
 
-from examples.benchmarks import baselines, command, monotone, real_data, samplers
+from examples.benchmarks import (
+    baselines,
+    command,
+    lanes,
+    many_series,
+    monotone,
+    real_data,
+    release,
+    samplers,
+)
 from examples.common import start
 
 PARTS = {
@@ -8,6 +17,12 @@ PARTS = {
     "hard": lambda: samplers.race(samplers.HARD),
     "regression": samplers.regression,
     "command": command.against_import,
+    "fit": release.single_fits,
+    "many": release.long_series,
+    "second": release.second_tables,
+    "lanes": lanes.widths,
+    "series": many_series.scaling,
+    "dask": many_series.on_dask,
     "reader": command.reader,
     "scaling": samplers.scaling,
     "cold": samplers.cold_start,

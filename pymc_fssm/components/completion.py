@@ -8,14 +8,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
 from pytensor.graph.replace import _vectorize_node
-from pytensor.link.numba.dispatch import numba_funcify
 from pytensor.tensor import TensorVariable
 
 from pymc_fssm._compat import Differentiable
 from pymc_fssm.arrays import Array, Integers, Json, Tensor
 from pymc_fssm.components.fitted import Fitted, Variables
+from pymc_fssm.components.ops import KernelOp
 from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.curves.completion import CHANGING, Completion
 from pymc_fssm.curves.drawn import DrawnCurves
@@ -37,10 +36,10 @@ _STORED = {
 }
 
 
-class Evaluate(Differentiable, Op):
+class Evaluate(Differentiable, KernelOp):
     """`kernels.pieces.evaluate`, for points (M, K) and offsets (M, N) and then constants."""
 
-    __props__ = ()
+    kernel = evaluate
 
     def make_node(self, points: Tensor, offsets: Tensor, *constants: Tensor) -> Apply:
         varying = [pt.as_tensor(value).astype("float64") for value in (points, offsets)]
@@ -69,11 +68,6 @@ class Evaluate(Differentiable, Op):
         )
         gradients = [((part - outputs[0]) * cotangents[0]).sum(axis=2).T / _STEP for part in moved]
         return [*gradients, *(DisconnectedType()() for _ in constants)]
-
-
-@numba_funcify.register(Evaluate)
-def _compiled(op: Evaluate, **kwargs: object) -> object:
-    return evaluate
 
 
 @_vectorize_node.register(Evaluate)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch import numba_funcify
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from pymc_fssm._compat import Differentiable
 from pymc_fssm.arrays import Array, Tensor
@@ -16,7 +16,7 @@ from pymc_fssm.kernels.monotone import isotonic_rows
 from pymc_fssm.kernels.scalar_path import recurse
 
 
-class _KernelOp(Op):
+class KernelOp(Op):
     """A kernel with one result, by default of the shape of its first input."""
 
     __props__ = ()
@@ -33,13 +33,13 @@ class _KernelOp(Op):
         outputs[0][0] = type(self).kernel(*inputs)
 
 
-class IsotonicRows(_KernelOp):
+class IsotonicRows(KernelOp):
     """Project each row of (T, n) on the non-decreasing sequences, with weights (n,)."""
 
     kernel = isotonic_rows
 
 
-class ConditionalLaw(_KernelOp):
+class ConditionalLaw(KernelOp):
     """The law of departures given data (T, K); see `kernels.departure`."""
 
     kernel = conditional_law
@@ -48,7 +48,7 @@ class ConditionalLaw(_KernelOp):
         return pt.tensor(dtype="float64", shape=(None, 3, None, None))
 
 
-class Recursion(Differentiable, _KernelOp):
+class Recursion(Differentiable, KernelOp):
     """Run x[t] = persistence * x[t - 1] + innovations[t], for (T, N) and (N,)."""
 
     kernel = recurse
@@ -61,15 +61,15 @@ class Recursion(Differentiable, _KernelOp):
         return [backward, (backward[1:] * outputs[0][:-1]).sum(axis=0)]
 
 
-class _FactorisePullback(_KernelOp):
+class _FactorisePullback(KernelOp):
     kernel = tridiagonal.factorise_pullback
 
 
-class _OuterRows(_KernelOp):
+class _OuterRows(KernelOp):
     kernel = tridiagonal.outer_rows
 
 
-class Factorise(Differentiable, _KernelOp):
+class Factorise(Differentiable, KernelOp):
     """The Cholesky factor L of a block tridiagonal matrix, both as rows (T, d, 2 d)."""
 
     kernel = tridiagonal.factorise
@@ -91,7 +91,7 @@ def log_diagonal(root: Tensor, size: Tensor) -> Tensor:
     return pt.log((root * pt.eye(size, 2 * size, size)).sum(axis=2))
 
 
-class SolveLower(Differentiable, _KernelOp):
+class SolveLower(Differentiable, KernelOp):
     """Divide paths (n, T, d) by the factor L."""
 
     kernel = tridiagonal.solve_lower
@@ -104,7 +104,7 @@ class SolveLower(Differentiable, _KernelOp):
         return [back, _OuterRows()(inputs[1], -back, outputs[0])]
 
 
-class SolveUpper(Differentiable, _KernelOp):
+class SolveUpper(Differentiable, KernelOp):
     """Divide paths (n, T, d) by the transpose of the factor L."""
 
     kernel = tridiagonal.solve_upper
@@ -117,7 +117,7 @@ class SolveUpper(Differentiable, _KernelOp):
         return [back, _OuterRows()(inputs[1], outputs[0], -back)]
 
 
-class _IncompleteBeta(Differentiable, _KernelOp):
+class _IncompleteBeta(Differentiable, KernelOp):
     """The value and its derivatives; only the value may be differentiated."""
 
     kernel = incomplete_beta
@@ -139,6 +139,7 @@ def betainc(a: Tensor, b: Tensor, z: Tensor) -> Tensor:
     return _IncompleteBeta()(z, a, b, pt.gammaln(a) + pt.gammaln(b) - pt.gammaln(a + b))[0]
 
 
-@numba_funcify.register(_KernelOp)
-def _compiled(op: _KernelOp, **kwargs: Tensor) -> Tensor:
-    return type(op).kernel
+@register_funcify_and_cache_key(KernelOp)
+def _compiled(op: KernelOp, **kwargs: object) -> tuple[Callable[..., Array], str]:
+    """Give PyTensor the kernel and a key for its cache; a kernel's name holds its source's hash."""
+    return type(op).kernel, type(op).kernel.__qualname__

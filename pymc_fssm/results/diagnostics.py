@@ -13,7 +13,7 @@ def _normal_scores(draws: Array) -> Array:
     """Replace draws (P, chain, draw) by the normal quantiles of their ranks within each of P."""
     flat = draws.reshape(len(draws), -1)
     count, order = flat.shape[1], flat.argsort(axis=1)
-    # A chain that stays put repeats its values. Ties share the middle of their first and last place.
+    # A chain that stays put repeats its values. Ties share their middle place.
     begins = np.ones(flat.shape, bool)
     begins[:, 1:] = np.diff(np.take_along_axis(flat, order, 1)) != 0
     firsts = np.flatnonzero(begins)

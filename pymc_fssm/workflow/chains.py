@@ -6,23 +6,15 @@ threads, and a free core computes the derived variables, many draws at once, fro
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from datetime import UTC, datetime
 
 import numpy as np
 import pymc as pm
-import pytensor
-import pytensor.tensor as pt
 import xarray as xr
-from pymc.backends.arviz import find_constants, find_observations
-from pytensor.graph.replace import vectorize_graph
 
-from pymc_fssm.workflow.runners import Draws, Runner, make_runners
-
-# NumPy does the work on whole arrays, and compiling the graph would take longer than the fit.
-UNCOMPILED = pytensor.compile.Mode("py", None)
-_CHUNK_CELLS = 30_000  # draws times periods in one evaluation, which bounds its memory
+from pymc_fssm.workflow.derivation import Derivation, Draws, joined
+from pymc_fssm.workflow.runners import Runner, make_runners
 
 
 class Chains:
@@ -33,18 +25,9 @@ class Chains:
     ) -> None:
         self.model, self.tune, self.cores, self.count = model, tune, cores, count
         self.runners, self.seconds = make_runners(model, count, rng), 0.0
-        self.stored = [*model.free_RVs, *model.deterministics]
-        batches = {
-            value: pt.tensor(dtype=value.dtype, shape=(None, *value.type.shape))
-            for value in model.value_vars
-        }
-        outputs = vectorize_graph(model.replace_rvs_by_values(self.stored), batches)
-        self._derive = pytensor.function(
-            list(batches.values()), outputs, mode=UNCOMPILED, on_unused_input="ignore"
-        )
-        periods = max(map(len, filter(None, model.coords.values())))
-        self._chunk, self._recorded = max(_CHUNK_CELLS // (count * periods), 1), 0
-        self._stretches: dict[str, list[Draws]] = {"posterior": [], "sample_stats": []}
+        self._derivation, self._recorded = Derivation(model, count), 0
+        self._variables: list[Draws] = []  # a stretch of every chain
+        self._statistics: list[Draws] = []
 
     def _advance(self, runner: Runner, draws: int, thin: int, stop: threading.Event) -> None:
         """Go on until there are so many draws, each of `thin` steps, or until told to stop."""
@@ -62,20 +45,16 @@ class Chains:
 
     def _record(self) -> None:
         """Derive every variable for the next chunk of draws."""
-        draws = min(self._waiting, self._chunk)
-        found = _joined([runner.hand_over(draws) for runner in self.runners], axis=0)
-        values = [found.pop(value.name) for value in self.model.value_vars]
-        derived = self._derive(*(value.reshape(-1, *value.shape[2:]) for value in values))
-        self._stretches["sample_stats"].append(found)
-        self._stretches["posterior"].append({
-            variable.name: _by_chain(value, variable.ndim, values[0].shape[:2])
-            for variable, value in zip(self.stored, derived, strict=True)
-        })  # fmt: skip
+        draws = min(self._waiting, self._derivation.chunk)
+        found = joined([runner.hand_over(draws) for runner in self.runners], axis=0)
+        values = {value.name: found.pop(value.name) for value in self.model.value_vars}
+        self._variables.append(self._derivation.variables(values))
+        self._statistics.append(found)
         self._recorded += draws
 
     def _record_during(self, sampling: list[Future]) -> None:
         while wait(sampling, timeout=0.02).not_done:
-            if self._waiting >= self._chunk:
+            if self._waiting >= self._derivation.chunk:
                 self._record()
 
     def run(self, draws: int, thin: int, show: Callable[[int, int], None]) -> None:
@@ -106,37 +85,7 @@ class Chains:
         """Return the groups that `pm.sample` would; chains that were cut short set the length."""
         while self._waiting:
             self._record()
-        timing, datasets = {"sampling_time": self.seconds, "tuning_steps": self.tune}, {}
-        for group, stretches in self._stretches.items():
-            stretches[:] = [_joined(stretches, axis=1)]
-            datasets[group] = self._dataset(stretches[0], ("chain", "draw")).assign_attrs(timing)
-        return datasets | {
-            "observed_data": self._dataset(find_observations(self.model)),
-            "constant_data": self._dataset(find_constants(self.model)),
-        }
-
-    def _dataset(self, arrays: dict[str, np.ndarray], leading: Sequence[str] = ()) -> xr.Dataset:
-        variables = {}
-        for name, values in arrays.items():
-            unnamed = [f"{name}_dim_{axis}" for axis in range(np.ndim(values) - len(leading))]
-            dims = self.model.named_vars_to_dims.get(name) or unnamed
-            variables[name] = (*leading, *dims), values
-        dataset, labels = xr.Dataset(variables), self.model.coords
-        coords = {
-            dim: np.array(labels.get(dim, range(size))) for dim, size in dataset.sizes.items()
-        }
-        return dataset.assign_coords(coords).assign_attrs(
-            created_at=datetime.now(UTC).isoformat(),
-            inference_library="pymc",
-            inference_library_version=pm.__version__,
-        )
-
-
-def _by_chain(values: np.ndarray, core_axes: int, shape: tuple[int, ...]) -> np.ndarray:
-    """Split the draws' axis by chain; a constant, which has none, is repeated."""
-    core = values.shape[values.ndim - core_axes :]
-    return np.broadcast_to(values, (shape[0] * shape[1], *core)).reshape(*shape, *core)
-
-
-def _joined(parts: list[Draws], axis: int) -> Draws:
-    return {name: np.concatenate([part[name] for part in parts], axis) for name in parts[0]}
+        for stretches in (self._variables, self._statistics):
+            stretches[:] = [joined(stretches, axis=1)]
+        timing = {"sampling_time": self.seconds, "tuning_steps": self.tune}
+        return self._derivation.groups(self._variables[0], self._statistics[0], timing)

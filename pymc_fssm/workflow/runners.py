@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 import pymc as pm
 from pymc.step_methods import STEP_METHODS
+from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Array, Json
 from pymc_fssm.kernels.abreast import ChainsAbreast
@@ -14,11 +15,15 @@ from pymc_fssm.steps.block import NORMALS, find
 from pymc_fssm.steps.joint import RATES, JointLaplaceStep
 from pymc_fssm.steps.starts import fresh_start
 from pymc_fssm.steps.workspace import Point
+from pymc_fssm.workflow.derivation import Draws
 
 # Fewer chains run in as many lanes, which costs no more and spares compiling another width.
 LANES = 4
 
-Draws = dict[str, np.ndarray]  # by name, (chain, draw, ...)
+
+def has_own_step(rv: TensorVariable) -> bool:
+    """Say whether a builder gave this variable to one of the package's steps."""
+    return bool((mark := find(rv)) and mark.step)
 
 
 def own_steps(model: pm.Model) -> dict[type[OwnVariablesStep], list] | None:

@@ -4,8 +4,10 @@ import json
 import math
 import os
 import threading
+import time
 import warnings
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from typing import Literal
 
 import numpy as np
@@ -15,7 +17,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_fssm._compat import Result, from_groups, groups, nuts_options
-from pymc_fssm.arrays import Seed, TableLike
+from pymc_fssm.arrays import Json, Seed, TableLike
 from pymc_fssm.data.errors import MOST_RESULT_BYTES, DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
@@ -23,8 +25,9 @@ from pymc_fssm.results.convergence import LARGEST_R_HAT, Convergence, diagnose
 from pymc_fssm.results.rounding import rounded
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow.chains import Chains
+from pymc_fssm.workflow.flat import FlatModel
 from pymc_fssm.workflow.progress import progress_bar
-from pymc_fssm.workflow.runners import own_steps
+from pymc_fssm.workflow.runners import has_own_step, own_steps
 
 WANTED_ESS, AUTO_THINNING = 1000, 2  # by draws="auto"
 FIRST_DRAWS, MOST_DRAWS, MOST_NUTS_DRAWS = 1560, 16_000, 8000  # the first is over all chains
@@ -180,22 +183,38 @@ def _sample_alone(model: pm.Model, run: _Run) -> tuple[Groups, str, bool]:
             draws = min(math.ceil(draws * min(1.05 * lack**1.3, 3)), run.most_draws)
 
 
+def _nuts_draws(model: pm.Model, run: _Run) -> Groups:
+    """Sample once, where NUTS takes some variables or all of them."""
+    with _BUILDING, pytensor.config.change_flags(mode="FAST_COMPILE"):
+        flat = None if any(map(has_own_step, model.free_RVs)) else FlatModel(model, run.chains)
+    seed, shown = int(run.rng.integers(2**30)), run.progressbar
+    settings: Json = {
+        "draws": run.draws,
+        "tune": run.tune,
+        "chains": run.chains,
+        "cores": run.cores,
+    }
+    if run.target_accept is not None:
+        settings["target_accept"] = run.target_accept
+    if flat and find_spec("nutpie") and pytensor.config.mode != "FAST_COMPILE" and run.tune:
+        import nutpie
+
+        compiled, started = flat.for_nutpie(), time.perf_counter()
+        sampled = groups(
+            nutpie.sample(compiled, seed=seed, save_warmup=False, progress_bar=shown, **settings)
+        )
+        timing = {"sampling_time": time.perf_counter() - started, "tuning_steps": run.tune}
+        sampled["posterior"].attrs |= timing
+    else:
+        settings |= {"random_seed": seed, "progressbar": shown, "quiet": not shown}
+        settings |= {"model": flat.model, **nuts_options()} if flat else {"model": model}
+        sampled = groups(pm.sample(compute_convergence_checks=False, **settings))
+    return flat.groups(sampled) if flat else sampled
+
+
 def _sample_with_nuts(model: pm.Model, run: _Run) -> tuple[Groups, str, bool]:
-    """Sample through PyMC, which cannot go on from where it stopped; returns as `_sample_alone`."""
-    result = pm.sample(
-        run.draws,
-        tune=run.tune,
-        chains=run.chains,
-        cores=run.cores,
-        random_seed=run.rng.spawn(1)[0],
-        progressbar=run.progressbar,
-        quiet=not run.progressbar,
-        compute_convergence_checks=False,
-        model=model,
-        **nuts_options(),
-        **({} if run.target_accept is None else {"target_accept": run.target_accept}),
-    )
-    datasets = groups(result)
+    """Sample by NUTS, which cannot go on from where it stopped; returns as `_sample_alone`."""
+    datasets = _nuts_draws(model, run)
     if (check := _check(datasets)) is None:
         return datasets, _UNCHECKED, False
     whole = run.is_whole(datasets, run.draws)

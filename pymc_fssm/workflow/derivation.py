@@ -1,0 +1,82 @@
+"""From draws of a model's value variables to the groups that `pm.sample` would return."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import xarray as xr
+from pymc.backends.arviz import find_constants, find_observations
+from pytensor.graph.replace import vectorize_graph
+
+from pymc_fssm.arrays import Json
+
+# NumPy does the work on whole arrays, and compiling the graph would take longer than the fit.
+UNCOMPILED = pytensor.compile.Mode("py", None)
+_CHUNK_CELLS = 30_000  # draws times periods in one evaluation, which bounds its memory
+
+Draws = dict[str, np.ndarray]  # by name, (chain, draw, ...)
+
+
+def joined(parts: Sequence[Draws], axis: int) -> Draws:
+    """Put draws together along the chains (axis 0) or the draws (axis 1)."""
+    return {name: np.concatenate([part[name] for part in parts], axis) for name in parts[0]}
+
+
+class Derivation:
+    """Evaluates the model's own graph for `chunk` draws of so many chains at once."""
+
+    def __init__(self, model: pm.Model, chains: int) -> None:
+        self.model, self.stored = model, [*model.free_RVs, *model.deterministics]
+        batches = {
+            value: pt.tensor(dtype=value.dtype, shape=(None, *value.type.shape))
+            for value in model.value_vars
+        }
+        outputs = vectorize_graph(model.replace_rvs_by_values(self.stored), batches)
+        self._function = pytensor.function(
+            list(batches.values()), outputs, mode=UNCOMPILED, on_unused_input="ignore"
+        )
+        periods = max(map(len, filter(None, model.coords.values())))
+        self.chunk = max(_CHUNK_CELLS // (chains * periods), 1)
+
+    def variables(self, values: Draws) -> Draws:
+        """Return every variable, given the values as PyMC samples them."""
+        inputs = [values[value.name] for value in self.model.value_vars]
+        derived = self._function(*(own.reshape(-1, *own.shape[2:]) for own in inputs))
+        return {
+            variable.name: _by_chain(own, variable.ndim, inputs[0].shape[:2])
+            for variable, own in zip(self.stored, derived, strict=True)
+        }
+
+    def groups(self, posterior: Draws, statistics: Draws, timing: Json) -> dict[str, xr.Dataset]:
+        """Label the variables and the sampler's statistics, and add the model's data."""
+        return {
+            "posterior": self._dataset(posterior, ("chain", "draw")).assign_attrs(timing),
+            "sample_stats": self._dataset(statistics, ("chain", "draw")).assign_attrs(timing),
+            "observed_data": self._dataset(find_observations(self.model)),
+            "constant_data": self._dataset(find_constants(self.model)),
+        }
+
+    def _dataset(self, arrays: dict[str, np.ndarray], leading: Sequence[str] = ()) -> xr.Dataset:
+        variables = {}
+        for name, values in arrays.items():
+            unnamed = [f"{name}_dim_{axis}" for axis in range(np.ndim(values) - len(leading))]
+            dims = self.model.named_vars_to_dims.get(name) or unnamed
+            variables[name] = (*leading, *dims), values
+        dataset, labels = xr.Dataset(variables), self.model.coords
+        coords = {
+            dim: np.array(labels.get(dim, range(size))) for dim, size in dataset.sizes.items()
+        }
+        return dataset.assign_coords(coords).assign_attrs(
+            created_at=datetime.now(UTC).isoformat(),
+            inference_library="pymc",
+            inference_library_version=pm.__version__,
+        )
+
+
+def _by_chain(values: np.ndarray, core_axes: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Split the draws' axis by chain; a constant, which has none, is repeated."""
+    core = values.shape[values.ndim - core_axes :]
+    return np.broadcast_to(values, (shape[0] * shape[1], *core)).reshape(*shape, *core)

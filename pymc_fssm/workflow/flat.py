@@ -1,0 +1,108 @@
+"""A model's density in a form that NUTS compiles once for all tables of a shape.
+
+PyTensor keeps compiled graphs on disk, under a key that includes their constants, and a model's
+constants come from its table. Here they become data. The derived variables are left out, since
+computing them afterwards is quicker than compiling them.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pymc as pm
+import pytensor
+import xarray as xr
+from pytensor.compile import SharedVariable
+from pytensor.graph import graph_replace, rewrite_graph
+from pytensor.graph.basic import equal_computations
+from pytensor.graph.traversal import graph_inputs
+from pytensor.tensor import TensorConstant, TensorVariable, constant
+
+from pymc_fssm.arrays import Tensor
+from pymc_fssm.workflow.derivation import Derivation, joined
+
+if TYPE_CHECKING:
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+_COMPILED: "deque[tuple[FlatModel, CompiledPyMCModel]]" = deque(maxlen=6)
+
+
+def _comes_from_table(value: np.ndarray) -> bool:
+    """Guess it. A wrong guess costs time alone, and rewrites look for numbers like 0, 2 and 1/2."""
+    if value.dtype.kind != "f":
+        return False
+    finite = value[np.isfinite(value)]
+    return bool((4 * finite % 1).any())
+
+
+def _split(vector: Tensor, likes: Sequence[np.ndarray]) -> list[Tensor]:
+    """Cut the last axis of `vector` into arrays with the shapes of `likes`."""
+    ends = np.cumsum([0, *(like.size for like in likes)]).tolist()
+    leading = vector.shape[:-1] if vector.ndim > 1 else ()
+    return [
+        vector[..., first:last].reshape((*leading, *like.shape))
+        for like, (first, last) in zip(likes, pairwise(ends), strict=True)
+    ]
+
+
+def _worked_out(density: TensorVariable) -> TensorVariable:
+    """Replace all that depends on the table alone by constants."""
+    shared = [v for v in graph_inputs([density]) if isinstance(v, SharedVariable)]
+    density = graph_replace(density, {v: constant(v.get_value()) for v in shared})
+    return rewrite_graph(density, include=("canonicalize", "stabilize"))
+
+
+class FlatModel:
+    """`model` has one vector, the distance of the `original`'s values from their initial point."""
+
+    def __init__(self, original: pm.Model, chains: int) -> None:
+        point, density = original.initial_point(random_seed=0), _worked_out(original.logp())
+        self.starts = {value.name: point[value.name] for value in original.value_vars}
+        self.derivation, starts = Derivation(original, chains), list(self.starts.values())
+        constants = [
+            v
+            for v in graph_inputs([density])
+            if isinstance(v, TensorConstant) and _comes_from_table(np.asarray(v.data))
+        ]
+        # In one vector, since nutpie takes a second to compile each shared variable.
+        arrays = [*starts, *(np.asarray(v.data) for v in constants)]
+        self.numbers = pytensor.shared(np.concatenate([a.ravel() for a in arrays]), "numbers")
+        parts = _split(self.numbers, arrays)
+        with pm.Model(model=None) as self.model:
+            self.distance = pm.Flat("distance", shape=sum(start.size for start in starts))
+            for i, own in enumerate(_split(self.distance, starts)):
+                parts[i] = parts[i] + own
+            replacements = {
+                old: new.astype(old.dtype)
+                for old, new in zip([*original.value_vars, *constants], parts, strict=True)
+            }
+            density = graph_replace(density, replacements, strict=False)
+            self.density = pm.Potential("density", density)
+
+    def _differs_only_in_numbers(self, other: "FlatModel") -> bool:
+        inputs = ([own.numbers, own.distance] for own in (self, other))
+        return equal_computations([self.density], [other.density], *inputs)
+
+    def for_nutpie(self) -> "CompiledPyMCModel":
+        """Compile the model, unless its like was compiled lately; even a cached graph is slow."""
+        import nutpie
+
+        for other, compiled in list(_COMPILED):
+            if self._differs_only_in_numbers(other):
+                return compiled.with_data(numbers=self.numbers.get_value())
+        compiled = nutpie.compile_pymc_model(self.model)
+        _COMPILED.append((self, compiled))
+        return compiled
+
+    def groups(self, sampled: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+        """Turn the groups that were sampled from `model` into the original's."""
+        distance, parts = sampled["posterior"]["distance"].to_numpy(), []
+        starts = list(self.starts.values())
+        for first in range(0, distance.shape[1], self.derivation.chunk):
+            own = _split(distance[:, first : first + self.derivation.chunk], starts)
+            values = dict(zip(self.starts, map(np.add, starts, own), strict=True))
+            parts.append(self.derivation.variables(values))
+        found = self.derivation.groups(joined(parts, axis=1), {}, sampled["posterior"].attrs)
+        return found | {"sample_stats": sampled["sample_stats"]}
