@@ -8,6 +8,7 @@ from scipy.special import softmax
 import pymc_fssm as fs
 from examples.common import show, start
 from pymc_fssm.data.simulate import hiraki
+from pymc_fssm.workflow.chains import Chains
 
 REPLICATIONS, PERIODS, AHEAD, KEPT, THIN = 300, 30, 5, 99, 3
 X = np.arange(1, 5) / 5
@@ -44,14 +45,43 @@ def ranks():
                 draws.append(summaries(point["mu"], phi, *variances, point["state"]))
         found.append((np.array(draws) < summaries(*truth)).sum(axis=0))
     names = [f"{name}[{j}]" for name in ("mu", "phi", "sigma") for j in range(4)]
+    show_uniformity([*names, "nu", "gini", "gini, no data"], found)
+
+
+def show_uniformity(names, found):
     rows = [
         {"quantity": name, "p": stats.chisquare(np.bincount(rank // 10, minlength=10)).pvalue}
         | {"90% coverage": np.mean((rank >= 5) & (rank < 95))}
-        for name, rank in zip(
-            [*names, "nu", "gini", "gini, no data"], np.transpose(found), strict=True
-        )
+        for name, rank in zip(names, np.transpose(found), strict=True)
     ]
-    show(f"Uniformity of ranks over {REPLICATIONS} replications", rows, 2)
+    show(f"Uniformity of ranks over {len(found)} replications", rows, 2)
+
+
+def table_ranks():
+    """Do the same for the default model of a published table, through the chains of `fit`.
+
+    The basis and the priors are those chosen for the demo's last years, and then stay fixed.
+    """
+    table = fs.LorenzData.from_cumulative(fs.example_data()[0].to_frame()[-20:])
+    with pm.Model() as model:
+        fs.fssm_lorenz(table)
+    watched = {
+        "mu": (0,), "phi": (1,), "sigma": (0,), "nu": (), "shocks": (5,), "gini": (3,),
+        "basis_departure": (3, 1), "curve": (15, 1), "state": (10, 0),
+    }  # fmt: skip
+    *truths, tables = pm.draw([model[name] for name in [*watched, "y"]], REPLICATIONS, 1)
+    found = []
+    for replication, y in enumerate(tables):
+        y[10], y[15, 1] = np.nan, np.nan
+        pm.set_data({"y_data": y}, model=model)
+        chains = Chains(model, 3, 300, 1, np.random.default_rng(replication))
+        chains.run(KEPT // 3, 2 * THIN, lambda done, wanted: None)
+        posterior = chains.groups()["posterior"]
+        found.append([
+            (posterior[name].to_numpy()[:, :, *cell] < truth[replication][cell]).sum()
+            for (name, cell), truth in zip(watched.items(), truths, strict=True)
+        ])  # fmt: skip
+    show_uniformity([f"{name}{list(cell)}" for name, cell in watched.items()], found)
 
 
 def forecasts():
@@ -75,6 +105,6 @@ def forecasts():
 
 
 if __name__ == "__main__":
-    PARTS = {"ranks": ranks, "forecasts": forecasts}
+    PARTS = {"ranks": ranks, "table": table_ranks, "forecasts": forecasts}
     for part in start(__doc__, PARTS):
         PARTS[part]()

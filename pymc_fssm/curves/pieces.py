@@ -102,7 +102,9 @@ class Pieces:
 
     def complete(self, points: Array, offsets: Array) -> Array:
         """Return the coefficients (M, C) of curves through `points` (M, K)."""
-        return kernels.coefficients(np.array(points), np.array(offsets), self.plan)
+        # numba compiles again for each layout, and for arrays that are read-only.
+        points, offsets = np.array(points, order="C"), np.array(offsets, order="C")
+        return kernels.coefficients(points, offsets, self.plan)
 
     def _summaries(self, coefficients: Array, p: Array, with_gini: bool) -> Array:
         rows = np.ascontiguousarray(coefficients).reshape(-1, coefficients.shape[-1])

@@ -99,9 +99,10 @@ def fill_mean(dynamics: Dynamics, parameters: Array, mean: Array) -> None:
 def fill_precision(
     parameters: Array, weight: Array, diagonal: Array, lower: Array, size: Size
 ) -> float:
-    """Write the precision's blocks [t, t] and [t, t - 1], (T, D, D), for innovations of `weight`.
+    """Write the diagonals (T, D, 1) of the precision's blocks [t, t] and [t, t - 1].
 
-    Returns the parameters' part of half its log determinant.
+    The innovations have relative precision `weight` (T, D). Returns the parameters' part of half
+    the log determinant.
     """
     periods, log_root = weight.shape[0], 0.0
     for j in range(len(size)):
@@ -109,10 +110,10 @@ def fill_precision(
         unit, following = 1.0 / (scale * scale), 0.0
         for t in range(periods - 1, -1, -1):
             own = unit * weight[t, j]
-            diagonal[t, j, j] = own + persistence * persistence * following
-            lower[t, j, j] = -persistence * own
+            diagonal[t, j, 0] = own + persistence * persistence * following
+            lower[t, j, 0] = -persistence * own
             following = own
-        diagonal[0, j, j] += following * (start_factor(persistence) - 1.0)
+        diagonal[0, j, 0] += following * (start_factor(persistence) - 1.0)
         log_root += 0.5 * math.log(start_factor(persistence)) - periods * math.log(scale)
     return log_root
 

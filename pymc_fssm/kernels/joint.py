@@ -197,10 +197,10 @@ def sweep(
     number, log_steps = number_type(width), tuning.log_steps
     # In lanes: the frame of the latest proposal, the chains' own values, and work space.
     paths = np.empty((12, periods, components), number)
-    blocks = np.empty((3 * periods, components, components), number)
+    priors = np.empty((2 * periods, components, components if len(coupled) else 1), number)
+    root = np.empty((periods, components, components), number)
     tables = np.empty((2, rows, components), number)
-    diagonal, lower, root = blocks[:periods], blocks[periods : 2 * periods], blocks[2 * periods :]
-    frame = Frame(tables[0], paths[0], diagonal, lower, root, paths[1], paths[2])
+    frame = Frame(tables[0], paths[0], priors[:periods], priors[periods:], root, paths[1], paths[2])
     path, centre, white, innovation_weight = paths[3], paths[4], paths[5], paths[6]
     gradient, curvature, position, momentum = paths[7], paths[8], paths[9], paths[10]
     reference, pull = paths[11], tables[1, :1]

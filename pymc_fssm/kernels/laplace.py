@@ -27,8 +27,10 @@ class Frame(NamedTuple):
 
     parameters: Array  # (R, D)
     mean: Array  # (T, D), the prior's
-    diagonal: Array  # (T, D, D), blocks [t, t] of the prior precision
-    lower: Array  # (T, D, D), blocks [t, t - 1] of the prior precision
+    # Blocks [t, t] and [t, t - 1] of the prior precision: (T, D, D) if the components are coupled,
+    # or else their diagonals alone, as (T, D, 1).
+    diagonal: Array
+    lower: Array
     root: Array  # (T, D, D), the inverses of C's diagonal blocks
     centre: Array  # (T, D)
     path: Array  # (T, D)
@@ -38,6 +40,11 @@ class Frame(NamedTuple):
 def _columns(row: int, size: Size, coupled: Size) -> range:
     """Return where a row of a prior block can be non-zero."""
     return range(len(size)) if len(coupled) else range(row, row + 1)
+
+
+@inlined
+def _entry(blocks: Array, t: int, row: int, column: int, coupled: Size) -> float:
+    return blocks[t, row, column if len(coupled) else 0]
 
 
 @routine
@@ -99,11 +106,12 @@ def score(
         for i in range(components):
             pull = 0.0
             for k in _columns(i, size, coupled):
-                pull += diagonal[t, i, k] * (path[t, k] - mean[t, k])
+                pull += _entry(diagonal, t, i, k, coupled) * (path[t, k] - mean[t, k])
                 if t > 0:
-                    pull += lower[t, i, k] * (path[t - 1, k] - mean[t - 1, k])
+                    pull += _entry(lower, t, i, k, coupled) * (path[t - 1, k] - mean[t - 1, k])
                 if t + 1 < periods:
-                    pull += lower[t + 1, k, i] * (path[t + 1, k] - mean[t + 1, k])
+                    following = path[t + 1, k] - mean[t + 1, k]
+                    pull += _entry(lower, t + 1, k, i, coupled) * following
             prior += pull * (path[t, i] - mean[t, i])
             gradient[t, i] = -pull - precision * own[i + 1] * (fitted[i + 1] - squares)
     return residual, prior
@@ -125,11 +133,12 @@ def _fill_block(
         if k == i:
             curvature[t, i] = entry
         if k == i or len(coupled):
-            entry += frame.diagonal[t, i, k]
+            entry += _entry(frame.diagonal, t, i, k, coupled)
         if t > 0:
             for a in _columns(i, size, coupled):
                 for b in _columns(k, size, coupled):
-                    entry -= frame.lower[t, i, a] * frame.lower[t, k, b] * covariance[a, b]
+                    link = _entry(frame.lower, t, i, a, coupled) * covariance[a, b]
+                    entry -= link * _entry(frame.lower, t, k, b, coupled)
         block[i, k] = entry
     if len(left) > 1:
         _fill_block(
@@ -215,7 +224,7 @@ def solve_forward(frame: Frame, vector: Array, size: Size, coupled: Size) -> Non
         for i in range(components):
             right[i] = vector[t, i]
             for k in _columns(i, size, coupled):
-                right[i] -= lower[t, i, k] * carried[k]
+                right[i] -= _entry(lower, t, i, k, coupled) * carried[k]
         for i in range(components):
             total = 0.0
             for k in range(components):
@@ -249,7 +258,7 @@ def solve_backward(frame: Frame, vector: Array, out: Array, size: Size, coupled:
             out[t, i] = frame.centre[t, i] + step[i]
             carried[i] = 0.0
             for k in _columns(i, size, coupled):
-                carried[i] += lower[t, k, i] * step[k]
+                carried[i] += _entry(lower, t, k, i, coupled) * step[k]
 
 
 @routine
@@ -266,7 +275,8 @@ def whiten(frame: Frame, out: Array, size: Size, coupled: Size) -> None:
             for i in range(components):
                 total = 0.0
                 for k in _columns(i, size, coupled):
-                    total += frame.lower[t + 1, k, i] * (path[t + 1, k] - centre[t + 1, k])
+                    following = path[t + 1, k] - centre[t + 1, k]
+                    total += _entry(frame.lower, t + 1, k, i, coupled) * following
                 for k in range(i, components):
                     out[t, k] += root[t, k, i] * total
 

@@ -3,26 +3,37 @@
 ArviZ gives the same figures one quantity at a time, which takes longer than the sampling.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft, special
 
 from pymc_fssm.arrays import Array
 
+_BLOCK_CELLS = 64_000  # draws times quantities, which then stay in the processor's cache
 
-def _normal_scores(draws: Array) -> Array:
-    """Replace draws (P, chain, draw) by the normal quantiles of their ranks within each of P."""
-    flat = draws.reshape(len(draws), -1)
-    count, order = flat.shape[1], flat.argsort(axis=1)
+
+@lru_cache(4)
+def _quantiles(count: int) -> Array:
+    """Return the normal scores of the places 0, 1/2, 1, ... among so many draws."""
+    return special.ndtri((np.arange(2 * count - 1) / 2 + 0.625) / (count + 0.25))
+
+
+def _normal_scores(draws: Array) -> tuple[Array, Array]:
+    """Return the normal quantiles of the ranks of draws (P, chain, draw), and the medians (P,)."""
+    flat, count = draws.ravel(), draws[0].size
+    order = flat.reshape(-1, count).argsort(axis=1) + np.arange(0, flat.size, count)[:, None]
+    ordered, scores = flat.take(order), np.empty_like(flat)
+    begins = np.ones(order.shape, bool)
+    begins[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    scores[order] = _quantiles(count)[::2]
     # A chain that stays put repeats its values. Ties share their middle place.
-    begins = np.ones(flat.shape, bool)
-    begins[:, 1:] = np.diff(np.take_along_axis(flat, order, 1)) != 0
-    firsts = np.flatnonzero(begins)
-    lengths = np.diff(firsts, append=flat.size)
-    half_places = np.repeat(2 * (firsts % count) + lengths - 1, lengths).reshape(flat.shape)
-    quantiles = special.ndtri((np.arange(2 * count - 1) / 2 + 0.625) / (count + 0.25))
-    scores = np.empty_like(flat)
-    np.put_along_axis(scores, order, quantiles[half_places], 1)
-    return scores.reshape(draws.shape)
+    tied = np.flatnonzero(~(begins.ravel() & np.append(begins.ravel()[1:], True)))
+    firsts = np.flatnonzero(begins.ravel()[tied])
+    lengths = np.diff(firsts, append=len(tied))
+    half_places = np.repeat(2 * (tied[firsts] % count) + lengths - 1, lengths)
+    scores[order.ravel()[tied]] = _quantiles(count)[half_places]
+    return scores.reshape(draws.shape), (ordered[:, count // 2 - 1] + ordered[:, count // 2]) / 2
 
 
 def _variances(draws: Array) -> tuple[Array, Array]:
@@ -48,12 +59,19 @@ def _effective_size(draws: Array) -> Array:
     return chains * length / np.maximum(time, 1 / np.log10(chains * length))
 
 
-def r_hat_and_ess(draws: Array) -> tuple[Array, Array]:
-    """Return R-hat and the bulk effective sample size, each (P,), of draws (chain, draw, P)."""
+def _of_block(draws: Array) -> tuple[Array, Array]:
     half = draws.shape[1] // 2
     split = np.concatenate([draws[:, :half], draws[:, -half:]]).transpose(2, 0, 1).copy()
-    bulk = _normal_scores(split)
-    tails = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
+    bulk, median = _normal_scores(split)
+    tails, _ = _normal_scores(np.abs(split - median[:, None, None]))
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = [total / within for within, total in map(_variances, (bulk, tails))]
         return np.sqrt(np.fmax(*ratios)), _effective_size(bulk)
+
+
+def r_hat_and_ess(draws: Array) -> tuple[Array, Array]:
+    """Return R-hat and the bulk effective sample size, each (P,), of draws (chain, draw, P)."""
+    size = max(_BLOCK_CELLS // (draws.shape[0] * draws.shape[1]), 1)
+    firsts = range(0, draws.shape[2], size)
+    r_hat, ess = np.hstack([_of_block(draws[..., first : first + size]) for first in firsts])
+    return r_hat, ess

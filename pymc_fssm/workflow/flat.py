@@ -81,7 +81,8 @@ class FlatModel:
             density = graph_replace(density, replacements, strict=False)
             self.density = pm.Potential("density", density)
 
-    def _differs_only_in_numbers(self, other: "FlatModel") -> bool:
+    def differs_only_in_numbers(self, other: "FlatModel") -> bool:
+        """Say whether the `other`'s graph, given this one's `numbers`, is this density."""
         inputs = ([own.numbers, own.distance] for own in (self, other))
         return equal_computations([self.density], [other.density], *inputs)
 
@@ -90,7 +91,7 @@ class FlatModel:
         import nutpie
 
         for other, compiled in list(_COMPILED):
-            if self._differs_only_in_numbers(other):
+            if self.differs_only_in_numbers(other):
                 return compiled.with_data(numbers=self.numbers.get_value())
         compiled = nutpie.compile_pymc_model(self.model)
         _COMPILED.append((self, compiled))

@@ -173,13 +173,13 @@ def _sample_alone(model: pm.Model, run: _Run) -> tuple[Groups, str, bool]:
             if (check := _check(datasets)) is None:
                 return datasets, _UNCHECKED, False
             whole = run.is_whole(datasets, draws)
-            if draws >= run.most_draws or not whole:
-                return datasets, check.problem, whole
             # R-hat exceeds 1 by about the reciprocal of the length.
             r_hat, ess = check.table["r_hat"].max(), check.table["ess"].min()
             lack = max(WANTED_ESS / ess, (r_hat - 1) / (LARGEST_R_HAT - 1))
-            if not lack > 1:
-                return datasets, check.problem, whole
+            if not (lack > 1 and whole and draws < run.most_draws):
+                short = f"The smallest ESS is {ess:.0f}, and {WANTED_ESS:,} were wanted."
+                is_short = run.most_draws > run.draws and whole and lack > 1
+                return datasets, check.problem or (short if is_short else ""), whole
             draws = min(math.ceil(draws * min(1.05 * lack**1.3, 3)), run.most_draws)
 
 

@@ -32,7 +32,8 @@ def test_map_and_its_jacobian_match_a_dense_cholesky(coupled):
     lower, gaps = rng.normal(size=(PERIODS, 3, 3)) * pattern, rng.normal(size=(PERIODS, 4, 4))
     mean, centre, path = rng.normal(size=(3, PERIODS, 3))
     gram = gaps.mT @ gaps
-    frame = laplace.Frame(None, mean, diagonal, lower, np.zeros_like(lower), centre, path)
+    held = [own if coupled else own.sum(axis=2, keepdims=True) for own in (diagonal, lower)]
+    frame = laplace.Frame(None, mean, *held, np.zeros_like(lower), centre, path)
 
     def residuals(states):
         return (gaps @ softmax(np.pad(states, ((0, 0), (1, 0))), axis=1)[..., None]).ravel()

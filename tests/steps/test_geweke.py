@@ -5,8 +5,11 @@ import pymc as pm
 import pytest
 
 import pymc_fssm as fs
+from pymc_fssm.kernels.abreast import ChainsAbreast
 from pymc_fssm.kernels.autoregression import SCALE
+from pymc_fssm.kernels.joint import States
 from pymc_fssm.steps.mixture import MixtureGibbsStep
+from pymc_fssm.workflow.runners import LANES
 from tests.helpers import Z_LIMIT, X, small
 from tests.steps.geweke import BASIS, PERIODS, PRIORS, weights, worst_score
 
@@ -46,6 +49,30 @@ def fssm_score(make_steps, options, **kwargs):
 @pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)
 def test_joint_step(options):
     assert fssm_score(lambda: [fs.JointLaplaceStep(sweeps=3)], options) < Z_LIMIT
+
+
+class LastLane(fs.JointLaplaceStep):
+    """The last of the four chains that `fit` runs; the data follow it, and not the others."""
+
+    def start(self, workspace, point):
+        workspace.read(point)
+        states = States(*(np.stack([field] * LANES) for field in workspace.states))
+        self.chains = ChainsAbreast(states, workspace.dynamics, "lift" in workspace.names)
+        for sampler in self.chains.samplers:
+            sampler.sweeps, sampler.sweep_range = 3, (3, 3)
+
+    def update(self, workspace, point):
+        self.chains.step(self.tune, workspace.evidence, workspace.dynamics, self.rng)
+        for field, own in zip(workspace.states, self.chains.own_states[-1], strict=True):
+            field[:] = own
+        workspace.write(point, workspace.roles)
+
+
+@pytest.mark.parametrize(
+    "name", ["regression", "walk, heavy tails", pytest.param("var", marks=pytest.mark.slow)]
+)
+def test_joint_step_in_lanes(name):
+    assert fssm_score(lambda: [LastLane()], OPTIONS[name]) < Z_LIMIT
 
 
 @pytest.mark.parametrize(

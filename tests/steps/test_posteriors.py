@@ -10,7 +10,7 @@ import pymc_fssm as fs
 from examples.agreement import disagreement, quantile_scores, stacked
 from examples.common import HERE, reference
 from pymc_fssm._compat import nuts_options
-from tests.helpers import Z_LIMIT, X, sample, small
+from tests.helpers import Z_LIMIT, X, quick_fit, sample, small
 
 NAMES = ["mu", "phi", "sigma", "nu", "gini"]
 
@@ -19,7 +19,10 @@ def reference_score(name, sampler, draws, **settings):
     y, x, _ = reference(name)
     with pm.Model():
         fs.fssm_lorenz(y, x, basis="oracle", priors="paper", sampler=sampler)
-        result = sample(draws, tune=600, **settings)
+        return score_against_reference(name, sample(draws, tune=600, **settings))
+
+
+def score_against_reference(name, result):
     expected = pd.read_csv(HERE / "reference" / f"{name}_posterior.csv")
     kept = np.r_[:7, 7:207:20]
     quantiles, size = (
@@ -35,6 +38,13 @@ def reference_score(name, sampler, draws, **settings):
 @pytest.mark.parametrize(("sampler", "draws"), [("auto", 2000), ("gibbs", 2000)])
 def test_quantiles_match_the_reference(name, sampler, draws):
     assert reference_score(name, sampler, draws) < Z_LIMIT
+
+
+@pytest.mark.parametrize("name", ["sim_k4", "sim_k9"])
+def test_fit_matches_the_reference(name):
+    y, x, _ = reference(name)
+    result = quick_fit(y, x=x, basis="oracle", priors="paper", draws=1000, tune=400, chains=4)
+    assert score_against_reference(name, result) < Z_LIMIT
 
 
 @pytest.mark.compiled
