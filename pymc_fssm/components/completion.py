@@ -50,9 +50,12 @@ class Evaluate(Differentiable, KernelOp):
 
     def rows(self, points: Tensor, offsets: Tensor, *constants: Tensor) -> TensorVariable:
         """Apply the operation to points and offsets with any leading axes that broadcast."""
-        zeros = pt.zeros_like(points[..., :1]) + pt.zeros_like(offsets[..., :1])
-        flat = [(part + zeros).reshape((-1, part.shape[-1])) for part in (points, offsets)]
-        return self(*flat, *constants).reshape((*tuple(zeros.shape)[:-1], -1))
+        leading = tuple((points[..., 0] + offsets[..., 0]).shape)
+        flat = [
+            pt.broadcast_to(part, (*leading, part.shape[-1])).reshape((-1, part.shape[-1]))
+            for part in (points, offsets)
+        ]
+        return self(*flat, *constants).reshape((*leading, -1))
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[number < 2] for number in range(len(node.inputs))]

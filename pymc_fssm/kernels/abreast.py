@@ -9,6 +9,8 @@ from pymc_fssm.kernels.autoregression import Dynamics
 from pymc_fssm.kernels.joint import Evidence, States, Tuning, sweep
 from pymc_fssm.kernels.warmup import JointSampler
 
+LEAST_SWEEPS = 4  # for small problems; fewer than under pm.sample, where a draw costs more
+
 
 class ChainsAbreast:
     """W chains, from `states` with a leading axis. Each learns its own proposals in warm-up.
@@ -20,6 +22,9 @@ class ChainsAbreast:
     def __init__(self, states: States, dynamics: Dynamics, coupled: bool) -> None:
         self.states = states
         self.samplers = [JointSampler(path, dynamics, coupled=coupled) for path in states.path]
+        for sampler in self.samplers:
+            sampler.sweeps = min(sampler.sweeps, LEAST_SWEEPS)
+            sampler.sweep_range = sampler.sweeps, sampler.sweep_range[1]
         tunings = [sampler.tuning for sampler in self.samplers]
         self.tuning = Tuning(*map(np.stack, zip(*tunings, strict=True)))
         # Views, so that what a chain learns or changes is where the kernel looks.

@@ -14,8 +14,8 @@ from pytensor.graph.replace import vectorize_graph
 from pymc_fssm.arrays import Json
 
 # NumPy does the work on whole arrays, and compiling the graph would take longer than the fit.
-UNCOMPILED = pytensor.compile.Mode("py", None)
-_CHUNK_CELLS = 30_000  # draws times periods in one evaluation, which bounds its memory
+UNCOMPILED = pytensor.compile.Mode("py", "merge")
+_CHUNK_CELLS = 8000  # draws times periods in one evaluation, which then stays in the cache
 
 Draws = dict[str, np.ndarray]  # by name, (chain, draw, ...)
 

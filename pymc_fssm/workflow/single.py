@@ -6,6 +6,8 @@ import os
 import threading
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from typing import Literal
@@ -149,6 +151,13 @@ def fit(
     return from_groups(datasets)
 
 
+@contextmanager
+def _uncompiled() -> Iterator[None]:
+    """Have NumPy run the graphs that are made meanwhile; compiling would outlast the fit."""
+    with _BUILDING, pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        yield
+
+
 def _check(datasets: Groups) -> Convergence | None:
     """Diagnose a fit; None if the user interrupts that."""
     try:
@@ -162,8 +171,7 @@ _UNCHECKED = "Interrupted: the draws are kept, unchecked."
 
 def _sample_alone(model: pm.Model, run: _Run) -> tuple[Groups, str, bool]:
     """Sample by the package's steps; return the groups, the problem, and whether it finished."""
-    # The graphs only find the start, and compiling them would take longer than the fit.
-    with _BUILDING, pytensor.config.change_flags(mode="FAST_COMPILE"):
+    with _uncompiled():
         chains = Chains(model, run.chains, run.tune, run.cores or os.cpu_count() or 1, run.rng)
     draws = run.draws
     with progress_bar("Sampling", run.progressbar) as show:
@@ -185,7 +193,7 @@ def _sample_alone(model: pm.Model, run: _Run) -> tuple[Groups, str, bool]:
 
 def _nuts_draws(model: pm.Model, run: _Run) -> Groups:
     """Sample once, where NUTS takes some variables or all of them."""
-    with _BUILDING, pytensor.config.change_flags(mode="FAST_COMPILE"):
+    with _uncompiled():
         flat = None if any(map(has_own_step, model.free_RVs)) else FlatModel(model, run.chains)
     seed, shown = int(run.rng.integers(2**30)), run.progressbar
     settings: Json = {

@@ -11,6 +11,7 @@ from examples.common import rmse
 from pymc_fssm.cli import main
 from pymc_fssm.data.examples import FOLDER
 from pymc_fssm.report import pages
+from pymc_fssm.workflow.runners import JointChains
 
 SHORT = ["--draws", "50", "--tune", "50", "--chains", "2", "--cores", "1", "--quiet"]
 
@@ -87,14 +88,14 @@ def test_a_failed_page_loses_nothing(run, tmp_path, monkeypatch):
 
 def test_an_interrupt_keeps_the_draws_and_the_earlier_result(run, tmp_path, monkeypatch):
     run("fit", "t.csv", "--out", "out", *SHORT)
-    earlier, step, calls = (tmp_path / "out/fit.nc").read_bytes(), fs.JointLaplaceStep.step, count()
+    earlier, step, calls = (tmp_path / "out/fit.nc").read_bytes(), JointChains.step, count()
 
-    def interrupted(self, point):
-        if next(calls) == 180:
+    def interrupted(self, tuning):
+        if next(calls) == 80:
             raise KeyboardInterrupt
-        return step(self, point)
+        return step(self, tuning)
 
-    monkeypatch.setattr(fs.JointLaplaceStep, "step", interrupted)
+    monkeypatch.setattr(JointChains, "step", interrupted)
     assert run("fit", "t.csv", "--out", "out", *SHORT)[0] == 130
     assert (tmp_path / "out/fit.nc").read_bytes() == earlier
     assert fs.load("out/fit.partial.nc").posterior["gini"].shape[:2] == (2, 30)
