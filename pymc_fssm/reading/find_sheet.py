@@ -209,6 +209,9 @@ def _time_column(grid: Grid, name: str | None) -> tuple[int, int] | None:
         return candidates[column][1] and (not years or max(years) - min(years) <= 25 * len(years))
 
     usable = [c for c in candidates if c in named or is_calendar(c)]
+    stamps = {c for c in usable if any(map(words.STAMP.search, headers[c][:2]))}
+    if any(candidates[c][1] for c in usable if c not in stamps):
+        usable = [c for c in usable if c not in stamps]
     if not usable:
         return None
     column = max(

@@ -23,6 +23,7 @@ _POSITION = "|".join(
 )
 _NUMBER = r"(\d{1,3}(?:[.,]\d{1,4})?)"
 _UNIT = "|".join([*UNITS, *_FRACTIONS])
+_POINT, _ABOVE_POINT = rf"p{_NUMBER}", "maior que o|mayor que el|above|over|>|≥"
 # Other languages put the size first: "les 20 % les plus modestes", "10% más ricos".
 _TRANSLATIONS = [
     (
@@ -39,6 +40,11 @@ _TRANSLATIONS = [
     (r"^(?:inférieure?s? (?:à|au)|<) ?d ?1$", "d1"),
     (r"^(?:de |entre )?d ?(\d) (?:à|et|-) d ?(\d)$", r"d\2"),
     (r"^(?:supérieure?s? (?:à|au)|>) ?d ?9$", "d10"),
+    (r"^percentiles (\d+)(?: |-|–| to )(\d+)$", r"\1-\2 percentiles"),
+    (rf"^(?:(?:{_ABOVE_POINT}) ?)?{_POINT} (?:até o|hasta el|up to|à|bis) {_POINT}$", r"p\1p\2"),
+    (rf"^(?:até o|hasta el|up to|below|under|<|≤) ?{_POINT}$", r"p0p\1"),
+    (rf"^(?:{_ABOVE_POINT}) ?{_POINT}$", r"p\1p100"),
+    (r".*?\b(\d\d?)(?:e|de|ste) (\d\d%).?groep.*", r"\1th \2"),
 ]
 _BAND = re.compile(
     rf"(?:between |from )?(?P<p>p)?{_NUMBER}(?P<th>st|nd|rd|th)? ?%? ?(?:p|(?:-|–|to|&|and| ) ?p?)"
@@ -198,6 +204,7 @@ def read_bracket(label: str) -> tuple[float, float] | None:
         len(text) > 100
         or "%" in text
         or re.search(r"percent|\d(?:st|nd|rd|th)\b|\byears?\b|\bage", text)
+        or re.search(r"\bp\d\d?(?![\d,k]| \d|\.\d\d)", text)  # a percentile, and not pesos
     ):
         return None
     amounts = [

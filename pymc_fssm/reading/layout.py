@@ -131,22 +131,26 @@ def _labels(sheet: Sheet, options: ReadOptions) -> tuple[tuple[int, ...], list[s
         rest = (is_numeric(sheet.cells(other)) for other in sheet.others(column))
         if periods and is_numeric(names) and not any(rest):
             continue  # the only numbers are the values
+        if is_numeric(names) and words.VALUE.fullmatch(sheet.name(column)):
+            continue
         sets = find_sets(
             [Line(name, name) for name in names], range(len(names)), sheet.name(column)
         )
         # Of a column of codes and one of words for the same groups, either will do.
-        worth = max(
+        worth: float = max(
             (len(own.members) + own.fineness + (not own.counted) for own in sets), default=0
         )
-        best = max(best, (worth / (1 + bool(words.CODE.search(sheet.name(column)))), -column))
+        worth /= 1 + bool(words.CODE.search(sheet.name(column)))
+        if periods > 1 and is_numeric(names) and 2 * len(names) > len(cells):
+            worth /= _MOST_LABELS  # numbers that seldom repeat are labels only if nothing else is
+        best = max(best, (worth, -column))
     return ((-best[1],), sheet.cells(-best[1])) if best[0] else None
 
 
 def _value_column(sheet: Sheet, labels: tuple[int, ...]) -> int:
     numeric = [c for c in sheet.others(*labels) if is_numeric(sheet.cells(c))]
     varying = [c for c in numeric if sheet.headers[c] and len(set(sheet.cells(c))) > 1] or numeric
-    # Statistical databases call theirs so, beside columns of codes.
-    plain = [c for c in varying if re.fullmatch(r"(obs.)?values?", sheet.name(c), re.IGNORECASE)]
+    plain = [c for c in varying if words.VALUE.fullmatch(sheet.name(c))]
     figures = [
         c
         for c in varying

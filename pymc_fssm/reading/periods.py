@@ -166,7 +166,8 @@ def read_periods(
     footnotes: Collection[str] = (),
 ) -> list[Label]:  # fmt: skip
     """Read the labels of one series; plain numbers, such as 1, 2, 3, count too."""
-    if _YEARS.fullmatch(" ".join(written) + " "):
+    joined = " ".join(written) + " "
+    if len(joined) == 5 * len(written) and _YEARS.fullmatch(joined):  # the usual case, quickly
         return list(map(int, written))
     texts = _in_context(list(written), footnotes)
     labels = _read_alike(texts, place, dates)

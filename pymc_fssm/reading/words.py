@@ -12,6 +12,10 @@ TIME = re.compile(
     r"year|date|time|period|quarter|month|wave|jahr|ann[eé]e|a[nñ]o|時|年$|^t$|^f?yr?$",
     re.IGNORECASE,
 )
+# A date that says when the figures were issued, and not what they are about.
+STAMP = re.compile(r"updat|modif|releas|extract|publi|download|revis|vintage", re.IGNORECASE)
+# What statistical databases call their column of figures, beside columns of codes.
+VALUE = re.compile(r"(?:obs.)?values?", re.IGNORECASE)
 PART_OF_YEAR = {
     "Q": _any_of("quarter|qtr|quartal|trimestre|^q$"),
     "H": _any_of("half|half.year|semester|semestre|halbjahr"),
@@ -34,7 +38,7 @@ MEASURES = {
     ),
     "share": _any_of("shares?|part|anteil|participaci[oó]n|distribution of (?:aggregate|income)"),
     "median": _any_of("medians?|m[eé]diane?|mediana"),
-    "mean": _any_of(r"means?|averages?|avg|moyen\w*|promedio|durchschnitt\w*|平均"),
+    "mean": _any_of(r"means?|averages?|avg|moyen\w*|promedio|durchschnitt\w*|gemiddeld\w*|平均"),
     "count": _any_of("numbers?|counts?|population|sample|n|obs|observations"),
 }
 TOTAL = re.compile(

@@ -136,3 +136,9 @@ def test_numbered_series_are_not_taken_for_groups(tmp_path):
     np.testing.assert_allclose(one.cumulative, CUMULATIVE)
     with pytest.raises(fs.DataError, match="--by"):
         fs.read_shares(tmp_path / "table.csv")
+
+
+def test_two_years_in_one_cell_are_refused(tmp_path):
+    TABLE.rename(index={2017: "2017 2019"}).to_csv(tmp_path / "table.csv")
+    with pytest.raises(fs.DataError, match="2017 2019"):
+        fs.read_shares(tmp_path / "table.csv")

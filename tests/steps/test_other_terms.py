@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 import pytest
 
 import pymc_fssm as fs
-from examples.agreement import disagreement, stacked
+from examples.agreement import disagreement, ess, quantile_scores, stacked
 from tests.helpers import Z_LIMIT, X, sample, small
 from tests.steps.geweke import BASIS, PERIODS, PRIORS, weights, worst_score
 
@@ -92,6 +92,22 @@ def test_the_posterior_is_that_of_nuts(name):
             results[sampler] = sample(2500, tune=600, target_accept=0.95)
     assert "accept_terms" in results["auto"].sample_stats
     assert disagreement(*results.values(), ["gini", "shift", "sigma", "phi", "nu"]) < Z_LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.compiled
+def test_a_hard_constraint_keeps_the_draws_of_nuts_that_meet_it():
+    """NUTS cannot cross a wall, so it samples without one and its draws are sifted."""
+    names, probabilities = ["gini", "sigma", "phi", "nu"], [0.25, 0.5, 0.75]
+    with build("nuts"):
+        result = sample(3000, tune=600, target_accept=0.95)
+    free, states = stacked(result, names), result.posterior["state"].to_numpy()
+    floor = np.median(free[..., 2])
+    with build() as model:
+        pm.Potential("floor", pt.where(model["gini"][2] > floor, 0, -np.inf))
+        found = stacked(sample(2500, initvals={"state": states[0, free[0, :, 2].argmax()]}), names)
+    quantiles = np.quantile(free[free[..., 2] > floor], probabilities, axis=0)
+    assert np.abs(quantile_scores(found, quantiles, probabilities, ess(free) / 2)).max() < Z_LIMIT
 
 
 @pytest.mark.compiled
