@@ -123,6 +123,10 @@ class Fssm(Specification):
     def describes_population(self) -> bool:
         return self.sample_size is not None
 
+    @property
+    def is_left_to_pymc(self) -> bool:
+        return self.sampler == "nuts"  # which serves as an independent check
+
     def basis_curves(self) -> Basis:
         assert self.chosen_basis is not None, "settle chooses it"
         return self.chosen_basis

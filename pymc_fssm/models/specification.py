@@ -111,6 +111,11 @@ class Specification(ABC):
         return False
 
     @property
+    def is_left_to_pymc(self) -> bool:
+        """Whether `fit` must give `pm.sample` the model as it stands, and take no short cut."""
+        return False
+
+    @property
     def target_accept(self) -> float | None:
         """The acceptance rate that NUTS needs, if its own default will not do."""
         return None

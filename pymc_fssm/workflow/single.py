@@ -55,6 +55,7 @@ class _Run:
     progressbar: bool
     target_accept: float | None
     rng: np.random.Generator
+    may_flatten: bool
 
     def is_whole(self, datasets: Groups, draws: int) -> bool:
         """Say whether a run to so many draws was not interrupted."""
@@ -89,7 +90,8 @@ def fit(
     draws : int or "auto", optional
         Per chain. By default 1,000, or 2,000 where NUTS takes part. "auto" samples until every
         R-hat is at most 1.01 and every ESS at least 1,000, or warns at 16,000 draws a chain; where
-        NUTS takes part it doubles the default until the ESS is 400, and stops at 8,000.
+        NUTS takes part it doubles the default until the ESS is 400, and stops at 8,000. The draws
+        of "auto" are rounded to single precision, which makes their file a third of the size.
     tune : int, optional
         Warm-up draws per chain: by default 400, or 600 where NUTS takes part.
     chains, cores, random_seed, progressbar, target_accept
@@ -131,7 +133,8 @@ def fit(
     accept = target_accept or specification.target_accept
     # A stored draw costs more than a step does, in time and on disk.
     thin = AUTO_THINNING if draws == "auto" else 1
-    run = _Run(first, most, thin, tune, chains, cores, progressbar, accept, rng)
+    may_flatten = not (specification.is_left_to_pymc or any(map(has_own_step, built.free_RVs)))
+    run = _Run(first, most, thin, tune, chains, cores, progressbar, accept, rng, may_flatten)
     datasets, problem, whole = (_sample_alone if by_own_steps else _sample_with_nuts)(built, run)
     if problem and whole and most > first:
         problem = f"Sampling stopped at the cap of {most:,} draws a chain. {problem}"
@@ -194,7 +197,7 @@ def _sample_alone(model: pm.Model, run: _Run) -> tuple[Groups, str, bool]:
 def _nuts_draws(model: pm.Model, run: _Run) -> Groups:
     """Sample once, where NUTS takes some variables or all of them."""
     with _uncompiled():
-        flat = None if any(map(has_own_step, model.free_RVs)) else FlatModel(model, run.chains)
+        flat = FlatModel(model, run.chains) if run.may_flatten else None
     seed, shown = int(run.rng.integers(2**30)), run.progressbar
     settings: Json = {
         "draws": run.draws,
@@ -215,7 +218,7 @@ def _nuts_draws(model: pm.Model, run: _Run) -> Groups:
         sampled["posterior"].attrs |= timing
     else:
         settings |= {"random_seed": seed, "progressbar": shown, "quiet": not shown}
-        settings |= {"model": flat.model, **nuts_options()} if flat else {"model": model}
+        settings |= {"model": flat.model if flat else model, **nuts_options()}
         sampled = groups(pm.sample(compute_convergence_checks=False, **settings))
     return flat.groups(sampled) if flat else sampled
 
