@@ -8,6 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
+from threadpoolctl import threadpool_limits
 
 from pymc_fssm.arrays import Array, Json, TableLike, Tensor
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
@@ -38,9 +39,11 @@ class Specification(ABC):
         self, data: "LorenzData | TableLike", x: ArrayLike | None = None, name: str | None = None
     ) -> TensorVariable:
         """Add the model of `data` to the current `pm.Model`, and return its observed variable."""
-        table = self.read_table(contents(data), x)
-        settled, recorder = self.settle(table), Recorder(name, table, data)
-        observed = settled.build(recorder)
+        # BLAS rounds differently on more threads, and a seed would then give other draws.
+        with threadpool_limits(1, "blas"):
+            table = self.read_table(contents(data), x)
+            settled, recorder = self.settle(table), Recorder(name, table, data)
+            observed = settled.build(recorder)
         recorder.describe(settled.to_json())
         return observed
 

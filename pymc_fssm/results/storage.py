@@ -5,6 +5,7 @@ import json
 import os
 from pathlib import Path
 
+import h5netcdf
 import numpy as np
 import xarray as xr
 
@@ -61,10 +62,12 @@ def save(result: Result, path: str | os.PathLike[str]) -> Path:
     datasets = groups(result)
     prefixes(datasets)
     writable_folder(Path(path).parent)
-    tree = xr.DataTree.from_dict({name: _storable(group) for name, group in datasets.items()})
     # HDF5 crashes the process if a write fails, so it writes to memory and Python to the disk.
     image = io.BytesIO()
-    tree.to_netcdf(image, engine="h5netcdf")
+    with h5netcdf.File(image, "w") as file:
+        for name, group in datasets.items():
+            # Not `to_netcdf`, which beside a Dask client asks the cluster for a lock, and fails.
+            _storable(group).dump_to_store(xr.backends.H5NetCDFStore(file.create_group(name)))
     write_bytes(Path(path), image.getvalue())
     return Path(path)
 

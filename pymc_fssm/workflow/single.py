@@ -17,6 +17,7 @@ import pymc as pm
 import pytensor
 import xarray as xr
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from pymc_fssm._compat import Result, from_groups, groups, nuts_options
 from pymc_fssm.arrays import Json, Seed, TableLike
@@ -177,7 +178,7 @@ def _sample_alone(model: pm.Model, run: _Run) -> tuple[Groups, str, bool]:
     with _uncompiled():
         chains = Chains(model, run.chains, run.tune, run.cores or os.cpu_count() or 1, run.rng)
     draws = run.draws
-    with progress_bar("Sampling", run.progressbar) as show:
+    with progress_bar("Sampling", run.progressbar) as show, threadpool_limits(1, "blas"):
         while True:
             chains.run(draws, run.thin, show)
             datasets = chains.groups()

@@ -44,9 +44,10 @@ def test_many_series_agree_across_executors_survive_failures_and_resume(states, 
         n_workers=1, threads_per_worker=2, dashboard_address=None, host="127.0.0.1"
     ) as client:
         on_dask = fs.fit_many(good, executor=client.get_executor(), **SHORT)
+        saved_from_dask = fs.fit_many(good, executor=client, out=tmp_path / "dask", **SHORT)
     resumed = fs.fit_many(good, executor=Unusable(), out=tmp_path / "out", **SHORT)
     assert resumed.skipped == list(good)
-    for other in (on_dask, resumed, fs.fit_many(good, workers=1, **SHORT)):
+    for other in (on_dask, saved_from_dask, resumed, fs.fit_many(good, workers=1, **SHORT)):
         for key in good:
             np.testing.assert_array_equal(
                 other[key].posterior["gini"], first[key].posterior["gini"]
