@@ -167,7 +167,8 @@ def _inverse_wishart_root(
         slopes = pm.Normal(recorder(f"{name}_slopes"), 0, residual[rows] / np.sqrt(scale))
         whitener = pt.set_subtensor(whitener[rows, columns], -slopes)
     axes = np.linalg.eigh(changes.T @ changes)[1][:, ::-1]
-    root = axes @ pt.linalg.solve_triangular(whitener, pt.diag(residual), lower=True)
+    # Not pt.diag: PyTensor 2 takes no two of those for equal, and would compile each table.
+    root = axes @ pt.linalg.solve_triangular(whitener, residual * np.eye(len(axes)), lower=True)
     covariance = recorder.derived(f"{name}_covariance", root @ root.T, "point", "other_point")
     return pt.linalg.cholesky(covariance)
 
