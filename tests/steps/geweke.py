@@ -51,5 +51,37 @@ def worst_score(model, steps, new_data, sweeps=12_000, spoil=None, allowed=None)
     ).max()
 
 
+def worst_restarted_score(model, step, new_data, starts=2500, length=8):
+    """Run many short chains from draws of the prior, and compare their ends with their starts.
+
+    The chains are independent, so this needs no ESS, which is overstated where one long chain
+    rarely visits a region that it is slow to leave.
+    """
+    rng, point, ends, gains = np.random.default_rng(1), model.initial_point(), [], []
+    step.set_rng(rng.spawn(1)[0])
+    fit = model.compile_logp(model["outcome"])
+
+    def advance(point, steps):
+        for _ in range(steps):
+            model["y_data"].set_value(np.where(MISSING, np.nan, new_data(point, rng)))
+            before, (point, _) = fit(point), step.step(point)
+            gains.append(fit(point) - before)
+        return point
+
+    point = advance(step.step(point)[0], 400)
+    step.stop_tuning()
+    prior, cuts = prior_values(model, None, starts), np.cumsum([v.size for v in point.values()])
+    for row in prior:
+        parts = zip(point.items(), np.split(row, cuts[:-1]), strict=True)
+        end = advance({name: part.reshape(like.shape) for (name, like), part in parts}, length)
+        ends.append(np.concatenate([value.ravel() for value in end.values()]))
+    quantiles = np.quantile(prior, [0.15, 0.5, 0.85], axis=0)[:, None]
+    changes = (np.array(ends) < quantiles).astype(float) - (prior < quantiles)
+    # An outcome fits a draw of the posterior as well as it fits the value that it came from.
+    by_chain = np.reshape(gains[-starts * length :], (starts, length)).sum(axis=1)
+    changes = np.column_stack([*changes, by_chain])
+    return np.abs(changes.mean(axis=0) / changes.std(axis=0) * np.sqrt(starts)).max()
+
+
 def weights(point):
     return softmax(np.pad(point["state"], ((0, 0), (1, 0))), axis=1)

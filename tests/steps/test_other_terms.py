@@ -7,8 +7,9 @@ import pytest
 
 import pymc_fssm as fs
 from examples.agreement import disagreement, ess, quantile_scores, stacked
+from pymc_fssm.steps.other_terms import OtherTerms
 from tests.helpers import Z_LIMIT, X, sample, small
-from tests.steps.geweke import BASIS, PERIODS, PRIORS, weights, worst_score
+from tests.steps.geweke import BASIS, PERIODS, PRIORS, weights, worst_restarted_score, worst_score
 
 CEILING = 0.36  # binds about a third of the time under the prior
 
@@ -48,10 +49,7 @@ def new_shares(point, rng):
     return rng.normal(weights(point) @ BASIS(X).T, np.exp(point["nu2_log__"] / 2))
 
 
-@pytest.mark.slow
-@pytest.mark.compiled
-@pytest.mark.parametrize("name", TERMS)
-def test_geweke_with_an_outcome(name):
+def outcome_score(name):
     likelihood, simulate = TERMS[name]
     with build() as model:
         seen = pm.Data("seen", simulate(np.full(PERIODS, 0.35), np.random.default_rng(0)))
@@ -62,8 +60,22 @@ def test_geweke_with_an_outcome(name):
         seen.set_value(simulate(weights(point) @ BASIS.gini, rng).astype(seen.dtype))
         return new_shares(point, rng)
 
-    # An informative outcome makes this chain slow, and its ESS is overstated in shorter runs.
-    assert worst_score(model, [step], new_data, sweeps=30_000) < Z_LIMIT
+    return worst_restarted_score(model, step, new_data)
+
+
+@pytest.mark.slow
+@pytest.mark.compiled
+@pytest.mark.parametrize("name", TERMS)
+def test_geweke_with_an_outcome(name):
+    assert outcome_score(name) < Z_LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.compiled
+def test_geweke_finds_a_term_that_is_counted_twice(monkeypatch):
+    once = OtherTerms.log_density
+    monkeypatch.setattr(OtherTerms, "log_density", lambda self, point: 2 * once(self, point))
+    assert outcome_score("Poisson") > Z_LIMIT
 
 
 @pytest.mark.compiled
