@@ -28,6 +28,8 @@ UNLISTED = {
     "read_shares": "sheet time columns group value where by kind population duplicates "
     "merge_bottom decimal dates encoding keep standard_errors",
 }
+# The other constants are internal: old files keep giving their numbers, and new fits may lack them.
+PROMISED_CONSTANTS = {"fssm_format", "y_data"}
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
@@ -77,5 +79,6 @@ def test_new_results_have_the_released_variables(label):
             if name == "sample_stats" and "diverging" in group:
                 continue
             for variable, old in group.data_vars.items():
-                if "_dim_" not in "".join(old.dims):
+                is_internal = name == "constant_data" and variable not in PROMISED_CONSTANTS
+                if not is_internal and "_dim_" not in "".join(old.dims):
                     assert result[name][variable].dims == old.dims, variable

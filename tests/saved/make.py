@@ -19,7 +19,9 @@ import pymc_fssm as fs
 
 POINTS = [0.1, 0.5, 0.8, 0.97]
 MEASURES = ["gini", "top_10", "palma", "p90_p10", "theil", "mld", "relative_poverty"]
+MONEY = ["mean", "median", "p10", "p99", "mean_top_10", "headcount", "poverty_gap"]
 SHORT = {"draws": 8, "tune": 25, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
+POVERTY_LINE = 12e3
 PRICES = {"price": [1.0, 3, 2, 5, 4, 6]}
 FUTURE_PRICES = {"price": [5.0, 7]}
 QUARTERS = ["2000Q1", "2000Q2", "2000Q3", "2000Q4", "2001Q1", "2001Q2"]
@@ -33,6 +35,7 @@ def answers(result, name=None):
         for uncertainty in ("posterior", "total"):
             table = fs.measures(result, MEASURES, uncertainty=uncertainty, name=name)
             found[uncertainty] = table[["mean", "sd", "lower", "upper"]].to_numpy()
+        found |= amounts(result, name)
     effects = result.posterior.coords.get("effect", [])
     covariates = FUTURE_PRICES if "price" in np.array(effects).tolist() else None
     try:
@@ -40,6 +43,39 @@ def answers(result, name=None):
     except ValueError:  # a forecast, separate periods, or a stand-in with no known future
         return found
     return found | {f"forecast_{key}": value.to_numpy() for key, value in future.posterior.items()}
+
+
+def amounts(result, name):
+    """Return the measures in money and some synthetic incomes, if the result has a scale."""
+    try:
+        table = fs.measures(result, MONEY, poverty_line=POVERTY_LINE, name=name)
+    except ValueError:
+        return {}
+    first = table["time"].iloc[0]
+    return {
+        "money": table[["mean", "sd", "lower", "upper"]].to_numpy(),
+        "incomes": fs.sample_incomes(result, first, 20, random_seed=1, name=name),
+    }
+
+
+def tables_in_money():
+    """Return, by label, made-up tables of each kind that has amounts."""
+    years = [2018, 2019, 2021]
+    counts = pd.DataFrame([[20, 30, 35, 15], [19, 30, 35, 16], [17, 29, 36, 18]], years)
+    means = [47e3, 48e3, 51e3]
+    brackets = fs.LorenzData.from_brackets(
+        counts, [15e3, 35e3, 80e3], mean=means, bracket_means=[9e3, 25e3, np.nan, np.nan]
+    )
+    incomes = pd.DataFrame([[10, 35, 95, 230], [10.4, 36, 97, 236], [11, 38, 103, 250]], years)
+    thresholds = fs.LorenzData.from_quantiles(1e3 * incomes, [10, 50, 90, 99], mean=means)
+    shares = pd.DataFrame([[4.0, 9.5, 15, 23.5, 48], [4.1, 9.5, 15, 23.4, 48]], [2019, 2020])
+    wealth = pd.DataFrame([[-8, 10, 50, 150, 600], [-6, 12, 55, 160, 660]], [2018, 2021])
+    return {
+        "bracket_series": brackets,
+        "thresholds": thresholds,
+        "debts": fs.LorenzData.from_means(1e3 * wealth),
+        "join": fs.LorenzData.from_shares(shares).join(thresholds),
+    }
 
 
 def makers():
@@ -95,6 +131,7 @@ def makers():
         "dates": fs.LorenzData.from_shares(shares.set_axis(dates)),
         "brackets": brackets,
         "wealth": fs.LorenzData.from_means([[-8, 10, 50, 150, 600]]),
+        **tables_in_money(),
     }
 
     def two_models():
@@ -107,6 +144,11 @@ def makers():
         area = fs.fit(brackets, **SHORT)
         return fs.combine({"north": area, "south": area}, {"north": 1, "south": 2})
 
+    def union():
+        areas = {label: fs.fit(tables[label], **SHORT) for label in ("bracket_series", "debts")}
+        areas["thresholds"] = fs.fit(tables["thresholds"], **SHORT)
+        return fs.combine(areas, {"bracket_series": 5, "debts": 1, "thresholds": 2})
+
     return {
         **{label: partial(fs.fit, data, **SHORT | options) for label, options in variants.items()},
         **{label: partial(fs.fit, own_table, **SHORT) for label, own_table in tables.items()},
@@ -114,6 +156,7 @@ def makers():
         "shape": partial(fs.fit, table, x=data.x, basis=fs.Basis.increasing(3), **SHORT),
         "two_models": two_models,
         "combined": combined,
+        "union": union,
     }
 
 
