@@ -48,8 +48,8 @@ class ChainsAbreast:
                 sampler.adapting = adapting
                 gain = sampler.begin_draw(state, evidence.gram)
         centres, tallies = sweep(
-            self.sweeps, gain, False, self.states, evidence, dynamics, self.tuning, first.size,
-            first.coupled, (0,) * len(chains), rng,
+            self.sweeps, gain, False, (0, len(first.centre)), self.states, evidence, dynamics,
+            self.tuning, first.size, first.coupled, (0,) * len(chains), rng,
         )  # fmt: skip
         if adapting:
             for (sampler, state), centre, tally in zip(chains, centres, tallies, strict=True):

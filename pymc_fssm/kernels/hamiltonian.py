@@ -22,10 +22,12 @@ def _squared_length(vector: Array) -> float:
 @routine
 def follow_trajectory(
     frame: Frame, gram: Array, precision: float, leapfrogs: int, angle: float, position: Array,
-    momentum: Array, force: Array, weights: Array, size: Size, coupled: Size,
+    momentum: Array, window: tuple[int, int], force: Array, weights: Array, size: Size,
+    coupled: Size,
 ) -> tuple[float, float, float]:  # fmt: skip
     """Move `position` (T, D), which is z, with its `momentum` and with `frame.path`.
 
+    Only the rows from `window[0]` up to `window[1]` move.
     The standard normal part of the target is followed exactly, by rotation through `angle`; only
     what the approximation misses kicks the momentum. `force` (T, D) and `weights` (T, D + 1) are
     work space. Returns the log acceptance ratio and both sums of squares.
@@ -39,7 +41,7 @@ def follow_trajectory(
             before += precision * residual + prior
         solve_forward(frame, force, size, coupled)
         kick = angle if 0 < leapfrog < leapfrogs else 0.5 * angle
-        for t in range(position.shape[0]):
+        for t in range(window[0], window[1]):
             for j in range(len(size)):
                 z = position[t, j]
                 kicked = momentum[t, j] + kick * (force[t, j] + z)

@@ -183,8 +183,8 @@ def _fill_prior(
 
 @kernel
 def sweep(
-    sweeps: int, gain: float, reversible: bool, states: States, evidence: Evidence,
-    dynamics: Dynamics, tuning: Tuning, size: Size, coupled: Size, width: Size,
+    sweeps: int, gain: float, reversible: bool, window: tuple[int, int], states: States,
+    evidence: Evidence, dynamics: Dynamics, tuning: Tuning, size: Size, coupled: Size, width: Size,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:  # fmt: skip
     """Update the `states` of `width` chains in place, `sweeps` times.
@@ -252,7 +252,7 @@ def sweep(
                 _copy(white, position)
                 log_ratio, new_residual, prior = follow_trajectory(
                     frame, gram, precision, leapfrogs, gather(column, width), position, momentum,
-                    gradient, weights, size, coupled,
+                    window, gradient, weights, size, coupled,
                 )  # fmt: skip
                 proposed = constant - 0.5 * (precision * new_residual + prior)
             else:

@@ -131,14 +131,14 @@ class JointSampler:
 
     def run(
         self, sweeps: int, gain: float, state: States, evidence: Evidence, dynamics: Dynamics,
-        rng: np.random.Generator, reversible: bool = False,
+        rng: np.random.Generator, reversible: bool = False, window: tuple[int, int] | None = None,
     ) -> tuple[Array, Array]:  # fmt: skip
         """Call `sweep` with what has been learnt."""
         states = States(*(field[None] for field in state))
         tuning = Tuning(*(field[None] for field in self.tuning))
         centre, tally = sweep(
-            sweeps, gain, reversible, states, evidence, dynamics, tuning, self.size, self.coupled,
-            (0,), rng,
+            sweeps, gain, reversible, window or (0, len(state.path)), states, evidence, dynamics,
+            tuning, self.size, self.coupled, (0,), rng,
         )  # fmt: skip
         return centre[0], tally[0]
 

@@ -1,5 +1,7 @@
 """The terms of a user's model that depend on a block, compiled."""
 
+import math
+
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import NullTypeGradError
@@ -12,6 +14,11 @@ from pymc_fssm.steps.wiring import Wiring
 from pymc_fssm.steps.workspace import Point
 
 _NUDGE = 1e-3  # of a state, to measure curvature
+
+
+def acceptance_probability(log_ratio: float) -> float:
+    """Return Metropolis's probability of acceptance; a ratio that is NaN rejects."""
+    return 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
 
 
 class Compiled:

@@ -1,28 +1,51 @@
 """Exact moves of a block when other terms of the model depend on it.
 
-A reversible run of the joint kernel leaves the block's own posterior unchanged, so accepting it
-with the ratio of the other terms is exact (Liu's surrogate transitions). Where that rejects too
-often, a quadratic that follows the terms is folded into the kernel, and only the remainder judges.
-Where that fails too, short moves are added, which need no approximation.
+Let p be the block's own posterior, and f the log density of the other terms. A reversible run of
+the joint kernel on p exp(q), for any surrogate q, is a valid proposal for p exp(f). It is accepted
+with probability
+
+    min(1, exp[(f - q)(proposal) - (f - q)(current)])
+
+(Liu 2001, "Monte Carlo Strategies in Scientific Computing", on surrogate transitions). A *plain*
+run has q = 0. A *guided* run has a quadratic q that follows f, and is accepted more often. But a
+quadratic has light tails and one mode, so guided runs alone never find what else f has. Every draw
+therefore has plain moves too: of the whole path, and of single periods.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.autoregression import draw_parameters
-from pymc_fssm.kernels.hamiltonian import QUARTER_TURN
+from pymc_fssm.kernels.hamiltonian import MOST_LEAPFROGS, QUARTER_TURN
 from pymc_fssm.kernels.warmup import FIRST_REVIEW, JointSampler
 from pymc_fssm.steps.block import NORMALS
-from pymc_fssm.steps.other_terms import OtherTerms
+from pymc_fssm.steps.normals import NormalMoves
+from pymc_fssm.steps.other_terms import OtherTerms, acceptance_probability
+from pymc_fssm.steps.visits import Visits
 from pymc_fssm.steps.workspace import Point, Workspace
 
-GOOD_RATE = 0.8  # of acceptance; above it a fold, or shorter runs, would only cost time
+# All are assumed. They trade time for mixing, and the chain is exact whatever they are.
+GOOD_RATE = 0.8  # of acceptance; above it a surrogate, or shorter runs, would only cost time
 POOR_RATE = 0.4  # below it the short moves are added
-MOST_RUNS, MOST_PARTS, SHORT_MOVES = 12, 8, 6
+MOST_RUNS = 12  # into which a draw's sweeps are cut
+SHORT_MOVES = 6
+LEAST_VISITS = 1
 _MEMORY = 0.03  # the weight of the latest draw in a running mean
+_ARRIVAL = FIRST_REVIEW // 2  # the first draws of warm-up only have to reach the posterior
+
+
+class Run(NamedTuple):
+    """What came of one proposal."""
+
+    probability: float  # of acceptance
+    change: float  # of the terms' log density, had it been accepted
+    path: Array  # (T, D), the proposed one
+    centre: Array  # (T, D), of the kernel's approximation
+    tally: Array  # (3, 2), of the kernel's own moves
 
 
 class Surrogate:
@@ -32,151 +55,211 @@ class Surrogate:
         self, workspace: Workspace, sampler: JointSampler, terms: OtherTerms,
         rng: np.random.Generator,
     ) -> None:  # fmt: skip
-        self.workspace, self.sampler, self.terms, self.rng = workspace, sampler, terms, rng
+        self.workspace = workspace
+        self.sampler = sampler
+        self.terms = terms
+        self.rng = rng
         self.read = workspace.roles & workspace.wiring.readers.keys()
         self.moved = (workspace.roles | {"state"}).intersection(workspace.held)
-        self.rates = [1.0, 1.0 if terms.gradient else 0.0]  # without and with the fold
-        self.reference: Point = {}  # where the fold is made; it may not follow the chain
-        self.cuts = dict.fromkeys(NORMALS, 0.0)  # how often a draw's slices shrink
-        # For the short moves: of the path alone, and of each parameter that a term reads.
+        self.log_density = 0.0  # of the terms, where the chain is
+        self.plain_rate = 1.0
+        self.guided_rate = 1.0 if terms.gradient else 0.0
+        self.reference: Point = {}  # where the quadratic is fitted; it may not follow the chain
+        self.no_quadratic = workspace.evidence.further
+        # For moves of the path alone.
         self.held = workspace.dynamics._replace(free=workspace.free_rows(set()), tail_df=0.0)
-        self.local = JointSampler(workspace.path, self.held, 1, bool(sampler.coupled))
+        self.path_sampler = JointSampler(workspace.path, self.held, 1, bool(sampler.coupled))
+        self.short_log_step = -1.0
+        periods = len(workspace.path)
+        self.visits = Visits(periods, LEAST_VISITS, rng)
+        # For random walks of the parameters that a term reads, by role and cell.
         self.log_steps: dict[tuple[str, int], float] = {}
-        self.current = 0.0
+        normals = {role: workspace.names[role] for role in NORMALS if role in self.read}
+        shared = [normals.pop("lasting_shape")] if "lasting_shape" in normals else []
+        self.normals = NormalMoves(list(normals.values()), shared, periods, terms, rng)
+
+    @property
+    def _draws_done(self) -> int:
+        """How many draws of warm-up there have been."""
+        return len(self.sampler.history)
 
     @property
     def _gain(self) -> float:
-        return (len(self.sampler.history) + 4.0) ** -0.5 if self.sampler.adapting else 0.0
+        return (self._draws_done + 4.0) ** -0.5 if self.sampler.adapting else 0.0
+
+    @property
+    def _prefers_guided(self) -> bool:
+        return self.plain_rate < GOOD_RATE and self.guided_rate > self.plain_rate + 0.05
 
     def draw(self, point: Point) -> Array:
-        """Move `point`; return the kernel's tally with a row for the terms' verdicts, (4, 2)."""
-        workspace, verdicts = self.workspace, np.zeros(2)
-        self.current, before = self.terms.log_density(point), dict(point)
+        """Move `point`; return the kernel's tally with a row for the terms' decisions, (4, 2)."""
+        workspace = self.workspace
+        self.log_density = self.terms.log_density(point)
+        before = dict(point)
+        quadratic = self.no_quadratic
+        is_plain_enough = self.plain_rate >= GOOD_RATE
+        if self.terms.gradient and not is_plain_enough:
+            quadratic = self.terms.quadratic(point | self.reference)
+        decisions = np.zeros(2)
         tally = self.sampler.draw(
-            lambda gain: self._runs(point, gain, verdicts),
+            lambda gain: self._sweeps(point, gain, quadratic, decisions),
             workspace.states, workspace.evidence.gram, workspace.dynamics,
         )  # fmt: skip
-        if self.sampler.adapting:  # warm-up may have moved the path unasked
-            workspace.write(point, self.moved)
-            self.current = self.terms.log_density(point)
-            if not np.isfinite(self.current):
-                point.update(before)
-                self.current = self.terms.log_density(point)
-                workspace.load(point)
-            for name in (workspace.names[role] for role in self.moved):
-                old, count = self.reference.get(name, point[name]), len(self.sampler.history)
-                self.reference[name] = old + min(1, 6 / count) * (point[name] - old)
-        if max(self.rates) < POOR_RATE:
-            self._short_moves(point)
-        for role in NORMALS:
-            if role in self.read:
-                self._move_normals(point, role)
-        return np.vstack([tally, verdicts])
+        if self.sampler.adapting:
+            self._follow_warmup(point, before)
+        if not is_plain_enough:
+            self._plain_moves(point, quadratic)
+        self.normals.move(point, self.log_density, self.sampler.adapting)
+        return np.vstack([tally, decisions])
 
-    def _runs(self, point: Point, gain: float, verdicts: Array) -> tuple[Array, Array]:
-        """Make a draw's sweeps, in as many judged runs as the terms call for."""
-        sampler, count = self.sampler, len(self.sampler.history)
-        plain, folded = self.rates
-        fold = bool(plain < GOOD_RATE and folded > plain + 0.05)
-        if sampler.adapting and count % 4 == 3 and plain < GOOD_RATE and self.terms.gradient:
-            fold = not fold  # so that both rates stay known
-        further = self.workspace.evidence.further
-        if fold:
-            further = self.terms.quadratic(point | self.reference)
-        rate = self.rates[fold]
+    def _sweeps(
+        self, point: Point, gain: float, quadratic: Array, decisions: Array
+    ) -> tuple[Array, Array]:
+        """Make a draw's sweeps, in as many runs as the terms call for; count their `decisions`."""
+        guided = self._prefers_guided
+        if self.sampler.adapting and self._draws_done % 4 == 3 and len(quadratic):
+            guided = not guided  # so that both rates stay known
+        rate = self.guided_rate if guided else self.plain_rate
         runs = 1 if rate > GOOD_RATE else min(math.ceil(2 / (rate + 0.01)), MOST_RUNS)
-        sweeps, tally = -(-sampler.sweeps // runs), np.zeros((3, 2))
+        sweeps = math.ceil(self.sampler.sweeps / runs)
+        surrogate = quadratic if guided else self.no_quadratic
+        tally = np.zeros((3, 2))
         for _ in range(runs):
-            chance, centre, own = self._judged(point, sampler, sweeps, gain, further)
-            verdicts += chance, 1
-            tally += own
-        if sampler.adapting and count >= FIRST_REVIEW // 2:
-            self.rates[fold] += (3 if count < 150 else 1) * _MEMORY * (verdicts[0] / runs - rate)
-        return centre, tally
+            run = self._run(point, self.sampler, sweeps, gain, surrogate)
+            decisions += run.probability, 1
+            tally += run.tally
+        if self.sampler.adapting and self._draws_done >= _ARRIVAL:
+            weight = _MEMORY * (3 if self._draws_done < 150 else 1)
+            rate += weight * (decisions[0] / runs - rate)
+            if guided:
+                self.guided_rate = rate
+            else:
+                self.plain_rate = rate
+        return run.centre, tally
 
-    def _judged(
-        self, point: Point, sampler: JointSampler, sweeps: int, gain: float, further: Array
-    ) -> tuple[float, Array, Array]:
-        """Propose a reversible run; return its chance of acceptance, its centre and its tally."""
+    def _follow_warmup(self, point: Point, before: Point) -> None:
+        """Take up a path that warm-up moved unasked, if the terms allow it; move the reference."""
         workspace = self.workspace
+        workspace.write(point, self.moved)
+        self.log_density = self.terms.log_density(point)
+        if not np.isfinite(self.log_density):
+            point.update(before)
+            self.log_density = self.terms.log_density(point)
+            workspace.load(point)
+        weight = min(1, 6 / self._draws_done)
+        for role in self.moved:
+            name = workspace.names[role]
+            old = self.reference.get(name, point[name])
+            self.reference[name] = old + weight * (point[name] - old)
 
-        def folded() -> float:
-            weights = softmax_weights(workspace.path)[: len(further)]
-            return -0.5 * float(np.einsum("ti,tik,tk->", weights, further, weights))
-
-        remainder, proposal = self.current - folded(), dict(point)
+    def _run(
+        self, point: Point, sampler: JointSampler, sweeps: int, gain: float, surrogate: Array,
+        window: tuple[int, int] | None = None,
+    ) -> Run:  # fmt: skip
+        """Propose a reversible run under a `surrogate` (T or 0, L, L), and accept or reject it."""
+        workspace = self.workspace
+        surrogate_before = _quadratic_at(workspace.path, surrogate)
+        dynamics = workspace.dynamics if sampler is self.sampler else self.held
+        evidence = workspace.evidence._replace(further=surrogate)
         centre, tally = sampler.run(
-            sweeps, gain, workspace.states, workspace.evidence._replace(further=further),
-            workspace.dynamics if sampler is self.sampler else self.held, self.rng, reversible=True,
-        )  # fmt: skip
-        workspace.write(proposal, self.moved)
+            sweeps, gain, workspace.states, evidence, dynamics, self.rng, True, window
+        )
+        proposal = dict(point)
+        workspace.write(proposal, self.moved if sampler is self.sampler else {"state"})
         proposed = self.terms.log_density(proposal)
-        chance = _chance(proposed - folded() - remainder)
-        # The first draws of warm-up only have to reach the posterior.
-        arriving = self.sampler.adapting and len(self.sampler.history) < FIRST_REVIEW // 2
-        if self.rng.random() < chance or (arriving and np.isfinite(proposed)):
+        change = proposed - self.log_density
+        expected = _quadratic_at(workspace.path, surrogate) - surrogate_before
+        run = Run(
+            acceptance_probability(change - expected), change, workspace.path.copy(), centre, tally
+        )
+        is_arriving = self.sampler.adapting and self._draws_done < _ARRIVAL
+        if self.rng.random() < run.probability or (is_arriving and np.isfinite(proposed)):
             point.update(proposal)
-            self.current = proposed
+            self.log_density = proposed
         else:
             workspace.load(point)
-        return chance, centre, tally
+        return run
+
+    def _plain_moves(self, point: Point, quadratic: Array) -> None:
+        """Add moves that rest on no approximation of the terms."""
+        if self._prefers_guided:
+            sweeps = math.ceil(self.sampler.sweeps / 4)
+            self._run(point, self.sampler, sweeps, 0.0, self.no_quadratic)
+        tuning = self.path_sampler.tuning
+        tuning.reference[:] = self.sampler.tuning.reference
+        tuning.pull[:] = self.sampler.tuning.pull
+        if "state" in self.read:
+            for period, angle in self.visits.plan():
+                self._visit(point, period, angle, quadratic)
+        is_stuck = max(self.plain_rate, self.guided_rate) < POOR_RATE
+        if is_stuck:
+            self._short_moves(point)
+        self._draw_unread_parameters(point)
+        if is_stuck and self.terms.everything:
+            self._walk_read_parameters(point)
+
+    def _visit(self, point: Point, period: int, angle: float, quadratic: Array) -> None:
+        """Move one period free of the surrogate, and its neighbours as far as they must follow."""
+        surrogate = self.no_quadratic
+        if self._prefers_guided:
+            surrogate = quadratic.copy()
+            surrogate[period] = 0
+        # Earlier periods follow by themselves. Later ones stay, unless the window holds them.
+        length = 2 ** (int(self.rng.geometric(0.5)) - 1)
+        window = period, min(period + length, len(self.workspace.path))
+        self.path_sampler.tuning.log_steps[0] = (
+            self.sampler.tuning.log_steps[0]
+            if angle == QUARTER_TURN
+            else math.log(angle / MOST_LEAPFROGS)
+        )
+        before = self.workspace.path.copy()
+        run = self._run(point, self.path_sampler, 1, 0.0, surrogate, window)
+        if self.sampler.adapting and self._draws_done > FIRST_REVIEW:
+            expected = _quadratic_at(run.path, quadratic) - _quadratic_at(before, quadratic)
+            self.visits.learn(period, angle, run.change - expected)
 
     def _short_moves(self, point: Point) -> None:
-        workspace, tuning = self.workspace, self.local.tuning
-        tuning.reference[:], tuning.pull[:] = (
-            self.sampler.tuning.reference,
-            self.sampler.tuning.pull,
-        )
+        """Move the whole path by steps short enough for the terms to accept."""
         for _ in range(SHORT_MOVES):
-            chance, _, tally = self._judged(point, self.local, 1, 0.0, workspace.evidence.further)
-            longer = tuning.log_steps[0] + self._gain * (chance * tally[0, 0] - POOR_RATE)
-            tuning.log_steps[0] = min(longer, math.log(QUARTER_TURN))
-        if not self.sampler.coupled:
-            unread = workspace.roles - self.read
-            tail_df = workspace.dynamics.tail_df if "shocks" in unread else 0.0
-            dynamics = self.held._replace(free=workspace.free_rows(unread), tail_df=tail_df)
-            draw_parameters(workspace.path, dynamics, workspace.parameters, self.rng)
-            workspace.write(point, unread - {"state"})
-        if self.terms.everything:
-            self._move_parameters(point)
-            workspace.load(point)
-            self.current = self.terms.log_density(point)
+            self.path_sampler.tuning.log_steps[0] = self.short_log_step
+            run = self._run(point, self.path_sampler, 1, 0.0, self.no_quadratic)
+            self.short_log_step += self._gain * (run.probability * run.tally[0, 0] - POOR_RATE)
+            self.short_log_step = min(self.short_log_step, math.log(QUARTER_TURN))
 
-    def _move_parameters(self, point: Point) -> None:
+    def _draw_unread_parameters(self, point: Point) -> None:
+        """Make the conjugate updates that the terms do not disturb."""
+        if self.sampler.coupled:
+            return
+        workspace = self.workspace
+        unread = workspace.roles - self.read
+        tail_df = workspace.dynamics.tail_df if "shocks" in unread else 0.0
+        dynamics = self.held._replace(free=workspace.free_rows(unread), tail_df=tail_df)
+        draw_parameters(workspace.path, dynamics, workspace.parameters, self.rng)
+        workspace.write(point, unread - {"state"})
+
+    def _walk_read_parameters(self, point: Point) -> None:
         """Move each parameter that a term reads by a random walk on its conditional density."""
         assert self.terms.everything is not None
         current = float(self.terms.everything(point))
         for role in sorted(self.read & self.moved - {"state"}):
             name = self.workspace.names[role]
             for cell in np.tile(np.arange(point[name].size), 3).tolist():
-                log_step, value = self.log_steps.get((role, cell), -2.0), point[name].copy()
+                log_step = self.log_steps.get((role, cell), -2.0)
+                value = point[name].copy()
                 value.flat[cell] += math.exp(log_step) * self.rng.standard_normal()
                 proposed = float(self.terms.everything(point | {name: value}))
-                chance = _chance(proposed - current)
-                self.log_steps[role, cell] = log_step + self._gain * (chance - POOR_RATE)
-                if self.rng.random() < chance:
-                    point[name], current = value, proposed
-
-    def _move_normals(self, point: Point, role: str) -> None:
-        """Move standard normals by elliptical slices, a few periods at a time if need be."""
-        name, cuts = self.workspace.names[role], 0
-        parts = min(2 ** int(1.5 * self.cuts[role]), MOST_PARTS) if role != "lasting_shape" else 1
-        for rows in np.array_split(self.rng.permutation(len(point[name])), parts):
-            start = point[name]
-            other = self.rng.standard_normal(start[rows].shape)
-            level, angle = self.current - self.rng.exponential(), self.rng.uniform(0, 2 * np.pi)
-            low, high = angle - 2 * np.pi, angle
-            while high - low > 1e-9:
-                value = start.copy()
-                value[rows] = math.cos(angle) * start[rows] + math.sin(angle) * other
-                if (proposed := self.terms.log_density(point | {name: value})) >= level:
-                    point[name], self.current = value, proposed
-                    break
-                low, high = (angle, high) if angle < 0 else (low, angle)
-                angle, cuts = self.rng.uniform(low, high), cuts + 1
-        if self.sampler.adapting:
-            self.cuts[role] += _MEMORY * (cuts - self.cuts[role])
+                probability = acceptance_probability(proposed - current)
+                self.log_steps[role, cell] = log_step + self._gain * (probability - POOR_RATE)
+                if self.rng.random() < probability:
+                    point[name] = value
+                    current = proposed
+        self.workspace.load(point)
+        self.log_density = self.terms.log_density(point)
 
 
-def _chance(log_ratio: float) -> float:
-    return 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
+def _quadratic_at(path: Array, quadratic: Array) -> float:
+    """Sum -w' E w / 2 over the periods of `path` (T, D), for E (T or 0, L, L)."""
+    if not len(quadratic):
+        return 0.0
+    weights = softmax_weights(path)
+    return -0.5 * float(np.einsum("ti,tik,tk->", weights, quadratic, weights))

@@ -49,7 +49,7 @@ def new_shares(point, rng):
     return rng.normal(weights(point) @ BASIS(X).T, np.exp(point["nu2_log__"] / 2))
 
 
-def outcome_score(name):
+def outcome_score(name, score=worst_restarted_score):
     likelihood, simulate = TERMS[name]
     with build() as model:
         seen = pm.Data("seen", simulate(np.full(PERIODS, 0.35), np.random.default_rng(0)))
@@ -60,7 +60,7 @@ def outcome_score(name):
         seen.set_value(simulate(weights(point) @ BASIS.gini, rng).astype(seen.dtype))
         return new_shares(point, rng)
 
-    return worst_restarted_score(model, step, new_data)
+    return score(model, step, new_data)
 
 
 @pytest.mark.slow
@@ -68,6 +68,17 @@ def outcome_score(name):
 @pytest.mark.parametrize("name", TERMS)
 def test_geweke_with_an_outcome(name):
     assert outcome_score(name) < Z_LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.compiled
+def test_geweke_with_an_outcome_in_a_single_chain():
+    """This needs the chain to mix as well; a Poisson term is far from quadratic in its tails."""
+
+    def single_chain(model, step, new_data):
+        return worst_score(model, [step], new_data)
+
+    assert outcome_score("Poisson", single_chain) < Z_LIMIT
 
 
 @pytest.mark.slow

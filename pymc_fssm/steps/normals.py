@@ -1,0 +1,97 @@
+"""Moves of a block's standard normals when a user's terms depend on them.
+
+Both kinds turn the normals v towards fresh ones e,
+
+    v' = v cos(angle) + e sin(angle),
+
+which leaves their prior unchanged, so the terms alone decide. Elliptical slice sampling (Murray,
+Adams and MacKay 2010) finds the angle by shrinking. A visit to one period is given its angle.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_fssm.arrays import Array, Integers
+from pymc_fssm.steps.other_terms import OtherTerms, acceptance_probability
+from pymc_fssm.steps.visits import Visits
+from pymc_fssm.steps.workspace import Point
+
+# Assumed; the chain is exact whatever they are.
+_MOST_PARTS = 8  # into which the periods are split, where one slice over all would be too thin
+_MEMORY = 0.03  # the weight of the latest draw in a running mean
+
+
+class NormalMoves:
+    """One chain's moves of the normals `by_period` (T, ...), and of those `shared` by all periods.
+
+    Both are lists of names in the point.
+    """
+
+    def __init__(
+        self, by_period: list[str], shared: list[str], periods: int, terms: OtherTerms,
+        rng: np.random.Generator,
+    ) -> None:  # fmt: skip
+        self.by_period = by_period
+        self.shared = shared
+        self.terms = terms
+        self.rng = rng
+        self.visits = Visits(periods, 0, rng)
+        self.shrinks = dict.fromkeys(by_period, 0.0)  # how often a draw's slices shrink
+        self.log_density = 0.0
+
+    def move(self, point: Point, log_density: float, adapting: bool) -> None:
+        """Move the normals in `point`, where the terms have this `log_density`."""
+        self.log_density = log_density
+        for name in self.by_period:
+            parts = min(2 ** int(1.5 * self.shrinks[name]), _MOST_PARTS)
+            periods = self.rng.permutation(len(point[name]))
+            shrinks = sum(self._slice(point, name, part) for part in np.array_split(periods, parts))
+            if adapting:
+                self.shrinks[name] += _MEMORY * (shrinks - self.shrinks[name])
+        for name in self.shared:
+            self._slice(point, name, np.arange(len(point[name])))
+        if self.by_period:
+            for period, angle in self.visits.plan():
+                self._visit(point, period, angle, adapting)
+
+    def _slice(self, point: Point, name: str, rows: Integers) -> int:
+        """Move some `rows` of one variable along an ellipse; return how often the slice shrank."""
+        fresh = self.rng.standard_normal(point[name][rows].shape)
+        level = self.log_density - self.rng.exponential()
+        angle = self.rng.uniform(0, 2 * np.pi)
+        low, high = angle - 2 * np.pi, angle
+        shrinks = 0
+        while high - low > 1e-9:
+            value = _turned(point[name], rows, fresh, angle)
+            proposed = self.terms.log_density(point | {name: value})
+            if proposed >= level:
+                point[name] = value
+                self.log_density = proposed
+                break
+            if angle < 0:
+                low = angle
+            else:
+                high = angle
+            angle = self.rng.uniform(low, high)
+            shrinks += 1
+        return shrinks
+
+    def _visit(self, point: Point, period: int, angle: float, adapting: bool) -> None:
+        """Move all of one period's normals together."""
+        changes = {}
+        for name in self.by_period:
+            fresh = self.rng.standard_normal(point[name][period].shape)
+            changes[name] = _turned(point[name], period, fresh, angle)
+        proposed = self.terms.log_density(point | changes)
+        if adapting:
+            self.visits.learn(period, angle, proposed - self.log_density)
+        if self.rng.random() < acceptance_probability(proposed - self.log_density):
+            point.update(changes)
+            self.log_density = proposed
+
+
+def _turned(normals: Array, rows: Integers | int, fresh: Array, angle: float) -> Array:
+    turned = normals.copy()
+    turned[rows] = math.cos(angle) * normals[rows] + math.sin(angle) * fresh
+    return turned
