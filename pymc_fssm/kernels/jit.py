@@ -16,6 +16,7 @@ from numba.core import cgutils, compiler, registry, typeconv, types
 from numba.extending import lower_builtin, type_callable
 
 from pymc_fssm.arrays import Array
+from pymc_fssm.kernels.cache import protect_cache
 
 # A length carried as a tuple of that many zeros. The length is then part of the type, so
 # loops over it unroll; each length is compiled once and cached.
@@ -50,6 +51,8 @@ def kernel(function: Function) -> Function:
             stacklevel=1,
         )
         compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    else:
+        protect_cache(compiled)
     return cast(Function, compiled)
 
 
