@@ -73,8 +73,15 @@ def predictions():
 
 
 def _elpd(data):
-    results = {model: fit(data, model, chains=1, draws=500) for model in ("fssm", "dlm")}
-    return fs.compare(results)["elpd"].to_dict()
+    """Score both models, and say whether each has converged."""
+    results = {"fssm": fit(data, draws="auto"), "dlm": fit(data, "dlm", draws=750)}
+    table = fs.compare(results).loc[list(results)]
+    row = {"surveys": len(data.observed_periods), **table["elpd"].to_dict()}
+    row["difference se"] = table["diff_se"].max()
+    for model, result in results.items():
+        row[f"{model} R-hat"] = diagnose(View(result)).table["r_hat"].max()
+        row[f"{model} converged"] = table.loc[model, "converged"]
+    return row
 
 
 def _series_elpd(rows):
@@ -83,8 +90,9 @@ def _series_elpd(rows):
 
 def elpd():
     show("elpd on the Census table", [_elpd(census()[0])], 5)
-    series = list(sources.by_series(sources.world_bank(), 10).items())[::9]
-    show("elpd on every ninth long series", over_series(_series_elpd, dict(series)), 5)
+    found = over_series(_series_elpd, sources.by_series(sources.world_bank(), 10))
+    show("elpd on the long series", found, 5)
+    show("Their sums", [found.drop(columns="series").sum()], 6)
 
 
 def _joined(rows):

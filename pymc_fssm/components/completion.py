@@ -128,12 +128,21 @@ def read_completion(constant: Callable[[str], Array]) -> Completion:
     return Completion(**arrays | {name: arrays[name].item() for name in ("debt", "lasting")})
 
 
+def stored_completion(fitted: Fitted) -> Completion:
+    """Return the completion of a result's periods."""
+    completion = read_completion(fitted.constant)
+    if len(completion.root) == 1:
+        return completion
+    # There is a root for each period, and selecting some of a result's periods does not cut them.
+    return replace(completion, root=completion.root[fitted.rows])
+
+
 def completed_curves(fitted: Fitted, points: Array, own: Array, ahead: bool) -> DrawnCurves:
     """Return the curves through `points` (S, T, K), whose own normals are `own` (S, T, CHANGING).
 
     Periods `ahead` of the data have the last period's law.
     """
-    completion, lasting = read_completion(fitted.constant), fitted.draws("lasting_shape")
+    completion, lasting = stored_completion(fitted), fitted.draws("lasting_shape")
     columns = np.searchsorted(fitted.data.x, completion.x)
 
     def at(t: int) -> Array:

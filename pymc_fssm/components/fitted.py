@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_fssm.arrays import Array, Covariates
+from pymc_fssm.arrays import Array, Covariates, Integers, Label
 from pymc_fssm.data.calendar import Calendar, make_calendar
 from pymc_fssm.data.lorenz_data import LorenzData
 
@@ -31,6 +31,9 @@ class Fitted:
     posterior: xr.Dataset
     constants: xr.Dataset
     data: LorenzData
+    # A user may have selected some of the fit's periods.
+    whole_time: tuple[Label, ...]
+    rows: Integers  # where the periods of `data` lie among those
     stride: int = 1  # `draws` keeps every so many
 
     def draws(self, variable: str) -> Array:
@@ -46,6 +49,14 @@ class Fitted:
         """Return an array that the model stored in `constant_data`."""
         return self.constants[name].to_numpy()
 
+    def with_draws(self, variables: Variables) -> "Fitted":
+        """Return a copy whose posterior has these further variables."""
+        added = {
+            name: (("chain", "draw", *dims), values.reshape(*self.sample_shape, *values.shape[1:]))
+            for name, (dims, values) in variables.items()
+        }
+        return replace(self, posterior=self.posterior.assign(added))
+
     def thinned(self, most_draws: int) -> "Fitted":
         """Keep at most so many draws, evenly spread."""
         chains, draws = self.sample_shape
@@ -58,8 +69,8 @@ class Fitted:
 
     @cached_property
     def calendar(self) -> Calendar:
-        """The data's calendar."""
-        return make_calendar(self.data.time)
+        """The whole fit's calendar."""
+        return make_calendar(self.whole_time)
 
     @property
     def time(self) -> pd.Index:

@@ -35,9 +35,22 @@ def check_positive(priors: Json, *names: str) -> None:
             raise ValueError(f'priors["{name}"] must be a positive number; found {value!r}.')
 
 
+class _Default(tuple):
+    """A pair that the user left out. It reads as any other, and a model may put its own there."""
+
+
+_MU = _Default((0.0, 1.5))
+_PHI = _Default((0.8, 0.2))
+_SIGMA2 = _Default((2.0, 0.005))
+_EFFECTS = _Default((0.0, 0.5))
+
+
 @dataclass(frozen=True)
 class Priors:
     """Hyperparameters, each a pair. Entries are numbers, or arrays (D,) by component.
+
+    A prior that is left out keeps the model's default, just as in a dict of changes. The automatic
+    basis has defaults of its own for `phi`, `sigma2` and `nu2`, which depend on the table.
 
     Attributes
     ----------
@@ -55,11 +68,11 @@ class Priors:
         Normal, on the effects of seasons, standardised covariates and breaks.
     """
 
-    mu: Hyper = (0.0, 1.5)
-    phi: Hyper = (0.8, 0.2)
-    sigma2: Hyper = (2.0, 0.005)
+    mu: Hyper = _MU
+    phi: Hyper = _PHI
+    sigma2: Hyper = _SIGMA2
     nu2: Hyper | None = None
-    effects: Hyper = (0.0, 0.5)
+    effects: Hyper = _EFFECTS
 
     def __post_init__(self) -> None:
         for name, pair in asdict(self).items():
@@ -69,7 +82,7 @@ class Priors:
     @classmethod
     def paper(cls) -> "Priors":
         """Return the priors of Hiraki et al.'s section 4.2."""
-        return cls(mu=(0.0, 5.0), sigma2=(0.0005, 0.0005), nu2=(0.0005, 0.0005))
+        return cls(mu=(0.0, 5.0), phi=(0.8, 0.2), sigma2=(0.0005, 0.0005), nu2=(0.0005, 0.0005))
 
     def is_papers(self) -> bool:
         """Say whether these are the priors of `paper`."""
@@ -95,12 +108,18 @@ PriorsLike = Priors | PriorChoice
 
 def as_priors(priors: PriorsLike, defaults: Json | None = None) -> Priors:
     """Accept `Priors`, "paper", None, or a dict of changes; `defaults` replace the class's."""
-    if isinstance(priors, Priors):
-        return priors
     if priors == "paper":
         return Priors.paper()
     usual = {field.name: field.default for field in fields(Priors)} | (defaults or {})
-    return Priors(**choose(priors, usual, {}))
+    return Priors(**choose(as_changes(priors), usual, {}))
+
+
+def as_changes(priors: PriorsLike) -> PriorChoice:
+    """Turn `Priors` into a dict of the pairs that were given; leave any other form as it is."""
+    if not isinstance(priors, Priors):
+        return priors
+    pairs = {field.name: getattr(priors, field.name) for field in fields(priors)}
+    return {name: pair for name, pair in pairs.items() if not isinstance(pair, _Default | None)}
 
 
 def choose(priors: PriorChoice, default: Json, paper: Json) -> Json:

@@ -115,7 +115,8 @@ class Basis:
         data : LorenzData or array (T, K)
             The table, or cumulative shares at the population fractions `x` (K,).
         curves : int, optional
-            From 2 to 5; by default as many as there are points, within that range.
+            From 2 to 5; by default three, four from 30 periods with data and five from 50, but
+            no more than there are points.
         """
         table = with_implied_shares(as_lorenz_data(data, x))
         mixing = selection.choose_mixtures(table, curves)

@@ -1,5 +1,6 @@
 """Match an input to a table's periods: by label if it has any, and otherwise by position."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -37,8 +38,33 @@ def as_pandas(values: object) -> "pd.Series | pd.DataFrame | None":
     return values if isinstance(values, pd.Series | pd.DataFrame) else None
 
 
+def _holds_row_numbers(index: pd.Index, periods: Sequence[Label]) -> bool:
+    """Say whether an index numbers a frame's rows, though some of its numbers may be periods."""
+    if index.equals(pd.RangeIndex(len(index))):
+        return True
+    # A filtered frame keeps its row numbers, which may overlap periods that are merely counted.
+    are_counted = not any(read_spelling(show(period)) for period in periods)
+    is_numbered = index.name is None and index.dtype.kind in "iu"
+    return are_counted and is_numbered and len(index) == len(periods)
+
+
+def _warn_if_other_periods(option: str, index: pd.Index, periods: Sequence[Label]) -> None:
+    """Warn if an index that has none of the `periods` looks like periods all the same."""
+    is_dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    if is_dated or all(read_spelling(show(label)) for label in index):
+        warnings.warn(
+            f"The index of {option} ({listed(map(show, index), 3)}) has none of the periods "
+            f"{show(periods[0])} to {show(periods[-1])}, so its rows are taken in their order. "
+            "Label it as the table is, or pass an array.",
+            stacklevel=2,
+        )
+
+
 def by_label(option: str, values: "pd.Series | pd.DataFrame", periods: Sequence[Label]) -> Array:
-    """Return the rows for `periods`, NaN where there is none; pandas's default index is none."""
+    """Return the rows for `periods`, NaN where there is none.
+
+    An index that names no period is no label, and its rows come back as they are.
+    """
     try:
         rows = values.to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError):
@@ -47,19 +73,16 @@ def by_label(option: str, values: "pd.Series | pd.DataFrame", periods: Sequence[
         [_key(period) for period in periods],
         pd.Index(map(_key, values.index), tupleize_cols=False),
     )
-    if values.index.equals(pd.RangeIndex(len(values))) and not set(own) <= set(wanted):
+    if _holds_row_numbers(values.index, periods) and not set(own) <= set(wanted):
+        return rows
+    if wanted and set(own).isdisjoint(wanted):
+        _warn_if_other_periods(option, values.index, periods)
         return rows
     if own.has_duplicates:
         twice = show(values.index[own.duplicated()][0])
         raise DataError(f"The index of {option} has {twice} twice. Keep one of its rows.")
     places = dict(zip(own, range(len(own)), strict=True))
     found = np.array([places.get(key, -1) for key in wanted], int)
-    if len(found) and (found < 0).all():
-        raise DataError(
-            f"The index of {option} ({listed(map(show, values.index), 3)}) has none of the periods "
-            f"{show(periods[0])} to {show(periods[-1])}. Label it as the table is, or pass an "
-            "array."
-        )
     spread = rows[found].copy()
     spread[found < 0] = np.nan
     return spread

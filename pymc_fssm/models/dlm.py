@@ -20,14 +20,13 @@ from pymc_fssm.components.state_space import Path, StateSpace, diagonal
 from pymc_fssm.components.whitening.gaussian import interpolated, linear_whitening
 from pymc_fssm.curves.bounds import trapezoid_weights
 from pymc_fssm.data.lorenz_data import LorenzData
+from pymc_fssm.models.dlm_guesses import guess_covariances, guess_noise_sd
 from pymc_fssm.models.specification import Specification
 from pymc_fssm.steps.block import Block
 from pymc_fssm.steps.discount import DiscountStep
 
 # The first level's variance in innovations' variances: an sd of 1 or more for usual data.
 DIFFUSE = 1e6
-_LAG = 8  # periods over which the level moves enough to show through the noise
-_LEAST_SD, _USUAL_SD = 1e-5, 1e-3  # the latter is for tables too short to guess from
 _DEFAULT = {"df": 5.0, "noise_sd": None, "level_sd": None, "level_discount": 0.9, "memory": 20}
 _PAPER = {"noise_sd": 0.02, "level_sd": 0.01}
 
@@ -53,9 +52,9 @@ def dlm_lorenz(
         Inverse-Wishart covariances, by NUTS; or discounted ones, drawn exactly. The discounted
         form has no density, so nothing else in the model may depend on it.
     priors : dict or "paper", optional
-        "noise_sd" and "level_sd" are prior guesses worth "df" periods, by default from the size
-        of the data's changes. The stochastic form discounts the level by "level_discount" and
-        the variances by 1 - 1 / "memory".
+        "noise_sd" and "level_sd" are prior guesses worth "df" periods. By default the guesses are
+        matrices, from the data's changes. The stochastic form discounts the level by
+        "level_discount" and the variances by 1 - 1 / "memory".
 
     Returns
     -------
@@ -88,8 +87,7 @@ class Dlm(Specification):
     def build(self, recorder: Recorder) -> TensorVariable:
         x, add = recorder.data.x, _constant if self.variance == "constant" else _stochastic
         recorder.add_dim("other_point", x)
-        guessed = choose(self.hyper, _DEFAULT | _guesses(recorder.data, self.variance), {})
-        state, observed = add(recorder, guessed)
+        state, observed = add(recorder, self.hyper)
         recorder.derived("curve", state, "time", "point")
         recorder.derived("gini", x[-1] - state @ trapezoid_weights(x), "time")
         return observed
@@ -100,7 +98,7 @@ class Dlm(Specification):
             covariance = fitted.draws("innovation_covariance")
             start, noise = DIFFUSE * covariance, noise[:, None]
         else:
-            ratios = _discounted_ratios(fitted.data, self.hyper["level_discount"], horizon.periods)
+            ratios = _discounted_ratios(fitted, self.hyper["level_discount"], horizon.periods)
             lasting = np.pad(noise, ((0, 0), (0, horizon.periods), (0, 0), (0, 0)), "edge")
             covariance = lasting * ratios[:, None, None]
             start = covariance[:, 0]
@@ -109,75 +107,49 @@ class Dlm(Specification):
         return StateSpace(path, NormalObserver(lambda state: state, noise, np.ones((1, 1, 1))))
 
 
-def _discounted_ratios(data: LorenzData, discount: float, ahead: int) -> Array:
+def _discounted_ratios(fitted: Fitted, discount: float, ahead: int) -> Array:
     """Return the innovations' variances (T + ahead,), relative to the noise's.
 
-    Discounting makes each a share of the last level's filtered variance.
+    Discounting makes each a share of the last level's filtered variance. Periods that a user has
+    cut from the front of the result count as observed.
     """
-    factors, observed = [DIFFUSE], set(data.observed_periods)
-    for t in range(len(data.time)):
+    first = fitted.rows[0]
+    observed = {*range(first), *fitted.rows[fitted.data.observed_periods]}
+    factors = [DIFFUSE]
+    for t in range(len(fitted.whole_time)):
         factor = factors[-1] / discount
         factors.append(factor / (factor + 1) if t in observed else factor)
-    return np.pad(factors, (0, ahead), "edge")[:-1] * (1 / discount - 1)
+    return np.pad(factors, (0, ahead), "edge")[first:-1] * (1 / discount - 1)
 
 
-def _changes(data: LorenzData) -> tuple[Array, Array]:
-    """Return rows (n, K) of the size of the noise, and of the level's innovations plus noise."""
-    filled = interpolated(data)[data.observed_periods]
-    return np.diff(filled, 2, axis=0) / np.sqrt(6), (filled[_LAG:] - filled[:-_LAG]) / np.sqrt(_LAG)
+def _inverse_wishart_root(recorder: Recorder, name: str, df: float, guess: Array) -> TensorVariable:
+    """Add a covariance ~ IW(df + K - 1, df G G'); return its Cholesky factor (K, K).
 
-
-def _variance(rows: Array, quietest: bool) -> float:
-    """Return the mean square of `rows` (n, K), or that in their quietest direction if it shows."""
-    variances = np.linalg.eigvalsh(rows.T @ rows) / max(len(rows), 1)
-    if quietest and len(rows) >= 2 * len(variances):
-        return float(max(variances[0], variances.mean() / 100))
-    return float(variances.mean())
-
-
-def _guesses(data: LorenzData, variance: str) -> dict[str, float]:
-    """Guess both sds; far too low a guess makes a false mode, with singular noise.
-
-    For constant variances a guess acts as a floor in every direction, so it is taken from the
-    quietest. The discounted form predicts its first periods with the guess alone.
+    G is the root `guess` (K, K). Bartlett's decomposition makes each of its columns a regression on
+    those before it. The prior is the same for any root, and along the principal axes of the data's
+    changes the slopes and residual variances are nearly independent.
     """
-    noise, slow = (_variance(rows, variance == "constant") for rows in _changes(data))
-    noise = max(noise, _LEAST_SD**2) if noise else _USUAL_SD**2
-    level = max(slow - 2 * noise / _LAG, noise / 100) if slow else noise
-    return {"noise_sd": np.sqrt(noise), "level_sd": np.sqrt(level)}
-
-
-def _inverse_wishart_root(
-    recorder: Recorder, name: str, df: float, sd: float, changes: Array
-) -> TensorVariable:
-    """Add a covariance ~ IW(df + K - 1, df sd^2 I); return its Cholesky factor (K, K).
-
-    Bartlett's decomposition makes each axis a regression on those before it. The prior is the
-    same for any axes, and along the principal axes of the `changes` (n, K) the data fix the
-    slopes and residual variances nearly independently.
-    """
-    points, scale = len(recorder.data.x), df * sd**2
+    points = len(guess)
     shapes = (df + np.arange(points)) / 2
-    residual = pt.sqrt(
-        pm.InverseGamma(recorder(f"{name}_residual"), shapes, scale / 2, shape=points)
-    )
+    variances = pm.InverseGamma(recorder(f"{name}_residual"), shapes, df / 2, shape=points)
+    residual = pt.sqrt(variances)
     whitener = pt.eye(points)
     if points > 1:
         rows, columns = np.tril_indices(points, -1)
-        slopes = pm.Normal(recorder(f"{name}_slopes"), 0, residual[rows] / np.sqrt(scale))
+        slopes = pm.Normal(recorder(f"{name}_slopes"), 0, residual[rows] / np.sqrt(df))
         whitener = pt.set_subtensor(whitener[rows, columns], -slopes)
-    axes = np.linalg.eigh(changes.T @ changes)[1][:, ::-1]
     # Not pt.diag: PyTensor 2 takes no two of those for equal, and would compile each table.
-    root = axes @ pt.linalg.solve_triangular(whitener, residual * np.eye(len(axes)), lower=True)
+    relative = pt.linalg.solve_triangular(whitener, residual * np.eye(points), lower=True)
+    root = guess @ relative
     covariance = recorder.derived(f"{name}_covariance", root @ root.T, "point", "other_point")
     return pt.linalg.cholesky(covariance)
 
 
 def _constant(recorder: Recorder, priors: Json) -> tuple[TensorVariable, TensorVariable]:
     data, df = recorder.data, priors["df"]
-    quick, slow = _changes(data)
-    noise_root = _inverse_wishart_root(recorder, "noise", df, priors["noise_sd"], quick)
-    root = _inverse_wishart_root(recorder, "innovation", df, priors["level_sd"], slow)
+    guesses = guess_covariances(data, priors["noise_sd"], priors["level_sd"])
+    noise_root = _inverse_wishart_root(recorder, "noise", df, guesses.noise)
+    root = _inverse_wishart_root(recorder, "innovation", df, guesses.level)
     state = paths.vector_autoregression(
         recorder("state"), data.cumulative.shape, data.x, np.eye(len(data.x)), root,
         np.sqrt(DIFFUSE) * root, 1.0, 1 / DIFFUSE, noise_root,
@@ -194,7 +166,7 @@ def _stochastic(recorder: Recorder, priors: Json) -> tuple[TensorVariable, Tenso
             f'priors["memory"] must be a whole number above the {points} points, and '
             'priors["level_discount"] must lie between 0 and 1.'
         )
-    guess = priors["noise_sd"] ** 2 * np.eye(points)
+    guess = (priors["noise_sd"] or guess_noise_sd(data)) ** 2 * np.eye(points)
     starts = {"state": interpolated(data), "covariance": np.tile(guess, (len(data.time), 1, 1))}
 
     def only_exactly(*_: object, **__: object) -> None:

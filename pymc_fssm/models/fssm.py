@@ -30,8 +30,9 @@ from pymc_fssm.components.observations.survey import (
     smoothed_curves,
 )
 from pymc_fssm.components.observations.table import TableNoise
-from pymc_fssm.components.priors import Priors, PriorsLike, as_priors
+from pymc_fssm.components.priors import Priors, PriorsLike, as_changes, as_priors
 from pymc_fssm.components.recorder import Recorder
+from pymc_fssm.components.restoring import restore
 from pymc_fssm.components.state_space import StateSpace
 from pymc_fssm.components.weights import (
     add_basis,
@@ -52,7 +53,7 @@ from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.unchecked import as_curves, as_lorenz_data
 from pymc_fssm.models.specification import SETTLED, Specification
 from pymc_fssm.steps import JointLaplaceStep, PoissonPGAugmentedStep, TruncNormalARStep
-from pymc_fssm.steps.block import Block
+from pymc_fssm.steps.block import NORMALS, Block
 
 TAIL_DF = 2.0  # heavy enough that one jump does not inflate the other innovations
 STAND_INS = ("state_mean", "persistence", "innovation_scale", "noise")
@@ -153,12 +154,13 @@ class Fssm(Specification):
             tails = reference().constants["tail_df"]
         settled = replace(
             self,
+            priors=as_changes(self.priors),
             chosen_basis=basis,
             completed=completed,
             heavy_tails=tails or False,
             sample_size=None if sizes is None else sample_sizes(sizes, data),
             standard_errors=None,
-            **self._mean(data).design.options(),
+            **self._mean(data.time).design.options(),
         )
         return replace(settled, chosen_priors=settled._choose_priors(data))
 
@@ -178,8 +180,8 @@ class Fssm(Specification):
         """Whether curves depart from the basis to meet the data, which are then not noise."""
         return self.completed and self.sample_size is None and self.noise is None
 
-    def _mean(self, data: LorenzData) -> StateMean:
-        design = Design.build(make_calendar(data.time), self.seasons, self.covariates, self.breaks)
+    def _mean(self, time: Sequence[Label]) -> StateMean:
+        design = Design.build(make_calendar(time), self.seasons, self.covariates, self.breaks)
         return StateMean(design, self.state_mean)
 
     def _dynamics(self) -> Autoregression | VectorAutoregression:
@@ -195,7 +197,7 @@ class Fssm(Specification):
 
     def build(self, recorder: Recorder) -> TensorVariable:
         data, basis, priors = recorder.data, self.basis_curves(), as_priors(self.chosen_priors)
-        values, mean, noise = add_basis(recorder, basis), self._mean(data), self._noise()
+        values, mean, noise = add_basis(recorder, basis), self._mean(data.time), self._noise()
         if self._departs:
             steps = usual_scales(data, values)[:, None] * state_directions(data, values)
             noise = TableNoise.estimate(data, values, steps)
@@ -260,7 +262,7 @@ class Fssm(Specification):
 
     def state_space(self, fitted: Fitted, horizon: Horizon) -> StateSpace:
         values = self.basis_curves()(fitted.data.x)
-        mean = self._mean(fitted.data).read(fitted, horizon)
+        mean = self._mean(fitted.whole_time).read(fitted, horizon)
         noise = TableNoise.stored(fitted) if self._departs else self._noise()
         observer = noise.read(fitted, lambda state: weights_of(state) @ values.T)
         return StateSpace(self._dynamics().read(fitted, horizon, mean), observer)
@@ -276,7 +278,15 @@ class Fssm(Specification):
         normals = variable("lasting_shape"), variable("changing_shape")
         return SymbolicCurves.of(completion, x, *normals).evaluate(points, p)[0]
 
+    def _restored(self, fitted: Fitted) -> Fitted:
+        """Draw again what the curves need and `pm.sample(var_names=...)` left out."""
+        if not self.completed or {*NORMALS} <= {*fitted.posterior}:
+            return fitted
+        combined = fitted.draws("weights") @ self.basis_curves()(fitted.data.x).T
+        return restore(fitted, combined, TableNoise.stored(fitted) if self._departs else None)
+
     def curves(self, fitted: Fitted) -> DrawnCurves:
+        fitted = self._restored(fitted)
         return self._curves(fitted, fitted.draws, fitted.draws("weights"), fitted.is_forecast)
 
     def _curves(
@@ -292,7 +302,8 @@ class Fssm(Specification):
         return completed_curves(fitted, points, draws("changing_shape"), ahead)
 
     def forecast(self, fitted: Fitted, horizon: Horizon) -> Variables:
-        (rng, periods, _), mean = horizon, self._mean(fitted.data)
+        fitted = self._restored(fitted)
+        (rng, periods, _), mean = horizon, self._mean(fitted.whole_time)
         state = self.state_space(fitted, horizon).simulate(rng)
         variables: Variables = {
             "state": (("time", "component"), state),

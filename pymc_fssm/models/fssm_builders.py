@@ -67,7 +67,7 @@ def fssm_lorenz(
         The first period after each known level shift.
     heavy_tails : bool or float, optional
         Student's t innovations, for jumps at unknown dates; True is 2 degrees of freedom. By
-        default the automatic basis has mildly heavy tails, and other bases have none.
+        default the automatic basis has 3, and other bases have normal tails.
     state_mean, innovation_scale : array or PyMC expression, (D,) or (T, D), optional
         Your own stand-ins for `mu` and `sigma`. NUTS samples whatever they depend on.
     persistence : array or PyMC expression (D,), optional

@@ -18,7 +18,7 @@ from pymc_fssm.components.dynamics.distributions import starting_at
 from pymc_fssm.components.dynamics.mean import StateMean
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.observations.mixture import MixtureObserver, normal_mixture
-from pymc_fssm.components.priors import PriorsLike, as_priors
+from pymc_fssm.components.priors import PriorsLike, as_changes, as_priors
 from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.components.state_space import StateSpace
 from pymc_fssm.components.weights import add_basis, add_weights, lorenz_basis, weights_of
@@ -58,7 +58,7 @@ def mixture_lorenz(
         "auto" takes the average curves of the most equal, middle and least equal periods.
     priors : Priors, dict or "paper", optional
         As in `fssm`, but `nu2` defaults to (2, 1e-4). With the automatic basis `sigma2` is
-        (5, 4), unless it is in the dict or `priors` is a `Priors`.
+        (5, 4), unless you give it.
     sampler : {"auto", "nuts", "gibbs"}
         NUTS with the labels summed out, or the supplement's Pólya-gamma Gibbs sampler. "auto"
         is NUTS unless the shape of the prior on `nu2` is below 0.5, as the paper's is.
@@ -89,7 +89,7 @@ class Mixture(Specification):
         return self.chosen_basis
 
     def settle(self, data: LorenzData) -> Self:
-        asked, priors = self.priors, as_priors(self.priors)
+        asked, priors = as_changes(self.priors), as_priors(self.priors)
         if self.basis == "auto":
             # Cells must lie near single curves, so the FSSM's distant corners would be unfair.
             basis = Basis._typical(data)

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from pymc_fssm.arrays import Array, Json, TableLike, Tensor
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
+from pymc_fssm.components.precision import double_precision
 from pymc_fssm.components.recorder import Recorder, contents
 from pymc_fssm.components.state_space import StateSpace
 from pymc_fssm.curves.basis import Basis
@@ -35,6 +36,7 @@ class Specification(ABC):
     name: ClassVar[str]
     was_sampled: ClassVar[bool] = True  # whether its draws are chains that can be checked
 
+    @double_precision()
     def add(
         self, data: "LorenzData | TableLike", x: ArrayLike | None = None, name: str | None = None
     ) -> TensorVariable:

@@ -54,7 +54,7 @@ def forecast(
     # The work needs about four times what is kept.
     if 4 * view.posterior.nbytes * periods / len(view.time) > MOST_RESULT_BYTES:
         raise ValueError(f"A forecast of {periods:,} periods would fill the memory; ask for fewer.")
-    view.require_fit()
+    view.require_last_periods()
     if not view.specification.has_forecast:
         raise ValueError("Separate periods have no forecast; use other dynamics.")
     variables = view.specification.forecast(view.fitted, Horizon(rng, periods, covariates))
@@ -62,7 +62,7 @@ def forecast(
     for key, (dims, values) in variables.items():
         by_chain = values.reshape(*view.fitted.sample_shape, *values.shape[1:])
         posterior[key] = ("chain", "draw", *dims), by_chain
-    coords = {dim: view.posterior[dim] for dim in posterior.dims if dim != "time"}
+    coords = {dim: view.posterior[dim] for dim in posterior.dims if dim in view.posterior.dims}
     future = np.array(view.fitted.calendar.following(periods))
     inherited = {group: view.group(group) for group in ("observed_data", "constant_data")}
     return from_groups(

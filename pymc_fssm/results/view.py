@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_fssm._compat import Result, groups
+from pymc_fssm.arrays import Integers, Label
 from pymc_fssm.components.fitted import Fitted, Horizon
 from pymc_fssm.components.recorder import DESCRIBED, DESCRIPTION, FORMAT_VERSION, choose_prefix
 from pymc_fssm.components.state_space import StateSpace
@@ -46,6 +47,16 @@ def _with_dimension(dataset: xr.Dataset, dim: str) -> xr.Dataset:
     )
 
 
+def _labels(time: xr.DataArray) -> tuple[Label, ...]:
+    values = time.to_numpy()
+    return tuple(values if values.dtype.kind == "M" else values.tolist())
+
+
+def _like(texts: list[str], label: Label) -> tuple[Label, ...]:
+    """Turn labels that were saved as text back into the type of this `label`."""
+    return tuple(map(type(label), texts))
+
+
 class View:
     """The specification, draws and data of the model called `name`, or of the only one."""
 
@@ -69,8 +80,14 @@ class View:
             time = {"time": self.posterior["time"]}
             observed = observed.sel(time)
             constants = constants.sel(time) if "time" in constants.dims else constants
-        self.data = self._read_data(observed["y"])
-        self.fitted = Fitted(self.posterior, constants, self.data)
+        labels = _labels(observed["time"])
+        whole_time = (
+            _like(self.description["time"], labels[0]) if self.description["time"] else labels
+        )
+        places = {show(label): row for row, label in enumerate(whole_time)}
+        rows = np.array([places[show(label)] for label in labels])
+        self.data = self._read_data(observed["y"], rows)
+        self.fitted = Fitted(self.posterior, constants, self.data, whole_time, rows)
         self.draws = self.fitted.draws
 
     def group(self, name: str) -> xr.Dataset:
@@ -98,13 +115,8 @@ class View:
         names = {dim: f"{prefix}{dim}" for dim in dataset.dims if dim not in ("chain", "draw")}
         return dataset.rename(names | {name: f"{self._prefix}{name}" for name in dataset.data_vars})
 
-    def _read_data(self, y: xr.DataArray) -> LorenzData:
-        time, stored = y["time"].to_numpy(), {key: self.description[key] for key in DESCRIBED}
-        labels = tuple(time if time.dtype.kind == "M" else time.tolist())
-        whole = self.description["time"] or list(map(show, labels))
-        places = {label: row for row, label in enumerate(whole)}
-        rows = [places[show(label)] for label in labels]
-        self.is_slice = rows != list(range(len(whole)))
+    def _read_data(self, y: xr.DataArray, rows: Integers) -> LorenzData:
+        stored = {key: self.description[key] for key in DESCRIBED}
         for key in ("mean_income", "coarser", "implied"):
             stored[key] = stored[key] and np.array(stored[key])[rows]
         if stored["amounts"]:
@@ -113,7 +125,7 @@ class View:
             )
         stored["notes"] = tuple(stored["notes"])
         return LorenzData(
-            y.transpose("time", ...).to_numpy(), y["point"].to_numpy(), labels, **stored
+            y.transpose("time", ...).to_numpy(), y["point"].to_numpy(), _labels(y["time"]), **stored
         )
 
     @property
@@ -140,10 +152,20 @@ class View:
 
     def require_fit(self) -> None:
         """Raise if the result is a forecast, or has lost some of its periods."""
+        self.require_last_periods()
+        if len(self.fitted.rows) < len(self.fitted.whole_time):
+            raise ValueError("This result holds only some of its periods; pass the whole fit.")
+
+    def require_last_periods(self) -> None:
+        """Raise unless the result is a fit whose periods run, without a hole, to the data's end."""
         if self.fitted.is_forecast:
             raise ValueError("This is a forecast; pass the fit that it came from.")
-        if self.is_slice:
-            raise ValueError("This result holds only some of its periods; pass the whole fit.")
+        rows, whole_time = self.fitted.rows, self.fitted.whole_time
+        if not np.array_equal(rows, np.arange(rows[0], len(whole_time))):
+            raise ValueError(
+                "This result holds only some of its periods, and they do not run on to its last, "
+                f"{show(whole_time[-1])}. Pass the whole fit, or fit the shorter table."
+            )
 
     def require_lorenz(self) -> None:
         """Raise unless the curves are Lorenz curves."""

@@ -11,6 +11,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_fssm._compat import ChainStep
 from pymc_fssm.arrays import Json, Seed
+from pymc_fssm.steps import sample_call
 from pymc_fssm.steps.block import Block, find
 from pymc_fssm.steps.starts import scatter_start
 from pymc_fssm.steps.wiring import Wiring
@@ -40,12 +41,16 @@ class _GivingWay(ChainStep):
         `competence` sees a variable alone, and a copy does not lead to its model.
         """
         if kwargs.get("initial_point") is not None and kwargs.get("vars") is not None:
+            nuts_options = sample_call.take_nuts_options(cls)
             model = pm.modelcontext(kwargs.get("model"))
             for block in {find(rv).block for rv in as_random(model, kwargs["vars"]) if find(rv)}:  # type: ignore[union-attr]
                 wiring = Wiring(model, block)
                 if reason := cls.objection(wiring, set(cls.roles)):
                     shared = {key: kwargs[key] for key in ("vars", "initial_point")}
-                    return cls.successor(wiring, reason)(model=model, **shared)
+                    successor = cls.successor(wiring, reason)
+                    if successor is pm.NUTS:
+                        shared |= nuts_options
+                    return successor(model=model, **shared)
         return super().__new__(cls, *args, **kwargs)
 
 
@@ -116,7 +121,13 @@ class OwnVariablesStep(_GivingWay):
     def competence(cls, var: TensorVariable, has_grad: bool = False) -> Competence:
         """Claim only what a builder of this package assigned to this step."""
         mark = find(var)
-        return Competence.IDEAL if mark and mark.step == cls.name else Competence.INCOMPATIBLE
+        if mark is None or mark.step != cls.name:
+            return Competence.INCOMPATIBLE
+        sample_call.gather_nuts_options()
+        has_density = mark.block.likelihood != "discount"
+        if has_density and sample_call.asks_for_external_nuts():
+            return Competence.INCOMPATIBLE
+        return Competence.IDEAL
 
     def start_chain(self) -> None:
         """Forget the previous chain, and look again if terms were added since the step was made."""

@@ -11,6 +11,7 @@ from pytensor.tensor import TensorVariable
 from pymc_fssm._compat import ChainStep
 from pymc_fssm.arrays import Array, Json, Seed
 from pymc_fssm.kernels.scalar_path import draw_tridiagonal
+from pymc_fssm.steps import sample_call
 from pymc_fssm.steps.base import Variables, as_random, log
 from pymc_fssm.steps.block import find, home
 from pymc_fssm.steps.workspace import Point
@@ -27,11 +28,13 @@ class _GivingWay(ChainStep):
         """Give `pm.sample` NUTS for a copied model's path that proves not to be Gaussian."""
         if kwargs.get("initial_point") is not None and (variables := kwargs.get("vars")):
             model = pm.modelcontext(kwargs.get("model"))
+            nuts_options = sample_call.take_nuts_options(cls)
             try:
                 if not all(map(home, as_random(model, variables))):
                     cls(variables, model=model)
             except NotGaussianError:
-                return pm.NUTS(variables, model=model, initial_point=kwargs["initial_point"])
+                start = kwargs["initial_point"]
+                return pm.NUTS(variables, model=model, initial_point=start, **nuts_options)
         return super().__new__(cls, *args, **kwargs)
 
 
@@ -99,7 +102,7 @@ class FFBSStep(_GivingWay):
     @classmethod
     def competence(cls, var: TensorVariable, has_grad: bool = False) -> Competence:
         """Claim a path made by `ar1_path`, if its conditional is Gaussian."""
-        if not (has_grad and cls._is_offered(var)):
+        if not (has_grad and cls._is_offered(var)) or sample_call.asks_for_external_nuts():
             return Competence.INCOMPATIBLE
         try:
             if (model := home(var)) is not None:

@@ -13,9 +13,10 @@ from rich.progress import track
 from pymc_fssm._compat import Result, from_groups, pointwise_loo
 from pymc_fssm.arrays import Array, Flags, Seed
 from pymc_fssm.results import scores
+from pymc_fssm.results.convergence import diagnose
 from pymc_fssm.results.gather import views_of_same_data
 from pymc_fssm.results.view import View
-from pymc_fssm.workflow.single import fit
+from pymc_fssm.workflow.single import ConvergenceWarning, fit
 
 SCORED_DRAWS = 1000  # the scores' Monte Carlo error is then far below their standard error
 RELIABLE_K = 0.7
@@ -59,7 +60,8 @@ def compare(
         that period's state integrated out; `elpd_diff` and `diff_se` are against the best.
         `plain_elpd` and `plain_pareto_k` are ordinary PSIS-LOO. `log_ppv`, `log_ppse` and
         `log_loss` are the logs of the posterior predictive variance, squared error and weighted
-        loss. On request, the number of `refits`, and `future_elpd` and `future_se`.
+        loss. `converged` is False for a fit whose scores cannot be trusted, which also gives a
+        `ConvergenceWarning`. On request, the number of `refits`, and `future_elpd` and `future_se`.
     """
     views = views_of_same_data(results)
     if not weight >= 0 or horizon < 1:
@@ -92,6 +94,7 @@ def compare(
             "log_ppv": np.log(variance),
             "log_ppse": np.log(variance + bias),
             "log_loss": np.log(variance + (1 - 1 / (1 + weight)) * bias),
+            "converged": _has_converged(label, view),
         }
         if reloo:
             rows[label]["refits"] = len(unreliable)
@@ -110,6 +113,16 @@ def compare(
     table.insert(2, "elpd_diff", [gap.sum() for gap in gaps])
     table.insert(3, "diff_se", [_standard_error(gap) for gap in gaps])
     return table
+
+
+def _has_converged(label: str, view: View) -> bool:
+    """Diagnose the draws as they are now, however they were made, and warn of a problem."""
+    problem = diagnose(view).problem
+    if problem:
+        warnings.warn(
+            f"{label}: its scores cannot be trusted. {problem}", ConvergenceWarning, stacklevel=3
+        )
+    return not problem
 
 
 def _standard_error(pointwise: Array) -> float:

@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from pymc_fssm._compat import Result, from_groups, groups, nuts_options
 from pymc_fssm.arrays import Json, Seed, TableLike
+from pymc_fssm.components.precision import double_precision
 from pymc_fssm.data.errors import MOST_RESULT_BYTES, DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
@@ -64,6 +65,7 @@ class _Run:
         return (sizes["chain"], sizes["draw"]) == (self.chains, draws)
 
 
+@double_precision()
 def fit(
     data: "LorenzData | TableLike",
     model: str = "fssm",

@@ -7,7 +7,7 @@ from scipy import linalg, stats
 import pymc_fssm as fs
 from pymc_fssm.curves.families import FAMILIES
 from pymc_fssm.data.simulate import kobayashi
-from pymc_fssm.models import dlm
+from pymc_fssm.models import dlm, dlm_guesses
 from pymc_fssm.results.view import View
 from pymc_fssm.steps.mixture import MixtureGibbsStep
 from tests.helpers import Z_LIMIT, X, add_model, gappy, jittered, quick_fit, result_at, small, term
@@ -154,13 +154,38 @@ def test_gaussian_states_are_summed_out(builder, moments, tolerance, missing):
 
 
 @pytest.mark.filterwarnings("ignore:Not convex")
-@pytest.mark.parametrize(("variance", "noise"), [("constant", 0.001), ("stochastic", 0.002)])
-def test_the_dlm_guesses_its_noise_from_the_data(variance, noise):
+def test_the_discounted_dlm_guesses_its_noise_from_the_data():
     sds = 0.001 * np.sqrt([1, 3, 4, 8])
     y = np.random.default_rng(0).normal(X / 2, sds, (2000, 4))
-    guess = dlm._guesses(fs.LorenzData.from_cumulative(y, X), variance)["noise_sd"]
+    guess = dlm_guesses.guess_noise_sd(fs.LorenzData.from_cumulative(y, X))
     # Second differences of white noise halve the effective length.
-    assert guess == pytest.approx(noise, rel=Z_LIMIT / np.sqrt(len(y)))
+    assert guess == pytest.approx(0.002, rel=Z_LIMIT / np.sqrt(len(y)))
+
+
+def test_the_dlm_guesses_both_covariances_from_the_data():
+    """The steps between the groups' incomes are independent walks, with noise and gaps."""
+    rng, periods = np.random.default_rng(0), 2000
+    to_steps = 5 * (np.eye(4, k=1) - 2 * np.eye(4) + np.eye(4, k=-1))
+    root = np.linalg.solve(to_steps, np.diag([1, 2, 4, 8])) * 1e-4
+    walks = 0.5 * rng.normal(size=(periods, 4)).cumsum(axis=0)
+    y = X**2 + (walks + rng.normal(size=(periods, 4))) @ root.T
+    y[1:-1:3] = np.nan
+    guesses = dlm_guesses.guess_covariances(fs.LorenzData.from_cumulative(y, X))
+    # A ratio of variances in this model has a standard error near 3.5 / sqrt(n) a series.
+    tolerance = Z_LIMIT * 3.5 / np.sqrt(4 * periods * 2 / 3)
+    np.testing.assert_allclose(guesses.noise @ guesses.noise.T, root @ root.T, rtol=tolerance)
+    np.testing.assert_allclose(guesses.level @ guesses.level.T, root @ root.T / 4, rtol=tolerance)
+
+
+@pytest.mark.slow
+@pytest.mark.compiled
+def test_every_chain_of_the_dlm_follows_the_example_from_1985():
+    """One guess for all directions gave a second mode there, in which the level stays flat."""
+    data = fs.LorenzData.from_cumulative(fs.example_data()[0].to_frame().loc[1985:])
+    result = quick_fit(data, "dlm", chains=8, draws=300, tune=400)
+    by_chain = result.posterior["gini"].mean("draw").to_numpy()
+    published = fs.crude_gini(data).to_numpy()
+    assert np.abs(by_chain - published).max() < np.ptp(published) / 5
 
 
 def test_the_dlm_prior_is_inverse_wishart():

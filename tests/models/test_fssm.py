@@ -14,7 +14,7 @@ from pymc_fssm.components.observations.survey import equivalent_sizes, survey_co
 from pymc_fssm.data.simulate import sample_shares, singh_maddala_surveys
 from pymc_fssm.kernels.vector import fill_vector_precision
 from pymc_fssm.steps.block import find
-from tests.helpers import X, quick_fit, result_at, sample, small
+from tests.helpers import X, add_model, quick_fit, result_at, sample, small
 
 
 def test_log_density_matches_scipy():
@@ -223,3 +223,13 @@ def test_other_shapes_fit_and_forecast_but_have_no_gini():
     assert np.diff(fs.curve(fs.forecast(result, 2), np.arange(101))).max() <= 0
     with pytest.raises(ValueError, match="no inequality measures"):
         fs.measures(result)
+
+
+@pytest.mark.parametrize("model", ["fssm", "mixture"])
+def test_priors_that_are_left_out_keep_the_models_defaults(model, states):
+    densities = []
+    for priors in (fs.Priors(mu=(0, 1)), {"mu": (0, 1)}, None):
+        with pm.Model() as built:
+            add_model(model, states, priors=priors)
+        densities.append(built.point_logps(round_vals=9))
+    assert densities[0] == densities[1] != densities[2]

@@ -120,3 +120,13 @@ def test_different_data_are_refused(results):
     for function in (fs.compare, fs.gather):
         with pytest.raises(ValueError, match="different data: their shares"):
             function(results | {"other": other})
+
+
+def test_a_fit_that_has_not_converged_is_marked():
+    fits = {
+        "long": quick_fit(Y, x=X, basis="oracle", draws=1500, chains=4),
+        "short": quick_fit(Y, x=X, basis="oracle", draws=30),
+    }
+    with pytest.warns(fs.ConvergenceWarning, match="^short: its scores cannot be trusted"):
+        table = fs.compare(fits)
+    assert table["converged"].to_dict() == {"long": True, "short": False}

@@ -62,7 +62,24 @@ class Autoregression:
         state = fitted.draws("state")
         persistence = 1.0 if self.walks else PERSISTENCE.read(fitted)[:, 0]
         scale = INNOVATION_SCALE.read(fitted, horizon.periods)
-        if df := self.tail_df:
-            future = df / horizon.rng.chisquare(df, (len(state), horizon.periods))
-            scale = scale * np.sqrt(np.hstack([fitted.draws("shocks"), future]))[..., None]
+        path = Path.independent(state, horizon.periods, mean, persistence, scale)
+        if not self.tail_df:
+            return path
+        future = self.tail_df / horizon.rng.chisquare(self.tail_df, (len(state), horizon.periods))
+        if "shocks" in fitted.posterior:
+            past = fitted.draws("shocks")
+        else:
+            past = self._redraw_shocks(path, horizon.rng)
+        scale = scale * np.sqrt(np.hstack([past, future]))[..., None]
         return Path.independent(state, horizon.periods, mean, persistence, scale)
+
+    def _redraw_shocks(self, path: Path, rng: np.random.Generator) -> Array:
+        """Draw the `shocks` (S, T) that `var_names` left out, given the normal `path`."""
+        _, periods, components = path.state.shape
+        squares = []
+        for t in range(periods):
+            expected = path.predict(path.state[:, t - 1], t) if t else path.mean[:, 0]
+            variances = np.diagonal(path.innovation(t), 0, 1, 2)
+            squares.append(((path.state[:, t] - expected) ** 2 / variances).sum(axis=1))
+        total = self.tail_df + np.transpose(squares)
+        return total / rng.chisquare(self.tail_df + components, total.shape)

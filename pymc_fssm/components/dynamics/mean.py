@@ -51,7 +51,7 @@ class StateMean:
                 f"The model has the covariates {list(self.design.covariates)}, and the forecast "
                 f"was given {list(future)}. Pass covariates= with a row for each future period."
             )
-        return self.design.matrix(horizon.periods, future)
+        return self.design.matrix(horizon.periods, future)[fitted.rows[0] :]
 
     def season(self, columns: Array, effects: Tensor) -> Tensor:
         """Return the seasonal part (..., T, D), from the design's `columns` and the `effects`."""
