@@ -1,12 +1,20 @@
 """Build the manual with: sphinx-build -W docs build/manual"""
 
 import os
+import sys
 
 import pymc_fssm
 
 project = "pymc-fssm"
 release = pymc_fssm.__version__
-extensions = ["myst_nb", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary"]
+sys.path.append(os.path.dirname(__file__))
+extensions = [
+    "convergence_check",
+    "myst_nb",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -16,7 +24,7 @@ nb_execution_in_temp = True
 nb_execution_timeout = 900
 nb_execution_raise_on_error = True
 nb_execution_show_tb = True
-nb_output_stderr = "remove"  # PyMC's log lines
+nb_output_stderr = "remove"  # PyMC's log lines; convergence_check still reads them
 os.environ.pop("MPLBACKEND", None)  # the tutorials' plots are drawn inline
 
 autodoc_typehints = "none"  # the docstrings give types with their shapes

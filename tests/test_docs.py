@@ -1,12 +1,14 @@
 """The README's code and the docstrings' examples run, and the reference is whole."""
 
 import doctest
+import json
 import re
 from pathlib import Path
 
 import pytest
 
 import pymc_fssm as fs
+from docs import convergence_check
 
 ROOT = Path(__file__).parent.parent
 WITH_EXAMPLES = [name for name in fs.__all__ if ">>>" in getattr(fs, name).__doc__]
@@ -28,3 +30,10 @@ def test_an_example_runs(name):
 def test_every_public_name_is_in_the_reference():
     listed = re.findall(r"^   (\w+)", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE)
     assert set(fs.__all__) == set(listed)
+
+
+def test_the_build_finds_a_page_whose_fit_has_not_converged(tmp_path):
+    for page, text in {"good": "Sampling 4 chains", "bad": "ConvergenceWarning: R-hat 1.6"}.items():
+        cells = [{"source": "text"}, {"outputs": [{"name": "stderr", "text": [text]}]}]
+        (tmp_path / f"{page}.ipynb").write_text(json.dumps({"cells": cells}))
+    assert convergence_check.unconverged(tmp_path) == ["bad"]
