@@ -20,6 +20,7 @@ MONTHS = [
     *("August", "September", "October", "November", "December"),
 ]
 LONGEST_SPAN = 9  # years
+_NANOSECOND_DATES = np.array(["1677-09-22", "2262-04-11"], "datetime64[us]")
 _YEAR = r"(?P<year>(?:1\d|2[01])\d\d)"
 _GAP = r"[\s:._/,-]*"
 _MONTH_NAME = "(?P<name>" + "|".join(f"{m[:3]}(?:{m[3:]})?" for m in MONTHS) + "|sept)"
@@ -53,7 +54,24 @@ class Calendar:
 
     def following(self, count: int) -> list[Any]:
         """Return the labels of the next `count` periods."""
-        return [self.label_at(len(self.labels) + i) for i in range(count)]
+        labels = [self.label_at(len(self.labels) + i) for i in range(count)]
+        return list(label_array(labels)) if labels and _are_dates(labels) else labels
+
+
+def _are_dates(labels: Sequence[Any]) -> bool:
+    return all(isinstance(label, np.datetime64 | date) for label in labels)
+
+
+def label_array(labels: Sequence[Any]) -> np.ndarray:
+    """Put labels in an array. Dates are in nanoseconds if all fit, and else in microseconds.
+
+    Nanoseconds reach only from 1677 to 2262, and NumPy wraps around in silence beyond that.
+    """
+    if not len(labels) or not isinstance(labels[0], np.datetime64):
+        return np.array(labels)
+    coarse = np.array(labels, "datetime64[us]")
+    fits = _NANOSECOND_DATES[0] <= coarse.min() and coarse.max() <= _NANOSECOND_DATES[1]
+    return np.array(labels, "datetime64[ns]") if fits else coarse
 
 
 def show(label: Any) -> str:
@@ -120,19 +138,25 @@ def _text_scale(texts: list[str]) -> _Scale | None:
     return None
 
 
+def _months_later(start: np.datetime64, day: int, count: int) -> np.datetime64:
+    """Move on by `count` months, to this `day` of the month, or to the last of a shorter one."""
+    month = start.astype("datetime64[M]") + np.timedelta64(count, "M")
+    last_day = month + np.timedelta64(1, "M") - np.timedelta64(1, "D")
+    time_of_day = start - start.astype("datetime64[D]")
+    return min(month + np.timedelta64(day - 1, "D"), last_day) + time_of_day
+
+
 def _date_scale(dates: pd.DatetimeIndex) -> _Scale:
     first = dates[0]
     months = [12 * (day.year - first.year) + day.month - first.month for day in dates]
+    start = first.to_datetime64().astype("datetime64[us]")
     if dates.is_month_end.all():
-        return months, 12, lambda n: (first + pd.offsets.MonthEnd(n)).to_datetime64()
+        return months, 12, partial(_months_later, start, 31)
     if len(set(dates.day)) == 1 and len(set(dates.time)) == 1:
-        return months, 12, lambda n: (first + pd.DateOffset(months=n)).to_datetime64()
-    unit = pd.Timedelta(days=1) if len(set(dates.time)) == 1 else pd.Timedelta(seconds=1)
-    return (
-        [(day - first) // unit for day in dates],
-        None,
-        lambda n: (first + n * unit).to_datetime64(),
-    )
+        return months, 12, partial(_months_later, start, first.day)
+    unit = np.timedelta64(1, "D" if len(set(dates.time)) == 1 else "s")
+    elapsed = dates.to_numpy().astype("datetime64[us]") - start
+    return (elapsed // unit).tolist(), None, lambda count: start + count * unit
 
 
 def _number_scale(numbers: list[Any]) -> _Scale:
@@ -151,8 +175,9 @@ def _plain(labels: Sequence[Any]) -> list[Any]:
     for row, label in enumerate(labels):
         if not isinstance(label, tuple) and (pd.isna(label) or label in (np.inf, -np.inf)):
             raise DataError(f"Row {row + 1} has no period label. Give it one, or drop the row.")
-    if all(isinstance(label, np.datetime64 | date) for label in labels):
-        return list(pd.DatetimeIndex(list(labels)).tz_localize(None).as_unit("ns").to_numpy())
+    if _are_dates(labels):
+        dates = [pd.Timestamp(label).tz_localize(None).to_datetime64() for label in labels]
+        return list(label_array(dates))
     if all(isinstance(label, int | float | np.number) for label in labels):
         whole = all(label == int(label) for label in labels)
         return [int(label) if whole else float(label) for label in labels]
@@ -161,7 +186,7 @@ def _plain(labels: Sequence[Any]) -> list[Any]:
 
 def _scale(labels: list[Any]) -> _Scale | None:
     if isinstance(labels[0], np.datetime64):
-        return _date_scale(pd.DatetimeIndex(labels))
+        return _date_scale(pd.DatetimeIndex(np.array(labels)))
     if not isinstance(labels[0], str):
         return _number_scale(labels)
     if scale := _text_scale(labels):
@@ -179,6 +204,11 @@ def _scale(labels: list[Any]) -> _Scale | None:
             "Write them all as years, or all as quarters, months or dates."
         )
     return None
+
+
+def names_periods(labels: Sequence[Any]) -> bool:
+    """Say whether the calendar can read these labels, or would take them as consecutive."""
+    return _scale(_plain(labels)) is not None
 
 
 def period_numbers(labels: Sequence[Any]) -> list[int]:
@@ -235,7 +265,9 @@ def _calendar(given: tuple[Any, ...], _types: tuple[type, ...], most_periods: in
     def label_at(position: int) -> Any:
         return to_label(numbers[0] + step * position)
 
-    own = dict(zip(positions.tolist(), labels, strict=True))
-    filled = tuple(own[i] if i in own else label_at(i) for i in range(periods))
+    known = dict(zip(positions.tolist(), labels, strict=True))
+    filled = tuple(known[i] if i in known else label_at(i) for i in range(periods))
+    if _are_dates(labels):
+        filled = tuple(label_array(filled))
     seasons = per_year // step if per_year and per_year % step == 0 else None
     return Calendar(filled, positions, seasons, label_at)

@@ -9,11 +9,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_fssm._compat import Result, from_groups, groups, nuts_options
-from pymc_fssm.arrays import Array, Covariates
+from pymc_fssm.arrays import Array, Covariates, Json
 from pymc_fssm.kernels.monotone import fit_sections
 from pymc_fssm.lags.design import check_identified, regressors
+from pymc_fssm.lags.limits import check_projection
 from pymc_fssm.lags.monotone import first_sign, turning_points
 from pymc_fssm.lags.solvers import Cones
+from pymc_fssm.process import cores_for_nuts
 
 
 def project(draws: Array, root: Array, sections: int, sign: float) -> Array:
@@ -79,6 +81,8 @@ def sample(
         `turning_point` is the probability that the coefficients turn at that lag.
     """
     sign, data = first_sign(first, sections), regressors(y, x, max_lag, intercept, controls)
+    settings: Json = {"draws": 1000, "chains": 4, "cores": cores_for_nuts()} | sampling
+    check_projection(int(max_lag), int(sections), settings["draws"] * (settings["chains"] or 4))
     for note in check_identified(data):
         warnings.warn(note, stacklevel=2)
     matrix, target = np.hstack([data.fixed, data.lagged])[data.complete], data.y[data.complete]
@@ -96,8 +100,8 @@ def sample(
         scale = pm.LogNormal("relative_sigma", 0, 3)
         residual = pm.Data("residual", (target - orthogonal @ centre) / spread)
         pm.Normal("y", pt.dot(pm.Data("columns", orthogonal), standard), scale, observed=residual)
-        defaults = {"chains": 4, "initvals": {"standard": np.zeros(len(centre))}} | nuts_options()
-        datasets = groups(pm.sample(**defaults | sampling))
+        defaults = {"initvals": {"standard": np.zeros(len(centre))}} | nuts_options()
+        datasets = groups(pm.sample(**defaults | settings))
 
     raw = datasets["posterior"]
     shape, draws = (

@@ -7,8 +7,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_fssm.arrays import Array, Covariates, Flags
-from pymc_fssm.data.calendar import make_calendar, show
+from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import DataError, listed
+from pymc_fssm.data.missing import as_numbers
+from pymc_fssm.lags.limits import check_size
+from pymc_fssm.lags.periods import note_on_order, on_calendar
 
 
 @dataclass(frozen=True)
@@ -27,49 +30,46 @@ class Regressors:
         return np.isfinite(self.y + self.lagged.sum(axis=1) + self.fixed.sum(axis=1))
 
 
+def _shared_index(parts: list) -> pd.Index | None:
+    """Return the periods of y, x and the controls; None if none of them is labelled."""
+    indexes = [part.index for part in parts if isinstance(part, pd.Series | pd.DataFrame)]
+    coordinates = [
+        part.indexes[part.dims[0]]
+        for part in parts
+        if hasattr(part, "dims") and part.dims[0] in part.indexes  # a DataArray
+    ]
+    if coordinates:
+        rows = pd.RangeIndex(len(parts[0]))  # pandas's default index names no periods
+        indexes = coordinates + [index for index in indexes if not index.equals(rows)]
+    if len({len(part) for part in parts}) > 1 or not all(i.equals(indexes[0]) for i in indexes):
+        raise DataError(
+            "y, x and the controls must cover the same periods, in the same order; use NaN for "
+            "gaps. pd.concat([y, x], axis=1).sort_index() lines them up."
+        )
+    return indexes[0] if indexes else None
+
+
 def _table(y: pd.Series, x: pd.Series, controls: pd.DataFrame) -> pd.DataFrame:
     """Join y, x and the controls, which must describe the same periods."""
     if np.ndim(y) != 1 or np.ndim(x) != 1:
         raise DataError("y and x must each be one series.")
     parts = [y, x] if controls is None else [y, x, controls]
-    indexes = [part.index for part in parts if isinstance(part, pd.Series | pd.DataFrame)]
-    if len({len(part) for part in parts}) > 1 or not all(i.equals(indexes[0]) for i in indexes):
-        raise DataError("y, x and the controls must cover the same periods; use NaN for gaps.")
+    index = _shared_index(parts)
     if not len(x):
         raise DataError("y and x are empty.")
+    try:
+        values = np.column_stack([as_numbers(part) for part in parts])
+    except (TypeError, ValueError) as error:
+        raise DataError(f"y, x and the controls must be numbers, or NaN: {error}.") from None
     names = ["y", "x"]
     if controls is not None:
         names += [c if isinstance(c, str) else f"control {c + 1}" for c in pd.DataFrame(controls)]
-    try:
-        values = np.column_stack([np.asarray(part, dtype=float) for part in parts])
-    except (TypeError, ValueError) as error:
-        raise DataError(f"y, x and the controls must be numbers, or NaN: {error}.") from None
-    table = pd.DataFrame(values, indexes[0] if indexes else None, names)
+    table = pd.DataFrame(values, index, names)
     for row, column in np.argwhere(np.isinf(values))[:1]:
         raise DataError(
             f"{show(table.index[row])}: {names[column]} is infinite. Use NaN if it is unknown."
         )
     return table
-
-
-def _on_calendar(table: pd.DataFrame) -> pd.DataFrame:
-    """Insert empty rows for absent periods, so that no lag reaches across a gap."""
-    index = table.index
-    if isinstance(index, pd.RangeIndex):
-        return table
-    if isinstance(index, pd.DatetimeIndex) and index.is_monotonic_increasing and index.is_unique:
-        # Daily data without weekends, as markets have, run on business days.
-        daily = len(index) > 5 and (index[1:] - index[:-1]).min() == pd.Timedelta(days=1)
-        if daily and index.dayofweek.max() < 5 and index.is_normalized:
-            return table.reindex(pd.bdate_range(index[0], index[-1]))
-    calendar = make_calendar(list(index), most_periods=10**6)
-    if len(calendar.labels) == len(table):
-        return table
-    return (
-        table.set_axis(calendar.positions)
-        .reindex(range(len(calendar.labels)))
-        .set_axis(list(calendar.labels))
-    )
 
 
 def regressors(
@@ -80,11 +80,12 @@ def regressors(
     controls: Covariates,
 ) -> Regressors:
     """Build the lags of x, from 0 to `max_lag`, with NaN wherever a value is unknown."""
-    table = _on_calendar(_table(y, x, controls))
+    table = on_calendar(_table(y, x, controls))
     if not isinstance(max_lag, int | np.integer) or not 0 <= max_lag < len(table):
         raise DataError(
             f"max_lag must be a whole number below the {len(table)} periods, not {max_lag!r}."
         )
+    check_size(len(table), int(max_lag))
     values = table.to_numpy()
     padded = np.concatenate([np.full(max_lag, np.nan), values[:, 1]])
     lagged = np.lib.stride_tricks.sliding_window_view(padded, max_lag + 1)[:, ::-1]
@@ -99,7 +100,7 @@ def regressors(
 
 
 def check_identified(data: Regressors) -> list[str]:
-    """Raise unless the regression has one solution; return a note on rows lost to gaps."""
+    """Raise unless the regression has one solution; return notes on how its rows were taken."""
     rows, lags = data.complete, data.lagged.shape[1]
     matrix = np.hstack([data.lagged, data.fixed])[rows]
     if len(matrix) <= matrix.shape[1]:
@@ -118,6 +119,9 @@ def check_identified(data: Regressors) -> list[str]:
             "straight line or a constant control. Lower max_lag, or drop the redundant term."
         )
     lost = [show(label) for label in data.index[lags - 1 :][~rows[lags - 1 :]]]
-    return [
-        f"{len(lost)} periods lack y, a lag or a control, and were left out: {listed(lost)}."
-    ] * bool(lost)
+    notes = note_on_order(data.index)
+    if lost:
+        notes.append(
+            f"{len(lost)} periods lack y, a lag or a control, and were left out: {listed(lost)}."
+        )
+    return notes

@@ -6,7 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_fssm.arrays import Array, Integers
+from pymc_fssm.data.errors import MOST_RESULT_BYTES, DataError
+from pymc_fssm.data.missing import as_numbers
 from pymc_fssm.kernels.monotone import fit_sections
+
+_MOST_CELLS = MOST_RESULT_BYTES // 16  # each holds a cost and an index
 
 
 class MonotoneFit(NamedTuple):
@@ -55,8 +59,9 @@ def piecewise_monotone(
     MonotoneFit
         With `values` (n,), `turning_points` and `rss`.
     """
-    sign, data = first_sign(first, sections), np.array(values, dtype=float)
-    masses = np.ones(data.shape) if weights is None else np.array(weights, dtype=float)
+    sign = first_sign(first, sections)
+    data = as_numbers(values)
+    masses = np.ones(data.shape) if weights is None else as_numbers(weights)
     if data.ndim != 1 or not data.size or masses.shape != data.shape:
         raise ValueError("values must be a non-empty 1-D sequence, and weights of the same length.")
     for index in np.flatnonzero(~np.isfinite(data))[:1]:
@@ -67,6 +72,11 @@ def piecewise_monotone(
         )
     fit = data
     if len(turning_points(data, sign)) >= sections:
+        if int(sections) * data.size > _MOST_CELLS:
+            raise DataError(
+                f"{sections:,} sections times {data.size:,} values is past the limit of "
+                f"{_MOST_CELLS:,}. Use fewer sections, or fit a part of the values."
+            )
         # Scaling by a power of two is exact, and keeps the squares in range.
         scale = sign * 2.0 ** np.frexp(np.abs(data).max())[1]
         fit = scale * fit_sections(data / scale, masses, int(sections))

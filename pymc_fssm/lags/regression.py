@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from pymc_fssm.arrays import Array, Covariates, Flags, Integers
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.examples import FOLDER
-from pymc_fssm.lags import solvers
+from pymc_fssm.lags import limits, solvers
 from pymc_fssm.lags.design import Regressors, check_identified, regressors
 from pymc_fssm.lags.monotone import first_sign, turning_points
+from pymc_fssm.lags.periods import note_on_order
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,6 +104,8 @@ class LagFit:
             raise DataError(
                 f"The fit has the terms {list(self.fixed.index)}; pass the same controls."
             )
+        for note in note_on_order(data.index):
+            warnings.warn(note, stacklevel=2)
         return pd.Series(
             data.lagged @ self.coefficients + data.fixed @ self.fixed.to_numpy(), data.index
         )
@@ -240,8 +243,9 @@ def fit(
 ) -> LagFit:
     """Regress y on current and past x, with coefficients in a few monotone sections.
 
-    A period with y, a lag or a control missing is left out, with a warning. The index of a
-    Series is laid on its calendar first, so lags never shift across a gap.
+    A period with y, a lag or a control missing or masked is left out, with a warning. The index
+    of a Series is laid on its calendar first, so lags never shift across a gap. Periods that do
+    not run oldest first are refused, and so is a search that would take hours.
 
     Parameters
     ----------
@@ -268,12 +272,13 @@ def fit(
         raise ValueError(
             "method must be 'optimal' or 'paper', tolerance and max_iterations positive."
         )
-    pairs = [(q, k) for q in np.unique(max_lag).tolist() for k in np.unique(sections).tolist()]
+    pairs = limits.grid(max_lag, sections)
     if not pairs or pairs[0][0] < 0:
         raise DataError("max_lag must be 0 or more, and sections 1 or more.")
     solver = _Method(first_sign(first, pairs[0][1]), method, tolerance, max_iterations)
     selection, (lags, count) = None, pairs[-1]
     data = regressors(y, x, lags, intercept, controls)
+    limits.check_search(pairs, len(data.y), folds, method)
     notes = check_identified(data)
     if len(pairs) > 1:
         selection = _cross_validate(data, pairs, solver, folds)
