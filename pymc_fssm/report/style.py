@@ -10,11 +10,14 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
 from pymc_fssm.arrays import Array, Json, Label
-from pymc_fssm.data.calendar import read_spelling, show
+from pymc_fssm.data.calendar import label_array, read_spelling, show
 from pymc_fssm.report.charts import COLOURS as COLOURS
 
 DASHES = ("-", "--", "-.", ":")
 GREY = "#777777"
+# Matplotlib's dates end in 9999, margins and ticks included. Later ones are drawn as years.
+_LAST_DRAWN_YEAR = np.datetime64("8000")
+_DAYS_A_YEAR = 365.2425
 
 
 def plain(label: Label) -> str:
@@ -45,13 +48,15 @@ def legend_below(ax: Axes, columns: int = 4) -> None:
 
 def time_axis(ax: Axes, labels: Sequence[Label]) -> np.ndarray:
     """Set up the x axis for period `labels`, and return their positions on it."""
-    values = np.array(labels)
+    values = label_array(labels)
     readings = [read_spelling(str(label)) for label in labels]
     if all(readings) and (count := max(reading[0][0] for reading in readings)) > 1:
         numbers = [
             next(n for per_year, n, _ in reading if per_year == count) for reading in readings
         ]
         values = (np.array(numbers) * (12 // count) - 12 * 1970).astype("datetime64[M]")
+    if values.dtype.kind == "M" and values.max().astype("datetime64[Y]") > _LAST_DRAWN_YEAR:
+        values = 1970 + values.astype("datetime64[D]").astype(float) / _DAYS_A_YEAR
     if values.dtype.kind == "M":
         locator = dates.AutoDateLocator()
         ax.xaxis.set_major_locator(locator)

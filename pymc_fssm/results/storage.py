@@ -1,4 +1,4 @@
-"""Results on disk: plain netCDF, one group for each of ArviZ's."""
+"""Results on disk: plain netCDF, one group for each of ArviZ's, and then a checksum."""
 
 import io
 import json
@@ -10,10 +10,35 @@ import numpy as np
 import xarray as xr
 
 from pymc_fssm._compat import Result, from_groups, groups
+from pymc_fssm.data.calendar import label_array
 from pymc_fssm.data.errors import DataError
+from pymc_fssm.results import checksum
 from pymc_fssm.results.rounding import compact_encoding
 from pymc_fssm.results.view import prefixes
 from pymc_fssm.writing import writable_folder, write_bytes
+
+# The attribute that marks dates stored as ISO text. Unless cftime is installed, xarray and ArviZ
+# refuse a whole file for one date outside the years 1677 to 2262.
+_DATES_AS_TEXT = "iso_dates"
+
+
+def _has_far_dates(variable: xr.Variable) -> bool:
+    if not isinstance(variable.dtype, np.dtype) or variable.dtype.kind != "M":
+        return False
+    dates = variable.to_numpy().ravel()
+    return label_array(list(dates[~np.isnat(dates)])).dtype == "datetime64[us]"
+
+
+def _with_dates(dataset: xr.Dataset) -> xr.Dataset:
+    """Read the dates that were stored as text."""
+    restored = dataset.copy()
+    for name, variable in dataset.variables.items():
+        if _DATES_AS_TEXT in variable.attrs:
+            attributes = dict(variable.attrs)
+            del attributes[_DATES_AS_TEXT]
+            dates = variable.to_numpy().astype(str).astype("datetime64[us]")
+            restored[name] = variable.dims, dates, attributes
+    return restored
 
 
 def _is_foreign(variable: xr.Variable) -> bool:
@@ -35,7 +60,10 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
         for key, value in dataset.attrs.items()
     }
     for name, variable in list(stored.variables.items()):
-        if _is_foreign(variable):
+        if _has_far_dates(variable):
+            texts = np.datetime_as_string(variable.to_numpy(), unit="auto")
+            stored[name] = variable.dims, texts, variable.attrs | {_DATES_AS_TEXT: 1}
+        elif _is_foreign(variable):
             texts = np.array(
                 [str(value) for value in np.asarray(variable.to_numpy(), object).flat], str
             )
@@ -46,7 +74,7 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> Path:
-    """Write a result as netCDF. An existing file is replaced only by a complete one.
+    """Write a result as netCDF, with a checksum. Only a complete file replaces an existing one.
 
     Parameters
     ----------
@@ -68,6 +96,8 @@ def save(result: Result, path: str | os.PathLike[str]) -> Path:
         for name, group in datasets.items():
             # Not `to_netcdf`, which beside a Dask client asks the cluster for a lock, and fails.
             _storable(group).dump_to_store(xr.backends.H5NetCDFStore(file.create_group(name)))
+    image.seek(0, io.SEEK_END)
+    image.write(checksum.trailer(image.getvalue()))
     write_bytes(Path(path), image.getvalue())
     return Path(path)
 
@@ -82,13 +112,29 @@ def load(path: str | os.PathLike[str]) -> Result:
     Returns
     -------
     DataTree on PyMC 6, InferenceData on PyMC 5
+
+    Raises
+    ------
+    DataError
+        If the file is damaged, or is no result. A file without a checksum, as one that xarray or
+        ArviZ has written to, is refused only where it cannot be read.
     """
     if not Path(path).is_file():
         raise FileNotFoundError(f"There is no file {path}.")
     try:
+        if checksum.is_damaged(Path(path)):
+            raise ValueError("it does not agree with its checksum")
         with xr.open_datatree(Path(path), engine="h5netcdf") as tree:
-            datasets = groups(tree.load())
-    except (OSError, ValueError) as error:
-        raise DataError(f"{path} is not a saved result, or is damaged: {error}") from None
-    prefixes(datasets)
+            datasets = {name: _with_dates(group) for name, group in groups(tree.load()).items()}
+    except MemoryError:
+        raise
+    except Exception as error:  # h5py has an exception of nearly every class for damage
+        raise DataError(
+            f"{path} is not a saved result, or is damaged: {error}. Restore it from a copy, or "
+            "fit again."
+        ) from None
+    try:
+        prefixes(datasets)
+    except ValueError as error:
+        raise DataError(f"{path}: {error}") from None
     return from_groups(datasets)
