@@ -1,13 +1,13 @@
 """Amounts of money that a table ties to places in the population: thresholds and group means."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
 from pymc_fssm.arrays import Array, Flags, Integers, Label
 from pymc_fssm.data.calendar import show
-from pymc_fssm.data.errors import DataError
+from pymc_fssm.data.errors import MOST_AMOUNTS, MOST_AMOUNTS_A_PERIOD, DataError
 from pymc_fssm.data.shares import Table, resolution
 
 _MARGIN_IN_SDS = 1.645  # a 90% margin of error
@@ -190,6 +190,28 @@ def bracket_amounts(
             edges[:, :-1], edges[:, 1:], means, (reach[:, 1:] + reach[:, :-1] - 0.01) / 6
         )
     )
+
+
+def refuse_too_many(amounts: Amounts, periods: Sequence[Label]) -> None:
+    """Raise if there are more amounts than a fit can take. Those at one place count as one."""
+    known = np.isfinite(amounts.income)
+    total = 0
+    for row, period in enumerate(periods):
+        places = zip(amounts.low[row, known[row]], amounts.high[row, known[row]], strict=True)
+        count = len(set(places))
+        if count > MOST_AMOUNTS_A_PERIOD:
+            raise DataError(
+                f"{show(period)}: there are {count:,} amounts (thresholds, and the limits and "
+                f"means of brackets), and the limit is {MOST_AMOUNTS_A_PERIOD:,} a period. Merge "
+                "neighbouring brackets, or keep fewer percentiles."
+            )
+        total += count
+        if total > MOST_AMOUNTS:
+            raise DataError(
+                f"By {show(period)} the table is past the limit of {MOST_AMOUNTS:,} amounts "
+                "(thresholds, and the limits and means of brackets). Merge neighbouring brackets, "
+                "or keep fewer percentiles or periods."
+            )
 
 
 def refuse_too_few(amounts: Amounts, mean: Array, table: Table) -> None:

@@ -5,6 +5,9 @@ from collections.abc import Hashable, Iterable
 MOST_FILE_BYTES = 200 * 2**20
 MOST_PERIODS = 10_000
 MOST_POINTS = 1_000
+# Thresholds, brackets' limits and brackets' means. A period costs the cube of their number.
+MOST_AMOUNTS_A_PERIOD = 2_500
+MOST_AMOUNTS = 1_000_000  # over all periods
 MOST_RESULT_BYTES = 8 * 2**30
 
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pymc_fssm.arrays import Array, Integers, Label
+from pymc_fssm.data.amounts import refuse_too_many
 from pymc_fssm.data.calendar import make_calendar, period_numbers, show
-from pymc_fssm.data.errors import DataError
+from pymc_fssm.data.errors import MOST_POINTS, DataError
 from pymc_fssm.data.lorenz_data import LorenzData, gap_notes
 from pymc_fssm.data.shares import Table, check_curves
 
@@ -44,6 +45,11 @@ def join(first: LorenzData, second: LorenzData) -> LorenzData:
 
     with_shares = [table for table in tables if np.isfinite(table.published).any()] or [first]
     x = np.unique(np.concatenate([table.x for table in with_shares]))
+    if len(x) > MOST_POINTS:
+        raise DataError(
+            f"Together the tables have {len(x):,} different points, and the limit is "
+            f"{MOST_POINTS:,}. Give them the same groups, or merge groups."
+        )
     pair, means, units, amounts = [], [], [], []
     for table, own in zip(tables, rows, strict=True):
         shares = table.to_frame().where(np.isfinite(table.published)).reindex(columns=x)
@@ -68,6 +74,8 @@ def join(first: LorenzData, second: LorenzData) -> LorenzData:
         columns=first.columns.combine_first(second.columns),
         amounts=sum(amounts[1:], amounts[0]) if amounts else None,
     )
+    if joined.amounts:
+        refuse_too_many(joined.amounts, time)
     if any(table.standard_errors is not None for table in tables):
         if len(with_shares) > 1:
             raise DataError(

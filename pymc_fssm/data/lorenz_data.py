@@ -20,6 +20,7 @@ from pymc_fssm.data.amounts import (
     quantile_amounts,
     refuse_impossible_mean,
     refuse_too_few,
+    refuse_too_many,
 )
 from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.errors import MOST_POINTS, DataError, listed
@@ -28,6 +29,8 @@ from pymc_fssm.data.side_figures import cell_figures, on_calendar, row_figures
 
 # Where the curves of a table without shares are followed through time.
 _POINTS_OF_AMOUNTS = np.array([0.2, 0.4, 0.6, 0.8, 0.95])
+# Results keep this note, and a report tells by it that the fit allows for sampling error.
+MARGINS_NOTE = "The counts' margins of error are allowed for."
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +215,10 @@ class LorenzData:
         parts = np.where(table.values == 0, 0, table.values * means)
         overall = np.where(np.isnan(overall), parts.sum(axis=1) / table.values.sum(axis=1), overall)
         refuse_impossible_mean(overall, inner, places, table.periods, "brackets")
-        return _of_amounts(amounts, overall, table)
+        data = _of_amounts(amounts, overall, table)
+        if known_margins is not None and (known_margins > 0).any():
+            return replace(data, notes=(*data.notes, MARGINS_NOTE))
+        return data
 
     @classmethod
     def from_quantiles(
@@ -338,6 +344,7 @@ def _with_mean(data: LorenzData, mean: ByPeriod | None, table: Table) -> LorenzD
 
 def _of_amounts(amounts: Amounts, mean: Array, table: Table) -> LorenzData:
     """Lay amounts, and the `mean` (T,) of each row of `table`, on the calendar."""
+    refuse_too_many(amounts, table.periods)
     refuse_too_few(amounts, mean, table)
     calendar = make_calendar(table.periods)
     periods = len(calendar.labels)
