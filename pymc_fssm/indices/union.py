@@ -45,9 +45,9 @@ class Union:
 
     def curve(self) -> Array:
         """Return the union's Lorenz curves (S, len(GRID))."""
-        people, income = (
-            np.pad(part.cumsum(axis=1), ((0, 0), (1, 0))) for part in (self.people, self.income)
-        )
-        return np.array(
-            [np.interp(GRID, p / p[-1], y / y[-1]) for p, y in zip(people, income, strict=True)]
-        )
+        curves = np.empty((len(self.mean_income), len(GRID)))
+        for s in range(len(curves)):
+            people = np.append(0, self.people[s].cumsum())
+            income = np.append(0, self.income[s].cumsum())
+            curves[s] = np.interp(GRID, people / people[-1], income / income[-1])
+        return curves

@@ -1,7 +1,15 @@
-"""One result for the union of several areas."""
+"""One result for the union of several areas.
 
+A union is built from a histogram of incomes, which is 37 times the size of its curve. So it is
+built for one period and a few draws at a time. Meanwhile the areas' curves wait in a temporary
+file, and no result is loaded more than twice.
+"""
+
+import gc
+import math
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,51 +17,150 @@ import xarray as xr
 from pymc_fssm._compat import Result, from_groups
 from pymc_fssm.arrays import Array, ByPeriod, Label
 from pymc_fssm.components.recorder import DESCRIPTION, FORMAT_VERSION, describe
-from pymc_fssm.curves.drawn import Polygons
+from pymc_fssm.curves.drawn import Curves, Polygons
 from pymc_fssm.data.alignment import by_period
-from pymc_fssm.data.calendar import show
-from pymc_fssm.data.errors import DataError, listed
+from pymc_fssm.data.calendar import label_array, show
+from pymc_fssm.data.errors import MOST_RESULT_BYTES, DataError, listed
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.indices.union import GRID, Union
 from pymc_fssm.models.combined import Combined
 from pymc_fssm.results.measure_draws import Money
 from pymc_fssm.results.view import View
+from pymc_fssm.workflow.spool import Place, Spool, temporary_spool
 
 MOST_DRAWS = 1000  # each holds a curve at 150 points for every period
+_DRAWS_AT_ONCE = 125  # their histograms take 6 MB
 _POINTS = np.arange(1, 10) / 10
+# The union's variables, with their dimensions after time.
+_VARIABLES: dict[str, dict[str, int]] = {
+    "mean_income": {},
+    "theil_between": {},
+    "mld_between": {},
+    "gini": {},
+    "curve": {"point": len(_POINTS)},
+    "grid_curve": {"grid": len(GRID)},
+}
 
 
-class _Area:
-    """One area's draws, thinned and put in an order that lines them up with the other areas'."""
+class _Period(NamedTuple):
+    """One area in one period: its population, and where its draws wait."""
 
-    def __init__(
-        self, key: Hashable, result: Result, population: ByPeriod, count: int, seed: int
-    ) -> None:
-        view = View(result)
+    size: float
+    mean_income: Place  # (S, 1)
+    coefficients: Place  # (S, C)
+
+
+class _Area(NamedTuple):
+    """What is kept of an area's result."""
+
+    kind: Curves
+    periods: dict[str, _Period]  # by label, those that have all that a union needs
+    problem: str
+
+
+def check_union_size(periods: int, draws: int) -> None:
+    """Refuse a union of so many periods, from fits of so many draws, if it is too large."""
+    values = sum(math.prod(dims.values()) for dims in _VARIABLES.values())
+    most = MOST_RESULT_BYTES // (8 * values * min(draws, MOST_DRAWS))
+    if periods > most:
+        raise DataError(
+            f"The union would have {periods:,} periods, and the limit of "
+            f"{MOST_RESULT_BYTES / 2**30:.0f} GiB allows {most:,}. Combine fewer periods at a time."
+        )
+
+
+def _views(results: Mapping[Hashable, Result]) -> Iterator[tuple[Hashable, View]]:
+    """Yield each area's view. Results on disk are loaded one at a time, and let go."""
+    for key in results:
+        yield key, View(results[key])
+        if not isinstance(results, dict):
+            gc.collect()  # a DataTree has cycles, so it would outlast its last use
+
+
+def _survey(results: Mapping[Hashable, Result]) -> tuple[dict[str, Label], int]:
+    """Return every area's labels by their text, and how many draws the union will have."""
+    labels: dict[str, Label] = {}
+    periods = []
+    count = MOST_DRAWS
+    for _, view in _views(results):
         view.require_lorenz()
-        self.problem = view.posterior.attrs.get("convergence_problem", "")
-        self.curves, self.labels = view.curves(), list(view.time.to_numpy())
-        money, total = Money(view, self.curves), int(np.prod(view.fitted.sample_shape))
-        self.rows = np.random.default_rng(seed).permutation(total)[:count]
-        if self.curves.lasting_error is not None:
-            # Areas of one country share a survey, and with it what their shares leave unsaid.
-            self.rows = self.rows[self.curves.lasting_error[self.rows].argsort()]
-        means = [np.broadcast_to(money.mean(t), total)[self.rows] for t in range(len(self.labels))]
-        observed = None if view.fitted.is_forecast else view.data.observed_periods
-        sizes = by_period(f"The population of {key}", population, self.labels, observed)
-        if sizes.ndim != 1 or (sizes <= 0).any() or np.isinf(sizes).any():
-            raise DataError(f"The population of {key} must be positive: a number, or one a period.")
-        if not np.isfinite(means).any():
-            raise DataError(
-                f"{key} has no mean income, so its incomes cannot be set beside the other areas'. "
-                "Give its table the mean."
-            )
-        # By label, the periods that have all that a union needs.
-        self.periods = {
-            show(label): (t, means[t], sizes[t])
-            for t, label in enumerate(self.labels)
-            if np.isfinite(means[t] + sizes[t]).all()
-        }
+        by_text = {show(label): label for label in view.time.to_numpy()}
+        labels |= by_text
+        periods.append(set(by_text))
+        count = min(count, math.prod(view.fitted.sample_shape))
+    check_union_size(len(set.intersection(*periods)), count)
+    return labels, count
+
+
+def _spool_area(
+    key: Hashable, view: View, population: ByPeriod, count: int, seed: int, spool: Spool
+) -> _Area:
+    """Store `count` of an area's draws, in an order that lines them up with the other areas'."""
+    curves = view.curves()
+    labels = list(view.time.to_numpy())
+    observed = None if view.fitted.is_forecast else view.data.observed_periods
+    sizes = by_period(f"The population of {key}", population, labels, observed)
+    if sizes.ndim != 1 or (sizes <= 0).any() or np.isinf(sizes).any():
+        raise DataError(f"The population of {key} must be positive: a number, or one a period.")
+
+    total = math.prod(view.fitted.sample_shape)
+    rows = np.random.default_rng(seed).permutation(total)[:count]
+    if curves.lasting_error is not None:
+        # Areas of one country share a survey, and with it what their shares leave unsaid.
+        rows = rows[curves.lasting_error[rows].argsort()]
+    money = Money(view, curves)
+    means = [np.broadcast_to(money.mean(t), total)[rows] for t in range(len(labels))]
+    if not np.isfinite(means).any():
+        raise DataError(
+            f"{key} has no mean income, so its incomes cannot be set beside the other areas'. "
+            "Give its table the mean."
+        )
+    periods = {
+        show(label): _Period(sizes[t], spool.put(means[t][:, None]), spool.put(curves.at(t)[rows]))
+        for t, label in enumerate(labels)
+        if np.isfinite(means[t] + sizes[t]).all()
+    }
+    return _Area(curves.kind, periods, view.posterior.attrs.get("convergence_problem", ""))
+
+
+def _mix(areas: list[_Area], period: str, draws: range, spool: Spool) -> dict[str, Array]:
+    """Return some `draws` of each of the union's variables in one period."""
+    parts = [area.periods[period] for area in areas]
+    people = sum(part.size for part in parts)
+    income = np.zeros(len(draws))
+    for part in parts:
+        income += spool.get(part.mean_income, draws)[:, 0] * part.size
+    union = Union(income / people)
+    for area, part in zip(areas, parts, strict=True):
+        mean_income = spool.get(part.mean_income, draws)[:, 0]
+        union.add(area.kind, spool.get(part.coefficients, draws), mean_income, part.size / people)
+    curves = union.curve()
+    polygons = Polygons(GRID)
+    return {
+        "mean_income": union.mean_income,
+        "theil_between": union.theil_between,
+        "mld_between": union.mld_between,
+        "gini": polygons.gini(curves),
+        "curve": polygons.value(curves, _POINTS),
+        "grid_curve": curves,
+    }
+
+
+def _union_draws(
+    areas: list[_Area], periods: list[str], count: int, spool: Spool
+) -> dict[str, Array]:
+    """Return the union's variables (S, T, ...)."""
+    variables = {
+        name: np.empty((count, len(periods), *dims.values())) for name, dims in _VARIABLES.items()
+    }
+    # The draws were lined up by size; any order that is not that one will do.
+    destinations = np.random.default_rng(0).permutation(count).argsort()
+    for t, period in enumerate(periods):
+        for first in range(0, count, _DRAWS_AT_ONCE):
+            draws = range(first, min(first + _DRAWS_AT_ONCE, count))
+            for name, values in _mix(areas, period, draws, spool).items():
+                variables[name][destinations[draws], t] = values
+    return variables
 
 
 def combine(results: Mapping[Hashable, Result], population: Mapping[Hashable, ByPeriod]) -> Result:
@@ -91,41 +198,27 @@ def combine(results: Mapping[Hashable, Result], population: Mapping[Hashable, By
         raise DataError(
             f"results and population must name the same areas; only one has {listed(odd)}."
         )
-    count = min(
-        MOST_DRAWS, *(int(np.prod(View(own).fitted.sample_shape)) for own in results.values())
-    )
+    labels, count = _survey(results)
+    with temporary_spool() as spool:
+        areas = [
+            _spool_area(key, view, sizes[key], count, seed, spool)
+            for seed, (key, view) in enumerate(_views(results))
+        ]
+        common = [text for text in areas[0].periods if all(text in area.periods for area in areas)]
+        if not common:
+            raise DataError("The areas have no period in which each has a mean income and a size.")
+        notes = [f"The union of {len(areas)} areas: {listed(results, 10)}."]
+        if left_out := [text for text in labels if text not in common]:
+            notes.append(
+                f"Some area has no mean income or no size in {listed(left_out)}; those are left "
+                "out."
+            )
+            warnings.warn(notes[-1], stacklevel=2)
+        variables = _union_draws(areas, common, count, spool)
 
-    def areas() -> Iterator[_Area]:  # a result on disk is loaded for each pass, and then let go
-        for seed, (key, result) in enumerate(results.items()):
-            yield _Area(key, result, sizes[key], count, seed)
-
-    labels: dict[str, Label] = {}
-    periods, unconverged = [], []
-    for key, area in zip(results, areas(), strict=True):
-        unconverged += [key] if area.problem else []
-        labels |= {show(label): label for label in area.labels}
-        periods.append(area.periods)
-    common = [text for text in periods[0] if all(text in own for own in periods)]
-    if not common:
-        raise DataError("The areas have no period in which each has a mean income and a size.")
-    notes = [f"The union of {len(periods)} areas: {listed(results, 10)}."]
-    if left_out := [text for text in labels if text not in common]:
-        notes.append(
-            f"Some area has no mean income or no size in {listed(left_out)}; those are left out."
-        )
-        warnings.warn(notes[-1], stacklevel=2)
-    people = {text: sum(own[text][2] for own in periods) for text in common}
-    unions = {
-        text: Union(np.sum([own[text][1] * own[text][2] for own in periods], axis=0) / people[text])
-        for text in common
-    }
-    for area in areas():
-        for text, union in unions.items():
-            t, mean, size = area.periods[text]
-            union.add(area.curves.kind, area.curves.at(t)[area.rows], mean, size / people[text])
     time = tuple(labels[text] for text in common)
-    result = _as_result(list(unions.values()), time, tuple(notes), tuple(map(str, results)))
-    if unconverged:
+    result = _as_result(variables, time, tuple(notes), tuple(map(str, results)))
+    if unconverged := [key for key, area in zip(results, areas, strict=True) if area.problem]:
         result.posterior.attrs["convergence_problem"] = (
             f"The fits of {listed(unconverged)} have not converged."
         )
@@ -133,28 +226,18 @@ def combine(results: Mapping[Hashable, Result], population: Mapping[Hashable, By
 
 
 def _as_result(
-    unions: list[Union], time: tuple[Label, ...], notes: tuple[str, ...], areas: tuple[str, ...]
+    variables: dict[str, Array],
+    time: tuple[Label, ...],
+    notes: tuple[str, ...],
+    areas: tuple[str, ...],
 ) -> Result:
-    def stacked(values: list[Array]) -> Array:
-        # The draws were lined up by size; any order that is not that one will do.
-        return np.random.default_rng(0).permutation(np.stack(values, axis=1))[None]
-
-    curves, kind, dims = (
-        stacked([union.curve() for union in unions]),
-        Polygons(GRID),
-        ("chain", "draw", "time"),
-    )
     posterior = {
-        name: (dims, stacked([getattr(union, name) for union in unions]))
-        for name in ("mean_income", "theil_between", "mld_between")
-    } | {
-        "gini": (dims, kind.gini(curves)),
-        "curve": ((*dims, "point"), kind.value(curves, _POINTS)),
-        "grid_curve": ((*dims, "grid"), curves),
+        name: (("chain", "draw", "time", *_VARIABLES[name]), values[None])
+        for name, values in variables.items()
     }
     data = LorenzData(np.full((len(time), len(_POINTS)), np.nan), _POINTS, time, notes)
-    places = {"time": np.array(time), "point": _POINTS}
-    coords = places | {"chain": [0], "draw": np.arange(curves.shape[1]), "grid": GRID}
+    places = {"time": label_array(time), "point": _POINTS}
+    coords = places | {"chain": [0], "draw": np.arange(len(variables["gini"])), "grid": GRID}
     description = {"description": [describe(Combined(areas).to_json(), data)]}
     return from_groups(
         {
