@@ -9,9 +9,10 @@ import sys
 import threading
 import warnings
 from collections.abc import Sequence
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 
 from pymc_fssm.cli.arguments import build_parser, in_flags
+from pymc_fssm.cli.output import locked
 
 _OBJECTS_BETWEEN_COLLECTIONS = 300_000
 
@@ -63,9 +64,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             if arguments.command in ("read", "lags"):
                 return getattr(tables, arguments.command)(arguments)
             series = tables.load_input(arguments)
-            from pymc_fssm.cli import jobs
+            with locked(arguments.out) if arguments.out else nullcontext():
+                from pymc_fssm.cli import jobs
 
-            return getattr(jobs, arguments.command)(arguments, *series)
+                return getattr(jobs, arguments.command)(arguments, *series)
     except BrokenPipeError:  # as when piped into head
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0

@@ -10,10 +10,9 @@ from pymc_fssm.data.errors import MOST_PERIODS
 from pymc_fssm.models.registry import MODELS, command_names
 from pymc_fssm.reading.options import CHOICES
 
-MOST_FORECAST = 1000  # periods; every one is summarised and drawn
 _KEYWORDS = (
     "draws|tune|chains|sampler|basis|dynamics|target_accept|reloo|merge_bottom|heavy_tails|"
-    "covariates|leave_future_out|sample_size|seasons"
+    "covariates|leave_future_out|sample_size|seasons|method"
 )
 _PHRASES = {
     "as population": "with --population",
@@ -25,6 +24,7 @@ _PHRASES = {
     "Give its table the mean.": "Give the mean with --mean.",
     "sample_size is": "--sample-size is",
     "heavy_tails": "--heavy-tails",
+    "max_lag": "--max-lag",
 }
 
 
@@ -238,9 +238,9 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--forecast",
         metavar="N",
-        type=_whole(0, MOST_FORECAST),
+        type=_whole(0, MOST_PERIODS),
         default=0,
-        help=f"periods to forecast, at most {MOST_FORECAST:,}",
+        help=f"periods to forecast, at most {MOST_PERIODS:,}; fewer with many draws",
     )
 
     compare = command(

@@ -8,7 +8,6 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
-from threadpoolctl import threadpool_limits
 
 from pymc_fssm.arrays import Array, Json, TableLike, Tensor
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
@@ -19,6 +18,7 @@ from pymc_fssm.curves.drawn import DrawnCurves, Polygons
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.unchecked import as_lorenz_data
+from pymc_fssm.process import one_blas_thread
 
 # Marks a field that `settle` fills in. It is saved, but is no option, and a refit finds it anew.
 SETTLED = {"settled": True}
@@ -40,7 +40,7 @@ class Specification(ABC):
     ) -> TensorVariable:
         """Add the model of `data` to the current `pm.Model`, and return its observed variable."""
         # BLAS rounds differently on more threads, and a seed would then give other draws.
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             table = self.read_table(contents(data), x)
             settled, recorder = self.settle(table), Recorder(name, table, data)
             observed = settled.build(recorder)

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pymc_fssm._compat import Result
-from pymc_fssm.data.calendar import show
+from pymc_fssm.data.calendar import label_array, show
+from pymc_fssm.data.lorenz_data import MARGINS_NOTE
 from pymc_fssm.results.convergence import Convergence, diagnose
+from pymc_fssm.results.fit_warnings import stored_warnings
 from pymc_fssm.results.queries import prob_increase
 from pymc_fssm.results.table import measures
 from pymc_fssm.results.view import View
@@ -39,6 +41,29 @@ def _of_row(row: pd.Series) -> str:
     return interval(row["mean"], row["lower"], row["upper"])
 
 
+def has_sampling_error(view: View) -> bool:
+    """Say whether a fit was given a sample size, standard errors or margins of error."""
+    # Standard errors are saved as the sizes that they imply, and a size of 1 stands for none.
+    sizes = getattr(view.specification, "sample_size", None)
+    has_sizes = sizes is not None and bool((np.asarray(sizes, float) > 1).any())
+    return has_sizes or MARGINS_NOTE in view.data.notes
+
+
+def _with_forecast(past: pd.DataFrame, future: pd.DataFrame) -> pd.DataFrame:
+    """Put each measure's forecast after its estimates."""
+    if future["time"].dtype.kind == "M":
+        # pandas would join the dates in the finer unit, which may not reach the forecast's end.
+        times = label_array([*past["time"].to_numpy(), *future["time"].to_numpy()])
+        past = past.assign(time=times[: len(past)])
+        future = future.assign(time=times[len(past) :])
+    order = {name: i for i, name in enumerate(past["measure"].unique())}
+    table = pd.concat([past, future]).sort_values(
+        "measure", key=lambda names: names.map(order), kind="stable", ignore_index=True
+    )
+    table.attrs["notes"] = past.attrs["notes"]
+    return table
+
+
 @dataclass(frozen=True)
 class Findings:
     """One fit's measures, with its forecast's after them, and whether they can be believed."""
@@ -48,21 +73,19 @@ class Findings:
     table: pd.DataFrame
     convergence: Convergence | None  # None for a union, whose areas were checked
     problem: str
+    warnings: tuple[str, ...]
+    has_sampling_error: bool
 
     @classmethod
     def of(cls, result: Result, future: Result | None, reword: Callable[[str], str]) -> "Findings":
         """Summarise a result; `reword` puts advice into the words of the user's interface."""
         view, table = View(result), measures(result)
         if future is not None:
-            order = {name: i for i, name in enumerate(table["measure"].unique())}
-            notes, table = table.attrs["notes"], pd.concat([table, measures(future)])
-            table = table.sort_values(
-                "measure", key=lambda names: names.map(order), kind="stable", ignore_index=True
-            )
-            table.attrs["notes"] = notes
+            table = _with_forecast(table, measures(future))
         check = diagnose(view) if view.specification.was_sampled else None
         problem = view.posterior.attrs.get("convergence_problem", check.problem if check else "")
-        return cls(result, view, table, check, reword(problem))
+        warnings = tuple(map(reword, stored_warnings(view.posterior.attrs)))
+        return cls(result, view, table, check, reword(problem), warnings, has_sampling_error(view))
 
     def rows(self, measure: str) -> pd.DataFrame:
         """Return one measure's rows."""
@@ -108,4 +131,15 @@ class Findings:
             lines.append(
                 f"The forecast for {show(future['time'].iloc[-1])} is {_of_row(future.iloc[-1])}."
             )
-        return [*lines, "Brackets hold 95% intervals."]
+        lines.append("The ranges in parentheses are 95% intervals.")
+        if not self.has_sampling_error:
+            lines.append(_without_sampling_error(periods))
+        return lines
+
+
+def _without_sampling_error(periods: int) -> str:
+    subject = "They" if periods == 1 else "They, and the probability of a rise or a fall,"
+    return (
+        f"{subject} leave out sampling error, since the fit had no sample size, standard errors "
+        "or margins of error. If the table comes from a survey, the truth is less certain."
+    )

@@ -16,9 +16,10 @@ from pymc_fssm.curves.bounds import with_ends
 from pymc_fssm.data.calendar import show
 from pymc_fssm.report.charts import COLOURS, Chart
 from pymc_fssm.report.csv_text import to_csv
-from pymc_fssm.report.findings import Findings, interval, number
+from pymc_fssm.report.findings import Findings, has_sampling_error, interval, number
 from pymc_fssm.report.names import measure_title
 from pymc_fssm.results.convergence import Convergence, diagnose
+from pymc_fssm.results.fit_warnings import stored_warnings
 from pymc_fssm.results.table import measures
 from pymc_fssm.results.view import View
 from pymc_fssm.writing import write_text
@@ -132,6 +133,7 @@ def write_report(path: Path, title: str, command: str, found: Findings) -> None:
     _write(
         "report.html", path, title, command,
         problems=[found.problem] if found.problem else [],
+        warnings=found.warnings,
         lead=found.sentences(),
         charts=charts,
         table=[["Period", *map(measure_title, tabled)], *reversed(rows)],
@@ -154,13 +156,24 @@ class Entry:
     first: pd.Series
     last: pd.Series
     problem: str
+    warnings: tuple[str, ...]
+    has_sampling_error: bool
 
     @classmethod
     def of(cls, label: str, folder: str, found: Findings) -> "Entry":
         """Reduce a series' findings."""
         gini, chart = found.rows("gini")[: len(found.view.time)], measure_chart(found, "gini")
         chart.shapes = [shape for shape in chart.shapes if shape["kind"] != "dot" or len(gini) == 1]
-        return cls(label, folder, chart, gini.iloc[0], gini.iloc[-1], found.problem)
+        return cls(
+            label,
+            folder,
+            chart,
+            first=gini.iloc[0],
+            last=gini.iloc[-1],
+            problem=found.problem,
+            warnings=found.warnings,
+            has_sampling_error=found.has_sampling_error,
+        )
 
 
 def write_overview(
@@ -185,6 +198,16 @@ def write_comparison(
         lead.append(f"The lead over {', '.join(close)} is within two standard errors.")
     lead.append("The scores judge the observed shares only; they do not say whose Gini is right.")
     views = {label: View(result) for label, result in results.items()}
+    if unsampled := [label for label, view in views.items() if not has_sampling_error(view)]:
+        lead.append(
+            f"The intervals of {', '.join(unsampled)} leave out sampling error, for want of a "
+            "sample size, standard errors or margins of error."
+        )
+    warnings = [
+        f"{label}: {reword(text)}"
+        for label, view in views.items()
+        for text in stored_warnings(view.posterior.attrs)
+    ]
     checks = {label: diagnose(view) for label, view in views.items()}
     ginis = {
         label: measures(result, "gini", uncertainty="posterior")[["mean", "lower", "upper"]]
@@ -209,6 +232,7 @@ def write_comparison(
     _write(
         "comparison.html", path, title, command,
         problems=[f"{label}: {reword(c.problem)}" for label, c in checks.items() if c.problem],
+        warnings=warnings,
         lead=lead,
         chart=chart,
         table=[list(rows.columns), *rows.to_numpy().tolist()],

@@ -9,6 +9,8 @@ from pymc_fssm.components.fitted import Horizon
 from pymc_fssm.data.errors import MOST_PERIODS, MOST_RESULT_BYTES
 from pymc_fssm.results.view import View
 
+WORKING_COPIES = 4  # the work needs about so many times what is kept
+
 
 def forecast(
     result: Result,
@@ -51,8 +53,7 @@ def forecast(
         raise ValueError(
             f"periods must be a whole number from 1 to {MOST_PERIODS:,}, not {periods}."
         )
-    # The work needs about four times what is kept.
-    if 4 * view.posterior.nbytes * periods / len(view.time) > MOST_RESULT_BYTES:
+    if WORKING_COPIES * view.posterior.nbytes * periods / len(view.time) > MOST_RESULT_BYTES:
         raise ValueError(f"A forecast of {periods:,} periods would fill the memory; ask for fewer.")
     view.require_fit()
     if not view.specification.has_forecast:

@@ -12,9 +12,11 @@ from rich.progress import track
 
 from pymc_fssm._compat import Result, from_groups, pointwise_loo
 from pymc_fssm.arrays import Array, Flags, Seed
+from pymc_fssm.process import collected_warnings, warn_again
 from pymc_fssm.results import scores
 from pymc_fssm.results.gather import views_of_same_data
 from pymc_fssm.results.view import View
+from pymc_fssm.workflow.limits import check_leave_future_out
 from pymc_fssm.workflow.single import fit
 
 SCORED_DRAWS = 1000  # the scores' Monte Carlo error is then far below their standard error
@@ -64,6 +66,7 @@ def compare(
     views = views_of_same_data(results)
     if not weight >= 0 or horizon < 1:
         raise ValueError("weight must be at least 0, and horizon at least 1.")
+    check_leave_future_out(next(iter(views.values())).data, leave_future_out)
     rows, pointwise = {}, {}
     seed = np.random.default_rng(random_seed).integers(2**62)
     shown = progressbar and (reloo or leave_future_out > 0)
@@ -119,9 +122,11 @@ def _standard_error(pointwise: Array) -> float:
 def _loo(log_likelihood: Array) -> tuple[Array, Array]:
     """Run ArviZ's PSIS-LOO on (S, T), and return the pointwise scores and Pareto k."""
     dataset = xr.Dataset({"y": (("chain", "draw", "time"), log_likelihood[None])})
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Estimated shape parameter")  # reported in the table
+    with collected_warnings() as caught:
         score, k = pointwise_loo(from_groups({"posterior": dataset, "log_likelihood": dataset}))
+    for warning in caught:
+        if not str(warning.message).startswith("Estimated shape parameter"):  # the table has it
+            warn_again(warning)
     return np.array(score), np.array(k)
 
 
@@ -148,8 +153,6 @@ def _held_out_score(view: View, t: int, rng: np.random.Generator) -> float:
 def _future_scores(view: View, count: int, horizon: int, rng: np.random.Generator) -> Array:
     values = view.data.cumulative
     periods = len(values)
-    if not 0 < count < periods or not np.isfinite(values[: periods - count]).any():
-        raise ValueError(f"leave_future_out must leave some of the {periods} periods to fit.")
     found: list[float] = []
     for first in range(periods - count, periods, horizon):
         held_out = values[first : first + horizon]

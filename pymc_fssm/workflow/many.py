@@ -1,18 +1,13 @@
 """Fit many series, in parallel, and pick up where an earlier run stopped."""
 
-import hashlib
 import json
-import multiprocessing
 import os
-import re
-import threading
-import time
 import warnings
-from collections.abc import Generator, Hashable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from collections.abc import Hashable, Iterator, Mapping
+from concurrent.futures import Executor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
-from dataclasses import is_dataclass
-from itertools import islice
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,17 +17,16 @@ from pymc_fssm import __version__
 from pymc_fssm._compat import Result, from_groups, groups
 from pymc_fssm.arrays import Json
 from pymc_fssm.components.recorder import FORMAT_VERSION
-from pymc_fssm.data.alignment import as_pandas
 from pymc_fssm.data.errors import listed, series_label
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.results.storage import load, save
+from pymc_fssm.process import collected_warnings, is_from_package, ready_to_collect, warn_again
+from pymc_fssm.results.fit_warnings import WARNINGS, stored_warnings
+from pymc_fssm.results.storage import load
+from pymc_fssm.workflow.folders import digest, folder_name, replace_fit, saved_attributes
 from pymc_fssm.workflow.progress import progress_bar
 from pymc_fssm.workflow.single import ConvergenceWarning, fit
+from pymc_fssm.workflow.workers import Finished, on_executor, on_processes
 from pymc_fssm.writing import writable_folder
-
-# What the command writes beside a fit. They go when the fit is replaced, since they describe it.
-DESCRIBING_FILES = ("report.html", "measures.csv")
-_REMOTE_JOBS = 64  # under way on another executor; this bounds the results that wait in memory
 
 
 class Fits(Mapping[Hashable, Result]):
@@ -44,6 +38,8 @@ class Fits(Mapping[Hashable, Result]):
         For each series that failed, the message.
     problems : dict
         For each series that did not converge, what `fit` said.
+    warnings : dict
+        For each series whose fit gave other warnings, the list of their texts.
     skipped : list
         The series that an earlier run had finished.
     """
@@ -52,6 +48,7 @@ class Fits(Mapping[Hashable, Result]):
         self.stored: dict[Hashable, Result | Path] = {}
         self.errors: dict[Hashable, str] = {}
         self.problems: dict[Hashable, str] = {}
+        self.warnings: dict[Hashable, list[str]] = {}
         self.skipped: list[Hashable] = []
 
     def __getitem__(self, key: Hashable) -> Result:
@@ -65,87 +62,112 @@ class Fits(Mapping[Hashable, Result]):
         return len(self.stored)
 
 
-def _plain(item: object) -> object:
-    """Write out in full whatever may stand in a table or an option; `repr` would abridge it."""
-    if is_dataclass(item) and not isinstance(item, type):
-        return vars(item)
-    if (labelled := as_pandas(item)) is not None:
-        return labelled.to_csv(float_format="%.17g")
-    return np.asarray(item).tolist() if hasattr(item, "__array__") and np.ndim(item) else repr(item)
+def warning_texts(caught: list[warnings.WarningMessage]) -> list[str]:
+    """Return, once each, this package's warnings on anything but convergence."""
+    texts = [
+        str(warning.message)
+        for warning in caught
+        if is_from_package(warning.filename) and warning.category is not ConvergenceWarning
+    ]
+    return list(dict.fromkeys(texts))
 
 
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, default=_plain).encode()).hexdigest()
+def _message(error: Exception) -> str:
+    return str(error) or type(error).__name__
 
 
-def folder_name(key: Hashable) -> str:
-    """Name a series' folder: safe on any system, and distinct even where case is ignored."""
-    readable = re.sub(r"\W+", "_", series_label(key)).strip("_")[:40]
-    return f"{readable or 'series'}-{_digest(repr(key))[:8]}"
+@dataclass(frozen=True)
+class _Outcome:
+    """What became of one series."""
+
+    attributes: Mapping = field(default_factory=dict)  # the posterior's
+    groups: dict[str, xr.Dataset] | None = None  # unless they were saved
+    error: str = ""
 
 
-def _attributes(path: Path) -> dict:
-    """Read a saved posterior's attributes; none if the file is absent or damaged."""
+@dataclass(frozen=True, repr=False)
+class _Job:
+    """The fit of one series, which is saved at `path` if there is one."""
+
+    data: LorenzData
+    options: Json
+    fingerprint: str
+    path: Path | None
+
+    def __call__(self) -> _Outcome:
+        with collected_warnings() as caught:
+            try:
+                parts = groups(fit(self.data, **self.options, cores=1, progressbar=False))
+            except Exception as error:  # whatever stops one series must not stop the others
+                texts = json.dumps(warning_texts(caught))
+                return _Outcome({WARNINGS: texts}, error=_message(error))
+        for warning in caught:
+            if not is_from_package(warning.filename):
+                warn_again(warning)
+        attributes = parts["posterior"].attrs
+        if attributes["cut_short"]:
+            raise KeyboardInterrupt
+        attributes["fingerprint"] = self.fingerprint
+        attributes[WARNINGS] = json.dumps(warning_texts(caught))
+        return _saved(_Outcome(attributes, parts), self.path)
+
+
+def _saved(outcome: _Outcome, path: Path | None) -> _Outcome:
+    """Move an outcome's draws to `path`, if it holds any and there is a path."""
+    if path is None or outcome.groups is None:
+        return outcome
     try:
-        with xr.open_dataset(path, group="posterior", engine="h5netcdf") as posterior:
-            return posterior.attrs
-    except (OSError, ValueError, KeyError):
-        return {}
+        replace_fit(from_groups(outcome.groups), path)
+    except Exception as error:
+        return _Outcome(outcome.attributes, error=_message(error))
+    return _Outcome(outcome.attributes)
 
 
-def _fit_one(
-    data: LorenzData, options: Json, fingerprint: str, path: Path | None
-) -> "dict[str, xr.Dataset] | dict[Hashable, object]":
-    """Return a result's groups; or save it at `path`, and return its attributes."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # it travels in the result
-        parts = groups(fit(data, **options, cores=1, progressbar=False))
-    parts["posterior"].attrs["fingerprint"] = fingerprint
-    if parts["posterior"].attrs["cut_short"]:
-        raise KeyboardInterrupt
-    if path is None:
-        return parts
-    replace_fit(from_groups(parts), path)
-    return parts["posterior"].attrs
+def _run(jobs: dict[Hashable, _Job], executor: Executor | None, workers: int | None) -> Finished:
+    """Run the jobs on the executor, or on local processes if there is none or its pool breaks."""
+    if executor is None:
+        yield from on_processes(jobs, workers)
+        return
+    pool = executor.get_executor() if hasattr(executor, "get_executor") else executor
+    # An executor's workers may not see this disk.
+    remote = {key: replace(job, path=None) for key, job in jobs.items()}
+    lost = {}
+    with closing(on_executor(remote, pool)) as finished:
+        for key, answer in finished:
+            if isinstance(answer, BrokenProcessPool):
+                lost[key] = jobs[key]
+            else:
+                yield key, answer
+    if lost:
+        warnings.warn(
+            "A worker of the executor died, which breaks its pool. The "
+            f"{len(lost)} unfinished series are fitted on new local processes.",
+            stacklevel=3,
+        )
+        yield from on_processes(lost, workers or getattr(pool, "_max_workers", None))
 
 
-def replace_fit(result: Result, path: Path) -> None:
-    """Save a fit, and remove the files that described the one before it."""
-    save(result, path)
-    for name in DESCRIBING_FILES:
-        path.with_name(name).unlink(missing_ok=True)
+def _record(fits: Fits, key: Hashable, outcome: _Outcome, path: Path | None) -> None:
+    if texts := stored_warnings(outcome.attributes):
+        fits.warnings[key] = texts
+    if outcome.error:
+        fits.errors[key] = outcome.error
+        return
+    fits.stored[key] = path or from_groups(outcome.groups or {})
+    if problem := outcome.attributes.get("convergence_problem"):
+        fits.problems[key] = problem
 
 
-def _follow_parent() -> None:
-    """Make a worker end when the process that started it does, however that ends."""
-
-    def watch() -> None:
-        parent = multiprocessing.parent_process()
-        # A forked sibling may hold the pipe that `join` waits on, so the parent's id is watched.
-        while parent and parent.is_alive() and os.getppid() == first:
-            time.sleep(0.3)
-        os._exit(1)
-
-    first = os.getppid()
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _finished(
-    pool: Executor, jobs: dict[Hashable, tuple], room: int
-) -> Generator[tuple[Hashable, Future], None, None]:
-    """Yield each job's future when it is done, with at most `room` of them under way or unread."""
-    waiting, running = iter(jobs.items()), dict[Future, Hashable]()
-    try:
-        while True:
-            for key, job in islice(waiting, room - len(running)):
-                running[pool.submit(_fit_one, *job)] = key
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future
-    finally:
-        for future in running:
-            future.cancel()
+def _warn(fits: Fits) -> None:
+    """Tell the caller of `fit_many` what its series had to say."""
+    for key, texts in fits.warnings.items():
+        for text in texts:
+            warnings.warn(f"{series_label(key)}: {text}", stacklevel=3)
+    for key, message in fits.errors.items():
+        warnings.warn(f"{series_label(key)} was not fitted: {message}", stacklevel=3)
+    if fits.problems:
+        names = listed((series_label(key) for key in fits.problems), 10)
+        warnings.warn(f"Not converged: {names}. Try more draws.", ConvergenceWarning, stacklevel=3)
 
 
 def fit_many(
@@ -167,10 +189,12 @@ def fit_many(
         As `read_shares` returns with `by`.
     out : path, optional
         Save each result there when it is done, as ``<series>/fit.nc``. A rerun skips those
-        whose data, options and seed are unchanged.
+        whose data, options and seed are unchanged, and whose file is whole.
     executor : concurrent.futures.Executor, optional
-        Or a Dask client. By default, `workers` local processes: one for each core.
+        Or a Dask client. By default, `workers` local processes.
     workers : int, optional
+        By default one for each core that this process may use; at most 61 on Windows. If one is
+        killed, its series is reported in `errors`.
     random_seed : int, optional
         Each series derives its seed from this and its key, whatever the workers.
     progressbar : bool
@@ -182,59 +206,44 @@ def fit_many(
     Returns
     -------
     Fits
-        A mapping from series to result, with `errors`, `problems` and `skipped`.
+        A mapping from series to result, with `errors`, `problems`, `warnings` and `skipped`.
     """
-    folder = None if out is None else writable_folder(out)
     cores = options.pop("cores", None)
     workers = workers or (cores if isinstance(cores, int) else None)
-    fits, jobs, paths = Fits(), {}, {}
-
-    def record(key: Hashable, stored: Result | Path, attributes: Mapping) -> None:
-        fits.stored[key] = stored
-        if attributes.get("convergence_problem"):
-            fits.problems[key] = attributes["convergence_problem"]
+    if workers is not None and workers < 0:
+        raise ValueError(f"workers must be at least 1, not {workers}.")
+    folder = None if out is None else writable_folder(out)
+    fits = Fits()
+    jobs: dict[Hashable, _Job] = {}
 
     entropy = np.random.SeedSequence(random_seed).entropy
     for key, data in datasets.items():
-        own = options | (series_options or {}).get(key, {})
-        path = paths[key] = folder / folder_name(key) / "fit.nc" if folder else None
-        fingerprint = _digest([__version__, FORMAT_VERSION, data, sorted(own.items()), random_seed])
+        chosen = options | (series_options or {}).get(key, {})
+        described = [__version__, FORMAT_VERSION, data, sorted(chosen.items()), random_seed]
+        fingerprint = digest(described)
         # Even without a seed each series gets its own, or Dask would run equal ones only once.
-        own.setdefault("random_seed", [entropy, int(_digest(repr(key))[:8], 16)])
-        if path and (earlier := _attributes(path)).get("fingerprint") == fingerprint:
-            record(key, path, earlier)
+        chosen.setdefault("random_seed", [entropy, int(digest(repr(key))[:8], 16)])
+        path = folder / folder_name(key) / "fit.nc" if folder else None
+        earlier = saved_attributes(path) if path else {}
+        if earlier is None:
+            warnings.warn(f"{path} is damaged, so its series is fitted again.", stacklevel=2)
+        if earlier and earlier.get("fingerprint") == fingerprint:
+            _record(fits, key, _Outcome(earlier), path)
             fits.skipped.append(key)
         else:
-            # Another executor's workers may not see this disk.
-            jobs[key] = data, own, fingerprint, None if executor else path
+            jobs[key] = _Job(data, chosen, fingerprint, path)
 
-    count = min(workers or os.cpu_count() or 1, len(jobs) or 1)
-    pool = executor or ProcessPoolExecutor(count, initializer=_follow_parent)
-    pool = pool.get_executor() if hasattr(pool, "get_executor") else pool
-    room, done = _REMOTE_JOBS if executor else 2 * count, 0
-    try:
-        with (
-            progress_bar("Fitting", progressbar) as show,
-            closing(_finished(pool, jobs, room)) as finished,
-        ):
-            for done, (key, future) in enumerate(finished, 1):
-                try:
-                    found, path = future.result(), paths[key]
-                    if path and executor:
-                        replace_fit(from_groups(found), path)
-                    attributes = found if path and not executor else found["posterior"].attrs
-                    record(key, path or from_groups(found), attributes)
-                except Exception as error:  # whatever stops one series must not stop the others
-                    fits.errors[key] = str(error) or type(error).__name__
-                show(done, len(jobs))
-    finally:
-        if executor is None:
-            pool.shutdown(wait=done == len(jobs), cancel_futures=True)
+    with (
+        ready_to_collect(),
+        progress_bar("Fitting", progressbar) as show,
+        closing(_run(jobs, executor, workers)) as finished,
+    ):
+        for done, (key, answer) in enumerate(finished, 1):
+            outcome = _Outcome(error=_message(answer)) if isinstance(answer, Exception) else answer
+            _record(fits, key, _saved(outcome, jobs[key].path), jobs[key].path)
+            show(done, len(jobs))
 
     fits.stored = {key: fits.stored[key] for key in datasets if key in fits.stored}
-    for key, message in fits.errors.items():
-        warnings.warn(f"{series_label(key)} was not fitted: {message}", stacklevel=2)
-    if fits.problems:
-        names = listed((series_label(key) for key in fits.problems), 10)
-        warnings.warn(f"Not converged: {names}. Try more draws.", ConvergenceWarning, stacklevel=2)
+    fits.warnings = {key: fits.warnings[key] for key in datasets if key in fits.warnings}
+    _warn(fits)
     return fits

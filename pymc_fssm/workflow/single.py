@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import threading
 import time
 import warnings
@@ -17,13 +16,13 @@ import pymc as pm
 import pytensor
 import xarray as xr
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from pymc_fssm._compat import Result, from_groups, groups, nuts_options
 from pymc_fssm.arrays import Json, Seed, TableLike
 from pymc_fssm.data.errors import MOST_RESULT_BYTES, DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
+from pymc_fssm.process import cores_for_nuts, one_blas_thread, usable_cores
 from pymc_fssm.results.convergence import LARGEST_R_HAT, Convergence, diagnose
 from pymc_fssm.results.rounding import rounded
 from pymc_fssm.results.view import View
@@ -176,9 +175,9 @@ _UNCHECKED = "Interrupted: the draws are kept, unchecked."
 def _sample_alone(model: pm.Model, run: _Run) -> tuple[Groups, str, bool]:
     """Sample by the package's steps; return the groups, the problem, and whether it finished."""
     with _uncompiled():
-        chains = Chains(model, run.chains, run.tune, run.cores or os.cpu_count() or 1, run.rng)
+        chains = Chains(model, run.chains, run.tune, run.cores or usable_cores(), run.rng)
     draws = run.draws
-    with progress_bar("Sampling", run.progressbar) as show, threadpool_limits(1, "blas"):
+    with progress_bar("Sampling", run.progressbar) as show, one_blas_thread():
         while True:
             chains.run(draws, run.thin, show)
             datasets = chains.groups()
@@ -204,7 +203,7 @@ def _nuts_draws(model: pm.Model, run: _Run) -> Groups:
         "draws": run.draws,
         "tune": run.tune,
         "chains": run.chains,
-        "cores": run.cores,
+        "cores": run.cores or cores_for_nuts(),
     }
     if run.target_accept is not None:
         settings["target_accept"] = run.target_accept

@@ -1,4 +1,6 @@
 import io
+import multiprocessing
+import os
 import subprocess
 import sys
 from itertools import count
@@ -8,10 +10,13 @@ import pytest
 
 import pymc_fssm as fs
 from examples.common import rmse
-from pymc_fssm.cli import main
+from pymc_fssm.cli import limits, main
 from pymc_fssm.data.examples import FOLDER
 from pymc_fssm.report import pages
+from pymc_fssm.report.findings import Findings
+from pymc_fssm.workflow import many
 from pymc_fssm.workflow.runners import JointChains
+from tests.helpers import quick_fit
 
 SHORT = ["--draws", "50", "--tune", "50", "--chains", "2", "--cores", "1", "--quiet"]
 
@@ -19,7 +24,7 @@ SHORT = ["--draws", "50", "--tune", "50", "--chains", "2", "--cores", "1", "--qu
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    pd.read_csv(FOLDER / "us_states.csv")[:10].assign(n=900, price=range(10)).to_csv(
+    pd.read_csv(FOLDER / "us_states.csv")[:10].assign(n=900, price=range(10), area="all").to_csv(
         "t.csv", index=False
     )
 
@@ -75,6 +80,8 @@ def test_fit_writes_its_three_files(run, tmp_path):
     assert all(
         text in page for text in ("The break in 1933", "Read 10 periods", "--seed", "not converged")
     )
+    assert "sampling error" not in page
+    assert sorted(os.listdir("out")) == ["fit.nc", "measures.csv", "report.html"]
     assert "break_size" in fs.load("out/fit.nc").posterior
 
 
@@ -118,6 +125,93 @@ def test_labels_stay_text_and_a_bad_series_does_not_stop_the_rest(run, tmp_path)
     )
 
 
+def test_warnings_reach_the_table_and_the_pages_of_their_series(run, tmp_path):
+    usual = pd.DataFrame([[9, 11, 15, 22, 43]] * 3, columns=[f"Q{k}" for k in range(1, 6)])
+    usual.insert(0, "year", [2001, 2002, 2003])
+    unequal = usual.assign(Q1=0.5, Q2=1.5, Q3=4, Q4=9, Q5=85)
+    pd.concat([usual.assign(area="a"), unequal.assign(area="b")]).to_csv("many.csv", index=False)
+    for _ in ("fitted", "skipped"):
+        notes = run("fit", "many.csv", "--by", "area", "--basis", "oracle", "--out", "o", *SHORT)[2]
+        assert "Warning: b: The basis cannot reach" in notes
+        series = pd.read_csv("o/series.csv", index_col="area", keep_default_na=False)
+        assert series.loc["a", "warnings"] == ""
+        assert "--basis auto" in series.loc["b", "warnings"]
+        folders = [*series["folder"], ""]
+        texts = [(tmp_path / "o" / folder / "report.html").read_text() for folder in folders]
+        assert ["cannot reach" in text for text in texts] == [False, True, True]
+        assert all("leave out sampling error" in text for text in texts)
+    notes = run("fit", "many.csv", "--where", "area=b", "--basis", "oracle", "--out", "b", *SHORT)[
+        2
+    ]
+    assert "Warning: The basis cannot reach" in notes
+    assert "cannot reach" in (tmp_path / "b/report.html").read_text()
+
+
+@pytest.mark.parametrize("margins", [None, [30, 30, 30, 30]])
+def test_margins_of_error_count_as_sampling_error(margins):
+    data = fs.LorenzData.from_brackets([[200, 400, 300, 100]], [10, 25, 60], margins=margins)
+    sentences = Findings.of(quick_fit(data, draws=10, tune=10), None, str).sentences()
+    assert ("leave out sampling error" in sentences[-1]) == (margins is None)
+
+
+@pytest.mark.skipif(multiprocessing.get_start_method() != "fork", reason="workers inherit a patch")
+def test_a_dead_worker_is_reported_and_the_rest_are_fitted(run, monkeypatch):
+    rows = pd.read_csv("t.csv")
+    pd.concat([rows[:5].assign(area="a"), rows.assign(area="b")]).to_csv("many.csv", index=False)
+
+    def dying(data, **options):
+        return os._exit(9) if len(data.time) == 5 else fs.fit(data, **options)
+
+    monkeypatch.setattr(many, "fit", dying)
+    code, table, _ = run("fit", "many.csv", "--by", "area", "--out", "out", *SHORT)
+    assert (code, set(table["area"])) == (1, {"b"})
+    assert "status 9" in pd.read_csv("out/series.csv", index_col="area").loc["a", "problem"]
+
+
+HOLDER = """
+from pathlib import Path
+from pymc_fssm.cli.output import locked
+with locked(Path("out")):
+    print("held", flush=True)
+    input()
+"""
+
+
+def test_a_folder_takes_one_command_and_is_freed_by_a_kill(run, monkeypatch):
+    monkeypatch.setattr("pymc_fssm.cli.output._WAIT_SECONDS", 0)
+    os.mkdir("out")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", HOLDER], **pipes) as holder:
+        assert holder.stdout.readline().strip() == b"held"
+        for words in (["demo"], ["fit", "t.csv"], ["compare", "t.csv"]):
+            code, _, notes = run(*words, "--out", "out", *SHORT)
+            assert code == 2
+            assert "Another pymc-fssm command is writing to out" in notes
+        holder.kill()
+    monkeypatch.setattr("pymc_fssm.cli.output._WAIT_SECONDS", 60)
+    assert run("fit", "t.csv", "--out", "out", *SHORT)[0] == 0
+
+
+def test_a_fit_that_outgrows_its_forecast_is_thinned_with_a_note(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "FIRST_DRAWS", 1)
+    monkeypatch.setattr(limits, "MOST_FORECAST_CURVES", 1000)
+    monkeypatch.setattr(limits, "_ALWAYS_IN_TIME", 1)
+    code, table, notes = run("fit", "t.csv", "--out", "out", "--forecast", 3, "--quiet")
+    assert (code, len(table)) == (0, 13)
+    assert "The forecast uses one draw in" in notes
+    assert "The forecast uses one draw in" in (tmp_path / "out/report.html").read_text()
+
+
+def test_lags_sorts_a_file_that_runs_newest_first(run):
+    pd.read_csv(FOLDER / "us_pce_gdp.csv").iloc[::-1].to_csv("back.csv", index=False)
+    words = ["lags", "back.csv", "--y", "pce", "--x", "gdp"]
+    table = run(*words, "--max-lag", 7, "--sections", 2)[1]
+    assert round(table["coefficient"][0], 4) == 0.2964
+    code, _, notes = run(*words, "--max-lag", "0:10000", "--sections", "1:10000")
+    assert code == 2
+    assert "of --max-lag" in notes
+
+
 def test_compare(run, tmp_path):
     code, table, _ = run("compare", "t.csv", "--out", "out", "--models", "fssm,dlm-sv", *SHORT)
     assert (code, set(table["model"])) == (0, {"fssm", "dlm-sv"})
@@ -152,10 +246,19 @@ def test_lags(run):
             "1939: the covariate",
         ),
         (["compare", "t.csv", "--out", "o", "--models", "arima"], "no model 'arima'"),
+        (
+            ["fit", "t.csv", "--out", "o", "--forecast", 1000, "--draws", 4000],
+            "--forecast 1000 is past",
+        ),
+        (["fit", "t.csv", "--out", "o", "--forecast", 10_000], "--forecast 10000 is past"),
+        (["fit", "t.csv", "--out", "o", "--by", "area", "--draws", 10**8], "GiB"),
+        (["compare", "t.csv", "--out", "o", "--draws", 10**8], "GiB"),
+        (["compare", "t.csv", "--out", "o", "--leave-future-out", 10], "--leave-future-out 10"),
     ],
 )
 def test_bad_input_exits_2_before_sampling(run, words, message, monkeypatch):
     monkeypatch.setattr(fs, "fit", None)
+    monkeypatch.setattr(fs, "fit_many", None)
     code, table, notes = run(*words)
     assert (code, table) == (2, None)
     assert message in notes.splitlines()[-1]

@@ -1,0 +1,52 @@
+"""From a fit to the files that describe it."""
+
+import shlex
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+import pymc_fssm as fs
+from pymc_fssm._compat import Result
+from pymc_fssm.cli.arguments import in_flags
+from pymc_fssm.cli.limits import thinned_for_forecast
+from pymc_fssm.cli.tables import note
+from pymc_fssm.report import pages
+from pymc_fssm.report.csv_text import to_csv
+from pymc_fssm.report.findings import Findings
+from pymc_fssm.workflow.folders import replace_fit
+from pymc_fssm.writing import write_text
+
+
+def command_line(arguments: Namespace) -> str:
+    """Write the command that repeats this run."""
+    return shlex.join(["pymc-fssm", *arguments.words])
+
+
+def save_fit(result: Result, path: Path) -> None:
+    """Save a fit. A run that was cut short keeps its draws, but replaces no finished result."""
+    if result.posterior.attrs.get("cut_short"):
+        partial = fs.save(result, path.with_suffix(".partial.nc"))
+        note([f"Sampling was cut short. The draws so far are in {partial}."])
+        raise KeyboardInterrupt
+    replace_fit(result, path)
+
+
+def findings(result: Result, periods: int = 0, covariates: pd.DataFrame | None = None) -> Findings:
+    """Summarise a fit, with a forecast of so many periods."""
+    if not periods:
+        return Findings.of(result, None, in_flags)
+    kept, stride = thinned_for_forecast(result, periods)
+    found = Findings.of(result, fs.forecast(kept, periods, covariates=covariates), in_flags)
+    if stride == 1:
+        return found
+    remark = f"The forecast uses one draw in {stride}, which keeps it within the limit on size."
+    note([remark])
+    return replace(found, warnings=(*found.warnings, remark))
+
+
+def publish(arguments: Namespace, folder: Path, title: str, found: Findings) -> None:
+    """Write the measures and the page; the draws are already safe."""
+    write_text(folder / "measures.csv", to_csv(found.table))
+    pages.write_report(folder / "report.html", title, command_line(arguments), found)
