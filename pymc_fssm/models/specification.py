@@ -36,13 +36,12 @@ class Specification(ABC):
     name: ClassVar[str]
     was_sampled: ClassVar[bool] = True  # whether its draws are chains that can be checked
 
-    @double_precision()
     def add(
         self, data: "LorenzData | TableLike", x: ArrayLike | None = None, name: str | None = None
     ) -> TensorVariable:
         """Add the model of `data` to the current `pm.Model`, and return its observed variable."""
         # BLAS rounds differently on more threads, and a seed would then give other draws.
-        with one_blas_thread():
+        with double_precision(), one_blas_thread():
             table = self.read_table(contents(data), x)
             settled, recorder = self.settle(table), Recorder(name, table, data)
             observed = settled.build(recorder)

@@ -64,7 +64,6 @@ class _Run:
         return (sizes["chain"], sizes["draw"]) == (self.chains, draws)
 
 
-@double_precision()
 def fit(
     data: "LorenzData | TableLike",
     model: str = "fssm",
@@ -137,7 +136,9 @@ def fit(
     thin = AUTO_THINNING if draws == "auto" else 1
     may_flatten = not (specification.is_left_to_pymc or any(map(has_own_step, built.free_RVs)))
     run = _Run(first, most, thin, tune, chains, cores, progressbar, accept, rng, may_flatten)
-    datasets, problem, whole = (_sample_alone if by_own_steps else _sample_with_nuts)(built, run)
+    with double_precision():
+        sample = _sample_alone if by_own_steps else _sample_with_nuts
+        datasets, problem, whole = sample(built, run)
     if problem and whole and most > first:
         problem = f"Sampling stopped at the cap of {most:,} draws a chain. {problem}"
     try:
