@@ -1,5 +1,6 @@
 """One command at a time in an output folder."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,11 +23,17 @@ def locked(folder: Path) -> Iterator[None]:
             f"Another pymc-fssm command is writing to {folder}. Wait until it ends, or choose "
             "another --out."
         ) from None
+    except OSError as error:  # some network disks have no locks
+        warnings.warn(
+            f"Cannot lock {folder}: {error.strerror}. Let no other command write there meanwhile.",
+            stacklevel=1,
+        )
     try:
         yield
     finally:
         # This comes first, so that it is never another command's file. On Windows an open file
         # cannot be removed, and `release` does it.
-        with suppress(OSError):
-            path.unlink()
+        if lock.is_locked:
+            with suppress(OSError):
+                path.unlink()
         lock.release()

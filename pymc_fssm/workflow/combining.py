@@ -1,6 +1,6 @@
 """One result for the union of several areas.
 
-A union is built from a histogram of incomes, which is 37 times the size of its curve. So it is
+A union is built from a histogram of incomes, which is 36 times the size of its curve. So it is
 built for one period and a few draws at a time. Meanwhile the areas' curves wait in a temporary
 file, and no result is loaded more than twice.
 """

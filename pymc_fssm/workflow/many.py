@@ -95,15 +95,14 @@ class _Job:
     path: Path | None
 
     def __call__(self) -> _Outcome:
-        with collected_warnings() as caught:
-            try:
+        try:
+            with collected_warnings() as caught:
                 parts = groups(fit(self.data, **self.options, cores=1, progressbar=False))
-            except Exception as error:  # whatever stops one series must not stop the others
-                texts = json.dumps(warning_texts(caught))
-                return _Outcome({WARNINGS: texts}, error=_message(error))
-        for warning in caught:
-            if not is_from_package(warning.filename):
-                warn_again(warning)
+            for warning in caught:
+                if not is_from_package(warning.filename):
+                    warn_again(warning)
+        except Exception as error:  # whatever stops one series must not stop the others
+            return _Outcome({WARNINGS: json.dumps(warning_texts(caught))}, error=_message(error))
         attributes = parts["posterior"].attrs
         if attributes["cut_short"]:
             raise KeyboardInterrupt
