@@ -15,20 +15,36 @@ from pymc_fssm.data.lorenz_data import LorenzData, assemble, with_rounding
 from pymc_fssm.data.shares import Table, middle
 from pymc_fssm.data.side_figures import on_calendar
 from pymc_fssm.reading import words
+from pymc_fssm.reading.accounts import WARNING
 from pymc_fssm.reading.cuts import cumulative_shares
 from pymc_fssm.reading.group_sets import Interval, tiling
+from pymc_fssm.reading.labels import read_label
 from pymc_fssm.reading.meaning import TOTAL_SLACK, Series, near
 
 
+def _object(series: Series, problem: str, is_whole: bool = False) -> None:
+    """Refuse groups that a published figure contradicts, or warn if their labels vouch for them.
+
+    The figure may be of another income. `is_whole` says that no group can be missing.
+    """
+    groups = series.groups
+    is_labelled = any(map(read_label, series.table.groups))
+    is_sure = not groups.counted or (is_labelled and (is_whole or not groups.may_lack_a_group))
+    if groups.kind == "brackets" or not is_sure:
+        raise DataError(problem)
+    series.notes.append(WARNING + problem)
+
+
 def _check_total(series: Series, implied: Array, what: str) -> None:
-    """Refuse a published total or mean that is near the groups' own, and yet not it."""
+    """Object to a published total or mean that is near the groups' own, and yet not it."""
     ratio = np.nan if series.total is None else middle(series.total / implied)
     if abs(ratio - 1) > TOTAL_SLACK and 0.55 < ratio < 1.9:
-        raise DataError(
+        _object(
+            series,
             f"The table's own total is {ratio:.3g} times the {what} of "
-            f"{listed(series.table.groups, 12)}, so a group is missing or their sizes differ. Give "
-            "the sizes with --population, or name the groups with --columns to do without this "
-            "check."
+            f"{listed(series.table.groups, 12)}, so it is of another income, or a group is missing "
+            "or their sizes differ. Give the sizes with --population, or name the groups with "
+            "--columns to do without this check.",
         )
 
 
@@ -190,9 +206,9 @@ def _limits(brackets: list[Interval], table: Table, complete: bool) -> list[floa
     ]
 
 
-def check_gini(data: LorenzData, gini: Array, periods: list, name: str, notes: list[str]) -> None:
+def check_gini(data: LorenzData, gini: Array, series: Series, kind: str, name: str) -> None:
     """Hold a published Gini (T,) to the range that the shares allow, with room for its digits."""
-    gini = on_calendar(gini / (100 if middle(gini) > 1.5 else 1), periods)
+    gini = on_calendar(gini / (100 if middle(gini) > 1.5 else 1), series.table.periods)
     widths = np.diff(data.x, prepend=0, append=1)
     means = np.diff(data.cumulative, prepend=0, append=1) / widths
     least = (means * widths) @ (2 * np.append(data.x, 1) - widths) - 1
@@ -205,10 +221,10 @@ def check_gini(data: LorenzData, gini: Array, periods: list, name: str, notes: l
             f"allow only {least[t]:.3f} to {most[t]:.3f}."
         )
         if 2 * outside.sum() > known.sum():
-            raise DataError(
-                f"{message} If it is of another income, name the groups with --columns."
-            )
-        notes.append(message)
+            cure = "If it is of another income, name the groups with --columns."
+            _object(series, f"{message} {cure}", is_whole=kind in ("shares", "cumulative"))
+        else:
+            series.notes.append(message)
 
 
 def share_errors(errors: Table, series: Series, data: LorenzData) -> Array:

@@ -1,19 +1,24 @@
 """Find the header, the periods and the data rows among a file's titles and footnotes."""
 
+import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import pairwise
 
 from pymc_fssm.data.calendar import MONTHS
 from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.reading import words
+from pymc_fssm.reading.accounts import WARNING
 from pymc_fssm.reading.cells import is_error, is_missing, is_number
 from pymc_fssm.reading.grid import Grid
 from pymc_fssm.reading.labels import read_label
+from pymc_fssm.reading.options import ReadOptions
 from pymc_fssm.reading.periods import is_period, read_period
 from pymc_fssm.reading.sheet import Sheet, find_column, is_numeric
 
 Rows = list[list[str]]
 _SEARCHED = 500  # rows in which the table must begin
+_LONGEST_STEP = 10  # years between most of a header's periods, as between censuses
 _PARTS = {
     **{roman: str(n) for n, roman in enumerate(("i", "ii", "iii", "iv"), 1)},
     **{name.lower()[:size]: str(n) for n, name in enumerate(MONTHS, 1) for size in (3, 9)},
@@ -42,6 +47,11 @@ def _kind_of_parts(cells: list[str], header: str) -> str | None:
     return next((kind for kind, name in words.PART_OF_YEAR.items() if name.search(header)), None)
 
 
+def _are_likely(years: Iterable[object]) -> bool:
+    """Say whether labels that lie far apart may yet be years: they are recent, or round."""
+    return all(isinstance(year, int) and (1800 <= year <= 2050 or year % 50 == 0) for year in years)
+
+
 def _periods_across(rows: Rows, number: int) -> dict[int, str]:
     """Return a row's periods by column, if it is a header of them."""
     row = rows[number]
@@ -51,9 +61,10 @@ def _periods_across(rows: Rows, number: int) -> dict[int, str]:
     run = {c: row[c] for c in range(min(found), max(found) + 1) if row[c]}
     after = sum(map(bool, row[min(found) :]))
     years = sorted(label for cell in found.values() if isinstance(label := read_period(cell), int))
-    # In "Q1, 2015, 2140" the last is an amount that only looks like a year.
-    scattered = len(years) > 1 and years[-1] - years[0] > 25 * (len(years) - 1)
     below = rows[number + 1][min(found)] if number + 1 < len(rows) else ""
+    # In "Q1, 2015, 2140" the last is an amount that only looks like a year.
+    far_apart = len(years) > 1 and years[-1] - years[0] > 25 * (len(years) - 1)
+    scattered = far_apart and (is_period(below) or not is_number(below) or not _are_likely(years))
     heads_periods = (
         number
         and words.TIME.search(rows[number - 1][min(found)])
@@ -68,6 +79,16 @@ def _periods_across(rows: Rows, number: int) -> dict[int, str]:
         return {}
     # A column of changes, or of an average, may stand among the periods.
     return {c: cell for c, cell in run.items() if c in found or not words.SUMMARY.search(cell)}
+
+
+def _follow_the_calendar(cells: list[str]) -> bool:
+    """Tell a header of periods from amounts near 2,000, which only look like years."""
+    starts = (re.match(r"(?:1[89]|2[056])\d\d", cell) for cell in cells if is_number(cell))
+    years = [int(start[0]) if start else math.nan for start in starts]
+    steps = [later - earlier for earlier, later in pairwise(years)]
+    rising = sum(0 <= step <= _LONGEST_STEP for step in steps)
+    falling = sum(0 <= -step <= _LONGEST_STEP for step in steps)
+    return 3 * max(rising, falling) >= 2 * len(steps)
 
 
 def _head(rows: Rows, first: int) -> range:
@@ -112,13 +133,22 @@ def _under_periods(sheet: Sheet, value: str | None) -> None:
     names = list(dict.fromkeys(second[c] for c in columns))
     sheet.head = range(sheet.head.start, sheet.head.stop + 1)
     hint = "quarter" * all(re.fullmatch(r"[QT][1-4]|[1-4]Q|IV|I{1,3}", name) for name in names)
+    if len(set(years.values())) == len(years) or len(names) == 1:
+        return  # one column a year is a yearly series, whatever stands below the years
     if kind := _kind_of_parts(names, "half" if set(names) <= {"H1", "H2", "S1", "S2"} else hint):
         sheet.across = {c: _part_of_year(years[c], second[c], kind) for c in columns}
-    elif len(set(years.values())) < len(years) and len(names) > 1:
+    else:
         usable = [name for name in names if "error" not in words.measures_in(name)]
         usable = (
             [name for name in names if name.casefold() == value.casefold()] if value else usable
         )
+        totals = [name for name in usable if words.TOTAL.match(name)]
+        if len(usable) > 1 and totals == names[:1]:
+            usable = totals
+            sheet.notes.append(
+                f"{WARNING}Each period has the columns {', '.join(names)}, of which the first is "
+                "read. Pick another with --value."
+            )
         if len(usable) != 1:
             raise DataError(
                 f"Each period has the columns {', '.join(names)}. Pick one with --value."
@@ -137,15 +167,16 @@ def _across_sheet(grid: Grid, header: int, across: dict[int, str], value: str | 
     for number in range(sheet.head.stop, len(rows)):
         row = rows[number]
         cells = [row[c] for c in sheet.across]
+        like_periods = (
+            any(cells)
+            and len(_periods_across(rows, number)) > 2
+            and not any(map(read_label, row[:first]))
+        )
         if any(row[first:] == rows[r][first:] for r in sheet.head) and any(cells):
             heading = (
                 number if row[:first] != rows[header][:first] and any(row[:first]) else heading
             )
-        elif (
-            any(cells)
-            and len(_periods_across(rows, number)) > 2
-            and not any(map(read_label, row[:first]))
-        ):
+        elif like_periods and _follow_the_calendar(row[first:]):
             # Another table, with periods of its own; its numbers must not go under these.
             sheet.notes.append(
                 f"Row {sheet.line(number)} begins another table, which --range reads."
@@ -155,6 +186,8 @@ def _across_sheet(grid: Grid, header: int, across: dict[int, str], value: str | 
             is_number(cell) or (cell and is_missing(cell)) or is_error(cell) for cell in cells
         ) or (not any(cells) and len(row[first - 1]) < 30 and read_label(row[first - 1])):
             sheet.body.append(number)
+            if like_periods and sheet.possible_end is None:
+                sheet.possible_end = number
             if heading is not None:
                 sheet.headings[number] = heading
         elif any(row):
@@ -209,9 +242,13 @@ def _time_column(grid: Grid, name: str | None) -> tuple[int, int] | None:
         return candidates[column][1] and (not years or max(years) - min(years) <= 25 * len(years))
 
     usable = [c for c in candidates if c in named or is_calendar(c)]
+    usable = [c for c in usable if c in named or not any(map(read_label, headers[c][:1]))] or usable
     stamps = {c for c in usable if any(map(words.STAMP.search, headers[c][:2]))}
     if any(candidates[c][1] for c in usable if c not in stamps):
         usable = [c for c in usable if c not in stamps]
+    if not usable and 0 in candidates:
+        years = [read_period(row[0]) for row in rows[candidates[0][0] :] if _has_values(row, 0)]
+        usable = [0] if _are_likely(years) else []
     if not usable:
         return None
     column = max(
@@ -280,18 +317,50 @@ def _down_sheet(grid: Grid, column: int, first: int) -> Sheet:
     if sizes in sheet.body:
         sheet.body.remove(sizes)
     _refuse_overflow(sheet)
-    for other in sheet.others():
-        name = sheet.name(other)
-        if not (abs(other - column) == 1 or words.TIME.search(name)):
-            continue
-        kind = _kind_of_parts(sheet.cells(other), name)
-        if kind and all(isinstance(read_period(cell), int) for cell in sheet.cells(column) if cell):
-            sheet.fill_down(column)
-            for row in sheet.body:
-                rows[row][column] = _part_of_year(rows[row][column], rows[row][other], kind)
-            sheet.spent.add(other)
-            break
     return sheet
+
+
+def _divides_years(sheet: Sheet, time: int, column: int, options: ReadOptions) -> bool:
+    """Say whether some series has several of a column's quarters or months in one year."""
+    names = [*options.by, *(name for name, wanted in options.where if "*" not in wanted)]
+    years = list(zip(sheet.cells(time), *map(sheet.keys, names), strict=True))
+    periods = set(zip(years, sheet.cells(column), strict=True))
+    if options.time and options.duplicates and len(periods) == len(years):
+        return False  # only the years repeat, so it is of those that one row is wanted
+    return len(periods) > len(set(years))
+
+
+def _names_groups(sheet: Sheet, column: int, options: ReadOptions) -> bool:
+    """Say whether a column that may be of quarters, such as "q", is of quintiles or quartiles."""
+    if options.group:
+        return sheet.column(options.group) == column
+    others = [sheet.cells(other) for other in sheet.others(column)]
+    has_groups = sum(map(is_numeric, others)) > 1 or any(
+        read_label(c[0]) for c in others if not is_numeric(c)
+    )
+    has_fifth = any("5" in cell for cell in sheet.cells(column))
+    return sheet.name(column).casefold() == "q" and (has_fifth or not has_groups)
+
+
+def _join_parts(sheet: Sheet, time: int, options: ReadOptions) -> None:
+    """Join the years with a column of their quarters, halves or months."""
+    rows = sheet.grid.rows
+    for column in sheet.others():
+        name = sheet.name(column)
+        if not (abs(column - time) == 1 or words.TIME.search(name)):
+            continue
+        kind = _kind_of_parts(sheet.cells(column), name)
+        if not kind or _names_groups(sheet, column, options):
+            continue
+        if not all(isinstance(read_period(cell), int) for cell in sheet.cells(time) if cell):
+            return
+        sheet.fill_down(time)
+        sheet.spent.add(column)
+        if _divides_years(sheet, time, column, options):
+            for row in sheet.body:
+                rows[row][time] = _part_of_year(rows[row][time], rows[row][column], kind)
+            return
+        sheet.notes.append(f"The periods are years, and the column {name!r} is no part of them.")
 
 
 def _refuse_overflow(sheet: Sheet) -> None:
@@ -336,17 +405,17 @@ def _single_period(grid: Grid) -> Sheet:
     return sheet
 
 
-def find_sheet(grid: Grid, time: str | None = None, value: str | None = None) -> Sheet:
-    """Find the table in a grid, with its periods down the column `time` or across a row."""
+def find_sheet(grid: Grid, options: ReadOptions) -> Sheet:
+    """Find the table in a grid, with its periods down a column or across a row."""
     rows, sheet = grid.rows, None
-    for number, row in enumerate(rows[:_SEARCHED] if not time else ()):
+    for number, row in enumerate(rows[:_SEARCHED] if not options.time else ()):
         if across := _periods_across(rows, number):
-            sheet = _across_sheet(grid, number, across, value)
+            sheet = _across_sheet(grid, number, across, options.value)
             break
         if sum(map(is_number, row)) > 1 and any(map(is_period, row)):
             break
     if sheet is None:
-        found = _time_column(grid, time)
+        found = _time_column(grid, options.time)
         sheet = _down_sheet(grid, *found) if found else _single_period(grid)
     # A name is often written only beside the first row of its block.
     for column in sheet.others():
@@ -357,4 +426,6 @@ def find_sheet(grid: Grid, time: str | None = None, value: str | None = None) ->
                 words.CODE.search(name) or not is_numeric(cells)
             ):
                 sheet.fill_down(column)
+    if sheet.time is not None and sheet.body:
+        _join_parts(sheet, sheet.time, options)
     return sheet

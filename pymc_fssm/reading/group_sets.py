@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from pymc_fssm.reading import words
 from pymc_fssm.reading.labels import Label, read_bracket, read_label, unit_in
 
 Interval = tuple[float, float]
+WHOLE_COUNTS = (5, 10, 20, 100)  # of equal groups; four may be quartiles, or quintiles less one
 _PART_OF = re.compile(r"top|highest|percentile|of which|breakdown|detail", re.IGNORECASE)
 
 
@@ -53,6 +54,18 @@ class GroupSet:
         """How many groups cover the population; 0 if they do not."""
         return len(tiling(self.placed) or ()) if self.kind != "brackets" else 0
 
+    @property
+    def may_lack_a_group(self) -> bool:
+        """Whether its sizes come from a count that one more group would upset, as 4 and 9 do."""
+        return self.counted and self.fineness not in WHOLE_COUNTS
+
+    def only(self, positions: Sequence[int]) -> "GroupSet":
+        """Return the set of the groups at these positions."""
+        kept = sorted(positions)
+        return replace(
+            self, members=[self.members[g] for g in kept], placed=[self.placed[g] for g in kept]
+        )
+
 
 def tiling(placed: Sequence[Interval]) -> list[int] | None:
     """Return the indices of the most groups that cover the population without overlap."""
@@ -75,7 +88,9 @@ def _chain(labels: Sequence[Label], found: dict[int, Interval]) -> None:
         return
     bottoms = [i for i, (low, _) in found.items() if low == 0]
     tops = [i for i, (_, high) in found.items() if high == 1]
-    start = max((high for low, high in found.values() if low < 0.5 and high < 1), default=0.0)
+    ends = [high for low, high in found.values() if low < 0.5 and high < 1]
+    lows = {round(low, 9) for low, _ in found.values()}
+    start = max([end for end in ends if round(end, 9) not in lows] or ends, default=0.0)
     if tops and bottoms and max(tops) < loose[0] and loose[-1] < min(bottoms):
         loose.reverse()
     elif not (tops and bottoms and max(bottoms) < loose[0] and loose[-1] < min(tops)):
@@ -98,6 +113,9 @@ def _chain(labels: Sequence[Label], found: dict[int, Interval]) -> None:
 def _common_size(labels: Sequence[Label], unit: int | None) -> tuple[float, bool]:
     """Return the size of the groups that give none, and whether it comes from counting them."""
     ranks = [label for label in labels if label.kind == "rank"]
+    # "Bottom 40%" beside Q1 is a further group, and says nothing of the size of Q1.
+    unsized = {label.number for label in ranks if label.size is None}
+    ranks = [label for label in ranks if label.size is None or label.number not in unsized]
     if size := next(
         (
             label.size
@@ -113,7 +131,9 @@ def _common_size(labels: Sequence[Label], unit: int | None) -> tuple[float, bool
     for label in labels:
         if label.kind == "top" and label.size and abs((bare + 1) * label.size - 1) < 1e-9:
             return label.size, False
-    if unit and unit < 100 and unit >= max(bare, highest):
+    # Q1 to Q5, or Lowest to Highest, are five groups even under a title that speaks of deciles.
+    are_fifths = bare == 5 and (Label("top") in labels or Label("rank", 5, None, "q") in labels)
+    if unit and unit < 100 and unit >= max(bare, highest) and not (are_fifths and unit != 5):
         return 1 / unit, False
     return 1 / max(bare, highest + any(own == Label("top") for own in labels), 1), True
 
@@ -148,7 +168,11 @@ def _intervals(labels: Sequence[Label], size: float) -> list[Interval]:
 
 def _place(members: list[int], labels: list[Label], unit: int | None) -> GroupSet | None:
     """Give each label its population fractions, from and to; None if they make no sense."""
-    kinds, numbers = {label.kind for label in labels}, [label.number for label in labels]
+    numbers = [label.number for label in labels]
+    is_bare = all(label.kind == "rank" and label.size is None for label in labels)
+    if is_bare and max(numbers) >= 80 and not any(number % 5 for number in numbers):
+        labels = [Label("point", number) for number in numbers]  # limits, as in L20, L40, L60
+    kinds = {label.kind for label in labels}
     numbered = all(
         label.kind == "point" or (label.kind == "rank" and label.family) for label in labels
     )
@@ -179,6 +203,17 @@ def _place(members: list[int], labels: list[Label], unit: int | None) -> GroupSe
     return GroupSet(members, placed, kind, counted, numbered) if valid else None
 
 
+def _goes_on(last: Label, label: Label) -> bool:
+    """Say whether a label names the group that comes next after `last`."""
+    if last.kind == label.kind and label.kind in ("rank", "point"):
+        return label.number == last.number + 1
+    if last.kind == label.kind == "band":
+        return bool(np.isclose(label.number - (label.size or 0), last.number))
+    if last.kind in ("middle", "next"):
+        return label.number != 1
+    return last.kind == "rank" and (label.kind in ("middle", "next") or label == Label("top"))
+
+
 def _belongs(line: Line, label: Label, members: dict[Label, int], lines: Sequence[Line]) -> bool:
     """Say whether a labelled line may join a set, given as its lines by their labels."""
     if label in members:
@@ -197,6 +232,13 @@ def _belongs(line: Line, label: Label, members: dict[Label, int], lines: Sequenc
     points = [own for own in (*members, label) if own.kind == "point"]
     if len(points) <= len(members) and any(own.number % 1 or own.family for own in points):
         return False
+    taken = {
+        other.number for other in members if other.size is None and other.family != label.family
+    }
+    if label.kind == "rank" and label.family and label.size is None and label.number in taken:
+        return False  # "NUTS2" beside "Second"
+    if line.panel != last.panel and _goes_on(next(reversed(members)), label):
+        return True  # a heading among the groups
     same_place = (line.title, line.panel) == (last.title, last.panel)
     return same_place or (line.title != last.title and bool(_PART_OF.search(line.title or "top")))
 

@@ -31,6 +31,9 @@ _TRANSLATIONS = [
         r"bottom \1",
     ),
     (rf".*?{_NUMBER} ?%.*(?:aisés|riches|ricos|ricchi|reichsten|richest).*", r"top \1"),
+    # The World Bank's codes, such as SI.DST.FRST.20 and SI.DST.10TH.10.
+    (r"^si[. ]dst[. ]frst[. ]([12]0)$", r"bottom \1"),
+    (r"^si[. ]dst[. ]0?(\d+)(?:nd|rd|th)[. ]([12]0)$", r"\1th \2%"),
     (r"\b(?:unterste|ärmste)[nrs]?\b", "bottom"),
     (r"\b(?:oberste|reichste)[nrs]?\b", "top"),
     (r"^b ?(40|50|20|10)%?$", r"bottom \1"),
@@ -128,6 +131,8 @@ def _band(text: str) -> Label | None:
     # Percentiles that are counted from 1, as in "11-20", include the first that is named.
     if low % 5 == 1 and not band["p"] and (band["th"] or high % 10 == 0 or low > 1):
         low -= 1
+    elif low % 5 == 0 and high % 5 == 4 and high < 99 and not band["p"]:
+        high += 1  # and those counted from 0, as in "20-39", include the last
     family = "between" if text.startswith("between") else ""
     return Label("band", high / 100, (high - low) / 100, family) if 0 <= low < high <= 100 else None
 
@@ -205,8 +210,12 @@ def read_bracket(label: str) -> tuple[float, float] | None:
         or "%" in text
         or re.search(r"percent|\d(?:st|nd|rd|th)\b|\byears?\b|\bage", text)
         or re.search(r"\bp\d\d?(?![\d,k]| \d|\.\d\d)", text)  # a percentile, and not pesos
+        or re.fullmatch(r"p[\d.]+p[\d.]+", text)
     ):
         return None
+    group = read_label(label) if "(" in label else None
+    if group and group.kind == "rank" and (group.size or group.family == "q"):
+        return None  # "Q1 (under $10,000)" is a quintile, whose limits are only a remark
     amounts = [
         float(re.sub(r"[ ,.'’](?=\d{3})", "", digits)) * _MULTIPLES[unit]
         for digits, unit in re.findall(_MONEY, text)

@@ -106,17 +106,62 @@ def _labels_from_limits(
     return None
 
 
+def _beside_quantile_groups(
+    sheet: Sheet, limits: tuple[tuple[int, ...], list[str]], options: ReadOptions
+) -> bool:
+    """Say whether limits in money only describe groups, such as deciles, that a column names."""
+    pair, labels = limits
+    if options.kind in ("brackets", "quantiles") or not read_bracket(labels[0]):
+        return False
+    for column in sheet.others(*pair):
+        names = list(dict.fromkeys(sheet.cells(column)))[:_MOST_LABELS]
+        lines = [Line(name, name) for name in names]
+        for groups in find_sets(lines, range(len(lines)), sheet.name(column)):
+            # Brackets are often numbered too, but not as Q1 to Q5, or as Lowest to Highest.
+            is_worded = not groups.numbered and groups.fineness > 3
+            is_named = not groups.counted or is_worded or names[0].upper().startswith("Q")
+            if groups.fineness and (is_named or options.kind or options.population):
+                return True
+    return False
+
+
+def _column_holding(sheet: Sheet, labels: Sequence[str]) -> int | None:
+    """Return the column that holds all the `labels` of --columns, and fewest others."""
+    asked = {label.casefold() for label in labels}
+    if not asked or (sheet.across and all(map(str.isdecimal, asked))):  # these are row numbers
+        return None
+    held = {column: set(map(str.casefold, sheet.cells(column))) for column in sheet.others()}
+    holding = [column for column, cells in held.items() if asked <= cells]
+    return min(holding, key=lambda column: len(held[column]), default=None)
+
+
+def _names_columns(sheet: Sheet, wide: Layout, wanted: Sequence[str]) -> bool:
+    """Say whether --columns picks several columns of numbers, and so asks for a wide table."""
+    try:
+        lines = select(sheet, wide, wanted)[0]
+    except DataError:
+        return False
+    return len(lines) > 1 and all(is_numeric(sheet.cells(wide.columns[i])) for i in lines)
+
+
 def _labels(sheet: Sheet, options: ReadOptions) -> tuple[tuple[int, ...], list[str]] | None:
     """Return the columns that name the groups, and each data row's label."""
-    if limits := _labels_from_limits(sheet, options):
-        return limits
+    limits = _labels_from_limits(sheet, options)
     if options.group:
-        return (sheet.column(options.group),), sheet.cells(sheet.column(options.group))
-    best, periods = (0.0, 0), 0 if sheet.time is None else len(set(sheet.cells(sheet.time)))
-    keys = {name.casefold() for name in options.by}
+        return limits or ((sheet.column(options.group),), sheet.cells(sheet.column(options.group)))
+    if (named := _column_holding(sheet, options.columns)) is not None:
+        return (named,), sheet.cells(named)
+    if limits and not _beside_quantile_groups(sheet, limits, options):
+        return limits
+    best = (0.0, 0)
+    times = [] if sheet.time is None else sheet.cells(sheet.time)
+    periods = len(set(times))
+    for row in range(1, len(times)):  # a period that is written once holds for the rows below
+        times[row] = times[row] or times[row - 1]
+    keys = {name.casefold() for name in [*options.by, options.value or ""]}
     for column in sheet.others():
         if keys & {sheet.name(column).casefold(), sheet.address(column).casefold()}:
-            continue  # it names the series, however much its labels look like groups
+            continue  # it has another part, however much its cells look like groups
         cells = sheet.cells(column)
         names = list(dict.fromkeys(cells))
         if len(names) > _MOST_LABELS or (sheet.across and column > min(sheet.across)):
@@ -141,8 +186,11 @@ def _labels(sheet: Sheet, options: ReadOptions) -> tuple[tuple[int, ...], list[s
             (len(own.members) + own.fineness + (not own.counted) for own in sets), default=0
         )
         worth /= 1 + bool(words.CODE.search(sheet.name(column)))
-        if periods > 1 and is_numeric(names) and 2 * len(names) > len(cells):
-            worth /= _MOST_LABELS  # numbers that seldom repeat are labels only if nothing else is
+        # Labels come back in other periods, and "Wave 3" or a figure does not.
+        if periods > 1 and len(set(zip(cells, times, strict=True))) < 2 * len(names):
+            worth /= _MOST_LABELS
+        if sheet.across and is_numeric(names):
+            worth /= 2  # they may only number the rows
         best = max(best, (worth, -column))
     return ((-best[1],), sheet.cells(-best[1])) if best[0] else None
 
@@ -190,6 +238,8 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
         columns, labels = _labels(sheet, options) or ((plain,), sheet.cells(plain))
         return _by_label(sheet, "periods across", columns, labels, list(sheet.across))
     wide = wide_layout(sheet, sheet.others())
+    if not (options.group or options.value) and _names_columns(sheet, wide, options.columns):
+        return wide
     labelled = any(
         len(own.members) > 2 or not own.counted
         for own in find_sets(wide.lines, range(len(wide.lines)))

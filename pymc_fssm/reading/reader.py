@@ -5,12 +5,14 @@ import os
 import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
+from pymc_fssm.reading.accounts import WARNING
 from pymc_fssm.reading.find_sheet import find_sheet
 from pymc_fssm.reading.grid import read_grid
 from pymc_fssm.reading.options import ReadOptions
@@ -48,7 +50,7 @@ def read_shares(
     """Read income or wealth by group from a file, as its publisher wrote it.
 
     The result's `notes` say how the table was understood. Where that is ambiguous, `DataError`
-    names the option that settles it.
+    names the option that settles it. A reading that rests on a weak guess comes with a warning.
 
     Parameters
     ----------
@@ -130,13 +132,18 @@ def read_shares(
     series, errors = read_series(path, settings)
     for key, message in errors.items():
         warnings.warn(f"{key} was left out: {message}", stacklevel=2)
+    for key, data in series.items():
+        for note in data.notes:
+            if note.startswith(WARNING):
+                doubt = note.removeprefix(WARNING)
+                warnings.warn(doubt if key is None else f"{key}: {doubt}", stacklevel=2)
     return series if settings.by else series[None]
 
 
 def open_sheet(path: FilePath, options: ReadOptions) -> Sheet:
     """Find a file's table."""
     grid = read_grid(path, options.sheet, options.encoding, options.cell_range)
-    sheet = find_sheet(grid, options.time, options.value)
+    sheet = find_sheet(grid, options)
     if not sheet.body:
         raise DataError(f"{path} has a header but no rows of numbers.")
     return sheet
@@ -170,8 +177,12 @@ def read_series(
     Without `options.by` the one key is None. If none can be read, that is an error.
     """
     whole = open_sheet(path, options)
+    sheet = wanted_rows(whole, options)
     # The labels of the whole file say what the groups are, so a series that lacks one is noticed.
-    reader, sheet = SeriesReader(whole, options), wanted_rows(whole, options)
+    try:
+        shared = SeriesReader(whole, options)
+    except DataError:
+        shared = None  # the doubt may not arise within one series
     bodies: dict[Hashable, list[int]] = {}
     for row, *key in zip(sheet.body, *map(sheet.keys, options.by), strict=True):
         bodies.setdefault(tuple(key) if len(key) > 1 else next(iter(key), None), []).append(row)
@@ -180,6 +191,7 @@ def read_series(
         warnings.simplefilter("ignore")  # the notes hold the same
         for label, rows in bodies.items():
             try:
+                reader = shared or SeriesReader(replace(sheet, body=rows), options)
                 series[label] = reader.read(rows)
             except DataError as error:
                 if not options.by:

@@ -14,8 +14,9 @@ from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.shares import Table
 from pymc_fssm.reading import conversion, words
-from pymc_fssm.reading.accounts import Choice
+from pymc_fssm.reading.accounts import WARNING, Choice, are_shares
 from pymc_fssm.reading.choice import Chooser
+from pymc_fssm.reading.labels import read_label
 from pymc_fssm.reading.layout import find_layout, select, wide_layout
 from pymc_fssm.reading.meaning import PHRASES, Series, find_kind, poorest_first
 from pymc_fssm.reading.options import ReadOptions
@@ -37,8 +38,22 @@ def read_columns(
         chosen = select(sheet, layout, names)[0]
     else:
         layout, chosen = wide_layout(sheet, list(map(sheet.column, names))), list(range(len(names)))
-    table = Source(sheet, layout, options).read(rows, chosen, notes, checked)
+    table = Source(sheet, layout, options, holds_groups=False).read(rows, chosen, notes, checked)
     return pd.DataFrame(table.values, table.periods, list(names)), notes
+
+
+def _object_to_thresholds(series: Series, kind: str) -> None:
+    """Refuse thresholds as means or totals; only warn where a title alone speaks of limits."""
+    groups = series.groups
+    names = series.table.groups
+    if groups.kind != "percentiles" and not (series.said == "limit" and groups.counted):
+        return
+    doubt = f"The table calls {listed(names)} limits or percentiles."
+    are_plain = all(read_label(name) and "limit" not in words.measures_in(name) for name in names)
+    # Five groups have four limits between them, so five values may well be means.
+    if groups.kind == "percentiles" or groups.may_lack_a_group or not are_plain:
+        raise DataError(f"{doubt} Use --kind quantiles, or give --population.")
+    series.notes.append(f"{WARNING}{doubt} They are read as {kind}, as --kind asks.")
 
 
 class SeriesReader:
@@ -120,8 +135,45 @@ class SeriesReader:
         return poorest_first(series)
 
     def read(self, rows: Sequence[int]) -> LorenzData:
-        """Read the series in these data rows."""
-        options, choice = self.options, self.chooser.choose(rows)
+        """Read the series in these data rows.
+
+        If the likeliest choice of groups makes no Lorenz curve, a few others are tried. Each has
+        its own conditions, and warns where it guesses. If none serves, the first error stands.
+        """
+        try:
+            return self._read(rows, self.chooser.choose(rows))
+        except DataError:
+            chooser = self.chooser
+            for offer in (chooser.without_nested, chooser.despite_headers, chooser.in_file_order):
+                with suppress(DataError):
+                    if choice := offer(rows):
+                        return self._read(rows, choice)
+            with suppress(DataError):
+                if data := self._by_own_labels(rows):
+                    return data
+            raise
+
+    def _by_own_labels(self, rows: Sequence[int]) -> LorenzData | None:
+        """Read a series without regard to the file's others, which may have other groups."""
+        if len(rows) == len(self.sheet.body):
+            return None
+        alone = SeriesReader(replace(self.sheet, body=list(rows)), self.options)
+        choice = alone.chooser.choose(rows)
+        groups = choice.groups
+        if not groups.fineness:
+            return None
+        if not are_shares(alone.source.read(rows, groups.members, [], checked=False).values):
+            if groups.may_lack_a_group:
+                return None
+            if groups.counted:
+                choice.notes.append(
+                    f"{WARNING}This series has other groups than the rest of the file. Its "
+                    f"{groups.fineness} are taken to cover the population."
+                )
+        return alone._read(rows, choice)
+
+    def _read(self, rows: Sequence[int], choice: Choice) -> LorenzData:
+        options = self.options
         series = self._series(rows, choice)
         kind = (
             "brackets"
@@ -130,19 +182,15 @@ class SeriesReader:
         )
         if (kind == "brackets") != (choice.groups.kind == "brackets"):
             found = (
-                "are income brackets. Drop --kind"
+                "are income brackets. Give their sizes with --population, or drop --kind"
                 if kind != "brackets"
                 else "are no brackets. Give --limits"
             )
             raise DataError(f"The labels {listed(series.table.groups)} {found}.")
-        if kind in ("means", "totals") and (
-            series.groups.kind == "percentiles"
-            or (series.said == "limit" and series.groups.counted)
-        ):
-            raise DataError(
-                f"The table calls {listed(series.table.groups)} limits or percentiles. Use --kind "
-                "quantiles, or give --population."
-            )
+        if kind == "brackets" and options.population is not None:
+            series.notes.append(f"{WARNING}--population is not used, since brackets count people.")
+        if kind in ("means", "totals"):
+            _object_to_thresholds(series, kind)
         in_money = kind in ("brackets", "quantiles")
         mean, median = (self._figure(o, rows, choice, series, in_money) for o in ("mean", "median"))
         if in_money:
@@ -159,9 +207,7 @@ class SeriesReader:
                 gini = np.full(len(series.table.periods), np.nan)
                 with suppress(DataError):
                     gini = self._beside(rows, ginis[0], series.table)
-                conversion.check_gini(
-                    data, gini, series.table.periods, self.layout.describe(ginis[0]), series.notes
-                )
+                conversion.check_gini(data, gini, series, kind, self.layout.describe(ginis[0]))
         notes = [
             *self._account(rows, series, choice, kind, data),
             *self.sheet.grid.notes,

@@ -52,6 +52,7 @@ class Sheet:
     across: dict[int, str] = field(default_factory=dict)  # column: period
     headings: dict[int, int] = field(default_factory=dict)  # data row: the row of its heading
     sizes: int | None = None  # the row that gives the groups' sizes
+    possible_end: int | None = None  # a row of amounts that might be another table's years
     spent: set[int] = field(default_factory=set)  # columns that went into the periods
     notes: list[str] = field(default_factory=list)
 

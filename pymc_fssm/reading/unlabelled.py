@@ -8,11 +8,10 @@ import numpy as np
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.data.errors import DataError, listed
-from pymc_fssm.data.shares import middle
 from pymc_fssm.reading import words
-from pymc_fssm.reading.accounts import REASONS, Choice, role, sums_up
+from pymc_fssm.reading.accounts import REASONS, WARNING, Choice, are_shares, role, sums_up
 from pymc_fssm.reading.cells import is_missing, read_numbers
-from pymc_fssm.reading.group_sets import GroupSet
+from pymc_fssm.reading.group_sets import WHOLE_COUNTS, GroupSet
 from pymc_fssm.reading.labels import read_label
 from pymc_fssm.reading.values import Source
 
@@ -24,10 +23,12 @@ def _intervals(sizes: Array) -> list[tuple[float, float]]:
     return list(pairwise(np.append(0, np.cumsum(sizes) / sizes.sum()).round(9).tolist()))
 
 
-def with_sizes(source: Source, members: list[int], order: list[int]) -> GroupSet:
-    """Give lines, of which `order` lists the poorest first, the sizes of --population."""
+def with_sizes(
+    source: Source, members: list[int], order: list[int], population: Sequence[float]
+) -> GroupSet:
+    """Give lines, of which `order` lists the poorest first, the sizes in `population`."""
     options, count = source.options, len(members)
-    sizes = np.array(options.population)
+    sizes = np.array(population)
     if options.kind in ("cumulative", "quantiles"):
         whole = 100 if sizes.max() > 1 else 1
         # Either the groups' sizes, or the cumulative fractions themselves.
@@ -68,6 +69,9 @@ def unlabelled_choice(
             i for i in numeric if layout.name == "wide" and layout.columns[i] in source.name_columns
         ]
         aside |= dict.fromkeys(codes, "a code")
+        # Of five groups one may be kept as a column too, and it is still a group.
+        if len(set(numeric) - set(aside)) not in WHOLE_COUNTS:
+            aside |= dict.fromkeys(source.other_uses & set(numeric), "named by an option")
     members = [i for i in pool if i not in aside and (options.columns or i in numeric)]
     if len(members) < 2 and not (members and options.kind in ("cumulative", "quantiles")):
         raise DataError(
@@ -86,8 +90,10 @@ def unlabelled_choice(
         and i not in numeric
         and _is_blank(source, i, rows)
     ]
-    is_shares = abs(middle(values.sum(axis=1)) / np.array([1, 100]) - 1).min() < 0.02
-    if empty and not is_shares and not options.columns:
+    is_whole = are_shares(values) or len(members) == len(options.population or ())
+    if len(members) in WHOLE_COUNTS:
+        empty = [i for i in empty if min(members) < i < max(members)]
+    if empty and not is_whole and not options.columns:
         raise DataError(
             f"The group in {layout.describe(empty[0])} has no values, so no share is known. Fill "
             "it in, or if it is no group, name the groups with --columns."
@@ -134,7 +140,7 @@ def _size_unlabelled(source: Source, choice: Choice, values: Array) -> None:
             f"The labels {listed(names)} do not give the brackets' limits. Give them with --limits."
         )
     elif options.population is not None:
-        choice.groups = with_sizes(source, members, order)
+        choice.groups = with_sizes(source, members, order, options.population)
     elif sheet.sizes is not None:
         columns = [source.layout.columns[i] for i in members]
         texts = [sheet.grid.rows[sheet.sizes][c] for c in columns]
@@ -154,29 +160,35 @@ def _size_unlabelled(source: Source, choice: Choice, values: Array) -> None:
     elif len(percents) == len(names) and sum(percents) == 100 and options.kind != "quantiles":
         choice.groups = GroupSet(members, _intervals(np.array(percents)))
         choice.notes.append("The groups' sizes are the percentages in their labels.")
-    elif (
-        options.kind == "quantiles"
-        or len(set(percents)) > 1
-        or (
-            any(map(read_label, names))
-            and not options.columns
-            and sum(bool(read_label(n)) for n in names) > 1
-        )
-        or (
-            len(members) not in _USUAL_COUNTS
-            and not options.columns
-            and options.kind != "cumulative"
-        )
-    ):
+    else:
+        _take_as_equal(source, choice, values, is_sized=len(set(percents)) > 1)
+
+
+def _take_as_equal(source: Source, choice: Choice, values: Array, is_sized: bool) -> None:
+    """Take groups as equal, unless their number or their labels, if `is_sized`, gainsay it."""
+    options = source.options
+    members = choice.groups.members
+    names = [source.layout.lines[i].name for i in members]
+    is_numbered = names == [str(number) for number in range(len(names))]  # as pandas writes them
+    is_labelled = sum(bool(read_label(name)) for name in names) > 1 and not is_numbered
+    is_unusual = len(members) not in _USUAL_COUNTS and options.kind != "cumulative"
+    is_weak = (is_labelled or is_unusual) and not options.columns
+    # Five shares and a column of ones add up nearly as well as six shares do.
+    has_spare = is_unusual and (are_shares(values[:, 1:]) or are_shares(values[:, :-1]))
+    is_whole = are_shares(values) and not has_spare
+    is_whole = is_whole or (options.kind is not None and len(members) in WHOLE_COUNTS)
+    is_whole = is_whole or (options.kind == "cumulative" and _reaches_the_total(values))
+    if options.kind == "quantiles" or is_sized or (is_weak and not is_whole):
         raise DataError(
             f"The labels {listed(names, 12)} do not say which part of the population each is. Give "
             "that with --population, or pick the groups with --columns."
         )
-    else:
-        last = middle(values[:, -1])
-        left_out = options.kind == "cumulative" and min(abs(last - 1), abs(last / 100 - 1)) > 0.02
-        placed = _intervals(np.ones(len(members) + left_out))[: len(members)]
-        choice.groups = GroupSet(members, placed, counted=True, numbered=True)
-        choice.notes.append(
-            "The labels give no sizes, so the groups are taken as equal (see --population)."
-        )
+    left_out = options.kind == "cumulative" and not _reaches_the_total(values)
+    placed = _intervals(np.ones(len(members) + left_out))[: len(members)]
+    choice.groups = GroupSet(members, placed, counted=True, numbered=True)
+    note = "The labels give no sizes, so the groups are taken as equal (see --population)."
+    choice.notes.append(WARNING + note if is_weak else note)
+
+
+def _reaches_the_total(cumulative: Array) -> bool:
+    return are_shares(np.fmax.reduce(cumulative, axis=1, keepdims=True))

@@ -8,10 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from pymc_fssm.arrays import Array
 from pymc_fssm.data.calendar import period_numbers, show
 from pymc_fssm.data.errors import MOST_PERIODS, DataError, listed
 from pymc_fssm.data.shares import Table
 from pymc_fssm.reading import words
+from pymc_fssm.reading.accounts import WARNING
 from pymc_fssm.reading.cells import is_missing, read_numbers
 from pymc_fssm.reading.labels import read_bracket, read_label
 from pymc_fssm.reading.layout import Entry, Layout
@@ -20,6 +22,10 @@ from pymc_fssm.reading.periods import is_period, read_periods
 from pymc_fssm.reading.sheet import HEADING, Sheet, is_numeric
 
 _FEW_REPEATS = 0.3  # of the periods; when more than that are repeated, it is another series
+# Another series begins where a share moves by 3 times its largest other step, and 2 points more.
+_JUMP_RATIO = 3
+_LEAST_JUMP = 0.02
+_USUAL_STEP = 0.03  # assumed where the name changes in every period
 
 
 def _where(name: str, value: str) -> str:
@@ -33,6 +39,7 @@ class Source:
     sheet: Sheet
     layout: Layout
     options: ReadOptions
+    holds_groups: bool = True  # and not plain figures, such as the variables of a regression
 
     @cached_property
     def _named(self) -> set[str]:
@@ -68,6 +75,17 @@ class Source:
             if is_name:
                 found.append(column)
         return found
+
+    @cached_property
+    def other_uses(self) -> set[int]:
+        """The lines that an option names for a part other than a group's."""
+        options = self.options
+        names = [*options.by, *(name for name, _ in options.where), options.mean, options.median]
+        asked = {name.casefold() for name in [*names, *options.keep] if name}
+        lines = self.layout.lines
+        by_name = {i for i, line in enumerate(lines) if line.name.casefold() in asked}
+        letters = asked - {lines[i].name.casefold() for i in by_name}
+        return by_name | {i for i, line in enumerate(lines) if line.address.casefold() in letters}
 
     @cached_property
     def _footnotes(self) -> set[str]:
@@ -116,15 +134,16 @@ class Source:
             entries, slots = self._without_repeats(
                 entries, slots, list(periods.values()), len(chosen), notes, checked
             )
-        if checked:
-            self._refuse_several_series(entries)
         values = np.full(len(periods) * len(chosen), np.nan)
         values[slots] = read_numbers(
             [cells[row][column] for _, row, column in entries],
             lambda i: sheet.place(*entries[i][1:]),
             sheet.grid.delimiter, options.decimal, notes,
         )  # fmt: skip
-        return Table(values.reshape(len(periods), -1), list(periods.values()), names)
+        table = Table(values.reshape(len(periods), -1), list(periods.values()), names)
+        if checked and (sheet.headings or self.name_columns):
+            self._check_one_series(entries, slots, table.values, notes)
+        return table
 
     def _without_repeats(
         self, entries: list[Entry], slots: list[int], periods: list, width: int, notes: list[str],
@@ -226,30 +245,64 @@ class Source:
             f"--by {HEADING}."
         )
 
-    def _refuse_several_series(self, entries: list[Entry]) -> None:
-        """Refuse rows under different headings or names, even though no period is repeated."""
-        sheet, cells = self.sheet, self.sheet.grid.rows
-        if not (sheet.headings or self.name_columns):
-            return
+    def _check_one_series(
+        self, entries: list[Entry], slots: list[int], values: Array, notes: list[str]
+    ) -> None:
+        """Look at names and headings that change down the rows, though no period is repeated.
+
+        Where the values (T, G) jump at the change they are several series. Otherwise one series
+        has been renamed, which is worth a warning.
+        """
+        sheet = self.sheet
         groups = {row: g if self.layout.name != "wide" else 0 for g, row, _ in entries}
         rows = list(groups)
+        row_of = {
+            slot // values.shape[1]: row for slot, (_, row, _) in zip(slots, entries, strict=True)
+        }
+        row_by_period = [row_of.get(t, rows[0]) for t in range(len(values))]
         unasked = not sheet.across and HEADING not in self._named
-        several = unasked and len({sheet.headings.get(row) for row in rows}) > 1
-        if several and (cure := self._headings_cure(rows, rows)):
-            raise DataError(f"{cure} If they are one series, add {_where(HEADING, '*')}.")
+        if unasked and (cure := self._headings_cure(rows, rows)):
+            if self._jumps(values, [sheet.heading(row) for row in row_by_period]):
+                raise DataError(f"{cure} If they are one series, add {_where(HEADING, '*')}.")
+            notes.append(
+                f"{WARNING}The rows stand under several headings, but the values go on smoothly, "
+                f"so they are read as one series. If they are several, use --by {HEADING}."
+            )
         for column in self.name_columns:
-            pairs = {
-                (g, cells[row][column])
-                for row, g in groups.items()
-                if not is_missing(cells[row][column])
-            }
+            texts = {row: sheet.grid.rows[row][column] for row in rows}
+            pairs = {(groups[row], text) for row, text in texts.items() if not is_missing(text)}
             # A code or a name for each group changes down the rows too, but not within a group.
-            if len(pairs) > len({g for g, _ in pairs}):
-                name = sheet.name(column) if sheet.headers[column] else sheet.address(column)
-                values = list(dict.fromkeys(filter(None, (cells[row][column] for row in rows))))
+            if len(pairs) == len({g for g, _ in pairs}):
+                continue
+            name = sheet.name(column) if sheet.headers[column] else sheet.address(column)
+            found = list(dict.fromkeys(filter(None, texts.values())))
+            changes = f"The column {name!r} changes down the rows ({listed(found, 4)})"
+            is_concept = words.CONCEPT.search(name) and len(set(map(str.casefold, found))) > 1
+            if is_concept or self._jumps(values, [texts[row] for row in row_by_period]):
                 raise DataError(
-                    f"The column {name!r} changes down the rows ({listed(values, 4)}), so they "
-                    f"seem to be several series. Pick one, as with {_where(name, values[0])}, or "
-                    f"read each with --by {shlex.quote(name)}. If they are one series, add "
-                    f"{_where(name, '*')}."
+                    f"{changes}, so they seem to be several series. Pick one, as with "
+                    f"{_where(name, found[0])}, or read each with --by {shlex.quote(name)}. If "
+                    f"they are one series, add {_where(name, '*')}."
                 )
+            numbers_the_rows = len(found) >= len(values) and all(map(str.isdecimal, found))
+            if not numbers_the_rows:
+                notes.append(
+                    f"{WARNING}{changes}, but the values go on smoothly, so they are read as one "
+                    f"series. If they are several, use --by {shlex.quote(name)}."
+                )
+
+    def _jumps(self, values: Array, names: list[str]) -> bool:
+        """Say whether values (T, G) move far more where `names` (T,) change than elsewhere."""
+        sizes = np.abs(values)
+        # Shares stay as they are when the currency changes.
+        scale = (
+            np.nansum(sizes, axis=1, keepdims=True) if self.holds_groups else np.fmax.reduce(sizes)
+        )
+        complete = np.isfinite(values[:, np.isfinite(values).any(axis=0)]).all(axis=1)
+        steps = np.fmax.reduce(np.abs(np.diff((values / scale)[complete], axis=0)), axis=1)
+        named = np.array(names)[complete]
+        renamed = named[1:] != named[:-1]
+        if not renamed.any():
+            return len(set(named)) < len(set(names))  # some name has no values to judge by
+        usual = steps[~renamed].max() if not renamed.all() else _USUAL_STEP
+        return bool(steps[renamed].max() > _JUMP_RATIO * usual + _LEAST_JUMP)

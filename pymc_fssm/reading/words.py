@@ -30,11 +30,12 @@ MEASURES = {
     "gini": _any_of("gini|ジニ係数"),
     "statistic": _any_of(
         "ratios?|index|palma|theil|atkinson|mld|deviation|polari[sz]ation|headcount|poverty|growth|"
-        r"changes?|rates?|s80|p90.p10|inflation|cpi|ppp|gdp|difference|\d+(?:th)? ?/ ?\d+(?:th)?"
+        r"changes?|rates?|s80.{0,3}s20|p90.p10|inflation|cpi|ppp|gdp|difference|"
+        r"\d+(?:th)? ?/ ?\d+(?:th)?"
     ),
     "limit": _any_of(
-        r"limits?|thresholds?|cut.?offs?|boundar(?:y|ies)|bounds?|floors?|ceilings?|seuils?|"
-        r"limites?|grenzen?|at top of"
+        r"(?<!poverty )(?<!\bage )(?<!tax )(?:limits?|thresholds?|cut.?offs?|boundar(?:y|ies)|"
+        r"bounds?|floors?|ceilings?|seuils?(?! de pauvret)|limites?|grenzen?|at top of)"
     ),
     "share": _any_of("shares?|part|anteil|participaci[oó]n|distribution of (?:aggregate|income)"),
     "median": _any_of("medians?|m[eé]diane?|mediana"),
@@ -61,7 +62,11 @@ REMARK = re.compile(
 CODE = re.compile(
     r"code|(?<![a-z])(?:id$|fips|region|country|state|area|geo|province)", re.IGNORECASE
 )
+# Columns that say what was measured, or among whom. A change there is never a mere renaming.
+CONCEPT = _any_of("welfare|concept|type|level|indicator|measure|variable|sex|gender|age")
 PLACE = _any_of("regions?|areas?|districts?|zones?|provinces?|states?|county|country|city|series")
+# Statistics that, above groups, only say in which prices their money is.
+PRICES = _any_of("ppp|cpi|gdp|inflation.adjusted")
 LOWER_LIMIT = _any_of(r"lower (?:income )?(?:limit|bound\w*)s?|floors?|minimum|entry")
 
 
