@@ -1,0 +1,1 @@
+"""What earlier releases promised, tried on the present code."""
