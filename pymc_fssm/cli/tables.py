@@ -8,6 +8,7 @@ from argparse import Namespace
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import fields
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from pymc_fssm.reading.options import ReadOptions, split_items
 from pymc_fssm.reading.reader import open_sheet, read_series, wanted_rows
 from pymc_fssm.reading.series import read_columns
 from pymc_fssm.report.csv_text import inert, to_csv
-from pymc_fssm.writing import writable_folder
+from pymc_fssm.writing import atomic, writable_folder
 
 Series = dict[Hashable, LorenzData]
 
@@ -139,5 +140,8 @@ def lags(arguments: Namespace) -> int:
 
         figure = Figure(figsize=(7, 4), layout="constrained")
         result.plot(figure.subplots())
-        figure.savefig(arguments.plot, dpi=130)
+        plot = Path(arguments.plot)
+        # matplotlib gives a name without an ending its default format's.
+        with atomic(plot if plot.suffix else plot.with_suffix(".png")) as temporary:
+            figure.savefig(temporary, dpi=130)
     return 0

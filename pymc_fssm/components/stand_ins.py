@@ -10,6 +10,7 @@ from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.components.fitted import Fitted
 from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.data.alignment import as_pandas, by_period
+from pymc_fssm.data.missing import as_numbers
 
 
 def conform(option: str, value: Tensor, shape: tuple[int, ...], positive: bool = False) -> Tensor:
@@ -18,7 +19,7 @@ def conform(option: str, value: Tensor, shape: tuple[int, ...], positive: bool =
         known = value.type.shape
         found = known if None not in known else tuple(value.shape.eval(mode="FAST_COMPILE"))
     else:
-        value = np.asarray(value, dtype=float)
+        value = as_numbers(value)
         found = value.shape
         if not np.isfinite(value).all() or (positive and (value <= 0).any()):
             raise ValueError(f"{option} must be finite{' and positive' if positive else ''}.")

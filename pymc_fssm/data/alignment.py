@@ -9,6 +9,7 @@ import pandas as pd
 from pymc_fssm.arrays import Array, Label
 from pymc_fssm.data.calendar import read_spelling, show
 from pymc_fssm.data.errors import DataError, listed
+from pymc_fssm.data.missing import as_numbers
 
 
 def _key(label: Label) -> Hashable:
@@ -96,7 +97,7 @@ def by_period(
     `values` is a number, is labelled, or has a row for each period or for each `observed` one.
     """
     labelled = as_pandas(values)
-    rows = np.asarray(values, float) if labelled is None else by_label(option, labelled, periods)
+    rows = as_numbers(values) if labelled is None else by_label(option, labelled, periods)
     if rows.ndim == 0:
         return np.full(len(periods), rows)
     if len(rows) == len(periods):
@@ -115,7 +116,7 @@ def by_cell(option: str, values: object, periods: Sequence[Label], groups: Seque
     """Return an input with a column a group, as (G,) or (T, G); both kinds of label are heeded."""
     labelled = as_pandas(values)
     if labelled is None:
-        return np.asarray(values, float)
+        return as_numbers(values)
     labelled = labelled.rename(columns=str) if labelled.ndim == 2 else labelled.rename(index=str)
     if sorted(labelled.axes[-1]) == sorted(groups):
         labelled = labelled[list(groups)]

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from pymc_fssm.arrays import Array
 
 
-def as_numbers(values: ArrayLike) -> Array:
+def as_numbers(values: object) -> Array:
     """Copy values as floats, with NaN for those that are masked or missing."""
     if isinstance(values, pd.Series | pd.DataFrame):
         return values.to_numpy(float, na_value=np.nan, copy=True)

@@ -2,13 +2,13 @@
 
 import io
 import re
-import warnings
 import zipfile
 
 import pandas as pd
 import python_calamine
 
 from pymc_fssm.data.errors import MOST_FILE_BYTES, DataError, listed
+from pymc_fssm.process import collected_warnings
 
 Rows = list[list[object]]
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -111,8 +111,7 @@ def _frame_rows(frame: pd.DataFrame) -> Rows:
 def read_cells(raw: bytes, sheet: str | int | None) -> tuple[Rows, list[str]] | None:
     """Return a file's cells and notes on them; None if it is none of these kinds."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and encodings of no concern here
+        with collected_warnings(Warning):  # they are about styles and encodings
             if is_workbook(raw):
                 return _read_workbook(raw, sheet)
             if raw.startswith(b"PAR1") and raw.endswith(b"PAR1"):

@@ -12,6 +12,7 @@ import numpy as np
 
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
+from pymc_fssm.process import collected_warnings
 from pymc_fssm.reading.accounts import WARNING
 from pymc_fssm.reading.find_sheet import find_sheet
 from pymc_fssm.reading.grid import read_grid
@@ -187,8 +188,7 @@ def read_series(
     for row, *key in zip(sheet.body, *map(sheet.keys, options.by), strict=True):
         bodies.setdefault(tuple(key) if len(key) > 1 else next(iter(key), None), []).append(row)
     series, errors = {}, {}
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # the notes hold the same
+    with collected_warnings(Warning), np.errstate(all="ignore"):  # the notes hold the same
         for label, rows in bodies.items():
             try:
                 reader = shared or SeriesReader(replace(sheet, body=rows), options)

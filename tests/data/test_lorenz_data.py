@@ -93,3 +93,9 @@ def test_calendars(given, filled, following, per_year):
     calendar = make_calendar(list(given))
     assert " ".join(map(show, calendar.labels)) == filled
     assert (show(calendar.following(1)[0]), calendar.per_year) == (following, per_year)
+
+
+def test_a_masked_figure_beside_the_table_is_missing():
+    means = np.ma.masked_equal([30_000.0, 999_999], 999_999)
+    data = LorenzData.from_shares([[7, 12, 17, 23, 41]] * 2, mean=means)
+    np.testing.assert_array_equal(data.mean_income, [30_000, np.nan])

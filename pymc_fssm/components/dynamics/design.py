@@ -23,7 +23,7 @@ def covariate_columns(covariates: Covariates, labels: Sequence[Label]) -> dict[s
         if labelled.ndim == 1 and (name := getattr(covariates, "name", None)):
             named = {name: labelled}
     else:
-        columns = np.asarray(covariates).reshape(len(np.atleast_1d(covariates)), -1).T
+        columns = np.ma.asarray(covariates).reshape(len(np.atleast_1d(covariates)), -1).T
         named = {f"covariate {i + 1}": column for i, column in enumerate(columns)}
     names, wanted = list(map(str, named)), list(map(show, labels))
     values = np.transpose([by_period("covariates", column, labels) for column in named.values()])

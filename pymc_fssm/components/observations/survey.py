@@ -18,6 +18,7 @@ from pymc_fssm.curves.sampling_error import ordinate_covariance, rounding_patter
 from pymc_fssm.data.alignment import by_period
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
+from pymc_fssm.data.missing import as_numbers
 from pymc_fssm.data.shares import Table
 
 # The covariance is evaluated at a curve smoothed over this many periods (one sd), so that a
@@ -56,7 +57,7 @@ def equivalent_sizes(standard_errors: TableLike, data: LorenzData) -> Array:
     """
     periods, points = data.cumulative.shape
     if np.ndim(standard_errors) == 1:
-        standard_errors = np.tile(standard_errors, (periods, 1))
+        standard_errors = np.tile(as_numbers(standard_errors), (periods, 1))
     errors = by_period("standard_errors", standard_errors, data.time, data.observed_periods)
     if errors.shape != (periods, points + 1) or not 0 < np.nanmax(errors, initial=0) < 0.1:
         raise DataError(
