@@ -49,16 +49,22 @@ def _holds_row_numbers(index: pd.Index, periods: Sequence[Label]) -> bool:
     return are_counted and is_numbered and len(index) == len(periods)
 
 
-def _warn_if_other_periods(option: str, index: pd.Index, periods: Sequence[Label]) -> None:
-    """Warn if an index that has none of the `periods` looks like periods all the same."""
-    is_dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-    if is_dated or all(read_spelling(show(label)) for label in index):
-        warnings.warn(
-            f"The index of {option} ({listed(map(show, index), 3)}) has none of the periods "
-            f"{show(periods[0])} to {show(periods[-1])}, so its rows are taken in their order. "
-            "Label it as the table is, or pass an array.",
-            stacklevel=2,
-        )
+def _check_other_periods(option: str, index: pd.Index, periods: Sequence[Label]) -> None:
+    """Check an index that has none of the `periods`, in case it holds periods all the same."""
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        in_time = index
+    elif all(read_spelling(show(label)) for label in index):
+        in_time = pd.Index([read_spelling(show(label))[0][1] for label in index])
+    else:
+        return
+    found = (
+        f"The index of {option} ({listed(map(show, index), 3)}) has none of the periods "
+        f"{show(periods[0])} to {show(periods[-1])}"
+    )
+    cure = "Label it as the table is, or pass an array."
+    if not in_time.is_monotonic_increasing:
+        raise DataError(f"{found}, and does not run oldest first. {cure}")
+    warnings.warn(f"{found}, so its rows are taken in their order. {cure}", stacklevel=2)
 
 
 def by_label(option: str, values: "pd.Series | pd.DataFrame", periods: Sequence[Label]) -> Array:
@@ -77,7 +83,7 @@ def by_label(option: str, values: "pd.Series | pd.DataFrame", periods: Sequence[
     if _holds_row_numbers(values.index, periods) and not set(own) <= set(wanted):
         return rows
     if wanted and set(own).isdisjoint(wanted):
-        _warn_if_other_periods(option, values.index, periods)
+        _check_other_periods(option, values.index, periods)
         return rows
     if own.has_duplicates:
         twice = show(values.index[own.duplicated()][0])

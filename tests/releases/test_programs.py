@@ -160,6 +160,12 @@ def test_other_periods_go_by_position_with_a_warning():
     np.testing.assert_array_equal(data.mean_income, means)
 
 
+@pytest.mark.parametrize("index", [range(1991, 1999), pd.date_range("2001", periods=8, freq="YE")])
+def test_other_periods_that_run_backwards_are_refused(index):
+    with pytest.raises(fs.DataError, match="does not run oldest first"):
+        fs.LorenzData.from_cumulative(TABLE, mean=pd.Series(np.arange(1.0, 9), index)[::-1])
+
+
 def test_single_precision_changes_nothing():
     def both_ways():
         with pm.Model():
