@@ -78,7 +78,7 @@ def test_ar1_path_gets_ffbs_only_under_gaussian_observations():
     }
 
 
-@pytest.mark.parametrize("sampler", ["auto", "gibbs"])
+@pytest.mark.parametrize("sampler", ["auto", pytest.param("gibbs", marks=pytest.mark.slow)])
 def test_a_seed_gives_the_same_draws_however_the_chains_are_run(sampler):
     with build(sampler=sampler):
         runs = [

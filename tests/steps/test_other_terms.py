@@ -89,6 +89,7 @@ def test_geweke_finds_a_term_that_is_counted_twice(monkeypatch):
     assert outcome_score("Poisson") > Z_LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.compiled
 def test_geweke_with_a_hard_constraint():
     with build() as model:
