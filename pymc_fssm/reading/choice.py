@@ -157,10 +157,12 @@ class Chooser:
             return None
         tiles = tiling(groups.placed) or []
         nested = [g for g in range(len(groups.members)) if g not in tiles]
-        # Parts of the top group that follow it belong to the table, and must agree with it.
-        top = groups.placed[tiles[-1]]
-        in_top = [g for g in nested if groups.placed[g][0] >= top[0] and groups.placed[g] != top]
-        if in_top == nested and min(nested) > max(tiles):
+        # A top group and its parts belong to one table, and must agree.
+        covered = [groups.placed[g] for g in tiles]
+        in_top = [
+            g for g in nested if groups.placed[g][0] >= 0.5 and groups.placed[g] not in covered
+        ]
+        if in_top == nested and min(nested) > min(tiles):
             return None
         return self._without(first, nested, "at odds with the other groups")
 

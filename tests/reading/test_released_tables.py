@@ -257,7 +257,11 @@ REFUSED = {
     ),
     "five shares and a flag": (beside("f", 1, labelled("abcde")), {}, "--population"),
     "half of the deciles": (labelled((f"D{k}" for k in range(1, 6)), MEANS), {}, "do not cover"),
-    "parts of the top group that are no parts": (beside("81-90", 90_000, MEANS), {}, "81-90|Q5"),
+    "a top group that is not the sum of its parts": (
+        beside("Top 10%", 60_000, beside("81-90", 40_000, MEANS)),
+        {"kind": "means"},
+        "the others leave it",
+    ),
     "growth": (long(100 + SHARES, value="index"), {}, "Fewer than two groups"),
     "a top group larger than its fifth": (beside("Top 5%", 45.0), {}, "negative"),
     "too few sizes": (labelled(CLASSES), {"population": [50, 40, 10]}, "each of the 5 groups"),
