@@ -11,6 +11,7 @@ import textwrap
 import time
 from collections import Counter
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 from examples.earlier_releases import public_tests, snippets, tables
@@ -52,13 +53,15 @@ def main() -> int:
     parser.add_argument("--release", action="append", choices=commits(), help="by default all")
     parser.add_argument("--part", action="append", choices=PARTS, help="by default all")
     parser.add_argument("--match", default="", help="only what has this word in its name")
+    parser.add_argument("--quick", action="store_true", help="leave out the tests marked as slow")
     arguments = parser.parse_args()
+    checks = PARTS | {"tests": partial(public_tests.check, quick=arguments.quick)}
     counts: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as scratch:
         for commit in dict.fromkeys(arguments.release or commits()):
             release = unpack(commit, Path(scratch))
             for part in dict.fromkeys(arguments.part or PARTS):
-                counts += report(commit, part, PARTS[part](release, arguments.match))
+                counts += report(commit, part, checks[part](release, arguments.match))
     if not counts:
         parser.error(f"nothing was run, since no name holds {arguments.match!r}")
     return int(counts["failed"] > 0)

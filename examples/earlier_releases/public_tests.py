@@ -132,8 +132,8 @@ def _outcomes(report: Path) -> Iterator[Outcome]:
             yield Outcome(name, "passed")
 
 
-def check(release: Release, match: str) -> Iterator[Outcome]:
-    """Run the public tests whose names hold `match`, the slow ones too."""
+def check(release: Release, match: str, quick: bool = False) -> Iterator[Outcome]:
+    """Run the public tests whose names hold `match`; if `quick`, not those marked as slow."""
     folder = _copy_tests(release)
     pruner = Pruner(folder, release.public_names())
     for path in sorted((folder / "tests").rglob("*.py")):
@@ -142,7 +142,8 @@ def check(release: Release, match: str) -> Iterator[Outcome]:
             if lost.startswith("test_") and match in name:
                 yield Outcome(name, "skipped", "it uses private modules")
     report = release.folder / "tests.xml"
-    options = ["-m", "", "-k", match, "--tb=short", "--continue-on-collection-errors"]
+    marks = "not slow" if quick else ""
+    options = ["-m", marks, "-k", match, "--tb=short", "--continue-on-collection-errors"]
     ran = run_python(["-m", "pytest", *options, f"--junitxml={report}"], folder, [folder, ROOT])
     finished = (0, 1, 5) if match else (0, 1)  # all passed, some failed, or none matched
     if ran.returncode not in finished or not report.exists():
