@@ -32,6 +32,10 @@ ACCEPTED: dict[str, dict[str, str]] = {
         "*::test_shape_uncertainty_widens_only_what_the_shares_do_not_fix": (
             "Corrected: the wider total interval came from a term fitted to an error in one file."
         ),
+        "*::test_forecast_has_the_autoregressions_moments": (
+            "Corrected: forecasts under normal innovations were too sure. Since 0.2 the automatic "
+            "basis has Student's t with 3 degrees of freedom, which triples the variance."
+        ),
         "*::test_every_public_name_loads_and_is_in_the_reference": (
             "Wording: it looks for later names in the release's own manual."
         ),
