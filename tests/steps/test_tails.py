@@ -17,7 +17,7 @@ from tests.helpers import Z_LIMIT, X, quick_fit, sample, small
 pytestmark = [pytest.mark.compiled, pytest.mark.slow]
 
 GAP, SURVEYED = 3, 1
-DRAWS = 2000
+DRAWS = 4000
 # Log densities of a Gini in its own standard units, for NumPy or PyTensor as `xp`.
 TERMS = {
     "Cauchy": lambda z, xp: -xp.log1p((z / 0.05) ** 2),
@@ -40,7 +40,7 @@ def table(basis):
 @cache
 def ginis_without_a_term(basis):
     """Return draws (chain, draw, time) of the Gini."""
-    result = quick_fit(table(basis), x=X, basis=basis, draws=15_000, tune=400, chains=4)
+    result = quick_fit(table(basis), x=X, basis=basis, draws=25_000, tune=400, chains=4)
     return result.posterior["gini"].to_numpy()
 
 
