@@ -9,13 +9,13 @@ from contextlib import contextmanager
 
 import pytensor
 
-_CONFIGURING = threading.RLock()  # PyTensor's configuration is global
+CONFIGURING = threading.RLock()  # PyTensor's configuration is global
 
 
 @contextmanager
 def double_precision() -> Iterator[None]:
     """Set `floatX` to float64 meanwhile. Other threads wait only if it had to be changed."""
-    with _CONFIGURING:
+    with CONFIGURING:
         if pytensor.config.floatX != "float64":
             with pytensor.config.change_flags(floatX="float64"):
                 yield

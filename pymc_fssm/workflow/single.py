@@ -2,7 +2,6 @@
 
 import json
 import math
-import threading
 import time
 import warnings
 from collections.abc import Iterator
@@ -19,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from pymc_fssm._compat import Result, from_groups, groups, nuts_options
 from pymc_fssm.arrays import Json, Seed, TableLike
-from pymc_fssm.components.precision import double_precision
+from pymc_fssm.components.precision import CONFIGURING, double_precision
 from pymc_fssm.data.errors import MOST_RESULT_BYTES, DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
@@ -34,7 +33,6 @@ from pymc_fssm.workflow.runners import has_own_step, own_steps
 
 WANTED_ESS, AUTO_THINNING = 1000, 2  # by draws="auto"
 FIRST_DRAWS, MOST_DRAWS, MOST_NUTS_DRAWS = 1560, 16_000, 8000  # the first is over all chains
-_BUILDING = threading.RLock()  # PyTensor's configuration is global
 
 Groups = dict[str, xr.Dataset]
 
@@ -121,7 +119,7 @@ def fit(
         raise ValueError(f"draws must be 'auto' or a whole number from 1, not {draws!r}.")
     if chains < 1 or (tune or 0) < 0 or (cores is not None and cores < 1):
         raise ValueError("chains and cores must be at least 1, and tune at least 0.")
-    with _BUILDING, pm.Model(model=None) as built:
+    with CONFIGURING, pm.Model(model=None) as built:
         specification.add(data, x, name)
     by_own_steps, rng = own_steps(built) is not None, np.random.default_rng(random_seed)
     first = most = int(draws or (1000 if by_own_steps else 2000)) if draws != "auto" else 2000
@@ -160,7 +158,7 @@ def fit(
 @contextmanager
 def _uncompiled() -> Iterator[None]:
     """Have NumPy run the graphs that are made meanwhile; compiling would outlast the fit."""
-    with _BUILDING, pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+    with CONFIGURING, pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
         yield
 
 
