@@ -37,13 +37,13 @@ def is_damaged(path: Path) -> bool:
     with path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         end = _end_of_contents(file.read(_HEAD_BYTES))
+        file.seek(max(size - TRAILER_BYTES, 0))
+        has_mark = file.read(len(MARK)) == MARK
         if end is None or end > size:
-            file.seek(max(size - TRAILER_BYTES, 0))
-            return file.read(len(MARK)) == MARK
+            return has_mark
 
         # Damage may have hit the mark or the address of the end, so either one shows a trailer.
-        file.seek(max(size - TRAILER_BYTES, 0))
-        ends_with_trailer = file.read(len(MARK)) == MARK or size - end == TRAILER_BYTES
+        ends_with_trailer = has_mark or size - end == TRAILER_BYTES
         file.seek(end)
         found = file.read(TRAILER_BYTES + 1)
         if not ends_with_trailer:
