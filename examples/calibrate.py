@@ -1,11 +1,12 @@
-"""Refit every constant of the default priors: python -m examples.calibrate [part ...]
+"""Refit the fitted constants of the default priors: python -m examples.calibrate [part ...]
 
-Each part rewrites its own entries of pymc_fssm/curves/reference.json. `families` fits the prior
-on fine shape, to all countries and once without each fold. The others choose their constants
+Each part rewrites its own entries of pymc_fssm/curves/prior/reference.json. `families` fits the
+prior on fine shape, to all countries and once without each fold. The others choose their constants
 by the errors on the countries that were left out. Together they take about ten minutes.
 """
 
 import json
+import re
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -14,7 +15,7 @@ import pandas as pd
 
 from examples.common import show, start
 from examples.studies import held_out, sources
-from pymc_fssm.curves.reference import CONSTANTS
+from pymc_fssm.curves.prior.reference import REFERENCE_FILE
 
 DETAIL_SDS = (0.15, 0.25, 0.35)
 HEAPING_SDS = (0.003, 0.005, 0.007, 0.01)
@@ -36,11 +37,34 @@ ALTERNATIVES = (
 )
 
 
+# What each part fits, and to which files. It is written beside the numbers.
+PROVENANCE = {
+    "families": (
+        "families",
+        "world_bank_percentiles.csv, world_bank_2026.csv, us_acs_states.csv, ecb_hfcs_wealth.csv",
+    ),
+    "widths": ("spread, persistent_share, detail_sd", "world_bank_2026.csv, us_acs_states.csv"),
+    "amounts": ("amounts_spread, heaping_sd", "world_bank_percentiles.csv, us_acs_states.csv"),
+    "dynamics": ("curves, steps, phi, sigma2_shape, tail_df", "world_bank_2026.csv"),
+}
+
+
+def as_text(stored):
+    """Write indented JSON with a list of numbers on one line, so that a diff shows what changed."""
+    provenance = [
+        {"entries": entries, "command": f"python -m examples.calibrate {part}", "data": data}
+        for part, (entries, data) in PROVENANCE.items()
+    ]
+    ordered = {"provenance": provenance} | {key: stored[key] for key in ("constants", "families")}
+    text = json.dumps(ordered, indent=2)
+    return re.sub(r"\[[-\d.e,\s]+\]", lambda found: json.dumps(json.loads(found[0])), text) + "\n"
+
+
 def store(families=None, **constants):
-    stored = json.loads(CONSTANTS.read_text())
+    stored = json.loads(REFERENCE_FILE.read_text())
     stored["families"] = families or stored["families"]
     stored["constants"] |= constants
-    CONSTANTS.write_text(json.dumps(stored) + "\n")
+    REFERENCE_FILE.write_text(as_text(stored))
     held_out.CONSTANTS.update(constants)
 
 
@@ -68,7 +92,7 @@ def widths():
     # Shapes that last cancel from a change, so its variance tells how much does not last.
     ginis = [table[table["quantity"] == "gini"] for table in errors]
     fading = [(table.groupby("series")["z"].diff() ** 2).mean() / 2 for table in ginis]
-    store(spread=max(map(_widening, errors)), lasting=round(float(1 - np.mean(fading)), 2))
+    store(spread=max(map(_widening, errors)), persistent_share=round(float(1 - np.mean(fading)), 2))
 
     scored = {sd: held_out.summary(_completed(*tables[0], detail_sd=sd)) for sd in DETAIL_SDS}
     coverage = pd.DataFrame({sd: table["coverage"] for sd, table in scored.items()})

@@ -1,6 +1,6 @@
 from . import lags as lags
 from .components.priors import Priors as Priors
-from .curves.basis import Basis as Basis
+from .curves.bases.basis import Basis as Basis
 from .data.errors import DataError as DataError
 from .data.examples import example_data as example_data
 from .data.lorenz_data import LorenzData as LorenzData

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special, stats
 
 from examples.studies import sources
-from pymc_fssm.curves.reference import BREAKS, FineCurves
+from pymc_fssm.curves.prior.reference import BREAKS, FineCurves
 
 SURVEY_FAMILIES = 3
 ROUNDS = 6
@@ -22,7 +22,7 @@ _MIDDLES = (_EDGES[1:] + _EDGES[:-1]) / 2
 _TENTHS = np.arange(11) / 10
 
 
-class Evidence(NamedTuple):
+class SufficientStatistics(NamedTuple):
     """What N surveys show (N, F), how exactly, and the same figures of any N curves."""
 
     values: np.ndarray
@@ -35,7 +35,7 @@ def _joined(*parts):
     values = np.column_stack([part[0] for part in parts])
     sd = np.column_stack([np.broadcast_to(part[1], np.shape(part[0])) for part in parts])
     known = np.isfinite(values)
-    return Evidence(
+    return SufficientStatistics(
         np.where(known, values, 0),
         np.where(known, sd, 1e9),
         lambda curves: np.column_stack([part[2](curves) for part in parts]),
@@ -219,17 +219,17 @@ def survey_families(fine, coarse, rng):
             slopes[rows] = draw_slopes(own, *prior, slopes[rows], rng, 6 if done else 12)
         if done == 0:  # start from classes of inequality
             ranks = stats.rankdata(FineCurves.from_slopes(slopes).gini(), "ordinal").astype(int) - 1
-            chances = np.eye(SURVEY_FAMILIES)[ranks * SURVEY_FAMILIES // len(ranks)]
+            probabilities = np.eye(SURVEY_FAMILIES)[ranks * SURVEY_FAMILIES // len(ranks)]
         for _ in range(10):
             families = [
                 (own.sum() / weights.sum(), *moments(slopes, own, 0.6 * pooled, SHRINKAGE))
-                for own in weights * chances.T
+                for own in weights * probabilities.T
             ]
             logs = [
                 np.log(w) + stats.multivariate_normal(m, c).logpdf(slopes) for w, m, c in families
             ]
-            chances = special.softmax(np.transpose(logs), axis=1)
-        labels = chances.argmax(axis=1)
+            probabilities = special.softmax(np.transpose(logs), axis=1)
+        labels = probabilities.argmax(axis=1)
     return level, pooled, families
 
 
@@ -238,8 +238,9 @@ def fit_families(fine, coarse, states, wealth):
     rng, rough, found = np.random.default_rng(0), roughness(fine), []
 
     def keep(name, weight, mean, covariance, debt=0.0):
-        root = np.linalg.cholesky(covariance)[np.tril_indices(len(mean))]
-        arrays = {"mean": mean.round(4).tolist(), "root": root.round(5).tolist()}
+        root = np.linalg.cholesky(covariance).round(5)
+        rows = [row[: i + 1].tolist() for i, row in enumerate(root)]  # the lower triangle
+        arrays = {"mean": mean.round(4).tolist(), "root": rows}
         found.append(
             {"name": name, "weight": round(weight, 3), "roughness": round(rough, 3), "debt": debt}
             | arrays
@@ -254,17 +255,17 @@ def fit_families(fine, coarse, states, wealth):
         0.15,
         *_one_family(evidence, _weights(states), level, 2 * pooled, pooled / 4, 15, rng),
     )
-    general = {name: law for name, *law in parametric_families(rng)}
-    for name, law in general.items():
-        keep(name, 0.03, *law)
+    general = {name: moments for name, *moments in parametric_families(rng)}
+    for name, moments in general.items():
+        keep(name, 0.03, *moments)
     # There are few tables of wealth, so each is drawn several times, and shrunk further.
     repeated, smooth = wealth.loc[wealth.index.repeat(6)], smooth_covariance(0.25, 0.2, 0.15)
     for name, debt, start in (("wealth", 0.0, "concentrated"), ("net wealth", DEBT, "ordinary")):
         evidence, weights = wealth_evidence(repeated, debt), np.full(len(repeated), 1 / 6)
         mean, covariance = general[start]
         covariance = covariance + smooth_covariance(1.0, 0.5, 0.1)
-        law = _one_family(evidence, weights, mean, covariance, smooth, 4, rng)
-        keep(name, 0.06, *law, debt)
-    keep("any net wealth", 0.01, law[0], law[1] + smooth_covariance(0.6, 0.3, 0.15), DEBT)
+        moments = _one_family(evidence, weights, mean, covariance, smooth, 4, rng)
+        keep(name, 0.06, *moments, debt)
+    keep("any net wealth", 0.01, moments[0], moments[1] + smooth_covariance(0.6, 0.3, 0.15), DEBT)
     keep("few units", 0.1, *few_units_family(rng))
     return found

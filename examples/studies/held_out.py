@@ -12,9 +12,9 @@ import pandas as pd
 
 import pymc_fssm as fs
 from examples.studies import families, sources
-from pymc_fssm.curves import reference as shipped
-from pymc_fssm.curves.completion import CHANGING, complete
 from pymc_fssm.curves.from_amounts import complete_amounts, with_implied_shares
+from pymc_fssm.curves.interpolation.completion import TRANSITORY, complete
+from pymc_fssm.curves.prior import reference as shipped
 from pymc_fssm.indices.catalogue import find_measure
 from pymc_fssm.indices.distribution import Distribution, quadrature
 from pymc_fssm.results import scores
@@ -101,15 +101,15 @@ def completions(rows, make, draws=300):
     """Score each survey's curve as its own figures alone complete it, without any dynamics."""
     data, rng = make(rows), np.random.default_rng(0)
     if data.amounts is None:
-        law = complete(data.cumulative, data.x, data.debt)
+        completion = complete(data.cumulative, data.x, data.debt)
     else:
-        law, data = complete_amounts(data), with_implied_shares(data)
-    rule = quadrature(law.pieces.plan.edges[1:-1])
-    lasting = rng.normal(size=(draws, law.root.shape[1]))
+        completion, data = complete_amounts(data), with_implied_shares(data)
+    rule = quadrature(completion.pieces.plan.edges[1:-1])
+    persistent = rng.normal(size=(draws, completion.root.shape[1]))
     for t, row in zip(data.observed_periods, rows.to_dict("records"), strict=True):
-        offsets = law.offsets(t, lasting, rng.normal(size=(draws, CHANGING)))
-        curves = law.pieces.complete(np.tile(data.cumulative[t], (draws, 1)), offsets)
-        drawn = Distribution(law.pieces, curves[:, None], rule)
+        offsets = completion.offsets(t, persistent, rng.normal(size=(draws, TRANSITORY)))
+        curves = completion.pieces.complete(np.tile(data.cumulative[t], (draws, 1)), offsets)
+        drawn = Distribution(completion.pieces, curves[:, None], rule)
         yield from (verdict(name, of(drawn), truth) for name, of, truth in answers(row))
 
 

@@ -48,7 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command; return 0, 1 if only some series succeeded, 2 for bad input, 130 if stopped."""
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = build_parser().parse_args(words)
-    arguments.words, arguments.stdout = words, sys.stdout
+    arguments.words = words
+    arguments.stdout = sys.stdout
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.disable(logging.WARNING)

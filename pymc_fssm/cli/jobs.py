@@ -44,7 +44,8 @@ def demo(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> i
     note(["Income across 48 US states, 1929 to 2009 (Bureau of Economic Analysis, via libpysal)."])
     note(["The model sees only quintile shares. The first run compiles the sampler."])
     result = _fit(series[None], options.sampling(arguments))
-    exact, table = fs.example_data()[1].to_numpy(), fs.measures(result, "gini")
+    exact = fs.example_data()[1].to_numpy()
+    table = fs.measures(result, "gini")
     table = table.rename(columns={"mean": "gini"})[["time", "gini", "lower", "upper"]]
     arguments.stdout.write(to_csv(table.assign(exact=exact).round(4)))
     estimates = {"the model": table["gini"], "trapezoids": fs.crude_gini(result).to_numpy()}
@@ -92,7 +93,9 @@ def compare(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -
     """Fit several models to one series, write their files, and print the scores."""
     models = list(dict.fromkeys(split_items(",".join(arguments.models))))
     options.check_flags(arguments, models)
-    data, sampling, results = series[None], options.sampling(arguments), {}
+    data = series[None]
+    sampling = options.sampling(arguments)
+    results = {}
     limits.check_draws(arguments, series)
     check_leave_future_out(data, arguments.leave_future_out)
     for name in ("compare.csv", "report.html"):

@@ -14,7 +14,7 @@ from pymc_fssm.results.forecasting import WORKING_COPIES
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow import limits
 from pymc_fssm.workflow.combining import check_union_size
-from pymc_fssm.workflow.single import FIRST_DRAWS
+from pymc_fssm.workflow.sampling import FIRST_DRAWS
 
 # Periods times draws. The report computes every measure for each, which takes minutes here.
 MOST_FORECAST_CURVES = 12_000_000

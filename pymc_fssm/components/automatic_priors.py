@@ -2,13 +2,19 @@
 
 They are set in units of the curve, by constants that `examples/calibrate.py` chose for their
 predictions of surveys that were held out.
+
+With m periods a year, and state j moving the average curve by d_j, its usual step is
+
+    s_j = steps_j rms(x - curve) / (sqrt(m) rms(d_j)),
+
+and sigma_j^2 ~ InverseGamma(shape, shape s_j^2).
 """
 
 import numpy as np
 
 from pymc_fssm.arrays import Array, Json
-from pymc_fssm.curves.reference import reference
-from pymc_fssm.curves.selection import convex_least_squares
+from pymc_fssm.curves.bases.selection import LEAST_WEIGHT, convex_least_squares
+from pymc_fssm.curves.prior.reference import reference
 from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.data.lorenz_data import LorenzData
 
@@ -19,7 +25,7 @@ def state_directions(data: LorenzData, values: Array) -> Array:
     weights = np.full(values.shape[1], 1 / values.shape[1])
     if seen.any():
         average = np.nanmean(data.cumulative[:, seen], axis=0)
-        weights = convex_least_squares(values[seen], average, 0.03)
+        weights = convex_least_squares(values[seen], average, LEAST_WEIGHT)
     return (weights * (values - (values @ weights)[:, None])).T[1:]
 
 
@@ -38,5 +44,7 @@ def _per_year(data: LorenzData) -> int:
 def automatic_priors(data: LorenzData, scales: Array) -> Json:
     """Return the priors on `phi` and `sigma2`, given the innovations' usual sds (D,)."""
     constants = reference().constants
-    (mean, sd), shape, parts = constants["phi"], constants["sigma2_shape"], _per_year(data)
+    mean, sd = constants["phi"]
+    shape = constants["sigma2_shape"]
+    parts = _per_year(data)
     return {"phi": (1 - (1 - mean) / parts, sd / parts), "sigma2": (shape, shape * scales**2)}

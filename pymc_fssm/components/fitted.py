@@ -49,13 +49,13 @@ class Fitted:
         """Return an array that the model stored in `constant_data`."""
         return self.constants[name].to_numpy()
 
-    def with_draws(self, variables: Variables) -> "Fitted":
-        """Return a copy whose posterior has these further variables."""
-        added = {
+    def forecast_of(self, variables: Variables) -> "Fitted":
+        """Return the result whose posterior holds these variables of the periods after the data."""
+        by_chain = {
             name: (("chain", "draw", *dims), values.reshape(*self.sample_shape, *values.shape[1:]))
             for name, (dims, values) in variables.items()
         }
-        return replace(self, posterior=self.posterior.assign(added))
+        return replace(self, posterior=xr.Dataset(by_chain, attrs={"forecast": 1}))
 
     def thinned(self, most_draws: int) -> "Fitted":
         """Keep at most so many draws, evenly spread."""

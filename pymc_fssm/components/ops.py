@@ -10,7 +10,7 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pymc_fssm._compat import Differentiable
 from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.kernels import tridiagonal
-from pymc_fssm.kernels.departure import conditional_law
+from pymc_fssm.kernels.departure import conditional_departure
 from pymc_fssm.kernels.incomplete_beta import incomplete_beta
 from pymc_fssm.kernels.monotone import isotonic_rows
 from pymc_fssm.kernels.scalar_path import recurse
@@ -39,10 +39,10 @@ class IsotonicRows(KernelOp):
     kernel = isotonic_rows
 
 
-class ConditionalLaw(KernelOp):
-    """The law of departures given data (T, K); see `kernels.departure`."""
+class ConditionalDeparture(KernelOp):
+    """The distribution of departures given data (T, K); see `kernels.departure`."""
 
-    kernel = conditional_law
+    kernel = conditional_departure
 
     def result(self, first: Tensor) -> Tensor:
         return pt.tensor(dtype="float64", shape=(None, 3, None, None))
@@ -135,7 +135,8 @@ class _IncompleteBeta(Differentiable, KernelOp):
 
 def betainc(a: Tensor, b: Tensor, z: Tensor) -> Tensor:
     """Return `pt.betainc` for shapes (T, 1) and `z` (T, K), with a much quicker gradient."""
-    a, b = a[:, 0], b[:, 0]
+    a = a[:, 0]
+    b = b[:, 0]
     return _IncompleteBeta()(z, a, b, pt.gammaln(a) + pt.gammaln(b) - pt.gammaln(a + b))[0]
 
 

@@ -39,6 +39,7 @@ class _Default(tuple):
     """A pair that the user left out. It reads as any other, and a model may put its own there."""
 
 
+# `phi`'s is Hiraki et al.'s. The others are assumed, for the reasons that `Priors` gives.
 _MU = _Default((0.0, 1.5))
 _PHI = _Default((0.8, 0.2))
 _SIGMA2 = _Default((2.0, 0.005))
@@ -87,7 +88,9 @@ class Priors:
     def is_papers(self) -> bool:
         """Say whether these are the priors of `paper`."""
         pairs = zip(asdict(self).values(), asdict(self.paper()).values(), strict=True)
-        return all(own is not None and all(map(np.array_equal, own, other)) for own, other in pairs)
+        return all(
+            pair is not None and all(map(np.array_equal, pair, paper)) for pair, paper in pairs
+        )
 
     def table(self, components: int, effects: int = 0) -> Array:
         """Lay the priors out as the kernels' table (R, 2, D)."""

@@ -1,9 +1,6 @@
-"""The names that every model shares, and the description that travels in its result."""
+"""Adds a model's names, dimensions and data to the current `pm.Model`."""
 
-import json
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, is_dataclass
-from datetime import date
 
 import numpy as np
 import pymc as pm
@@ -15,16 +12,11 @@ from pytensor.tensor import TensorType, TensorVariable
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from pymc_fssm.arrays import Array, Json, Label, Tensor
-from pymc_fssm.curves.basis import Basis
-from pymc_fssm.data.calendar import show
-from pymc_fssm.data.errors import DataError, listed
+from pymc_fssm.components.saved_format import DESCRIPTION, FORMAT_VERSION, describe
+from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 
-FORMAT_VERSION = 2
-# A constant whose value is the format version and whose one coordinate is the description, as
-# JSON: that is how plain `pm.sample` can be made to carry text.
-DESCRIPTION = "fssm_format"
-DESCRIBED = ("notes", "rounding", "coarser", "noisy", "mean_income", "amounts", "implied")
+Lookup = Callable[[str], Tensor]  # a variable or a constant of a model or a result, by name
 _FIXED_SHAPE = (
     "The data must keep the periods and points that the model was built for. Build it again for "
     "others, or use forecast for later periods."
@@ -38,33 +30,6 @@ class _Observations(TensorSharedVariable):
         if np.shape(new_value) != self.get_value(borrow=True).shape:
             raise ValueError(_FIXED_SHAPE)
         super().set_value(np.ma.filled(new_value, np.nan), borrow)
-
-
-def _to_json(value: object) -> object:
-    if isinstance(value, Basis):
-        return value.to_dict()
-    if isinstance(value, np.datetime64 | date):
-        return show(value)
-    if is_dataclass(value) and not isinstance(value, type):
-        return asdict(value)
-    return np.asarray(value).tolist()
-
-
-def describe(specification: Json, data: LorenzData, dim_prefix: str = "") -> str:
-    """Write the text that travels in a result."""
-    table = {name: getattr(data, name) for name in DESCRIBED}
-    labels = {"dim_prefix": dim_prefix, "time": list(map(show, data.time))}
-    return json.dumps(specification | table | labels, default=_to_json)
-
-
-def choose_prefix(prefixes: Sequence[str], name: str | None) -> str:
-    """Return the prefix of the model called `name`, or of the only one."""
-    found = {prefix.rstrip("_:"): prefix for prefix in prefixes}
-    if name is None and len(found) == 1:
-        return prefixes[0]
-    if (name or "") not in found:
-        raise ValueError(f"Say which model with name=; there are {listed(map(repr, found))}.")
-    return found[name or ""]
 
 
 def contents(data: Tensor) -> Tensor:
@@ -82,7 +47,7 @@ class Recorder:
         self.model = pm.modelcontext(None)
         self.prefix = f"{name}_" if name else ""
         self.data = data
-        # What the steps read besides their own variables: arrays, or the names of expressions.
+        # What the steps read besides the block's variables: arrays, or the names of expressions.
         self.inputs: dict[str, Array | str] = {}
         self._earlier = len(self.model.free_RVs)
         if self.model.name_for(self(DESCRIPTION)) in self.model.named_vars:

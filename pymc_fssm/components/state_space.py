@@ -1,4 +1,10 @@
-"""Every model's draws in one form: a Gaussian Markov path, and how it is observed."""
+"""Every model's draws in one form: a Gaussian Markov path, and how it is observed.
+
+    u_t - m_t = transition (u_{t-1} - m_{t-1}) + root_t e_t,    e_t ~ N(0, I),
+    y_t ~ p(y | u_t).
+
+Forecasts, scores and predictions know a model only in this form.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -16,7 +22,7 @@ def diagonal(values: Array) -> Array:
 
 @dataclass(frozen=True)
 class Path:
-    """S draws of a path over T periods with d components, and of its law `ahead` of them.
+    """S draws of a path over T periods with d components, and its distribution `ahead` of them.
 
     With deviations from `mean`, period t is ``transition @`` period t - 1 plus an innovation of
     covariance ``root(t) @ root(t)'``.
@@ -36,7 +42,8 @@ class Path:
         """Describe an AR(1) a component; a random walk starts one innovation from its mean."""
         draws, periods, size = state.shape
         shape = (draws, periods + ahead, size)
-        phi, sd = np.broadcast_to(persistence, (draws, size)), np.broadcast_to(scale, shape)
+        phi = np.broadcast_to(persistence, (draws, size))
+        sd = np.broadcast_to(scale, shape)
         start = diagonal(sd[:, 0] ** 2 / np.where(np.abs(phi) < 1, 1 - phi**2, 1))
         identity = diagonal(np.ones_like(phi))
         return cls(state, np.broadcast_to(mean, shape), diagonal(phi), identity, sd, start)
@@ -48,7 +55,8 @@ class Path:
     ) -> "Path":  # fmt: skip
         """Describe a vector autoregression whose innovations have this `covariance`."""
         draws, periods, size = state.shape
-        shape, root = (draws, periods + ahead, size), np.linalg.cholesky(covariance)
+        shape = (draws, periods + ahead, size)
+        root = np.linalg.cholesky(covariance)
         ones = np.broadcast_to(1.0, shape)
         return cls(state, np.broadcast_to(mean, shape), transition, root, ones, start)
 
@@ -108,7 +116,8 @@ class StateSpace(NamedTuple):
         path = self.path
         states = [path.state[:, -1]]
         for t in range(path.state.shape[1], path.mean.shape[1]):
-            state, redo = np.empty_like(states[0]), np.ones(len(states[0]), dtype=bool)
+            state = np.empty_like(states[0])
+            redo = np.ones(len(states[0]), dtype=bool)
             # A state can step to where its curve does not exist; the model excludes that.
             for _ in range(1000):
                 noise = path.root(t) @ rng.standard_normal((*state.shape, 1))

@@ -1,4 +1,7 @@
-"""From states to the weights of basis curves, and from those to a curve."""
+"""From states to the weights of basis curves, and from those to a curve.
+
+w_t = softmax(0, u_t),    f_t(x) = sum_l w_tl h_l(x).
+"""
 
 import warnings
 
@@ -9,8 +12,8 @@ from scipy import special
 
 from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.components.recorder import Recorder
-from pymc_fssm.curves.basis import Basis
-from pymc_fssm.curves.selection import best_fit
+from pymc_fssm.curves.bases.basis import Basis
+from pymc_fssm.curves.bases.selection import best_fit
 from pymc_fssm.data.calendar import show
 from pymc_fssm.data.lorenz_data import LorenzData
 

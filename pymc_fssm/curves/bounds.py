@@ -1,4 +1,12 @@
-"""What observed points alone say about the Gini coefficient (Mehran, 1975)."""
+"""What observed points alone say about the Gini coefficient (Mehran, 1975).
+
+The least Gini is that of the polygon through the points. The greatest adds, for each group of width
+w and mean m whose incomes lie between a and b,
+
+    w^2 (m - a) (b - m) / (b - a),
+
+at the limits between the groups that make the sum largest.
+"""
 
 import numpy as np
 from scipy import optimize
@@ -20,7 +28,9 @@ def trapezoid_weights(x: Array) -> Array:
 
 def _upper_gap(widths: Array, means: Array, floor: float) -> float:
     """Maximise the Gini within groups: each splits between the incomes at its two limits."""
-    below, above, weight = np.append(floor, means[:-1]), means, widths**2
+    below = np.append(floor, means[:-1])
+    above = means
+    weight = widths**2
 
     def loss(limits: Array) -> tuple[float, Array]:
         down = np.maximum(means - limits, 0)

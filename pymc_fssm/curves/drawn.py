@@ -1,13 +1,13 @@
 """Drawn Lorenz curves, whatever model drew them, as functions of the population fraction."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Literal, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.curves.basis import Basis
+from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.bounds import with_ends
 from pymc_fssm.curves.families import NUMPY, Family
 
@@ -97,7 +97,8 @@ class Polygons:
 
     def slope(self, coefficients: Array, p: Array, rest: Array) -> Array:
         # At a knot income jumps, and the quantile is taken half-way.
-        slopes, inner = self._slopes(coefficients), self.edges[1:-1]
+        slopes = self._slopes(coefficients)
+        inner = self.edges[1:-1]
         below, above = (np.searchsorted(inner, p + shift) for shift in (-1e-12, 1e-12))
         return (slopes[..., below] + slopes[..., above]) / 2
 
@@ -109,22 +110,34 @@ class Polygons:
         return np.select([lowest > 0, lowest == 0], [0, np.inf], np.nan)
 
 
+# Gives the measures (M, S) of some curves, from their kind, coefficients (S, C) and knots.
+Evaluator = Callable[[Curves, Array, Array], Array]
+# Gives the errors (M, S) of one period's measures, from its position and the measures' names.
+ShapeError = Callable[[int, Evaluator, Sequence[str]], Array | float]
+
+
+def _no_error(t: int, evaluate: Evaluator, names: Sequence[str]) -> float:
+    return 0.0
+
+
 class DrawnCurves(NamedTuple):
     """A result's S curves in each of its periods."""
 
     kind: Curves
     at: Callable[[int], Array]  # the coefficients (S, C) of the period at a position
     knots: Array  # where the slope may jump
-    # Between the table's points the shape is "drawn" with the posterior, is "assumed" by a basis
-    # or a family, or is "straight".
-    shape: Literal["drawn", "assumed", "straight"]
     mean_income: Callable[[int], Array] | None = None  # a period's draws (S,), if it is uncertain
-    lasting_error: Array | None = None  # (S,), the Gini's that lasts through the series
+    persistent_error: Array | None = None  # (S,), the Gini's that lasts through the series
+    # What the draws leave out of the uncertainty about the shape between the table's points.
+    shape_error: ShapeError = _no_error
+    is_lower_bound: bool = False  # whether they are polygons, which show no inequality in a group
 
     @classmethod
     def stored(cls, kind: Curves, coefficients: Array, knots: Array) -> "DrawnCurves":
         """Wrap coefficients (S, T, C) that the result already holds."""
-        shape: Literal["straight", "assumed"] = (
-            "straight" if isinstance(kind, Polygons) else "assumed"
-        )
-        return cls(kind, lambda t: coefficients[:, t], knots, shape)
+        is_polygon = isinstance(kind, Polygons)
+        return cls(kind, lambda t: coefficients[:, t], knots, is_lower_bound=is_polygon)
+
+    def stacked(self, periods: int) -> Array:
+        """Return the coefficients (S, T, C) of all the `periods`."""
+        return np.stack([self.at(t) for t in range(periods)], axis=1)

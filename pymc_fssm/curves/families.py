@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from pymc_fssm.arrays import Array, Tensor
-from pymc_fssm.curves.primitives import log_rest
+from pymc_fssm.curves.bases.primitives import log_rest
 
 NUMPY = SimpleNamespace(
     exp=np.exp,

@@ -13,20 +13,20 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from pymc_fssm.arrays import Array, Flags, Integers
-from pymc_fssm.curves import regression
-from pymc_fssm.curves.completion import (
+from pymc_fssm.curves.interpolation.completion import (
     Completion,
-    changing_directions,
     complete,
     examples,
     over_time,
     symmetric_root,
+    transitory_directions,
     widened,
 )
-from pymc_fssm.curves.pieces import Pieces, make_plan, points_of, rises
-from pymc_fssm.curves.reference import FineCurves, reference
+from pymc_fssm.curves.interpolation.pieces import Pieces, log_ratios, make_plan, points_of
+from pymc_fssm.curves.prior import regression
+from pymc_fssm.curves.prior.reference import FineCurves, reference
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.kernels.pieces import FLATTEST_RISE
+from pymc_fssm.kernels.pieces import FLATTEST_RATIO
 
 _OUTERMOST = 5e-4  # a threshold nearer an end than this tells of a handful of people
 _LEAST_SD = 0.002  # of a log amount; pieces follow real incomes, which heap, no more closely
@@ -58,7 +58,7 @@ class Ladder(NamedTuple):
 
     def features(self, logs: Array) -> Array:
         """Describe amounts whose `logs` (M, J) are relative to the mean, if that is known."""
-        steps = np.log(np.maximum(np.diff(logs), 0) + FLATTEST_RISE)
+        steps = np.log(np.maximum(np.diff(logs), 0) + FLATTEST_RATIO)
         return steps if np.isnan(self.log_mean) else np.hstack([steps, logs[:, [self.middle]]])
 
     def observed(self) -> tuple[Array, Array]:
@@ -116,19 +116,19 @@ def _regress_period(
 ) -> list[regression.Regression]:
     """Regress what is unknown on a period's `points` (K,), which may be NaN, and its amounts."""
     x, debt, seen, fits = data.x, data.debt, np.isfinite(points), []
-    observed = rises((points[None, seen] + debt * x[seen]) / (1 + debt), x[seen])
+    observed = log_ratios((points[None, seen] + debt * x[seen]) / (1 + debt), x[seen])
     noise = np.zeros((seen.sum(), seen.sum()))
     if own:
         features, errors = own.observed()
         observed, noise = np.hstack([observed, features]), block_diag(noise, errors)
-    for family, all_rises, latents in examples(reference().families, tuple(x), debt > 0):
+    for family, all_log_ratios, latents in examples(reference().families, tuple(x), debt > 0):
         curves: FineCurves = family.sample
-        features = all_rises if seen.all() else rises(curves.lorenz(x[seen]), x[seen])
+        features = all_log_ratios if seen.all() else log_ratios(curves.lorenz(x[seen]), x[seen])
         level = np.zeros((len(features), 1))
         if own:
             logs = own.of(curves.income, curves.lorenz)
             features, level = np.hstack([features, own.features(logs)]), -logs[:, [own.middle]]
-        targets = np.hstack([latents, all_rises, level])
+        targets = np.hstack([latents, all_log_ratios, level])
         fits += regression.regress(family.weight, features, targets, observed, noise)
     return fits
 
@@ -139,8 +139,10 @@ def _law(data: LorenzData) -> _Law:
     if not periods:
         raise ValueError("No period has amounts inside the population, so nothing can be fitted.")
     fits = [_regress_period(data, shares[t], rungs[t]) for t in periods]
-    chances = regression.chances(np.hstack([[fit.log_odds for fit in own] for own in fits]))
-    blended = [regression.blend(own, chances[:, [i]]) for i, own in enumerate(fits)]
+    probabilities = regression.probabilities(
+        np.hstack([[fit.log_odds for fit in own] for own in fits])
+    )
+    blended = [regression.blend(own, probabilities[:, [i]]) for i, own in enumerate(fits)]
     means, covariances = (np.vstack(part) for part in zip(*blended, strict=True))
     exact = np.isfinite(shares[periods]).all(axis=1)
     law = _Law(np.array(periods), means, covariances, exact, [rungs[t] for t in periods])
@@ -223,7 +225,7 @@ def complete_amounts(data: LorenzData) -> Completion:
         if own and np.isnan(own.log_mean):
             mean[t] = np.exp(own.logs[own.middle] + law.means[i, -1])
     roots = symmetric_root(covariances)
-    changing = changing_directions(
+    changing = transitory_directions(
         usual.pieces, points.mean(axis=0), intercept.mean(axis=0), roots.mean(axis=0)
     )
     return replace(
@@ -231,6 +233,6 @@ def complete_amounts(data: LorenzData) -> Completion:
         intercept=over_time(intercept, law.periods, periods),
         scale=np.ones(periods),
         root=over_time(roots, law.periods, periods),
-        changing=changing,
+        transitory=changing,
         mean=mean,
     )

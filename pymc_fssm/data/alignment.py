@@ -76,19 +76,17 @@ def by_label(option: str, values: "pd.Series | pd.DataFrame", periods: Sequence[
         rows = values.to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError):
         raise DataError(f"{option} holds text where it needs numbers, or NaN if unknown.") from None
-    wanted, own = (
-        [_key(period) for period in periods],
-        pd.Index(map(_key, values.index), tupleize_cols=False),
-    )
-    if _holds_row_numbers(values.index, periods) and not set(own) <= set(wanted):
+    wanted = [_key(period) for period in periods]
+    given = pd.Index(map(_key, values.index), tupleize_cols=False)
+    if _holds_row_numbers(values.index, periods) and not set(given) <= set(wanted):
         return rows
-    if wanted and set(own).isdisjoint(wanted):
+    if wanted and set(given).isdisjoint(wanted):
         _check_other_periods(option, values.index, periods)
         return rows
-    if own.has_duplicates:
-        twice = show(values.index[own.duplicated()][0])
+    if given.has_duplicates:
+        twice = show(values.index[given.duplicated()][0])
         raise DataError(f"The index of {option} has {twice} twice. Keep one of its rows.")
-    places = dict(zip(own, range(len(own)), strict=True))
+    places = dict(zip(given, range(len(given)), strict=True))
     found = np.array([places.get(key, -1) for key in wanted], int)
     spread = rows[found].copy()
     spread[found < 0] = np.nan

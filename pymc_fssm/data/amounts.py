@@ -11,6 +11,7 @@ from pymc_fssm.data.errors import MOST_AMOUNTS, MOST_AMOUNTS_A_PERIOD, DataError
 from pymc_fssm.data.shares import Table, resolution
 
 _MARGIN_IN_SDS = 1.645  # a 90% margin of error
+# Assumed.
 _SLACK = 0.02  # by which rounding and interpolation may put a mean or median past its bounds
 
 
@@ -59,7 +60,9 @@ class Amounts:
         """Name each column (T,) after what stays the same in it."""
         named: dict[str, Array] = {}
         for j in np.flatnonzero(np.isfinite(self.income).any(axis=0)):
-            low, high, income = self.low[:, j], self.high[:, j], self.income[:, j]
+            low = self.low[:, j]
+            high = self.high[:, j]
+            income = self.income[:, j]
             if not np.array_equal(low, high, equal_nan=True):
                 named[f"mean of bracket {sum(n.startswith('mean') for n in named) + 1}"] = income
             elif (
@@ -82,7 +85,8 @@ class Amounts:
 
 def money_unit(amounts: Array) -> float:
     """Return the unit, such as 100 or 0.01, to which `amounts` were rounded; 0 if they were not."""
-    unit, finite = resolution(amounts), amounts[np.isfinite(amounts)]
+    unit = resolution(amounts)
+    finite = amounts[np.isfinite(amounts)]
     # Round figures are more often exact, as limits are, than rounded by over a hundredth.
     largest = 0.01 * np.median(np.abs(finite)) if finite.size else 0
     while unit >= 1 and 10 * unit <= largest and not (finite % (10 * unit)).any():
@@ -102,11 +106,12 @@ def refuse_impossible_mean(
     """Raise if no incomes with `places` (T, J) below `limits` (T, J) have this `mean` (T,)."""
     for row in np.flatnonzero(np.isfinite(mean)):
         seen = np.isfinite(limits[row] + places[row])
-        own, shares = limits[row, seen], np.diff(places[row, seen], prepend=0, append=1)
-        if not own.size or own[0] <= 0:  # debts have no floor
+        known_limits = limits[row, seen]
+        shares = np.diff(places[row, seen], prepend=0, append=1)
+        if not known_limits.size or known_limits[0] <= 0:  # debts have no floor
             continue
-        least = shares[1:] @ own
-        most = np.inf if shares[-1] > 1e-9 else shares[:-1] @ own
+        least = shares[1:] @ known_limits
+        most = np.inf if shares[-1] > 1e-9 else shares[:-1] @ known_limits
         if not (1 - _SLACK) * least <= mean[row] <= (1 + _SLACK) * most:
             bound = f"at least {least:,.6g}" if mean[row] < least else f"at most {most:,.6g}"
             raise DataError(

@@ -92,7 +92,8 @@ def read_spelling(text: str) -> list[tuple[int, int, re.Match[str]]]:
     readings = []
     for count, pattern in _PATTERNS:
         if match := pattern.fullmatch(text):
-            fields, year = match.groupdict(), int(match["year"])
+            fields = match.groupdict()
+            year = int(match["year"])
             if "next" in fields and not 1 <= _span(match) <= LONGEST_SPAN:
                 continue
             part = int(fields.get("part", 1)) - 1
@@ -241,7 +242,8 @@ def _calendar(given: tuple[Any, ...], _types: tuple[type, ...], most_periods: in
     )
     gaps = np.diff(numbers)
     for row in np.flatnonzero(gaps <= 0).tolist():
-        earlier, later = show(labels[row]), show(labels[row + 1])
+        earlier = show(labels[row])
+        later = show(labels[row + 1])
         if numbers.count(numbers[row + 1]) > 1:
             raise DataError(f"The period {later} appears twice (duplicate). Keep one of its rows.")
         raise DataError(f"{later} comes after {earlier}. Sort the periods in order, oldest first.")
@@ -252,7 +254,8 @@ def _calendar(given: tuple[Any, ...], _types: tuple[type, ...], most_periods: in
     elif count < 3 or step < gaps.min():
         step = math.gcd(step, per_year or 1)
     positions = (np.array(numbers) - numbers[0]) // step
-    periods, widest = int(positions[-1]) + 1, int(gaps.max(initial=0)) // step
+    periods = int(positions[-1]) + 1
+    widest = int(gaps.max(initial=0)) // step
     # 150 periods of silence, and most of the calendar, is a slip of the finger.
     if periods > most_periods or widest > max(150, 2 * (periods - widest)):
         row = int(gaps.argmax())

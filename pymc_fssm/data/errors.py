@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 
+# The limits are assumed: far beyond any published table, and within a usual machine's memory.
 MOST_FILE_BYTES = 200 * 2**20
 MOST_PERIODS = 10_000
 MOST_POINTS = 1_000

@@ -24,10 +24,12 @@ from pymc_fssm.data.amounts import (
 )
 from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.errors import MOST_POINTS, DataError, listed
+from pymc_fssm.data.joining import Figures, merge
 from pymc_fssm.data.shares import Table
 from pymc_fssm.data.side_figures import cell_figures, on_calendar, row_figures
 
-# Where the curves of a table without shares are followed through time.
+# Where the curves of a table without shares are followed through time. Assumed: the quintiles and
+# the top 5%, which agencies most often publish.
 _POINTS_OF_AMOUNTS = np.array([0.2, 0.4, 0.6, 0.8, 0.95])
 # Results keep this note, and a report tells by it that the fit allows for sampling error.
 MARGINS_NOTE = "The counts' margins of error are allowed for."
@@ -210,7 +212,8 @@ class LorenzData:
         means = cell_figures(
             "bracket_means", np.nan if bracket_means is None else bracket_means, table
         )
-        overall, middle = row_figures("mean", mean, table), row_figures("median", median, table)
+        overall = row_figures("mean", mean, table)
+        middle = row_figures("median", median, table)
         amounts = bracket_amounts(table, inner, places, place_sd, middle, means)
         parts = np.where(table.values == 0, 0, table.values * means)
         overall = np.where(np.isnan(overall), parts.sum(axis=1) / table.values.sum(axis=1), overall)
@@ -243,7 +246,8 @@ class LorenzData:
             "the population fraction is {value}; it must rise from column to column, and lie "
             "strictly between 0 and 1.",
         )
-        amounts, overall = quantile_amounts(checked, places), row_figures("mean", mean, checked)
+        amounts = quantile_amounts(checked, places)
+        overall = row_figures("mean", mean, checked)
         refuse_impossible_mean(overall, checked.values, places, checked.periods, "percentiles")
         return _of_amounts(amounts, overall, checked)
 
@@ -256,9 +260,39 @@ class LorenzData:
             Of any kind, and of the same periods or others. Where both give a share or a mean,
             they must agree.
         """
-        from pymc_fssm.data.joining import join  # which builds on this class
+        if not isinstance(other, LorenzData):
+            raise TypeError(f"join takes a LorenzData, not {type(other).__name__}.")
+        merged = merge(self._figures(), other._figures())
+        groups = [f"up to {point:g}" for point in merged.x]
+        points = Table(merged.cumulative, list(merged.time), groups)
+        dents = shares.check_curves(points, np.broadcast_to(merged.x, merged.cumulative.shape))
+        is_rounded = merged.units.any()
+        finest = merged.units[merged.units > 0].min(initial=np.inf)
+        joined = LorenzData(
+            merged.cumulative,
+            merged.x,
+            merged.time,
+            rounding=float(finest) if is_rounded else 0.0,
+            coarser=merged.units / finest if is_rounded else None,
+            noisy=self.noisy or other.noisy or bool(dents),
+            mean_income=merged.mean_income,
+            columns=self.columns.combine_first(other.columns),
+            standard_errors=merged.standard_errors,
+            amounts=merged.amounts,
+        )
+        notes = [note for note in (*self.notes, *other.notes) if not note.startswith("No data")]
+        return replace(joined, notes=tuple(dict.fromkeys([*notes, *dents, *gap_notes(joined)])))
 
-        return join(self, other)
+    def _figures(self) -> Figures:
+        return Figures(
+            time=self.time,
+            x=self.x,
+            cumulative=self.published,
+            units=self.units,
+            mean_income=self.mean_income,
+            amounts=self.amounts,
+            standard_errors=self.standard_errors,
+        )
 
     def keeping(self, kept: Flags) -> LorenzData:
         """Return a copy without the data of the periods that are not `kept` (T,)."""
@@ -361,8 +395,10 @@ def _of_amounts(amounts: Amounts, mean: Array, table: Table) -> LorenzData:
 def gap_notes(data: LorenzData) -> tuple[str, ...]:
     """Name the periods without data, if there are any."""
     empty = sorted(set(range(len(data.time))) - set(data.observed_periods))
+    if not empty:
+        return ()
     periods = listed(show(data.time[row]) for row in empty)
-    return (f"No data, so estimated from their neighbours: {periods}.",) * bool(empty)
+    return (f"No data, so estimated from their neighbours: {periods}.",)
 
 
 def with_rounding(
@@ -375,9 +411,10 @@ def with_rounding(
         return replace(data, rounding=0.0, coarser=None)
     # In a short row every last digit may be 0 by chance.
     telling = np.isfinite(table.values).sum(axis=1) >= 4
-    own, coarser = np.where(telling & (not is_money), by_row / unit, 1), None
-    if own.max() > 1:
-        coarser = np.nan_to_num(on_calendar(own.clip(1, 100), table.periods), nan=1)
+    multiples = np.where(telling & (not is_money), by_row / unit, 1)
+    coarser = None
+    if multiples.max() > 1:
+        coarser = np.nan_to_num(on_calendar(multiples.clip(1, 100), table.periods), nan=1)
     return replace(data, rounding=unit / whole, coarser=coarser)
 
 

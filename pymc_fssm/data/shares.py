@@ -11,8 +11,10 @@ from pymc_fssm.data.alignment import as_pandas, by_cell
 from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import DataError, listed
 
+# Assumed.
 # Published totals miss 100 by up to half a unit of rounding a group, within these limits.
-LEAST_SLACK, MOST_SLACK = 0.016, 0.051
+LEAST_SLACK = 0.016
+MOST_SLACK = 0.051
 _UNITS = 10.0 ** -np.arange(6)
 
 
@@ -132,7 +134,8 @@ def _refuse_total(table: Table, row: int, totals: Array, whole: float, good: Fla
 def check_totals(table: Table) -> tuple[float, list[str]]:
     """Refuse shares that miss their total; return that total (1 or 100), and notes."""
     values = table.values
-    totals, full = np.nansum(values, axis=1), np.isfinite(values).all(axis=1)
+    totals = np.nansum(values, axis=1)
+    full = np.isfinite(values).all(axis=1)
     whole = 100.0 if (middle(totals[full]) if full.any() else totals.max()) > 1.5 else 1.0
     units = resolutions(values) / whole  # early years are often coarser
     slack = np.clip(values.shape[1] * units / 2, LEAST_SLACK, MOST_SLACK)
@@ -153,8 +156,10 @@ def accumulate(table: Table) -> tuple[Array, float, list[str]]:
     With groups missing, a point is known if all groups on one side of it are.
     """
     refuse_negative(table)
-    values, (whole, notes) = table.values, check_totals(table)
-    totals, full = np.nansum(values, axis=1), np.isfinite(values).all(axis=1)
+    values = table.values
+    whole, notes = check_totals(table)
+    totals = np.nansum(values, axis=1)
+    full = np.isfinite(values).all(axis=1)
     excess = totals / whole - 1
     shares = values / np.where(full | (excess > 0), totals, whole)[:, None]
     from_below = shares.cumsum(axis=1)[:, :-1]
@@ -170,12 +175,14 @@ def accumulate(table: Table) -> tuple[Array, float, list[str]]:
 
 def check_curves(table: Table, x: Array) -> list[str]:
     """Refuse cumulative shares (T, K) at `x` (T, K) that are no Lorenz curve; note mild dents."""
-    dented, falling = [], 0
+    dented = []
+    falling = 0
     with np.errstate(all="ignore"):
         slopes = np.diff(table.values, prepend=0, append=1) / np.diff(x, prepend=0, append=1)
     # Most rows are plainly convex.
     for row in np.flatnonzero(~(np.diff(slopes, prepend=0) >= 0).all(axis=1)):
-        values, points = table.values[row], x[row]
+        values = table.values[row]
+        points = x[row]
         seen = np.flatnonzero(np.isfinite(values))
         shares = np.diff(values[seen], prepend=0, append=1)
         falls = (shares < -1e-9) & (np.maximum.accumulate(shares) > 0)  # debts come first

@@ -46,7 +46,8 @@ def hiraki(
     The states depend on the seed and not on the number of points.
     """
     rng = np.random.default_rng(random_seed)
-    x, (a, b) = np.arange(1, points + 1) / (points + 1), np.array([[1, 3, 1], [1, 1, 0.3]])
+    x = np.arange(1, points + 1) / (points + 1)
+    a, b = np.array([[1, 3, 1], [1, 1, 0.3]])
     state = stationary_paths(periods, [0.1, -0.3], persistence, 0.005, rng)
     weights = special.softmax(np.pad(state, ((0, 0), (1, 0))), axis=1)
     curve = weights @ special.betainc(a, b, x[:, None]).T
@@ -65,7 +66,8 @@ def singh_maddala_surveys(
     state: Array, sample_size: ArrayLike, groups: int, rng: np.random.Generator
 ) -> Simulation:
     """Survey Singh-Maddala incomes whose (log alpha, log gamma) follow `state` (T, 2)."""
-    x, sizes = np.arange(1, groups) / groups, np.broadcast_to(sample_size, len(state))
+    x = np.arange(1, groups) / groups
+    sizes = np.broadcast_to(sample_size, len(state))
     alpha, gamma = np.exp(state).T
     values = [
         sample_shares(lambda p, a=a, g=g: ((1 - p) ** (-1 / g) - 1) ** (1 / a), int(n), x, rng)  # type: ignore[misc]

@@ -1,4 +1,12 @@
-"""Each measure's name and definition."""
+"""Each measure's name and definition.
+
+For income y relative to the mean, a Lorenz curve L and a poverty line z:
+
+    Theil = E[y log y]          mean log deviation = E[-log y]
+    Atkinson(e) = 1 - E[y^(1 - e)]^(1 / (1 - e))
+    Hoover = E[max(1 - y, 0)]   Wolfson = 2 (1 - 2 L(1/2) - Gini) / median
+    poverty(a) = E[max(1 - y / z, 0)^a], for a = 0, 1 and 2 (Foster, Greer and Thorbecke 1984).
+"""
 
 import operator
 import re
@@ -54,7 +62,8 @@ def _atkinson(aversion: float) -> Measure:
             )
         # The poorest make the moment infinite, and so the index 1, from an exponent of 1 on.
         # Short of that, the singular power law is integrated exactly and the rest by the rule.
-        exponent, powers = d.bottom_order * (aversion - 1), d.income ** (1 - aversion)
+        exponent = d.bottom_order * (aversion - 1)
+        powers = d.income ** (1 - aversion)
         missed = 1 / (1 - exponent) - d.mean(d.p ** -exponent[..., None])
         moment = d.mean(powers) + powers[..., 0] * d.p[0] ** exponent * missed
         return np.where(exponent >= 1, 1.0, 1 - moment ** (1 / (1 - aversion)))

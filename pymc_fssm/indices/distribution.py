@@ -1,4 +1,8 @@
-"""Drawn distributions of income, and the rule that integrates over them."""
+"""Drawn distributions of income, and the rule that integrates over them.
+
+With a Lorenz curve L, the income at rank p relative to the mean is y(p) = L'(p). The average of any
+function g of income is the integral of g(y(p)) over p from 0 to 1.
+"""
 
 from functools import cached_property
 
@@ -24,7 +28,8 @@ def quadrature(knots: Array) -> tuple[Array, Array, Array]:
     nodes, weights = special.roots_legendre(4 if len(edges) < 45 else 3)
     half = np.diff(edges)[:, None] / 2
     t = (edges[:-1, None] + half * (1 + nodes)).ravel()
-    p, rest = special.expit(np.sinh(t)), special.expit(-np.sinh(t))
+    p = special.expit(np.sinh(t))
+    rest = special.expit(-np.sinh(t))
     weights = (half * weights).ravel() * np.cosh(t) * p * rest
     # Each group gets exactly its width, so that polygons are integrated without error.
     group = np.searchsorted(inner, t)
@@ -42,7 +47,9 @@ class Distribution:
         self, curves: Curves, coefficients: Array, rule: tuple[Array, Array, Array],
         mean_income: Array | float = np.nan, poverty_line: Array | float = np.nan,
     ) -> None:  # fmt: skip
-        self.curves, self.coefficients, self.mean_income = curves, coefficients, mean_income
+        self.curves = curves
+        self.coefficients = coefficients
+        self.mean_income = mean_income
         self.line = poverty_line / mean_income + np.zeros(coefficients.shape[:-1])
         self.p, self.rest, self.weights = rule
 

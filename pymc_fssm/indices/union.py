@@ -1,4 +1,10 @@
-"""The distribution of income in a union of areas, draw by draw."""
+"""The distribution of income in a union of areas, draw by draw.
+
+With population shares s_a and mean incomes m_a relative to the union's, its distribution is the
+mixture of the areas', and the parts of inequality between them are
+
+    Theil = sum_a s_a m_a log m_a,    mean log deviation = -sum_a s_a log m_a.
+"""
 
 import numpy as np
 from scipy import special
@@ -6,14 +12,18 @@ from scipy import special
 from pymc_fssm.arrays import Array
 from pymc_fssm.curves.drawn import Curves
 
-_TAIL = special.expit(-np.arange(4.9, 21, 0.5))
+# The grids are assumed: dense in both tails, where a curve bends most.
+_FAR_OUT = special.expit(-np.arange(4.9, 21, 0.5))
 _NEAR = np.array([1.25, 1.5, 2.5, 3.5]) / 100
 # Where the union's curve is kept, and the finer places at which each area's is cut into cells.
-GRID = np.unique([*np.arange(1, 100) / 100, *_TAIL[:14], *_NEAR, *(1 - _NEAR), *(1 - _TAIL)])
+GRID = np.unique([*np.arange(1, 100) / 100, *_FAR_OUT[:14], *_NEAR, *(1 - _NEAR), *(1 - _FAR_OUT)])
 _CUTS = np.unique([*np.arange(401) / 400, *GRID])
 # Cells go into bins of the asinh of income over a twentieth of the mean, which keeps them in order
 # without a sort. The incomes in a bin differ by under 1%.
-_BINS, _LOWEST, _HIGHEST, _UNIT = 3000, -8.0, 19.0, 0.05
+_BINS = 3000
+_LOWEST = -8.0
+_HIGHEST = 19.0
+_UNIT = 0.05
 
 
 class Union:
@@ -23,13 +33,15 @@ class Union:
     """
 
     def __init__(self, mean_income: Array) -> None:
-        self.mean_income, count = mean_income, len(mean_income)
+        self.mean_income = mean_income
+        count = len(mean_income)
         self.people, self.income = np.zeros((2, count, _BINS))
         self.theil_between, self.mld_between = np.zeros((2, count))
 
     def add(self, kind: Curves, rows: Array, mean_income: Array, weight: float) -> None:
         """Add an area's curves `rows` (S, C), which holds this fraction of all the people."""
-        relative, widths = mean_income / self.mean_income, np.diff(_CUTS)
+        relative = mean_income / self.mean_income
+        widths = np.diff(_CUTS)
         curve = np.pad(
             kind.value(rows, _CUTS[1:-1]), ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1))
         )

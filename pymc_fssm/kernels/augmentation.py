@@ -1,7 +1,15 @@
-"""Latent counts that make the likelihood of one state component binomial.
+"""Latent counts that make the likelihood of one state component binomial (Hiraki et al. 2024).
 
-The data enter through `gram` (T, L, L): with weights w, a period's standardised sum of
-squared residuals is w' gram w / noise**2.
+The data enter through `gram` (T, L, L), here G: with weights w, a period's standardised sum of
+squared residuals is w' G w / nu^2. Let p be one curve's weight, with the others' odds held. Then
+
+    w' G w = a p^2 + 2 c p (1 - p) + o (1 - p)^2,
+
+where a is that curve's entry, o is the others' and c is their cross term. Up to a constant, minus
+this is a sum of two non-negative terms: |a - o| times p^2 or (1 - p)^2, and 2 (max(a, o) - c) times
+p (1 - p). Each exponential of such a term is a sum over a Poisson count, and given both counts the
+likelihood is binomial in p. A Pólya-gamma variable (Polson, Scott and Windle 2013) then makes it
+normal in the log odds.
 """
 
 import math
@@ -9,7 +17,7 @@ import math
 import numpy as np
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.kernels.autoregression import NOISE, Dynamics, draw_parameters, update_noise
+from pymc_fssm.kernels.autoregression import NU, Dynamics, draw_parameters, update_noise
 from pymc_fssm.kernels.jit import kernel, routine
 from pymc_fssm.kernels.polya_gamma import draw_large, draw_small
 from pymc_fssm.kernels.scalar_path import draw_component
@@ -39,7 +47,8 @@ def softmax_weights(path: Array) -> Array:
 @kernel
 def residual_sum_of_squares(path: Array, gram: Array) -> float:
     """Sum w' gram w over the periods of `path` (T, D)."""
-    weights, total = softmax_weights(path), 0.0
+    weights = softmax_weights(path)
+    total = 0.0
     for t in range(weights.shape[0]):
         for i in range(weights.shape[1]):
             for k in range(weights.shape[1]):
@@ -54,14 +63,19 @@ def draw_poisson(rate: float, rng: np.random.Generator) -> float:
     This is Hoermann's transformed rejection, with no logarithm unless its squeeze fails.
     """
     if rate < 10.0:
-        count, product, limit = 0.0, rng.random(), math.exp(-rate)
+        count = 0.0
+        product = rng.random()
+        limit = math.exp(-rate)
         while product > limit:
-            count, product = count + 1.0, product * rng.random()
+            count = count + 1.0
+            product = product * rng.random()
         return count
     b = 0.931 + 2.53 * math.sqrt(rate)
-    a, squeeze = 0.02483 * b - 0.059, 0.9277 - 3.6224 / (b - 2.0)
+    a = 0.02483 * b - 0.059
+    squeeze = 0.9277 - 3.6224 / (b - 2.0)
     while rate < math.inf:
-        centred, height = rng.random() - 0.5, rng.random()
+        centred = rng.random() - 0.5
+        height = rng.random()
         margin = 0.5 - abs(centred)
         count = np.floor((2.0 * a / margin + b) * centred + rate + 0.43)
         if margin >= 0.07 and height <= squeeze:
@@ -80,26 +94,34 @@ def draw_counts(path: Array, j: int, gram: Array, noise: float, rng: np.random.G
     Returns the latent variables (4, T): trials, successes minus half the trials, the log odds
     of curve j + 1 against all the others, and room for the Pólya-gamma draws.
     """
-    periods, curves = path.shape[0], path.shape[1] + 1
-    latent, odds = np.zeros((4, periods)), np.empty(curves)
-    own, unit = j + 1, 0.5 / (noise * noise)
+    periods = path.shape[0]
+    curves = path.shape[1] + 1
+    latent = np.zeros((4, periods))
+    odds = np.empty(curves)
+    curve = j + 1
+    unit = 0.5 / (noise * noise)
     for t in range(periods):
         # The other curves' odds are taken among themselves, since their weights may underflow.
         peak = 0.0
         for i in range(1, curves):
-            peak = max(peak, path[t, i - 1]) if i != own else peak
+            peak = max(peak, path[t, i - 1]) if i != curve else peak
         for i in range(curves):
-            odds[i] = 0.0 if i == own else math.exp((path[t, i - 1] if i else 0.0) - peak)
-        total, cross, others = 0.0, 0.0, 0.0
+            odds[i] = 0.0 if i == curve else math.exp((path[t, i - 1] if i else 0.0) - peak)
+        total = 0.0
+        cross = 0.0
+        others = 0.0
         for i in range(curves):
             total += odds[i]
-            cross += gram[t, own, i] * odds[i]
+            cross += gram[t, curve, i] * odds[i]
             for k in range(curves):
                 others += odds[i] * gram[t, i, k] * odds[k]
-        alone, cross, others = gram[t, own, own], cross / total, others / (total * total)
+        alone = gram[t, curve, curve]
+        cross = cross / total
+        others = others / (total * total)
         log_odds = path[t, j] - peak - math.log(total)
         ratio = math.exp(log_odds)
-        weight, rest = 1.0 / (1.0 + 1.0 / ratio), 1.0 / (1.0 + ratio)
+        weight = 1.0 / (1.0 + 1.0 / ratio)
+        rest = 1.0 / (1.0 + ratio)
         share = weight if alone < others else rest
         first = draw_poisson(unit * abs(alone - others) * share * share, rng)
         # Cauchy-Schwarz makes the difference non-negative, up to rounding.
@@ -117,7 +139,8 @@ def draw_given_latent(
     rng: np.random.Generator,
 ) -> None:  # fmt: skip
     """Redraw component `j` of `path` (T, D) given its `latent` variables (4, T)."""
-    information, noise = np.empty(path.shape[0]), np.empty(path.shape[0])
+    information = np.empty(path.shape[0])
+    noise = np.empty(path.shape[0])
     for t in range(path.shape[0]):
         others = path[t, j] - latent[LOG_ODDS, t]
         information[t] = latent[EXCESS, t] + latent[POLYA_GAMMA, t] * others
@@ -131,17 +154,18 @@ def _run_from(
     parameters: Array, rng: np.random.Generator,
 ) -> tuple[int, Array]:  # fmt: skip
     """Run the sweeps' updates from number `first` on; stop at a component with small counts."""
-    latent, components = np.empty((4, 0)), path.shape[1]
+    latent = np.empty((4, 0))
+    components = path.shape[1]
     for update in range(first, sweeps * (components + 1)):
         j = update % (components + 1)
         if j < components:
             if j == 0 and update > 0:
                 draw_parameters(path, dynamics, parameters, rng)
-            latent = draw_counts(path, j, gram, parameters[NOISE, 0], rng)
+            latent = draw_counts(path, j, gram, parameters[NU, 0], rng)
             if draw_large(latent[TRIALS], latent[LOG_ODDS], latent[POLYA_GAMMA], rng):
                 return update, latent
             draw_given_latent(path, j, latent, dynamics, parameters, rng)
-        elif dynamics.free[NOISE]:
+        elif dynamics.free[NU]:
             residual = residual_sum_of_squares(path, gram)
             update_noise(residual, observations, dynamics, parameters, rng)
     return -1, latent

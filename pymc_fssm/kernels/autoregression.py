@@ -2,10 +2,16 @@
 
 Component j of the path is its mean plus deviations d with
 
-    d[t] = persistence * d[t - 1] + scale * noise[t] / sqrt(precision[t, j] / shocks[t]).
+    d[t] = persistence * d[t - 1] + scale * noise[t] / sqrt(precision[t, j] / v[t]),
+
+where the variance scales v are 1, or inverse gamma so that the innovations are Student's t.
 
 The mean is ``offset + design @ coefficients``. The start is stationary, except that a random
 walk starts one innovation away from its mean.
+
+Given the path, the coefficients are normal, and the squared scale and v are inverse gamma. The
+persistence is a truncated normal times the start's factor sqrt(1 - persistence^2), which a
+Metropolis step corrects for (Hiraki et al. 2024, section 3).
 """
 
 import math
@@ -17,18 +23,18 @@ from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.kernels.jit import Size, kernel, routine
 from pymc_fssm.kernels.lanes import where
 
-# Rows of a parameter table (R, D). NOISE uses its first column only; the rows after MEAN are
+# Rows of a parameter table (R, D). NU uses its first column only; the rows after MU are
 # the effects of the design's further columns.
-PERSISTENCE, SCALE, NOISE, MEAN = range(4)
+PHI, SIGMA, NU, MU = range(4)
 
 
 class Dynamics(NamedTuple):
     """What is given about the path's prior, for T periods and D components."""
 
-    design: Array  # (T, R - MEAN); the first column is ones
+    design: Array  # (T, R - MU); the first column is ones
     offset: Array  # (T, D)
     precision: Array  # (T, D), relative
-    shocks: Array  # (T,), variance multipliers; updated in place if tail_df > 0
+    variance_scales: Array  # (T,), variance multipliers; updated in place if tail_df > 0
     hyper: Array  # (R, 2, D): mean and sd, or the inverse gamma's shape and scale
     free: Flags  # (R,), the rows to update
     tail_df: float
@@ -76,21 +82,22 @@ def update_noise(
     rng: np.random.Generator,
 ) -> None:  # fmt: skip
     """Draw the noise's sd given the `residual` sum of squares of so many `observations`."""
-    shape = dynamics.hyper[NOISE, 0, 0] + 0.5 * observations
-    scale = dynamics.hyper[NOISE, 1, 0] + 0.5 * residual
-    parameters[NOISE, 0] = draw_scale(shape, scale, parameters[NOISE, 0], rng)
+    shape = dynamics.hyper[NU, 0, 0] + 0.5 * observations
+    scale = dynamics.hyper[NU, 1, 0] + 0.5 * residual
+    parameters[NU, 0] = draw_scale(shape, scale, parameters[NU, 0], rng)
 
 
 @routine
 def fill_mean(dynamics: Dynamics, parameters: Array, mean: Array) -> None:
     """Write the path's prior mean into `mean` (T, D)."""
-    design, offset = dynamics.design, dynamics.offset
+    design = dynamics.design
+    offset = dynamics.offset
     for j in range(mean.shape[1]):
-        level = parameters[MEAN, j]
+        level = parameters[MU, j]
         for t in range(mean.shape[0]):
             mean[t, j] = offset[t, j] + level
         for column in range(1, design.shape[1]):
-            effect = parameters[MEAN + column, j]
+            effect = parameters[MU + column, j]
             for t in range(mean.shape[0]):
                 mean[t, j] += design[t, column] * effect
 
@@ -104,15 +111,18 @@ def fill_precision(
     The innovations have relative precision `weight` (T, D). Returns the parameters' part of half
     the log determinant.
     """
-    periods, log_root = weight.shape[0], 0.0
+    periods = weight.shape[0]
+    log_root = 0.0
     for j in range(len(size)):
-        persistence, scale = parameters[PERSISTENCE, j], parameters[SCALE, j]
-        unit, following = 1.0 / (scale * scale), 0.0
+        persistence = parameters[PHI, j]
+        scale = parameters[SIGMA, j]
+        unit = 1.0 / (scale * scale)
+        following = 0.0
         for t in range(periods - 1, -1, -1):
-            own = unit * weight[t, j]
-            diagonal[t, j, 0] = own + persistence * persistence * following
-            lower[t, j, 0] = -persistence * own
-            following = own
+            precision = unit * weight[t, j]
+            diagonal[t, j, 0] = precision + persistence * persistence * following
+            lower[t, j, 0] = -persistence * precision
+            following = precision
         diagonal[0, j, 0] += following * (start_factor(persistence) - 1.0)
         log_root += 0.5 * math.log(start_factor(persistence)) - periods * math.log(scale)
     return log_root
@@ -124,23 +134,24 @@ def _update_persistence(
     rng: np.random.Generator,
 ) -> None:  # fmt: skip
     """Propose from the truncated normal and correct for the stationary start."""
-    variance = parameters[SCALE, j] * parameters[SCALE, j]
+    variance = parameters[SIGMA, j] * parameters[SIGMA, j]
     first = deviation[0, j] * deviation[0, j]
     # The start's own square cancels the first lagged square, as far as their weights agree.
     cancelled = min(weight[0, j], weight[1, j]) * first if deviation.shape[0] > 1 else 0.0
-    squares, products = -cancelled, 0.0
+    squares = -cancelled
+    products = 0.0
     for t in range(1, deviation.shape[0]):
         squares += weight[t, j] * deviation[t - 1, j] * deviation[t - 1, j]
         products += weight[t, j] * deviation[t - 1, j] * deviation[t, j]
-    prior = 1.0 / (hyper[PERSISTENCE, 1, j] * hyper[PERSISTENCE, 1, j])
+    prior = 1.0 / (hyper[PHI, 1, j] * hyper[PHI, 1, j])
     sd = 1.0 / math.sqrt(squares / variance + prior)
-    centre = sd * sd * (products / variance + prior * hyper[PERSISTENCE, 0, j])
-    old = parameters[PERSISTENCE, j]
+    centre = sd * sd * (products / variance + prior * hyper[PHI, 0, j])
+    old = parameters[PHI, j]
     new = centre + sd * truncated_normal((-1.0 - centre) / sd, (1.0 - centre) / sd, rng)
     log_ratio = 0.5 * math.log((1.0 - new * new) / (1.0 - old * old))
     log_ratio += 0.5 * (weight[0, j] * first - cancelled) * (new * new - old * old) / variance
     if math.log(rng.random()) < log_ratio:
-        parameters[PERSISTENCE, j] = new
+        parameters[PHI, j] = new
 
 
 @routine
@@ -149,14 +160,16 @@ def _update_coefficient(
     parameters: Array, rng: np.random.Generator,
 ) -> None:  # fmt: skip
     """Draw one coefficient of the mean, and shift `deviation` to match."""
-    persistence, column = parameters[PERSISTENCE, j], row - MEAN
+    persistence = parameters[PHI, j]
+    column = row - MU
     start = start_factor(persistence) * weight[0, j] * design[0, column]
-    squares, products = start * design[0, column], start * deviation[0, j]
+    squares = start * design[0, column]
+    products = start * deviation[0, j]
     for t in range(1, deviation.shape[0]):
         regressor = design[t, column] - persistence * design[t - 1, column]
         squares += weight[t, j] * regressor * regressor
         products += weight[t, j] * regressor * (deviation[t, j] - persistence * deviation[t - 1, j])
-    variance = parameters[SCALE, j] * parameters[SCALE, j]
+    variance = parameters[SIGMA, j] * parameters[SIGMA, j]
     prior = 1.0 / (hyper[row, 1, j] * hyper[row, 1, j])
     precision = squares / variance + prior
     pull = products / variance + prior * (hyper[row, 0, j] - parameters[row, j])
@@ -168,12 +181,13 @@ def _update_coefficient(
 
 @routine
 def update_parameters(
-    path: Array, dynamics: Dynamics, free: Flags, with_shocks: bool, parameters: Array,
-    shocks: Array, deviation: Array, weight: Array, rng: np.random.Generator,
+    path: Array, dynamics: Dynamics, free: Flags, with_variance_scales: bool, parameters: Array,
+    variance_scales: Array, deviation: Array, weight: Array, rng: np.random.Generator,
 ) -> None:  # fmt: skip
-    """Draw the `free` rows (R,) of the parameters, and perhaps the `shocks`, given `path` (T, D).
+    """Draw the `free` rows (R,) of the parameters, given `path` (T, D).
 
-    `deviation` (T, D) is work space; `weight` (T, D) is left holding precision / shocks.
+    The `variance_scales` (T,) are drawn too, if `with_variance_scales`.
+    `deviation` (T, D) is work space; `weight` (T, D) is left holding precision / variance scales.
     """
     periods, components = path.shape
     hyper = dynamics.hyper
@@ -181,34 +195,38 @@ def update_parameters(
     for j in range(components):
         for t in range(periods):
             deviation[t, j] = path[t, j] - deviation[t, j]
-            weight[t, j] = dynamics.precision[t, j] / shocks[t]
-        if free[PERSISTENCE]:
+            weight[t, j] = dynamics.precision[t, j] / variance_scales[t]
+        if free[PHI]:
             _update_persistence(deviation, weight, j, hyper, parameters, rng)
-        for row in range(MEAN, free.size):
+        for row in range(MU, free.size):
             if free[row]:
                 _update_coefficient(
                     deviation, weight, j, row, dynamics.design, hyper, parameters, rng
                 )
         # From here on `deviation` holds the squared innovations.
-        persistence, total = parameters[PERSISTENCE, j], 0.0
+        persistence = parameters[PHI, j]
+        total = 0.0
         for t in range(periods - 1, 0, -1):
             innovation = deviation[t, j] - persistence * deviation[t - 1, j]
             deviation[t, j] = innovation * innovation
             total += weight[t, j] * deviation[t, j]
         deviation[0, j] *= start_factor(persistence) * deviation[0, j]
         total += weight[0, j] * deviation[0, j]
-        if free[SCALE]:
-            shape, scale = hyper[SCALE, 0, j] + 0.5 * periods, hyper[SCALE, 1, j] + 0.5 * total
-            parameters[SCALE, j] = draw_scale(shape, scale, parameters[SCALE, j], rng)
-    if with_shocks and dynamics.tail_df > 0.0:
+        if free[SIGMA]:
+            shape = hyper[SIGMA, 0, j] + 0.5 * periods
+            scale = hyper[SIGMA, 1, j] + 0.5 * total
+            parameters[SIGMA, j] = draw_scale(shape, scale, parameters[SIGMA, j], rng)
+    if with_variance_scales and dynamics.tail_df > 0.0:
         for t in range(periods):
             total = dynamics.tail_df
             for j in range(components):
-                scale = parameters[SCALE, j]
+                scale = parameters[SIGMA, j]
                 total += dynamics.precision[t, j] * deviation[t, j] / (scale * scale)
-            shocks[t] = 0.5 * total / rng.standard_gamma(0.5 * (dynamics.tail_df + components))
+            variance_scales[t] = (
+                0.5 * total / rng.standard_gamma(0.5 * (dynamics.tail_df + components))
+            )
             for j in range(components):
-                weight[t, j] = dynamics.precision[t, j] / shocks[t]
+                weight[t, j] = dynamics.precision[t, j] / variance_scales[t]
 
 
 @kernel
@@ -216,6 +234,10 @@ def draw_parameters(
     path: Array, dynamics: Dynamics, parameters: Array, rng: np.random.Generator
 ) -> None:
     """Update `parameters` (R, D) in place, given `path` (T, D)."""
-    deviation, weight = np.empty_like(path), np.empty_like(path)
-    free, shocks = dynamics.free, dynamics.shocks
-    update_parameters(path, dynamics, free, True, parameters, shocks, deviation, weight, rng)
+    deviation = np.empty_like(path)
+    weight = np.empty_like(path)
+    free = dynamics.free
+    variance_scales = dynamics.variance_scales
+    update_parameters(
+        path, dynamics, free, True, parameters, variance_scales, deviation, weight, rng
+    )

@@ -1,4 +1,11 @@
-"""The law of a curve's departure from its basis, given the gap between the data and the basis."""
+"""The distribution of a curve's departure from its basis, given the gap between data and basis.
+
+With a departure d ~ N(0, nu^2 D) and a gap g = d + r, for an error r ~ N(0, nu^2 E),
+
+    d | g ~ N(P^-1 E^-1 g, nu^2 P^-1),    P = D^-1 + E^-1.
+
+A missing cell has an error of infinite variance.
+"""
 
 import math
 
@@ -8,22 +15,25 @@ from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.jit import kernel
 from pymc_fssm.kernels.small_matrices import cholesky, invert_lower, multiply
 
+# The three matrices of a period: P^-1 E^-1; the lower factor F of P = F F'; and its inverse.
 GAIN, FACTOR, ROOT = range(3)
 
 
 @kernel
-def conditional_law(values: Array, errors: Array, prior_precision: Array) -> Array:
+def conditional_departure(values: Array, errors: Array, prior_precision: Array) -> Array:
     """Condition departures of `prior_precision` (K, K) on the cells of `values` that are not NaN.
 
-    `values` are (T, K), and their `errors` have covariances (T, K, K). Returns (T, 3, K, K): the
-    gain on the gaps; the lower factor F of the precision F F'; and its inverse.
+    `values` are (T, K), and their `errors` have covariances (T, K, K). Returns (T, 3, K, K).
     """
     periods, points = values.shape
-    law = np.empty((periods, 3, points, points))
-    error, inverse = np.empty((points, points)), np.empty((points, points))
+    matrices = np.empty((periods, 3, points, points))
+    error = np.empty((points, points))
+    inverse = np.empty((points, points))
     information = np.empty((points, points))
     for t in range(periods):
-        gain, factor, root = law[t, GAIN], law[t, FACTOR], law[t, ROOT]
+        gain = matrices[t, GAIN]
+        factor = matrices[t, FACTOR]
+        root = matrices[t, ROOT]
         for i in range(points):
             for k in range(points):
                 missing = math.isnan(values[t, i]) or math.isnan(values[t, k])
@@ -38,4 +48,4 @@ def conditional_law(values: Array, errors: Array, prior_precision: Array) -> Arr
         invert_lower(factor, root, points)
         multiply(root, information, inverse, points, False)
         multiply(root, inverse, gain, points, True)
-    return law
+    return matrices

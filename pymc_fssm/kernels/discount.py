@@ -4,6 +4,13 @@ Observation noise has covariance V[t] and the level's innovations a multiple of 
 precision V^-1 follows a matrix-beta Wishart process that starts at its steady degrees of
 freedom, so each backward step adds exactly one outer product. It pauses where a period has
 no data.
+
+With a level discount d, a memory n and the forecast error e_t, the filter is
+
+    f_t = c_{t-1} / d,    c_t = f_t / (f_t + 1),    m_t = m_{t-1} + c_t e_t,
+    S_t = (1 - 1 / n) S_{t-1} + e_t e_t' / (f_t + 1)
+
+(Prado and West 2010, on multivariate discounting).
 """
 
 import numpy as np
@@ -11,7 +18,7 @@ import numpy as np
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.jit import kernel
 
-DIFFUSE = 1e4  # the first level's variance, in units of the noise's
+FIRST_VARIANCE = 1e4  # the first level's, in units of the noise's; assumed, to be diffuse
 
 
 @kernel
@@ -20,9 +27,12 @@ def _filter(
 ) -> tuple[Array, Array, Array]:
     """Return the filtered levels (T, K), their variance factors (T,) and the scales (T, K, K)."""
     periods, points = values.shape
-    levels, factors = np.empty((periods, points)), np.empty(periods)
+    levels = np.empty((periods, points))
+    factors = np.empty(periods)
     scales = np.empty((periods, points, points))
-    level, factor, scale = start.copy(), DIFFUSE * level_discount, memory * guess
+    level = start.copy()
+    factor = FIRST_VARIANCE * level_discount
+    scale = memory * guess
     for t in range(periods):
         factor /= level_discount
         if not np.isnan(values[t, 0]):
@@ -50,7 +60,8 @@ def _impute(values: Array, state: Array, covariance: Array, rng: np.random.Gener
     """Draw the missing cells of partly observed periods, given the last draw."""
     seen = np.isfinite(values)
     rows = seen.any(axis=1) & ~seen.all(axis=1)
-    seen, covariance = seen[rows], covariance[rows]
+    seen = seen[rows]
+    covariance = covariance[rows]
     noise = np.linalg.cholesky(covariance) @ rng.standard_normal((*seen.shape, 1))
     draw = state[rows] + noise[..., 0]
     among_seen = np.where(seen[:, :, None] & seen[:, None], covariance, np.eye(seen.shape[1]))
@@ -86,8 +97,8 @@ def draw_discounted(
     precision = np.concatenate([vectors * vectors.transpose(0, 2, 1), [last @ last.T]])
     _discount_backward(precision.reshape(periods, -1), np.where(evolves, 1 - 1 / memory, 1.0))
     covariance = np.linalg.inv(precision)
-    own = np.append(np.full(periods - 1, 1 - level_discount), 1)[:, None]
+    filtered_share = np.append(np.full(periods - 1, 1 - level_discount), 1)[:, None]
     noise = (np.linalg.cholesky(covariance) @ rng.standard_normal((periods, points, 1)))[..., 0]
-    state = own * levels + np.sqrt(own * factors[:, None]) * noise
+    state = filtered_share * levels + np.sqrt(filtered_share * factors[:, None]) * noise
     _discount_backward(state, np.full(periods, level_discount))
     return state, covariance

@@ -1,4 +1,13 @@
-"""Hamiltonian Monte Carlo on the path, in the whitened coordinates z of a frame."""
+"""Hamiltonian Monte Carlo on the path, in the whitened coordinates z of a frame.
+
+The energy is split into a standard normal part and a remainder U,
+
+    H(z, r) = (z' z + r' r) / 2 + U(z).
+
+The first is followed exactly, by rotating (z, r), and U kicks the momentum between rotations
+(Shahbaba, Lan, Johnson and Neal 2014). With a good frame U is nearly 0, and one quarter turn gives
+an independent path.
+"""
 
 import math
 
@@ -7,7 +16,7 @@ from pymc_fssm.kernels.jit import Size, routine
 from pymc_fssm.kernels.laplace import Frame, score, solve_backward, solve_forward
 
 QUARTER_TURN = 0.5 * math.pi  # takes a standard normal z to an independent one
-MOST_LEAPFROGS = 6
+MOST_LEAPFROGS = 6  # assumed: where more are needed, a shorter trajectory is the better bargain
 
 
 @routine
@@ -32,7 +41,8 @@ def follow_trajectory(
     what the approximation misses kicks the momentum. `force` (T, D) and `weights` (T, D + 1) are
     work space. Returns the log acceptance ratio and both sums of squares.
     """
-    cosine, sine = math.cos(angle), math.sin(angle)
+    cosine = math.cos(angle)
+    sine = math.sin(angle)
     before = _squared_length(momentum)
     residual = prior = 0.0
     for leapfrog in range(leapfrogs + 1):

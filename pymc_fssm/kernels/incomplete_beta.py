@@ -7,21 +7,27 @@ import numpy as np
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.jit import kernel, routine
 
-_MOST_TERMS = 100_000  # enough for shapes in the thousands; beyond them the result is NaN
+_MOST_TERMS = 100_000  # assumed: enough for shapes in the thousands, beyond which it gives NaN
 
 
 @routine
 def _lower_tail(z: float, a: float, b: float, log_beta: float) -> tuple[float, float, float]:
     """Sum the hypergeometric series, whose terms are positive; also differentiate by a and b."""
     term = math.exp(a * math.log(z) + b * math.log1p(-z) - log_beta) / a
-    by_a, by_b = math.log(z) - 1 / a, math.log1p(-z)  # of the term's logarithm
+    by_a = math.log(z) - 1 / a  # of the term's logarithm
+    by_b = math.log1p(-z)  # of the term's logarithm
     total = total_a = total_b = 0.0
     for n in range(_MOST_TERMS):
-        total, total_a, total_b = total + term, total_a + term * by_a, total_b + term * by_b
+        total = total + term
+        total_a = total_a + term * by_a
+        total_b = total_b + term * by_b
         if not term > 1e-16 * total:
             return total, total_a, total_b
-        above, below = 1 / (a + b + n), 1 / (a + 1 + n)
-        term, by_a, by_b = term * z * (a + b + n) * below, by_a + above - below, by_b + above
+        above = 1 / (a + b + n)
+        below = 1 / (a + 1 + n)
+        term = term * z * (a + b + n) * below
+        by_a = by_a + above - below
+        by_b = by_b + above
     return math.nan, math.nan, math.nan
 
 
@@ -43,8 +49,14 @@ def incomplete_beta(z: Array, a: Array, b: Array, log_beta: Array) -> Array:
                 value = part
             else:
                 part, by_b, by_a = _lower_tail(1 - at, b[t], a[t], log_beta[t])
-                value, part, by_a, by_b = 1 - part, -part, -by_a, -by_b
+                value = 1 - part
+                part = -part
+                by_a = -by_a
+                by_b = -by_b
             log_density = (a[t] - 1) * math.log(at) + (b[t] - 1) * math.log1p(-at) - log_beta[t]
-            found[0, t, k], found[1, t, k] = value, math.exp(log_density)
-            found[2, t, k], found[3, t, k], found[4, t, k] = by_a, by_b, -part
+            found[0, t, k] = value
+            found[1, t, k] = math.exp(log_density)
+            found[2, t, k] = by_a
+            found[3, t, k] = by_b
+            found[4, t, k] = -part
     return found

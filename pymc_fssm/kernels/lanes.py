@@ -17,6 +17,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.typeconv import Conversion
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -26,7 +27,8 @@ from numba.extending import (
     type_callable,
 )
 
-from pymc_fssm.kernels.jit import SAFE_CONVERSION, call_llvm, element_pointer
+from pymc_fssm.arrays import Array
+from pymc_fssm.kernels.jit import Size, inlined, routine
 
 
 class Lanes(types.Type):
@@ -40,21 +42,21 @@ class Lanes(types.Type):
         return self if isinstance(other, types.Number) else None
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
-        return SAFE_CONVERSION if isinstance(other, types.Number) else None
+        return Conversion.safe if isinstance(other, types.Number) else None
 
 
-class Verdicts(types.Type):
+class Mask(types.Type):
     """numba's type for the comparison of two `Lanes`."""
 
     def __init__(self, width: int) -> None:
         self.width = width
-        super().__init__(f"Verdicts({width})")
+        super().__init__(f"Mask({width})")
 
 
 @register_model(Lanes)
-@register_model(Verdicts)
+@register_model(Mask)
 class _Vector(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Lanes | Verdicts) -> None:
+    def __init__(self, manager: Any, kind: Lanes | Mask) -> None:
         element = ir.DoubleType() if isinstance(kind, Lanes) else ir.IntType(1)
         super().__init__(manager, kind, ir.VectorType(element, kind.width))
 
@@ -80,9 +82,9 @@ def _binary(operation: Callable, emit: Callable, compares: bool = False) -> None
     """Define an operator on two `Lanes`, or on one and a number; `emit` writes its instruction."""
 
     def typer(left: Any, right: Any) -> Any:
-        for own, other in ((left, right), (right, left)):
-            if isinstance(own, Lanes) and (other == own or isinstance(other, types.Number)):
-                return Verdicts(own.width) if compares else own
+        for lanes, other in ((left, right), (right, left)):
+            if isinstance(lanes, Lanes) and (other == lanes or isinstance(other, types.Number)):
+                return Mask(lanes.width) if compares else lanes
         return None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -108,7 +110,17 @@ def _unary(operation: Callable, emit: Callable) -> None:
 
 
 def _function(operation: Callable, name: str) -> None:
-    _unary(operation, lambda builder, x: call_llvm(builder, f"{name}.v{x.type.count}f64", x))
+    """Define a function of `Lanes` as LLVM's intrinsic of this `name`."""
+
+    def emit(builder: Any, vector: Any) -> Any:
+        full_name = f"llvm.{name}.v{vector.type.count}f64"
+        function = builder.module.globals.get(full_name)
+        if function is None:
+            signature = ir.FunctionType(vector.type, [vector.type])
+            function = ir.Function(builder.module, signature, full_name)
+        return builder.call(function, [vector])
+
+    _unary(operation, emit)
 
 
 _arithmetic("add", "fadd")
@@ -126,16 +138,14 @@ _function(math.cos, "cos")
 _function(math.sin, "sin")
 
 
-def where(verdict: bool, yes: float, no: float) -> float:
+def where(mask: bool, yes: float, no: float) -> float:
     """Choose between two numbers, lane by lane."""
-    return yes if verdict else no
+    return yes if mask else no
 
 
 @type_callable(where)
 def _type_where(context: Any) -> Any:
-    return lambda verdict, yes, no: (
-        Lanes(verdict.width) if isinstance(verdict, Verdicts) else types.float64
-    )
+    return lambda mask, yes, no: Lanes(mask.width) if isinstance(mask, Mask) else types.float64
 
 
 @lower_builtin(where, types.Any, types.Any, types.Any)
@@ -144,14 +154,14 @@ def _lower_where(context: Any, builder: Any, signature: Any, values: Any) -> Any
     return builder.select(values[0], *choices)
 
 
-def anywhere(verdict: bool) -> bool:
+def anywhere(mask: bool) -> bool:
     """Say whether a comparison holds in any lane."""
-    return verdict
+    return mask
 
 
 @type_callable(anywhere)
 def _type_anywhere(context: Any) -> Any:
-    return lambda verdict: types.boolean
+    return lambda mask: types.boolean
 
 
 @lower_builtin(anywhere, types.Any)
@@ -171,27 +181,77 @@ def number_type(typing: Any, width: Any) -> Any:
 
 
 @intrinsic
-def gather(typing: Any, column: Any, width: Any) -> Any:
-    """Read the chains' values (W,) as one number."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointers = [element_pointer(context, builder, column, values[0], k) for k in range(count)]
-        loaded = [builder.load(pointer) for pointer in pointers]
-        return _packed(builder, loaded) if count > 1 else loaded[0]
-
-    count = len(width)
-    return _number(width)(column, width), lower
+def _zero(typing: Any, width: Any) -> Any:
+    number = _number(width)
+    return number(width), lambda context, *_: context.get_value_type(number)(None)
 
 
 @intrinsic
-def scatter(typing: Any, number: Any, column: Any) -> Any:
+def _lane(typing: Any, number: Any, lane: Any) -> Any:
+    """Return one lane of a number."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values) if isinstance(number, Lanes) else values[0]
+
+    return types.float64(number, types.intp), emit
+
+
+@intrinsic
+def _with_lane(typing: Any, number: Any, value: Any, lane: Any) -> Any:
+    """Return a number with one lane replaced."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.insert_element(*values) if isinstance(number, Lanes) else values[1]
+
+    return number(number, types.float64, types.intp), emit
+
+
+@inlined
+def gather(column: Array, width: Size) -> float:
+    """Read the chains' values (W,) as one number."""
+    number = _zero(width)
+    for lane in range(len(width)):
+        number = _with_lane(number, column[lane], lane)
+    return number
+
+
+@inlined
+def scatter(number: float, column: Array, width: Size) -> None:
     """Write a number's lanes into `column` (W,)."""
+    for lane in range(len(width)):
+        column[lane] = _lane(number, lane)
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        for k in range(count):
-            own = builder.extract_element(values[0], ir.IntType(32)(k)) if count > 1 else values[0]
-            builder.store(own, element_pointer(context, builder, column, values[1], k))
-        return context.get_dummy_value()
 
-    count = getattr(number, "width", 1)
-    return types.none(number, column), lower
+# These four loop over `flat`, since a short inner loop of unknown length is slow.
+
+
+@routine
+def to_lanes(by_chain: Array, target: Array, width: Size) -> None:
+    """Turn the chains' arrays (W, ...) into one array of lanes, `target`."""
+    for n in range(target.size):
+        number = _zero(width)
+        for lane in range(len(width)):
+            number = _with_lane(number, by_chain.flat[lane * target.size + n], lane)
+        target.flat[n] = number
+
+
+@routine
+def from_lanes(source: Array, by_chain: Array, width: Size) -> None:
+    """Undo `to_lanes`."""
+    for n in range(source.size):
+        for lane in range(len(width)):
+            by_chain.flat[lane * source.size + n] = _lane(source.flat[n], lane)
+
+
+@routine
+def copy(source: Array, target: Array) -> None:
+    """Copy one array into another of its shape."""
+    for n in range(source.size):
+        target.flat[n] = source.flat[n]
+
+
+@routine
+def copy_where(mask: bool, source: Array, target: Array) -> None:
+    """Copy the lanes of `source` that the `mask` selects."""
+    for n in range(source.size):
+        target.flat[n] = where(mask, source.flat[n], target.flat[n])

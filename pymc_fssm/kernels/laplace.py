@@ -1,9 +1,17 @@
 """A Gaussian approximation of the path given its parameters, used as a change of variables.
 
-Gauss-Newton passes give a centre and a block-tridiagonal precision C C'. The path is then
-``centre + C'^-1 z``, and z is close to standard normal whatever the parameters are.
+With prior precision Q around a mean m, and weights w_t = softmax(0, u_t), the path's log density is
 
-Every array but `gram` may hold `Lanes`, and no chain's result depends on another's.
+    -(u - m)' Q (u - m) / 2 - sum_t w_t' G_t w_t / (2 nu^2).
+
+Linearising w_t, with Jacobian J_t, gives the block-tridiagonal precision
+
+    C C' = Q + blockdiag(J_t' G_t J_t) / nu^2
+
+(Rue and Held 2005, on Gaussian Markov random fields). Gauss-Newton passes find a centre. The path
+is then ``centre + C'^-1 z``, and z is close to standard normal whatever the parameters are.
+
+Every array but `gram`, which is G, may hold `Lanes`. No chain's result depends on another's.
 """
 
 import math
@@ -13,11 +21,12 @@ from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.jit import Size, inlined, routine, scratch
 from pymc_fssm.kernels.lanes import anywhere, where
 
+# All are assumed. But for the last, the chain is exact whatever they are.
 MOST_PASSES = 10
 # Passes stop when the squared error left by linearising, in standard errors, is below this.
 PASS_TOLERANCE = 1.0
 # Softmax is far from linear over longer steps, and Gauss-Newton would overshoot.
-LONGEST_STEP = 1.5
+LONGEST_NEWTON_STEP = 1.5
 # Beyond this a weight overflows or is exactly 0 in double precision, and the move is rejected.
 LARGEST_STATE = 700.0
 
@@ -81,28 +90,32 @@ def score(
     Also writes the log density's `gradient` (T, D) and the `weights` (T, D + 1). `precision`
     is one over the noise variance.
     """
-    periods, components = path.shape[0], len(size)
-    mean, diagonal, lower = frame.mean, frame.diagonal, frame.lower
+    periods = path.shape[0]
+    components = len(size)
+    mean = frame.mean
+    diagonal = frame.diagonal
+    lower = frame.lower
     exponentiate(path.reshape(path.size), gradient.reshape(path.size))
-    own, fitted = scratch(size, path)[0], scratch(size, path)[0]  # weights, and gram @ them
+    current = scratch(size, path)[0]  # one period's weights
+    fitted = scratch(size, path)[0]  # gram @ current
     residual = prior = 0.0
     for t in range(periods):
         total = 1.0
         for i in range(components):
             total += gradient[t, i]
-        own[0] = 1.0 / total
+        current[0] = 1.0 / total
         for i in range(components):
-            own[i + 1] = gradient[t, i] * own[0]
+            current[i + 1] = gradient[t, i] * current[0]
         squares = 0.0
         for i in range(components + 1):
             product = 0.0
             for k in range(components + 1):
-                product += gram[t, i, k] * own[k]
+                product += gram[t, i, k] * current[k]
             fitted[i] = product
-            squares += product * own[i]
+            squares += product * current[i]
         residual += squares
         for i in range(components + 1):
-            weights[t, i] = own[i]
+            weights[t, i] = current[i]
         for i in range(components):
             pull = 0.0
             for k in _columns(i, size, coupled):
@@ -113,7 +126,7 @@ def score(
                     following = path[t + 1, k] - mean[t + 1, k]
                     pull += _entry(lower, t + 1, k, i, coupled) * following
             prior += pull * (path[t, i] - mean[t, i])
-            gradient[t, i] = -pull - precision * own[i + 1] * (fitted[i + 1] - squares)
+            gradient[t, i] = -pull - precision * current[i + 1] * (fitted[i + 1] - squares)
     return residual, prior
 
 
@@ -183,10 +196,15 @@ def factorise(
     `curvature` (T, D) receives the diagonal of the likelihood's part of the precision.
     """
     components = len(size)
-    root, root_precision = frame.root, math.sqrt(precision)
-    block, unit, covariance = scratch(size, root), scratch(size, root), scratch(size, root)
-    centring, scaling = scratch(size, root)[0], scratch(size, root)[0]
-    log_determinant, product = 0.0, 1.0 + 0.0 * precision
+    root = frame.root
+    root_precision = math.sqrt(precision)
+    block = scratch(size, root)
+    unit = scratch(size, root)
+    covariance = scratch(size, root)
+    centring = scratch(size, root)[0]
+    scaling = scratch(size, root)[0]
+    log_determinant = 0.0
+    product = 1.0 + 0.0 * precision
     for t in range(root.shape[0]):
         squares = 0.0
         for i in range(components + 1):
@@ -216,8 +234,11 @@ def factorise(
 @routine
 def solve_forward(frame: Frame, vector: Array, size: Size, coupled: Size) -> None:
     """Replace `vector` (T, D) by C^-1 vector."""
-    components, lower, root = len(size), frame.lower, frame.root
-    carried, right = scratch(size, root)[0], scratch(size, root)[0]
+    components = len(size)
+    lower = frame.lower
+    root = frame.root
+    carried = scratch(size, root)[0]
+    right = scratch(size, root)[0]
     for i in range(components):
         carried[i] = 0.0
     for t in range(vector.shape[0]):
@@ -240,8 +261,11 @@ def solve_forward(frame: Frame, vector: Array, size: Size, coupled: Size) -> Non
 @routine
 def solve_backward(frame: Frame, vector: Array, out: Array, size: Size, coupled: Size) -> None:
     """Write ``centre + C'^-1 vector`` into `out`; both are (T, D)."""
-    components, lower, root = len(size), frame.lower, frame.root
-    carried, step = scratch(size, root)[0], scratch(size, root)[0]
+    components = len(size)
+    lower = frame.lower
+    root = frame.root
+    carried = scratch(size, root)[0]
+    step = scratch(size, root)[0]
     for i in range(components):
         carried[i] = 0.0
     for t in range(vector.shape[0] - 1, -1, -1):
@@ -264,7 +288,10 @@ def solve_backward(frame: Frame, vector: Array, out: Array, size: Size, coupled:
 @routine
 def whiten(frame: Frame, out: Array, size: Size, coupled: Size) -> None:
     """Write z = C' (path - centre) into `out` (T, D)."""
-    components, root, path, centre = len(size), frame.root, frame.path, frame.centre
+    components = len(size)
+    root = frame.root
+    path = frame.path
+    centre = frame.centre
     for t in range(out.shape[0]):
         for i in range(components - 1, -1, -1):
             total = path[t, i] - centre[t, i]
@@ -301,8 +328,9 @@ def approximate(
         for t in range(centre.shape[0]):
             for i in range(len(size)):
                 step = gradient[t, i] - centre[t, i]
-                step = where(step > LONGEST_STEP, LONGEST_STEP, step)
-                gradient[t, i] = step = where(step < -LONGEST_STEP, -LONGEST_STEP, step)
+                step = where(step > LONGEST_NEWTON_STEP, LONGEST_NEWTON_STEP, step)
+                step = where(step < -LONGEST_NEWTON_STEP, -LONGEST_NEWTON_STEP, step)
+                gradient[t, i] = step
                 error += 0.25 * curvature[t, i] * (step * step) * (step * step)
         is_last = passes == MOST_PASSES or not anywhere(error > PASS_TOLERANCE)
         # A chain that is done stays put and repeats its last pass, until the others are done.

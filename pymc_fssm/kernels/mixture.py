@@ -2,6 +2,10 @@
 
 A few labels a period say little about the path, so the path all but fixes its own parameters and
 its labels, and Gibbs updates barely move any of them.
+
+With the labels summed out, period t's likelihood is
+
+    prod_k sum_l w_tl N(y_tk | h_l(x_k), nu_l^2).
 """
 
 import math
@@ -10,13 +14,15 @@ import numpy as np
 
 from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.kernels.augmentation import softmax_weights
-from pymc_fssm.kernels.autoregression import MEAN, PERSISTENCE, SCALE, Dynamics, start_factor
+from pymc_fssm.kernels.autoregression import MU, PHI, SIGMA, Dynamics, start_factor
 from pymc_fssm.kernels.jit import kernel, routine
 from pymc_fssm.kernels.scalar_path import draw_tridiagonal
 
-# Steps of every size between these are tried, so that nothing needs tuning.
-_SMALLEST_STEP, _LARGEST_STEP = 0.03, 3.0
-_NARROWEST, _WIDEST = 4, 60  # periods from knot to knot
+# Assumed. Steps and stretches of every size between these are tried, so that nothing needs tuning.
+_SMALLEST_STEP = 0.03
+_LARGEST_STEP = 3.0
+_SHORTEST_STRETCH = 4  # periods from knot to knot
+_LONGEST_STRETCH = 60
 
 
 @kernel
@@ -25,7 +31,8 @@ def cell_densities(gaps: Array, noise: Array) -> Array:
 
     `noise` is each curve's sd (L,). A cell of NaN gets ones.
     """
-    densities, log_noise = np.ones(gaps.shape), np.log(noise)
+    densities = np.ones(gaps.shape)
+    log_noise = np.log(noise)
     for t in range(gaps.shape[0]):
         for k in range(gaps.shape[1]):
             if not math.isnan(gaps[t, k, 0]):
@@ -45,11 +52,13 @@ def draw_labels(
 ) -> tuple[Array, Array]:
     """Give each cell to a curve; return the counts (T, L) and each curve's squared gaps (L,)."""
     weights = softmax_weights(path)
-    counts, squares = np.zeros(weights.shape), np.zeros(weights.shape[1])
+    counts = np.zeros(weights.shape)
+    squares = np.zeros(weights.shape[1])
     for t in range(gaps.shape[0]):
         for k in range(gaps.shape[1]):
             if not math.isnan(gaps[t, k, 0]):
-                total, label = 0.0, 0
+                total = 0.0
+                label = 0
                 for i in range(squares.size):
                     total += weights[t, i] * densities[t, k, i]
                 total *= rng.random()
@@ -65,7 +74,8 @@ def draw_labels(
 @kernel
 def _log_likelihoods(path: Array, densities: Array) -> Array:
     """Return each period's log-likelihood (T,), up to a constant."""
-    weights, logs = softmax_weights(path), np.zeros(path.shape[0])
+    weights = softmax_weights(path)
+    logs = np.zeros(path.shape[0])
     for t in range(densities.shape[0]):
         product = 1.0
         for k in range(densities.shape[1]):
@@ -74,7 +84,8 @@ def _log_likelihoods(path: Array, densities: Array) -> Array:
                 cell += weights[t, i] * densities[t, k, i]
             product *= cell
             if product < 1e-100 or k == densities.shape[1] - 1:  # one logarithm serves many cells
-                logs[t], product = logs[t] + math.log(product), 1.0
+                logs[t] = logs[t] + math.log(product)
+                product = 1.0
     return logs
 
 
@@ -82,7 +93,9 @@ def _log_likelihoods(path: Array, densities: Array) -> Array:
 def _bridges(deviation: Array, knots: Flags, persistence: float, noise: Array) -> Array:
     """Draw an AR(1) (T,) from normal `noise`, given `deviation` at knots that never touch."""
     periods = deviation.size
-    diagonal, lower, pull = np.ones(periods), np.zeros(periods), np.zeros(periods)
+    diagonal = np.ones(periods)
+    lower = np.zeros(periods)
+    pull = np.zeros(periods)
     diagonal[0] = start_factor(persistence)
     for t in range(1, periods):
         diagonal[t - 1] += persistence * persistence
@@ -100,35 +113,45 @@ def redraw_windows(
     path: Array, densities: Array, parameters: Array, passes: int, rng: np.random.Generator
 ) -> None:
     """Propose stretches of `path` (T, D) from the prior, and accept each on its own, in place."""
-    (periods, components), current = path.shape, _log_likelihoods(path, densities)
-    knots, noise = np.empty(periods, np.bool_), np.empty(periods)
+    periods, components = path.shape
+    current = _log_likelihoods(path, densities)
+    knots = np.empty(periods, np.bool_)
+    noise = np.empty(periods)
     for turn in range(passes * components):
-        j, width = turn % components, int(_NARROWEST * (_WIDEST / _NARROWEST) ** rng.random())
-        offset, mean, moved = int(width * rng.random()), parameters[MEAN, j], path.copy()
+        j = turn % components
+        width = int(_SHORTEST_STRETCH * (_LONGEST_STRETCH / _SHORTEST_STRETCH) ** rng.random())
+        offset = int(width * rng.random())
+        mean = parameters[MU, j]
+        moved = path.copy()
         for t in range(periods):
             knots[t] = (t + offset) % width == 0
-            noise[t] = parameters[SCALE, j] * rng.standard_normal()
-        deviation = _bridges(path[:, j] - mean, knots, parameters[PERSISTENCE, j], noise)
+            noise[t] = parameters[SIGMA, j] * rng.standard_normal()
+        deviation = _bridges(path[:, j] - mean, knots, parameters[PHI, j], noise)
         for t in range(periods):
             moved[t, j] = path[t, j] if knots[t] else mean + deviation[t]
-        proposed, first, log_ratio = _log_likelihoods(moved, densities), 0, 0.0
+        proposed = _log_likelihoods(moved, densities)
+        first = 0
+        log_ratio = 0.0
         for t in range(periods):
             log_ratio += proposed[t] - current[t]
             if knots[t] or t == periods - 1:
                 if math.log(rng.random()) < log_ratio:
                     for s in range(first, t + 1):
-                        path[s, j], current[s] = moved[s, j], proposed[s]
-                first, log_ratio = t + 1, 0.0
+                        path[s, j] = moved[s, j]
+                        current[s] = proposed[s]
+                first = t + 1
+                log_ratio = 0.0
 
 
 @routine
 def _propose(row: int, old: float, step: float, first: float, second: float) -> tuple[float, float]:
     """Step on the unconstrained scale; also return the change in the log prior there."""
-    if row == SCALE:
+    if row == SIGMA:
         new = old * math.exp(step)
         return new, second * (1 / (old * old) - 1 / (new * new)) - 2 * first * step
-    new, jacobian = old + step, 0.0
-    if row == PERSISTENCE:
+    new = old + step
+    jacobian = 0.0
+    if row == PHI:
         new = math.tanh(math.atanh(old) + step)
         jacobian = math.log((1 - new * new) / (1 - old * old))
     return new, jacobian + 0.5 * (old - new) * (old + new - 2 * first) / (second * second)
@@ -137,15 +160,17 @@ def _propose(row: int, old: float, step: float, first: float, second: float) -> 
 @routine
 def _carry(path: Array, j: int, old: Array, new: Array, moved: Array) -> None:
     """Write column `j` of the path that has the same innovations under `new` parameters."""
-    before, after = old[PERSISTENCE, j], new[PERSISTENCE, j]
-    ratio = new[SCALE, j] / old[SCALE, j]
-    last = path[0, j] - old[MEAN, j]
+    before = old[PHI, j]
+    after = new[PHI, j]
+    ratio = new[SIGMA, j] / old[SIGMA, j]
+    last = path[0, j] - old[MU, j]
     deviation = ratio * last * math.sqrt(start_factor(before) / start_factor(after))
-    moved[0, j] = new[MEAN, j] + deviation
+    moved[0, j] = new[MU, j] + deviation
     for t in range(1, path.shape[0]):
-        current = path[t, j] - old[MEAN, j]
-        deviation, last = after * deviation + ratio * (current - before * last), current
-        moved[t, j] = new[MEAN, j] + deviation
+        current = path[t, j] - old[MU, j]
+        deviation = after * deviation + ratio * (current - before * last)
+        last = current
+        moved[t, j] = new[MU, j] + deviation
 
 
 @kernel
@@ -157,15 +182,19 @@ def move_with_path(
     Each moves for one component at a time, and then for all together, as it must to change the
     reference curve's weight alone.
     """
-    components, current = path.shape[1], _log_likelihoods(path, densities).sum()
-    for row in (MEAN, SCALE, PERSISTENCE):
+    components = path.shape[1]
+    current = _log_likelihoods(path, densities).sum()
+    for row in (MU, SIGMA, PHI):
         for chosen in range(components + 1 if dynamics.free[row] else 0):
             size = _SMALLEST_STEP * (_LARGEST_STEP / _SMALLEST_STEP) ** rng.random()
-            step, log_ratio = size * rng.standard_normal(), 0.0
-            proposed, moved = parameters.copy(), path.copy()
+            step = size * rng.standard_normal()
+            log_ratio = 0.0
+            proposed = parameters.copy()
+            moved = path.copy()
             for j in range(components):
                 if chosen in (j, components):
-                    first, second = dynamics.hyper[row, 0, j], dynamics.hyper[row, 1, j]
+                    first = dynamics.hyper[row, 0, j]
+                    second = dynamics.hyper[row, 1, j]
                     proposed[row, j], change = _propose(
                         row, parameters[row, j], step, first, second
                     )

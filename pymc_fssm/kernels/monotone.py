@@ -16,11 +16,14 @@ def _pool(value: float, weight: float, means: Array, masses: Array, top: int) ->
     cost = 0.0
     while top > 0 and means[top - 1] > value:
         top -= 1
-        gap, total = means[top] - value, masses[top] + weight
+        gap = means[top] - value
+        total = masses[top] + weight
         share = masses[top] / total
         cost += share * weight * gap * gap
-        value, weight = value + share * gap, total
-    means[top], masses[top] = value, weight
+        value = value + share * gap
+        weight = total
+    means[top] = value
+    masses[top] = weight
     return top + 1, cost
 
 
@@ -28,12 +31,15 @@ def _pool(value: float, weight: float, means: Array, masses: Array, top: int) ->
 def isotonic(values: Array, weights: Array) -> Array:
     """Return the best non-decreasing fit to `values` (n,), by pooling adjacent violators."""
     size = values.size
-    means, masses, ends = np.empty(size), np.empty(size), np.empty(size, np.int64)
+    means = np.empty(size)
+    masses = np.empty(size)
+    ends = np.empty(size, np.int64)
     top = 0
     for i in range(size):
         top, _ = _pool(values[i], weights[i], means, masses, top)
         ends[top - 1] = i
-    fit, block = np.empty(size), 0
+    fit = np.empty(size)
+    block = 0
     for i in range(size):
         block += i > ends[block]
         fit[i] = means[block]
@@ -61,24 +67,29 @@ def best_runs(values: Array, weights: Array, sections: int) -> Integers:
     size = values.size
     cost = np.full((sections + 1, size + 1), np.inf)
     origin = np.zeros((sections + 1, size + 1), np.int64)
-    means, masses = np.empty(size), np.empty(size)
+    means = np.empty(size)
+    masses = np.empty(size)
     cost[0, 0] = 0.0
     for m in range(1, sections + 1):
         sign = 1.0 if m % 2 else -1.0
         for i in range(size + 1):  # the run may be empty
-            cost[m, i], origin[m, i] = cost[m - 1, i], i
+            cost[m, i] = cost[m - 1, i]
+            origin[m, i] = i
         for start in range(size if m > 1 else 1):
             # A turning point is a local extreme of the data, and can begin its run.
             level = sign * values[start]
-            before, after = values[max(start - 1, 0)], values[min(start + 1, size - 1)]
+            before = values[max(start - 1, 0)]
+            after = values[min(start + 1, size - 1)]
             if start > 0 and (level > sign * before or level > sign * after):
                 continue
-            total, top = cost[m - 1, start], 0
+            total = cost[m - 1, start]
+            top = 0
             for i in range(start, size):
                 top, added = _pool(sign * values[i], weights[i], means, masses, top)
                 total += added
                 if total < cost[m, i + 1]:
-                    cost[m, i + 1], origin[m, i + 1] = total, start
+                    cost[m, i + 1] = total
+                    origin[m, i + 1] = start
                 elif total > cost[m - 1, i + 1]:
                     break  # starting afresh here is cheaper, now and for every later end
     limits = np.empty(sections + 1, np.int64)
@@ -91,9 +102,11 @@ def best_runs(values: Array, weights: Array, sections: int) -> Integers:
 @kernel
 def fit_sections(values: Array, weights: Array, sections: int) -> Array:
     """Return the best fit to `values` (n,) with at most `sections` sections, rising first."""
-    limits, fit = best_runs(values, weights, sections), np.empty(values.size)
+    limits = best_runs(values, weights, sections)
+    fit = np.empty(values.size)
     for m in range(sections):
-        start, sign = limits[m], -1.0 if m % 2 else 1.0
+        start = limits[m]
+        sign = -1.0 if m % 2 else 1.0
         run = isotonic(sign * values[start : limits[m + 1]], weights[start : limits[m + 1]])
         for i in range(run.size):
             fit[start + i] = sign * run[i]

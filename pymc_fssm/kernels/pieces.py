@@ -7,6 +7,15 @@ generalised Pareto tail.
 
 Latent values, one for each free choice, place each income and each added edge within the range
 that convexity leaves to it.
+
+At the fraction s of a piece of width 1, the curve lies below its chord by
+
+    middle:  s (1 - s) a b / (a (1 - s) + b s)
+    bottom:  b s (1 - s^k)
+    top:     b (1 - s) ((1 - s)^-x - 1) / x,
+
+where b and a are how far the incomes at its edges lie below and above its mean, k is the bottom's
+power, and x is the tail's index.
 """
 
 import math
@@ -17,11 +26,21 @@ import numpy as np
 from pymc_fssm.arrays import Array, Integers
 from pymc_fssm.kernels.jit import kernel, routine
 
+# All are assumed. Saved results are evaluated with them, so they may not change.
 # A group with no income at all would make every measure on logs infinite in half of the draws.
 LEAST_INCOME = 1e-5
 HEAVIEST_TAIL = 0.95  # the reciprocal of Pareto's index; at 1 the mean is infinite
-FLATTEST_RISE = 1e-3  # added to the log ratio of neighbouring groups, which may be 0
-FARTHEST_LATENT = 25.0
+FLATTEST_RATIO = 1e-3  # added to the log ratio of neighbouring groups, which may be 0
+FARTHEST_LATENT = 25.0  # beyond it a logistic is 0 or 1 to eleven digits
+_LARGEST_LOG_RATIO = 20.0  # between neighbouring groups, which keeps their means finite
+_LIGHTEST_LOG_TAIL = 5.0  # the top's index is at least HEAVIEST_TAIL less the exponential of this
+
+# A row of coefficients has the curve at the E edges, then the incomes there, and then these two.
+BOTTOM_POWER = -2
+TAIL_INDEX = -1
+# The latent values are one for the income at each given point, two for each split, and then these.
+FLOOR_LATENT = -2
+TAIL_LATENT = -1
 
 
 class Plan(NamedTuple):
@@ -30,7 +49,7 @@ class Plan(NamedTuple):
     edges: Array  # (E,), from 0 to 1
     given: Integers  # (K + 2,), which edges are 0, the given points, and 1
     splits: Integers  # (E - K - 2, 3): in order, a piece's left edge, the new one, its right edge
-    slopes: Array  # (K, N), of the latent values on the rises between the given groups
+    slopes: Array  # (K, N), of the latent values on the log ratios of the given groups
     debt: float  # pieces describe incomes plus this many means, which are positive
 
 
@@ -45,13 +64,21 @@ def _ordered_means(points: Array, plan: Plan, means: Array, first: Integers) -> 
 
     `first` (K + 2,) is work space, for where each pool begins.
     """
-    edges, given, groups, pools, below = plan.edges, plan.given, means.size, 0, 0.0
+    edges = plan.edges
+    given = plan.given
+    groups = means.size
+    pools = 0
+    below = 0.0
     for g in range(groups):
-        low, high = edges[given[g]], edges[given[g + 1]]
+        low = edges[given[g]]
+        high = edges[given[g + 1]]
         above = (points[g] + plan.debt * high) / (1.0 + plan.debt) if g + 1 < groups else 1.0
-        means[pools], first[pools], below = (above - below) / (high - low), g, above
+        means[pools] = (above - below) / (high - low)
+        first[pools] = g
+        below = above
         while pools and means[pools - 1] > means[pools]:
-            start, middle = edges[given[first[pools - 1]]], edges[given[first[pools]]]
+            start = edges[given[first[pools - 1]]]
+            middle = edges[given[first[pools]]]
             share = means[pools - 1] * (middle - start) + means[pools] * (high - middle)
             pools -= 1
             means[pools] = share / (high - start)
@@ -63,67 +90,97 @@ def _ordered_means(points: Array, plan: Plan, means: Array, first: Integers) -> 
 
 
 @routine
-def _split(curve: Array, income: Array, plan: Plan, split: int, bend: float, rise: float) -> None:
-    """Add an edge inside a piece: `bend` sets the curve there, and `rise` the income."""
-    left, new, right = plan.splits[split, 0], plan.splits[split, 1], plan.splits[split, 2]
-    lower, upper = plan.edges[new] - plan.edges[left], plan.edges[right] - plan.edges[new]
+def _split(curve: Array, income: Array, plan: Plan, split: int, bend: float, climb: float) -> None:
+    """Add an edge inside a piece: `bend` sets the curve there, and `climb` the income."""
+    left = plan.splits[split, 0]
+    new = plan.splits[split, 1]
+    right = plan.splits[split, 2]
+    lower = plan.edges[new] - plan.edges[left]
+    upper = plan.edges[right] - plan.edges[new]
     mean = (curve[right] - curve[left]) / (lower + upper)
     # The curve may sag below its chord until it meets the tangent at either end.
     room = max(lower * (mean - income[left]), 0.0)
     if right < plan.edges.size - 1:
         other = max(upper * (income[right] - mean), 0.0)
-        least, most, chance = min(room, other), max(room, other), _logistic(bend)
-        sag = least * most * chance / (least * (1.0 - chance) + most * chance + 1e-300)
+        least = min(room, other)
+        most = max(room, other)
+        fraction = _logistic(bend)
+        sag = least * most * fraction / (least * (1.0 - fraction) + most * fraction + 1e-300)
     else:
         sag = room * _logistic(bend)
     curve[new] = curve[left] + lower * mean - sag
-    income[new] = mean - sag / lower + _logistic(rise) * (sag / lower + sag / upper)
+    income[new] = mean - sag / lower + _logistic(climb) * (sag / lower + sag / upper)
+
+
+class _Work(NamedTuple):
+    """Work space for one curve."""
+
+    means: Array  # (K + 1,), the groups' mean incomes
+    log_ratios: Array  # (K,)
+    latent: Array  # (N,)
+    pools: Integers  # (K + 2,)
 
 
 @routine
-def _fill(
-    points: Array, offsets: Array, plan: Plan, row: Array, work: Array, pools: Integers
-) -> None:
-    """Write one curve's coefficients into `row`; `work` (2 K + 1 + N,) and `pools` are scratch."""
-    edges, given, count = plan.edges, plan.given, plan.edges.size
-    known, free = plan.slopes.shape
-    means, rises, latent = work[: known + 1], work[known + 1 : 2 * known + 1], work[2 * known + 1 :]
-    curve, income = row[:count], row[count : 2 * count]
-    _ordered_means(points, plan, means, pools)
+def _find_latent(offsets: Array, slopes: Array, work: _Work) -> None:
+    """Write the latent values for the groups in `work.means`, which any further offsets move."""
+    known, free = slopes.shape
+    means = work.means
+    log_ratios = work.log_ratios
     for k in range(known):
-        rises[k] = math.log(math.log(means[k + 1] / means[k]) + FLATTEST_RISE)
+        log_ratios[k] = math.log(math.log(means[k + 1] / means[k]) + FLATTEST_RATIO)
     if offsets.size > free:  # the points are themselves uncertain
         for k in range(known):
-            rises[k] += offsets[free + k]
-            means[k + 1] = means[k] * math.exp(min(max(math.exp(rises[k]) - FLATTEST_RISE, 0), 20))
+            log_ratios[k] += offsets[free + k]
+            step = math.exp(log_ratios[k]) - FLATTEST_RATIO
+            means[k + 1] = means[k] * math.exp(min(max(step, 0.0), _LARGEST_LOG_RATIO))
     for n in range(free):
-        latent[n] = offsets[n]
+        work.latent[n] = offsets[n]
     for k in range(known):
         for n in range(free):
-            latent[n] += rises[k] * plan.slopes[k, n]
+            work.latent[n] += log_ratios[k] * slopes[k, n]
+
+
+@routine
+def _fill(means: Array, latent: Array, plan: Plan, row: Array) -> None:
+    """Write the coefficients of the curve with these groups' `means` and `latent` values."""
+    edges = plan.edges
+    given = plan.given
+    known = means.size - 1
+    curve = row[: edges.size]
+    income = row[edges.size : BOTTOM_POWER]
+    of_splits = latent[known:FLOOR_LATENT]
 
     total = 0.0
     for g in range(known + 1):
         total += means[g] * (edges[given[g + 1]] - edges[given[g]])
-    curve[0], income[0], curve[count - 1], income[count - 1] = 0.0, 0.0, 1.0, 0.0
+    curve[0] = 0.0
+    income[0] = 0.0
+    curve[-1] = 1.0
+    income[-1] = 0.0
     for k in range(known):
-        below, here = given[k], given[k + 1]
+        below = given[k]
+        here = given[k + 1]
         curve[here] = curve[below] + means[k] / total * (edges[here] - edges[below])
         income[here] = (means[k] + _logistic(latent[k]) * (means[k + 1] - means[k])) / total
     for split in range(plan.splits.shape[0]):
-        _split(curve, income, plan, split, latent[known + 2 * split], latent[known + 2 * split + 1])
+        bend = of_splits[2 * split]
+        climb = of_splits[2 * split + 1]
+        _split(curve, income, plan, split, bend, climb)
+
     bottom_mean = curve[1] / edges[1]
-    income[0] = bottom_mean * _logistic(latent[free - 2])
-    row[2 * count] = max(income[1] - bottom_mean, 0.0) / (bottom_mean - income[0])
-    row[2 * count + 1] = HEAVIEST_TAIL - math.exp(min(-latent[free - 1], 5.0))
+    income[0] = bottom_mean * _logistic(latent[FLOOR_LATENT])
+    row[BOTTOM_POWER] = max(income[1] - bottom_mean, 0.0) / (bottom_mean - income[0])
+    row[TAIL_INDEX] = HEAVIEST_TAIL - math.exp(min(-latent[TAIL_LATENT], _LIGHTEST_LOG_TAIL))
 
 
 @routine
 def _sides(row: Array, edges: Array, piece: int) -> tuple[float, float, float]:
     """Return a piece's mean income, and its distances to the incomes at both edges."""
     mean = (row[piece + 1] - row[piece]) / (edges[piece + 1] - edges[piece])
-    at = edges.size + piece
-    return mean, max(mean - row[at], 1e-100), max(row[at + 1] - mean, 1e-100)
+    lowest = row[edges.size + piece]
+    highest = row[edges.size + piece + 1]
+    return mean, max(mean - lowest, 1e-100), max(highest - mean, 1e-100)
 
 
 @routine
@@ -136,7 +193,8 @@ def _pareto(log_rest: float, index: float) -> float:
 def _sag_area(below: float, above: float) -> float:
     """Integrate a middle piece's distance from its chord, for a piece of width 1."""
     skew = (below - above) / (below + above)
-    square, integral = skew * skew, 0.0
+    square = skew * skew
+    integral = 0.0
     if square < 0.0625:  # the closed form cancels here
         for k in range(9, -1, -1):
             integral = integral * square + 4.0 / ((2 * k + 1) * (2 * k + 3))
@@ -147,8 +205,10 @@ def _sag_area(below: float, above: float) -> float:
 
 @routine
 def _gini(row: Array, edges: Array) -> float:
-    last, total = edges.size - 2, 1.0
-    power, index = row[2 * edges.size], row[2 * edges.size + 1]
+    last = edges.size - 2
+    total = 1.0
+    power = row[BOTTOM_POWER]
+    index = row[TAIL_INDEX]
     for piece in range(last + 1):
         _, below, above = _sides(row, edges, piece)
         if piece == 0:
@@ -170,9 +230,9 @@ def _value(row: Array, edges: Array, piece: int, p: float) -> float:
     if s <= 0.0 or s >= 1.0:
         return row[piece] if s <= 0.0 else row[piece + 1]
     if piece == 0:
-        sag = below * s * (1.0 - s ** row[2 * edges.size])
+        sag = below * s * (1.0 - s ** row[BOTTOM_POWER])
     elif piece == edges.size - 2:
-        sag = below * (1.0 - s) * _pareto(math.log1p(-s), row[2 * edges.size + 1])
+        sag = below * (1.0 - s) * _pareto(math.log1p(-s), row[TAIL_INDEX])
     else:
         sag = s * (1.0 - s) * below * above / (above * (1.0 - s) + below * s)
     return row[piece] + width * (mean * s - sag)
@@ -183,13 +243,17 @@ def coefficients(points: Array, offsets: Array, plan: Plan) -> Array:
     """Complete the curves through `points` (M, K); returns their coefficients (M, 2 E + 2).
 
     `offsets` (M, N) are added to the latent values. With K more columns, those are added to the
-    rises, and the curves no longer pass through the points.
+    log ratios, and the curves no longer pass through the points.
     """
     known, free = plan.slopes.shape
     rows = np.empty((points.shape[0], 2 * plan.edges.size + 2))
-    work, pools = np.empty(2 * known + 1 + free), np.empty(known + 2, np.int64)
+    work = _Work(
+        np.empty(known + 1), np.empty(known), np.empty(free), np.empty(known + 2, np.int64)
+    )
     for m in range(points.shape[0]):
-        _fill(points[m], offsets[m], plan, rows[m], work, pools)
+        _ordered_means(points[m], plan, work.means, work.pools)
+        _find_latent(offsets[m], plan.slopes, work)
+        _fill(work.means, work.latent, plan, rows[m])
     return rows
 
 
@@ -208,7 +272,8 @@ def summaries(rows: Array, edges: Array, pieces: Integers, p: Array, with_gini: 
 @kernel
 def incomes(rows: Array, edges: Array, pieces: Integers, p: Array, rest: Array) -> Array:
     """Return the slopes (M, P) at `p`, which lie in `pieces`; `rest` is 1 - p."""
-    found, last = np.empty((rows.shape[0], p.size)), edges.size - 2
+    found = np.empty((rows.shape[0], p.size))
+    last = edges.size - 2
     place = np.empty(p.size)  # within the piece; in the end pieces, the log distance from the end
     for i in range(p.size):
         piece = pieces[i]
@@ -217,15 +282,21 @@ def incomes(rows: Array, edges: Array, pieces: Integers, p: Array, rest: Array) 
         if piece == 0 or piece == last:
             place[i] = math.log(place[i])
     for m in range(rows.shape[0]):
-        row, piece, mean, below, above = rows[m], -1, 0.0, 0.0, 0.0
-        power, index = row[2 * edges.size], row[2 * edges.size + 1]
+        row = rows[m]
+        piece = -1
+        mean = 0.0
+        below = 0.0
+        above = 0.0
+        power = row[BOTTOM_POWER]
+        index = row[TAIL_INDEX]
         for i in range(p.size):
             if pieces[i] != piece:
                 piece = pieces[i]
                 mean, below, above = _sides(row, edges, piece)
             s = place[i]
             if piece == 0:
-                found[m, i] = row[edges.size] + below * (1.0 + power) * math.exp(power * s)
+                floor = row[edges.size]
+                found[m, i] = floor + below * (1.0 + power) * math.exp(power * s)
             elif piece == last:
                 found[m, i] = mean - below + below * (1.0 - index) * _pareto(s, index)
             else:

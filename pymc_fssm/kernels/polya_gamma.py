@@ -1,4 +1,8 @@
-"""Pólya-gamma draws over the whole range of counts that the augmentation meets."""
+"""Pólya-gamma draws over the whole range of counts that the augmentation meets.
+
+PG(b, z) is the sum over k of g_k / (2 pi^2 ((k - 1/2)^2 + z^2 / (4 pi^2))), for independent
+g_k ~ Gamma(b, 1) (Polson, Scott and Windle 2013). Here b is called the count, and z the tilt.
+"""
 
 import math
 
@@ -8,6 +12,7 @@ from polyagamma import random_polyagamma
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.jit import kernel, routine
 
+# Both are assumed.
 # Devroye's exact method costs time in proportion to the count. Above this count a shifted
 # gamma with the same first three cumulants stands in; docs/method.md gives its error.
 LARGEST_EXACT_COUNT = 16
@@ -28,7 +33,8 @@ def unit_cumulants(tilt: float) -> tuple[float, float, float]:
             1 / 60 - s * (17 / 1680 - s * 31 / 7560),
         )
     decay = math.exp(-z)
-    tanh, sech2 = (1.0 - decay) / (1.0 + decay), 4.0 * decay / ((1.0 + decay) * (1.0 + decay))
+    tanh = (1.0 - decay) / (1.0 + decay)
+    sech2 = 4.0 * decay / ((1.0 + decay) * (1.0 + decay))
     first = tanh / (2.0 * z)
     second = (first - 0.25 * sech2) / (z * z)
     return first, second, (3.0 * second - 0.5 * sech2 * first) / (z * z)

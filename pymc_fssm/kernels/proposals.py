@@ -1,11 +1,20 @@
-"""Metropolis proposals for the parameter table, each returning its log Jacobian."""
+"""Metropolis proposals for the parameter table, each returning its log Jacobian.
+
+A *shift* is a random walk in (atanh phi, log sigma, log nu, mu), within a plane. A *ridge* move
+multiplies one curve's mean weight by a factor, and lets the others make up for it:
+
+    w' = w + w_l (e^s - 1) d,    sigma_j' = sigma_j (w_j / w_j')^k,
+
+for a symmetric step s, a direction d that sums to 0 with d_l = 1, and a uniform power k. The fitted
+curve then barely changes, though the mean states move far.
+"""
 
 import math
 
 import numpy as np
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.kernels.autoregression import MEAN, NOISE, PERSISTENCE, SCALE, Dynamics
+from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA, Dynamics
 from pymc_fssm.kernels.jit import routine
 
 
@@ -16,10 +25,11 @@ def log_prior(parameters: Array, dynamics: Dynamics) -> float:
     for row in range(parameters.shape[0]):
         if not dynamics.free[row]:
             continue
-        for j in range(1 if row == NOISE else parameters.shape[1]):
+        for j in range(1 if row == NU else parameters.shape[1]):
             value = parameters[row, j]
-            first, second = dynamics.hyper[row, 0, j], dynamics.hyper[row, 1, j]
-            if SCALE <= row <= NOISE:
+            first = dynamics.hyper[row, 0, j]
+            second = dynamics.hyper[row, 1, j]
+            if SIGMA <= row <= NU:
                 total -= (2.0 * first + 1.0) * math.log(value) + second / (value * value)
             else:
                 total -= 0.5 * (value - first) * (value - first) / (second * second)
@@ -32,13 +42,14 @@ def shift(parameters: Array, plane: Array, along: float, across: float) -> float
     jacobian = 0.0
     for row in range(parameters.shape[0]):
         for j in range(parameters.shape[1]):
-            change, old = along * plane[0, row, j] + across * plane[1, row, j], parameters[row, j]
+            change = along * plane[0, row, j] + across * plane[1, row, j]
+            old = parameters[row, j]
             if change == 0.0:
                 continue
-            if row == PERSISTENCE:
+            if row == PHI:
                 new = math.tanh(math.atanh(old) + change)
                 jacobian += math.log((1.0 - new * new) / (1.0 - old * old))
-            elif row < MEAN:
+            elif row < MU:
                 new = old * math.exp(change)
                 jacobian += change
             else:
@@ -50,7 +61,8 @@ def shift(parameters: Array, plane: Array, along: float, across: float) -> float
 @routine
 def propose_shift(parameters: Array, plane: Array, step: float, rng: np.random.Generator) -> float:
     """Shift by about `step` in a random direction; short steps would waste a rebuild."""
-    length, angle = step * math.exp(0.3 * rng.standard_normal()), 2.0 * math.pi * rng.random()
+    length = step * math.exp(0.3 * rng.standard_normal())
+    angle = 2.0 * math.pi * rng.random()
     return shift(parameters, plane, length * math.cos(angle), length * math.sin(angle))
 
 
@@ -66,17 +78,18 @@ def slide(
     """
     weights[0] = 1.0
     for j in range(parameters.shape[1]):
-        weights[j + 1] = math.exp(parameters[MEAN, j])
+        weights[j + 1] = math.exp(parameters[MU, j])
     change = weights[curve] * math.expm1(log_factor)
-    jacobian, reference = log_factor, 0.0
+    jacobian = log_factor
+    reference = 0.0
     for i in range(weights.size):
         growth = log_factor if i == curve else math.log1p(change * direction[i] / weights[i])
         jacobian -= growth
         if i == 0:
             reference = growth
         else:
-            parameters[MEAN, i - 1] += growth - reference
-            parameters[SCALE, i - 1] *= math.exp(-power * growth)
+            parameters[MU, i - 1] += growth - reference
+            parameters[SIGMA, i - 1] *= math.exp(-power * growth)
             jacobian -= power * growth
     return jacobian
 

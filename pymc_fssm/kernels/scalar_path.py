@@ -1,11 +1,19 @@
-"""Draws of one Gaussian Markov path, in information form so that no precision need be positive."""
+"""Draws of one Gaussian Markov path, in information form so that no precision need be positive.
+
+For a tridiagonal precision P and information h, the forward pass is
+
+    v_t = 1 / (P_tt - P_{t,t-1}^2 v_{t-1}),    m_t = v_t (h_t - P_{t,t-1} m_{t-1}),
+
+and the backward pass draws u_t ~ N(m_t - v_t P_{t+1,t} u_{t+1}, v_t). This is forward filtering,
+backward sampling (Carter and Kohn 1994; Frühwirth-Schnatter 1994).
+"""
 
 import math
 
 import numpy as np
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.kernels.autoregression import PERSISTENCE, SCALE, Dynamics, fill_mean, start_factor
+from pymc_fssm.kernels.autoregression import PHI, SIGMA, Dynamics, fill_mean, start_factor
 from pymc_fssm.kernels.jit import kernel
 
 
@@ -16,7 +24,8 @@ def draw_tridiagonal(diagonal: Array, lower: Array, information: Array, noise: A
     All arguments are (T,). ``lower[t]`` is P[t, t - 1], and `noise` is standard normal.
     """
     periods = diagonal.size
-    variance, path = np.empty(periods), np.empty(periods)
+    variance = np.empty(periods)
+    path = np.empty(periods)
     variance[0] = 1.0 / diagonal[0]
     path[0] = information[0] * variance[0]
     for t in range(1, periods):
@@ -41,10 +50,13 @@ def draw_component(
     periods = path.shape[0]
     mean = np.empty_like(path)
     fill_mean(dynamics, parameters, mean)
-    persistence, scale = parameters[PERSISTENCE, j], parameters[SCALE, j]
-    diagonal, lower, centred = np.empty(periods), np.empty(periods), np.empty(periods)
+    persistence = parameters[PHI, j]
+    scale = parameters[SIGMA, j]
+    diagonal = np.empty(periods)
+    lower = np.empty(periods)
+    centred = np.empty(periods)
     for t in range(periods):
-        prior = dynamics.precision[t, j] / (dynamics.shocks[t] * scale * scale)
+        prior = dynamics.precision[t, j] / (dynamics.variance_scales[t] * scale * scale)
         diagonal[t] = precision[t] + (prior if t else prior * start_factor(persistence))
         lower[t] = -persistence * prior
         centred[t] = information[t] - precision[t] * mean[t, j]

@@ -21,7 +21,8 @@ def _partner(t: int, column: int, size: int) -> tuple[int, int, int]:
 @kernel
 def factorise(rows: Array) -> Array:
     """Return the lower Cholesky factor; NaN from where the matrix is not positive definite."""
-    root, size = np.zeros(rows.shape), rows.shape[1]
+    root = np.zeros(rows.shape)
+    size = rows.shape[1]
     for t in range(rows.shape[0]):
         for i in range(size):
             for c in range(0 if t else size, size + i + 1):
@@ -36,7 +37,8 @@ def factorise(rows: Array) -> Array:
 @kernel
 def factorise_pullback(cotangent: Array, root: Array) -> Array:
     """Carry a gradient with respect to the factor `root` back to the matrix."""
-    back, size = cotangent.copy(), root.shape[1]
+    back = cotangent.copy()
+    size = root.shape[1]
     found = np.zeros(root.shape)
     for t in range(root.shape[0] - 1, -1, -1):
         for i in range(size - 1, -1, -1):
@@ -57,7 +59,8 @@ def factorise_pullback(cotangent: Array, root: Array) -> Array:
 @kernel
 def solve_lower(paths: Array, root: Array) -> Array:
     """Multiply each of `paths` (n, T, d) by the inverse of the factor."""
-    solved, size = paths.copy(), root.shape[1]
+    solved = paths.copy()
+    size = root.shape[1]
     for t in range(root.shape[0]):
         for i in range(size):
             for n in range(paths.shape[0]):
@@ -71,7 +74,8 @@ def solve_lower(paths: Array, root: Array) -> Array:
 @kernel
 def solve_upper(paths: Array, root: Array) -> Array:
     """Multiply each of `paths` (n, T, d) by the inverse of the factor's transpose."""
-    solved, size = paths.copy(), root.shape[1]
+    solved = paths.copy()
+    size = root.shape[1]
     for t in range(root.shape[0] - 1, -1, -1):
         for i in range(size - 1, -1, -1):
             for n in range(paths.shape[0]):
@@ -85,7 +89,8 @@ def solve_upper(paths: Array, root: Array) -> Array:
 @kernel
 def outer_rows(root: Array, left: Array, right: Array) -> Array:
     """Sum the outer products of pairs of paths (n, T, d), where `root` has its entries."""
-    found, size = np.zeros(root.shape), root.shape[1]
+    found = np.zeros(root.shape)
+    size = root.shape[1]
     for t in range(root.shape[0]):
         for i in range(size):
             for c in range(0 if t else size, size + i + 1):

@@ -1,4 +1,8 @@
-"""Uncertainty for the constrained lags, by projecting posterior draws on the constraint."""
+"""Uncertainty for the constrained lags, by projecting posterior draws on the constraint.
+
+Each draw b of the unconstrained regression on the lags X becomes the c that minimises
+|X (b - c)|^2 among the sequences with the given number of monotone sections.
+"""
 
 import warnings
 
@@ -25,13 +29,15 @@ def project(draws: Array, root: Array, sections: int, sign: float) -> Array:
     sum. Each draw's turning points are those of its plain projection, then moved one lag at a
     time while that brings it nearer.
     """
-    projected, steps = np.empty_like(draws), draws.shape[1] - 1
+    projected = np.empty_like(draws)
+    steps = draws.shape[1] - 1
     for s, draw in enumerate(sign * draws):
         cones = Cones(root, root @ draw)
         turns = turning_points(
             fit_sections(draw, np.ones(len(draw)), min(sections, len(draw))), 1.0
         ).tolist()
-        best, tried = (*cones.solve(tuple(turns)), tuple(turns)), {tuple(turns)}
+        best = (*cones.solve(tuple(turns)), tuple(turns))
+        tried = {tuple(turns)}
         while True:
             moved = {
                 tuple(sorted(turn + change * (i == j) for j, turn in enumerate(best[2])))
@@ -80,14 +86,17 @@ def sample(
         (lag), `long_run`, `sigma`, and `fixed` (term) if there are such terms. The mean of
         `turning_point` is the probability that the coefficients turn at that lag.
     """
-    sign, data = first_sign(first, sections), regressors(y, x, max_lag, intercept, controls)
+    sign = first_sign(first, sections)
+    data = regressors(y, x, max_lag, intercept, controls)
     settings: Json = {"draws": 1000, "chains": 4, "cores": cores_for_nuts()} | sampling
     check_projection(int(max_lag), int(sections), settings["draws"] * (settings["chains"] or 4))
     for note in check_identified(data):
         warnings.warn(note, stacklevel=2)
-    matrix, target = np.hstack([data.fixed, data.lagged])[data.complete], data.y[data.complete]
+    matrix = np.hstack([data.fixed, data.lagged])[data.complete]
+    target = data.y[data.complete]
     orthogonal, triangle = np.linalg.qr(matrix)
-    centre, count = orthogonal.T @ target, data.fixed.shape[1]
+    centre = orthogonal.T @ target
+    count = data.fixed.shape[1]
     spread = np.linalg.norm(target - orthogonal @ centre) / np.sqrt(len(target) - len(centre))
     if not spread > 1e-12 * np.abs(target).max():
         raise ValueError("The lags fit y exactly, so there is no uncertainty to sample. Use fit.")
@@ -104,10 +113,8 @@ def sample(
         datasets = groups(pm.sample(**defaults | settings))
 
     raw = datasets["posterior"]
-    shape, draws = (
-        raw["standard"].shape[:2],
-        centre + spread * raw["standard"].to_numpy().reshape(-1, len(centre)),
-    )
+    shape = raw["standard"].shape[:2]
+    draws = centre + spread * raw["standard"].to_numpy().reshape(-1, len(centre))
     free = np.linalg.solve(triangle[count:, count:], draws[:, count:].T).T
     coefficients = project(free, triangle[count:, count:], sections, sign)
     turns = np.zeros(coefficients.shape)
@@ -126,10 +133,8 @@ def sample(
         },
         {"chain": raw["chain"], "draw": raw["draw"], "lag": np.arange(max_lag + 1)},
     )
-    posterior["long_run"], posterior["sigma"] = (
-        posterior["coefficients"].sum("lag"),
-        spread * raw["relative_sigma"],
-    )
+    posterior["long_run"] = posterior["coefficients"].sum("lag")
+    posterior["sigma"] = spread * raw["relative_sigma"]
     if count:
         fixed = np.linalg.solve(
             triangle[:count, :count], draws[:, :count].T - triangle[:count, count:] @ coefficients.T

@@ -101,7 +101,8 @@ def regressors(
 
 def check_identified(data: Regressors) -> list[str]:
     """Raise unless the regression has one solution; return notes on how its rows were taken."""
-    rows, lags = data.complete, data.lagged.shape[1]
+    rows = data.complete
+    lags = data.lagged.shape[1]
     matrix = np.hstack([data.lagged, data.fixed])[rows]
     if len(matrix) <= matrix.shape[1]:
         raise DataError(

@@ -1,4 +1,10 @@
-"""The constrained distributed-lag regression, and its result."""
+"""The constrained distributed-lag regression, and its result.
+
+    y_t = sum_{j=0..q} b_j x_{t-j} + e_t,
+
+by least squares, with b_0, ..., b_q in at most k monotone sections whose turning points are unknown
+(Demetriou and Vassiliou 2009).
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -121,7 +127,8 @@ class LagFit:
 
     def summary(self) -> str:
         """Describe the fit. `sample` gives the uncertainty, which is not normal here."""
-        y, centred = self.fitted + self.residuals, "intercept" in self.fixed
+        y = self.fitted + self.residuals
+        centred = "intercept" in self.fixed
         total = ((y - y.mean() if centred else y) ** 2).sum()
         facts = {
             "No. observations": len(y),
@@ -155,7 +162,9 @@ class LagFit:
         import matplotlib.pyplot as plt  # slow to import, and only needed here
 
         ax = ax or plt.subplots(figsize=(7, 4), layout="constrained")[1]
-        lags, blue, orange = np.arange(self.max_lag + 1), "#0072B2", "#D55E00"
+        lags = np.arange(self.max_lag + 1)
+        blue = "#0072B2"
+        orange = "#D55E00"
         if draws is not None:
             band = draws.posterior["coefficients"].quantile([0.025, 0.975], ("chain", "draw"))
             ax.fill_between(lags, *band, color=blue, alpha=0.2, linewidth=0, label="95% band")
@@ -184,7 +193,8 @@ class _Method:
         triangle = np.linalg.qr(
             np.column_stack([data.fixed, data.lagged[:, : lags + 1], data.y])[rows], "r"
         )[:-1]
-        root, target = triangle[count:, count:-1], triangle[count:, -1]
+        root = triangle[count:, count:-1]
+        target = triangle[count:, -1]
         solver = (
             solvers.paper_algorithm
             if self.name == "paper" and sections > 1
@@ -276,7 +286,8 @@ def fit(
     if not pairs or pairs[0][0] < 0:
         raise DataError("max_lag must be 0 or more, and sections 1 or more.")
     solver = _Method(first_sign(first, pairs[0][1]), method, tolerance, max_iterations)
-    selection, (lags, count) = None, pairs[-1]
+    selection = None
+    lags, count = pairs[-1]
     data = regressors(y, x, lags, intercept, controls)
     limits.check_search(pairs, len(data.y), folds, method)
     notes = check_identified(data)

@@ -34,7 +34,8 @@ class Cones:
     def __init__(self, root: Array, target: Array) -> None:
         # In terms of the first coefficient and the steps, only the steps' signs are constrained.
         steps = root @ np.tri(len(target))
-        self.level, self.target = steps[:, 0], target
+        self.level = steps[:, 0]
+        self.target = target
         self.steps = steps[:, 1:]
         unit = self.level / np.linalg.norm(self.level)
         self._columns = self.steps - np.outer(unit, unit @ self.steps)
@@ -44,7 +45,8 @@ class Cones:
         """Return the least sum of squares, and the coefficients, that reverse at `turns`."""
         count = self.steps.shape[1]
         signs = (-1.0) ** np.searchsorted(turns, np.arange(count), side="right")
-        sizes, norm = np.zeros(0), 0.0
+        sizes = np.zeros(0)
+        norm = 0.0
         if count:
             sizes, norm = optimize.nnls(self._columns * signs, self._rest, maxiter=100 * count)
         level = (
@@ -66,11 +68,14 @@ def paper_algorithm(
     The gradient follows the conjugate-gradient recurrence, which reproduces the printed tables.
     Recomputed at the projected point instead, it can diverge.
     """
-    coefficients, direction, previous = np.zeros(len(target)), np.zeros(len(target)), np.inf
+    coefficients = np.zeros(len(target))
+    direction = np.zeros(len(target))
+    previous = np.inf
     descent = root.T @ target
     for iteration in range(1, max_iterations + 1):
         direction = descent + (descent @ descent) / previous * direction
-        previous, image = float(descent @ descent), root @ direction
+        previous = float(descent @ descent)
+        image = root @ direction
         if not image.any():
             return Solution(coefficients, "approximate", iteration)
         step = (descent @ direction) / (image @ image)
@@ -97,7 +102,8 @@ def best_solution(
     root: Array, target: Array, sections: int, tolerance: float, max_iterations: int
 ) -> Solution:
     """Enumerate the turning points if they are few; otherwise improve several starts locally."""
-    cones, steps = Cones(root, target), len(target) - 1
+    cones = Cones(root, target)
+    steps = len(target) - 1
     free = np.linalg.solve(root, target)
     if len(turning_points(free, 1.0)) < sections:
         return Solution(free, "global")

@@ -1,6 +1,9 @@
-"""The autoregressive Gaussian process baseline: Hiraki et al.'s section 4.4 and S2.1."""
+"""The autoregressive Gaussian process baseline: Hiraki et al.'s section 4.4 and S2.1.
 
-from collections.abc import Callable
+f_t(x) = phi f_{t-1}(x) + g_t(x),    Cov(g_t(x), g_t(x')) = tau^2 exp(-|x - x'| / range),
+y_tk = f_t(x_k) + nu e_tk.
+"""
+
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -16,7 +19,7 @@ from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.observations.normal import NormalObserver, independent_normal
 from pymc_fssm.components.ops import IsotonicRows
 from pymc_fssm.components.priors import PriorChoice, check_pair, check_positive, choose
-from pymc_fssm.components.recorder import Recorder
+from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.components.state_space import Path, StateSpace
 from pymc_fssm.components.whitening.gaussian import linear_whitening
 from pymc_fssm.curves.bounds import trapezoid_weights
@@ -26,6 +29,7 @@ from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels.monotone import isotonic_rows
 from pymc_fssm.models.specification import Specification
 
+# The grid is the paper's. The default priors are assumed: their scales lie below any real table's.
 GRID_INTERVALS = 40
 _DEFAULT = {"tau2": (1.0, 1e-6), "nu2": (1.0, 1e-7), "longest_range": 100.0}
 _PAPER = {"tau2": (0.005, 0.005), "nu2": (0.005, 0.005)}
@@ -86,7 +90,8 @@ class Argp(Specification):
         return replace(self, priors=self.hyper)
 
     def build(self, recorder: Recorder) -> TensorVariable:
-        table, chosen = recorder.data, self.hyper
+        table = recorder.data
+        chosen = self.hyper
         periods, points = table.cumulative.shape
         # Shares lie far from the process's mean of zero, which only a persistence near 1 allows.
         inside = pm.distributions.transforms.Interval(-1, 1)
@@ -130,15 +135,17 @@ class Argp(Specification):
         return recorder.observe(independent_normal, state, noise)
 
     def state_space(self, fitted: Fitted, horizon: Horizon) -> StateSpace:
-        state, persistence = fitted.draws("state"), fitted.draws("phi")[:, None, None]
-        covariance, identity = _covariance(fitted, fitted.data.x), np.eye(state.shape[2])
+        state = fitted.draws("state")
+        persistence = fitted.draws("phi")[:, None, None]
+        covariance = _covariance(fitted, fitted.data.x)
+        identity = np.eye(state.shape[2])
         start = covariance / (1 - persistence**2)
         path = Path.coupled(state, horizon.periods, 0.0, persistence * identity, covariance, start)
         noise = fitted.draws("nu")[:, None, None]
         return StateSpace(path, NormalObserver(lambda state: state, identity[None, None], noise))
 
-    def symbolic_lorenz(self, variable: Callable[[str], Tensor], x: Array, p: Array) -> Tensor:
-        return super().symbolic_lorenz(lambda _: variable("grid_curve"), _grid(x), p)
+    def symbolic_lorenz(self, lookup: Lookup, x: Array, p: Array) -> Tensor:
+        return super().symbolic_lorenz(lambda _: lookup("grid_curve"), _grid(x), p)
 
     def curves(self, fitted: Fitted) -> DrawnCurves:
         grid = fitted.posterior["grid"].to_numpy()
@@ -146,8 +153,10 @@ class Argp(Specification):
 
     def forecast(self, fitted: Fitted, horizon: Horizon) -> Variables:
         """Carry the whole grid forward, from the last state and its kriged surroundings."""
-        grid, persistence = fitted.posterior["grid"].to_numpy(), fitted.draws("phi")[:, None]
-        seen, covariance = np.searchsorted(grid, fitted.data.x), _covariance(fitted, grid)
+        grid = fitted.posterior["grid"].to_numpy()
+        persistence = fitted.draws("phi")[:, None]
+        seen = np.searchsorted(grid, fitted.data.x)
+        covariance = _covariance(fitted, grid)
         root = np.linalg.cholesky(covariance)
 
         def innovation() -> Array:

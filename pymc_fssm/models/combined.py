@@ -27,7 +27,6 @@ class Combined(Specification):
 
     def curves(self, fitted: Fitted) -> DrawnCurves:
         grid = fitted.posterior["grid"].to_numpy()
-        rows, means = fitted.draws("grid_curve"), fitted.draws("mean_income")
-        return DrawnCurves(
-            Polygons(grid), lambda t: rows[:, t], grid, "drawn", lambda t: means[:, t]
-        )
+        rows = fitted.draws("grid_curve")
+        means = fitted.draws("mean_income")
+        return DrawnCurves(Polygons(grid), lambda t: rows[:, t], grid, lambda t: means[:, t])

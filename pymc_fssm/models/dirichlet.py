@@ -1,6 +1,11 @@
-"""The Dirichlet state-space baseline of Kobayashi, Yamauchi, Kakamu, Kawakubo and Sugasawa."""
+"""The Dirichlet state-space baseline of Kobayashi, Yamauchi, Kakamu, Kawakubo and Sugasawa.
 
-from collections.abc import Callable
+    u_t = mu + rho (u_{t-1} - mu) + tau e_t,
+    q_t ~ Dirichlet(n_t exp(psi) (L(x_k; u_t) - L(x_{k-1}; u_t))),
+
+where u_t holds a parametric curve's unconstrained parameters, and q_t the groups' shares.
+"""
+
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import ClassVar, Literal, Self
@@ -19,10 +24,11 @@ from pymc_fssm.components.fitted import Fitted, Horizon
 from pymc_fssm.components.observations.dirichlet import DirichletObserver, cumulative_dirichlet
 from pymc_fssm.components.observations.survey import sample_sizes
 from pymc_fssm.components.priors import PriorChoice, check_pair, check_positive, choose
-from pymc_fssm.components.recorder import Recorder
+from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.components.state_space import Path, StateSpace, diagonal
 from pymc_fssm.components.whitening.expansion import Linearisation, linearise_dirichlet
 from pymc_fssm.components.whitening.linearised import MeanWhitening, PathWhitening
+from pymc_fssm.curves.assumed_shape import assumed_curves
 from pymc_fssm.curves.bounds import with_ends
 from pymc_fssm.curves.drawn import DrawnCurves, Parametric
 from pymc_fssm.curves.families import FAMILIES, Family
@@ -37,6 +43,7 @@ PYTENSOR = SimpleNamespace(
     gammaln=pt.gammaln,
     betainc=ops.betainc,
 )
+# Assumed: yearly steps of a few percent in a parameter, and any precision.
 _DEFAULT = {"tau2": (2.0, 0.001), "psi": (0.0, 10.0), "c": None}
 _PAPER = {"mu": (0.0, 1.0), "tau2": (3.0, 0.1), "c": 1e5}
 
@@ -131,10 +138,14 @@ class Dirichlet(Specification):
         return replace(self, priors=self.hyper, sample_size=sizes)
 
     def build(self, recorder: Recorder) -> TensorVariable:
-        table, formulas, dynamics = recorder.data, self.formulas, self.dynamics
-        chosen, sizes = self.hyper, np.asarray(self.sample_size)
+        table = recorder.data
+        formulas = self.formulas
+        dynamics = self.dynamics
+        chosen = self.hyper
+        sizes = np.asarray(self.sample_size)
         recorder.add_dim("parameter", formulas.names)
-        shape, dims = (len(sizes), len(formulas.names)), recorder.dims("parameter")
+        shape = (len(sizes), len(formulas.names))
+        dims = recorder.dims("parameter")
 
         near, likeliest = linearise_dirichlet(
             formulas, table, sizes, chosen, smooth=dynamics != "separate"
@@ -143,7 +154,8 @@ class Dirichlet(Specification):
         psi = paths.starting_at(
             likeliest, pm.Normal, recorder("psi"), *chosen["psi"], dims=psi_dims
         )
-        mean, persistence = 0.0, np.full(shape[1], float(dynamics == "random_walk"))
+        mean = 0.0
+        persistence = np.full(shape[1], float(dynamics == "random_walk"))
         if dynamics == "separate":
             mean, scale = chosen["mu"]
         else:
@@ -179,18 +191,20 @@ class Dirichlet(Specification):
             return Path.independent(state, ahead, mean, 0.0, sd)
         scale = fitted.draws("tau")[:, None]
         if self.dynamics == "ar1":
-            mean, persistence = fitted.draws("mu")[:, None], fitted.draws("rho")
+            mean = fitted.draws("mu")[:, None]
+            persistence = fitted.draws("rho")
             return Path.independent(state, ahead, mean, persistence, scale)
         if (diffuse := self.hyper["c"]) is not None:
-            mean, sd = 0 * mean, np.sqrt(diffuse) * scale[:, 0]
+            mean = 0 * mean
+            sd = np.sqrt(diffuse) * scale[:, 0]
         start = diagonal(np.broadcast_to(sd**2, state[:, 0].shape))
         return replace(Path.independent(state, ahead, mean, 1.0, scale), start=start)
 
-    def symbolic_lorenz(self, variable: Callable[[str], Tensor], x: Array, p: Array) -> Tensor:
-        return self.formulas.curve(PYTENSOR, variable("state"), p)
+    def symbolic_lorenz(self, lookup: Lookup, x: Array, p: Array) -> Tensor:
+        return self.formulas.curve(PYTENSOR, lookup("state"), p)
 
     def curves(self, fitted: Fitted) -> DrawnCurves:
-        return DrawnCurves.stored(Parametric(self.formulas), fitted.draws("state"), fitted.data.x)
+        return assumed_curves(Parametric(self.formulas), fitted.draws("state"), fitted.data)
 
     def gini(self, fitted: Fitted, state: Array, curve: Array) -> Array:
         return Parametric(self.formulas).gini(state)

@@ -1,4 +1,9 @@
-"""The multivariate local-level baselines: Hiraki et al.'s section 4.4 and S2.2."""
+"""The multivariate local-level baselines: Hiraki et al.'s section 4.4 and S2.2.
+
+    u_t = u_{t-1} + N(0, Q),    y_t = u_t + N(0, R).
+
+Q and R are inverse-Wishart and constant, or change through time by discounting.
+"""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
@@ -25,8 +30,9 @@ from pymc_fssm.models.specification import Specification
 from pymc_fssm.steps.block import Block
 from pymc_fssm.steps.discount import DiscountStep
 
-# The first level's variance in innovations' variances: an sd of 1 or more for usual data.
+# Assumed: the first level's variance in innovations' variances, an sd of 1 or more for usual data.
 DIFFUSE = 1e6
+# The degrees of freedom and both discounts are the paper's.
 _DEFAULT = {"df": 5.0, "noise_sd": None, "level_sd": None, "level_discount": 0.9, "memory": 20}
 _PAPER = {"noise_sd": 0.02, "level_sd": 0.01}
 
@@ -85,7 +91,8 @@ class Dlm(Specification):
         return replace(self, priors=self.hyper)
 
     def build(self, recorder: Recorder) -> TensorVariable:
-        x, add = recorder.data.x, _constant if self.variance == "constant" else _stochastic
+        x = recorder.data.x
+        add = _constant if self.variance == "constant" else _stochastic
         recorder.add_dim("other_point", x)
         state, observed = add(recorder, self.hyper)
         recorder.derived("curve", state, "time", "point")
@@ -93,14 +100,16 @@ class Dlm(Specification):
         return observed
 
     def state_space(self, fitted: Fitted, horizon: Horizon) -> StateSpace:
-        state, noise = fitted.draws("state"), fitted.draws("noise_covariance")
+        state = fitted.draws("state")
+        noise = fitted.draws("noise_covariance")
         if self.variance == "constant":
             covariance = fitted.draws("innovation_covariance")
-            start, noise = DIFFUSE * covariance, noise[:, None]
+            start = DIFFUSE * covariance
+            noise = noise[:, None]
         else:
             ratios = _discounted_ratios(fitted, self.hyper["level_discount"], horizon.periods)
-            lasting = np.pad(noise, ((0, 0), (0, horizon.periods), (0, 0), (0, 0)), "edge")
-            covariance = lasting * ratios[:, None, None]
+            extended = np.pad(noise, ((0, 0), (0, horizon.periods), (0, 0), (0, 0)), "edge")
+            covariance = extended * ratios[:, None, None]
             start = covariance[:, 0]
         identity = diagonal(np.ones_like(state[:, 0]))
         path = Path.coupled(state, horizon.periods, fitted.data.x, identity, covariance, start)
@@ -146,7 +155,8 @@ def _inverse_wishart_root(recorder: Recorder, name: str, df: float, guess: Array
 
 
 def _constant(recorder: Recorder, priors: Json) -> tuple[TensorVariable, TensorVariable]:
-    data, df = recorder.data, priors["df"]
+    data = recorder.data
+    df = priors["df"]
     guesses = guess_covariances(data, priors["noise_sd"], priors["level_sd"])
     noise_root = _inverse_wishart_root(recorder, "noise", df, guesses.noise)
     root = _inverse_wishart_root(recorder, "innovation", df, guesses.level)
@@ -159,7 +169,8 @@ def _constant(recorder: Recorder, priors: Json) -> tuple[TensorVariable, TensorV
 
 
 def _stochastic(recorder: Recorder, priors: Json) -> tuple[TensorVariable, TensorVariable]:
-    data, memory = recorder.data, priors["memory"]
+    data = recorder.data
+    memory = priors["memory"]
     points = len(data.x)
     if memory != int(memory) or memory <= points or not 0 < priors["level_discount"] < 1:
         raise ValueError(

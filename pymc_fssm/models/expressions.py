@@ -8,7 +8,7 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Tensor
-from pymc_fssm.components.recorder import DESCRIPTION, choose_prefix
+from pymc_fssm.components.saved_format import DESCRIPTION, choose_prefix
 from pymc_fssm.indices.catalogue import NEEDS_ONLY_SHARES, find_measure
 from pymc_fssm.models.registry import find_model
 
@@ -17,7 +17,8 @@ class _Shares:
     """The part of a `Distribution` that measures of shares read."""
 
     def __init__(self, inside: Callable[[np.ndarray], Tensor], gini: Tensor) -> None:
-        self.inside, self.gini = inside, gini
+        self.inside = inside
+        self.gini = gini
 
     def lorenz(self, *points: float) -> list[Tensor]:
         inner = [p for p in points if 0 < p < 1]
@@ -54,13 +55,14 @@ def symbolic_measure(
     >>> palma.ndim
     1
     """
-    root, function = pm.modelcontext(model).root, find_measure(measure)
+    root = pm.modelcontext(model).root
+    function = find_measure(measure)
     if not NEEDS_ONLY_SHARES.fullmatch(measure):
         raise ValueError(
             f"{measure} needs the whole distribution, which is too slow inside a model. The Gini, "
             "shares and their ratios are offered; use measures for the rest, after sampling."
         )
-    marks = [own.removesuffix(DESCRIPTION) for own in root.named_vars if own.endswith(DESCRIPTION)]
+    marks = [key.removesuffix(DESCRIPTION) for key in root.named_vars if key.endswith(DESCRIPTION)]
     if not marks:
         raise ValueError("This pm.Model holds no Lorenz curves yet. Call fssm_lorenz first.")
     prefix = choose_prefix(marks, name)
@@ -72,6 +74,6 @@ def symbolic_measure(
     x = np.array(root.coords[description["dim_prefix"] + "point"])
 
     def inside(p: np.ndarray) -> Tensor:
-        return specification.symbolic_lorenz(lambda own: root[prefix + own], x, p)
+        return specification.symbolic_lorenz(lambda label: root[prefix + label], x, p)
 
     return function(_Shares(inside, root[prefix + "gini"]))  # type: ignore[arg-type]

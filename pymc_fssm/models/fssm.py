@@ -1,8 +1,18 @@
-"""The functional state-space model of Hiraki, Hamura, Irie and Sugasawa."""
+"""The functional state-space model of Hiraki, Hamura, Irie and Sugasawa (2024).
 
-from collections.abc import Callable, Sequence
+    u_t = mu + phi (u_{t-1} - mu) + sigma e_t      the dynamics, around a mean
+    w_t = softmax(0, u_t)
+    f_t = sum_l w_tl h_l                           the curve
+    y_t = f_t(x) + nu r_t                          the noise
+
+Here e and r are standard normal, and the h_l are the basis. Each labelled line is a part, which the
+options may replace by another of its kind. `Fssm.parts` chooses them, and nothing else tells one
+kind from another.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,53 +20,50 @@ from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Array, ByPeriod, Covariates, Json, Label, TableLike, Tensor
 from pymc_fssm.checks import require
-from pymc_fssm.components.automatic_priors import automatic_priors, state_directions, usual_scales
-from pymc_fssm.components.completion import (
-    SymbolicCurves,
-    completed_curves,
-    future_shapes,
-    read_completion,
-)
+from pymc_fssm.components.automatic_priors import automatic_priors, usual_scales
+from pymc_fssm.components.curve.combination import Combination, Curve
+from pymc_fssm.components.curve.completed import Completed
 from pymc_fssm.components.dynamics.autoregression import Autoregression
 from pymc_fssm.components.dynamics.design import Design
 from pymc_fssm.components.dynamics.mean import StateMean
 from pymc_fssm.components.dynamics.vector import VectorAutoregression
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
-from pymc_fssm.components.observations.noise import IndependentNoise, Noise
-from pymc_fssm.components.observations.survey import (
-    SurveyNoise,
-    equivalent_sizes,
-    sample_sizes,
-    smoothed_curves,
-)
+from pymc_fssm.components.observations.noise import IndependentNoise, Noise, Observation
+from pymc_fssm.components.observations.survey import SurveyNoise, equivalent_sizes, sample_sizes
 from pymc_fssm.components.observations.table import TableNoise
-from pymc_fssm.components.priors import Priors, PriorsLike, as_changes, as_priors
-from pymc_fssm.components.recorder import Recorder
-from pymc_fssm.components.restoring import restore
+from pymc_fssm.components.priors import PriorsLike, as_changes, as_priors
+from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.components.state_space import StateSpace
 from pymc_fssm.components.weights import (
     add_basis,
     add_weights,
     lorenz_basis,
-    symbolic_weights,
     warn_if_unreachable,
     weights_of,
 )
-from pymc_fssm.curves.basis import Basis
-from pymc_fssm.curves.completion import Completion, complete, filled
-from pymc_fssm.curves.drawn import Combinations, Curves, DrawnCurves
-from pymc_fssm.curves.from_amounts import complete_amounts, with_implied_shares
-from pymc_fssm.curves.reference import reference
+from pymc_fssm.curves.bases.basis import Basis
+from pymc_fssm.curves.drawn import DrawnCurves
+from pymc_fssm.curves.from_amounts import with_implied_shares
+from pymc_fssm.curves.prior.reference import reference
 from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.unchecked import as_curves, as_lorenz_data
 from pymc_fssm.models.specification import SETTLED, Specification
 from pymc_fssm.steps import JointLaplaceStep, PoissonPGAugmentedStep, TruncNormalARStep
-from pymc_fssm.steps.block import NORMALS, Block
+from pymc_fssm.steps.block import Block
 
-TAIL_DF = 2.0  # heavy enough that one jump does not inflate the other innovations
+# Assumed, for `heavy_tails=True`: heavy enough that one jump does not inflate other innovations.
+HEAVY_TAILS_DF = 2.0
 STAND_INS = ("state_mean", "persistence", "innovation_scale", "noise")
+
+
+class Parts(NamedTuple):
+    """Each has `add` for the PyMC graph, and `read` for the same thing in a result's draws."""
+
+    dynamics: Autoregression | VectorAutoregression
+    noise: Noise
+    curve: Curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +90,120 @@ class Fssm(Specification):
     # Whether curves are completed between the points, or are the paper's plain combinations.
     completed: bool = field(default=False, metadata=SETTLED)
 
+    # The model.
+
+    def parts(self, x: Array) -> Parts:
+        """Choose the parts, for a table with the points `x`."""
+        basis = self.basis_curves()
+        walks = self.dynamics == "random_walk"
+        independent = Autoregression(walks, self.tail_df, self.persistence, self.innovation_scale)
+        noise: Noise
+        if self.sample_size is not None:
+            noise = SurveyNoise(np.asarray(self.sample_size))
+        elif self.completed and self.noise is None:
+            noise = TableNoise(basis)
+        else:
+            noise = IndependentNoise(self.noise, 1.0 if self.is_lorenz else float(np.ptp(basis(x))))
+        return Parts(
+            dynamics=VectorAutoregression() if self.dynamics == "var" else independent,
+            noise=noise,
+            curve=Completed(basis, noise) if self.completed else Combination(basis),
+        )
+
+    def mean(self, time: Sequence[Label]) -> StateMean:
+        """Return the mean that the dynamics move around, in these periods."""
+        design = Design.build(make_calendar(time), self.seasons, self.covariates, self.breaks)
+        return StateMean(design, self.state_mean)
+
+    def build(self, recorder: Recorder) -> TensorVariable:
+        parts = self.parts(recorder.data.x)
+        mean = self.mean(recorder.data.time)
+        priors = as_priors(self.chosen_priors)
+        hyper = priors.table(len(self.basis_curves()) - 1, len(mean.design.names))
+        basis_values = add_basis(recorder, self.basis_curves())
+
+        state = parts.dynamics.add(recorder, hyper, mean.add(recorder, hyper))
+        combined = add_weights(recorder, state) @ basis_values.T
+        observation = parts.noise.add(recorder, combined, priors.nu2)
+        ginis = parts.curve.add(recorder, combined)
+
+        if ginis is not None:
+            gini = recorder.derived("gini", ginis.actual, "time")
+            mean.add_ginis(recorder, state, gini, ginis.under)
+        self._block(recorder, parts, observation).attach(recorder.model)
+        return observation.observed
+
+    def state_space(self, fitted: Fitted, horizon: Horizon) -> StateSpace:
+        parts = self.parts(fitted.data.x)
+        basis_values = self.basis_curves()(fitted.data.x)
+        mean = self.mean(fitted.whole_time).read(fitted, horizon)
+        observer = parts.noise.read(fitted, lambda state: weights_of(state) @ basis_values.T)
+        return StateSpace(parts.dynamics.read(fitted, horizon, mean), observer)
+
+    def curves(self, fitted: Fitted) -> DrawnCurves:
+        return self.parts(fitted.data.x).curve.read(fitted)
+
+    def symbolic_lorenz(self, lookup: Lookup, x: Array, p: Array) -> Tensor:
+        return self.parts(x).curve.symbolic(lookup, x, p)
+
+    def forecast(self, fitted: Fitted, horizon: Horizon) -> Variables:
+        parts = self.parts(fitted.data.x)
+        state = self.state_space(fitted, horizon).simulate(horizon.rng)
+        variables: Variables = {
+            "state": (("time", "component"), state),
+            "weights": (("time", "basis"), weights_of(state)),
+            **parts.curve.future(fitted, horizon),
+            **parts.noise.future(fitted, horizon),
+        }
+        curves = parts.curve.read(fitted.forecast_of(variables))
+        coefficients = curves.stacked(horizon.periods)
+        variables["curve"] = ("time", "point"), curves.kind.value(coefficients, fitted.data.x)
+        if self.is_lorenz:
+            variables["gini"] = ("time",), curves.kind.gini(coefficients)
+        if "adjusted_gini" in fitted.posterior:
+            mean = self.mean(fitted.whole_time)
+            columns = mean.columns(fitted, horizon)[-horizon.periods :]
+            adjusted = weights_of(state - mean.season(columns, fitted.draws("effects")))
+            without_seasons = variables | {"weights": (("time", "basis"), adjusted)}
+            curves = parts.curve.read(fitted.forecast_of(without_seasons))
+            variables["adjusted_gini"] = (
+                ("time",),
+                curves.kind.gini(curves.stacked(horizon.periods)),
+            )
+        return variables
+
+    # What the steps need.
+
+    def _block(self, recorder: Recorder, parts: Parts, observation: Observation) -> Block:
+        basis_values = self.basis_curves()(recorder.data.x)
+        design = self.mean(recorder.data.time).design
+        priors = replace(as_priors(self.chosen_priors), nu2=observation.prior)
+        hyper = priors.table(basis_values.shape[1] - 1, len(design.names))
+        names = recorder.free_names()
+        return Block(
+            names=names,
+            steps=self._steps(list(names)),
+            design=np.column_stack([np.ones(design.periods), design.matrix()]),
+            hyper=parts.dynamics.step_priors(hyper),
+            tail_df=self.tail_df,
+            given=recorder.inputs,
+            likelihood="sum",
+            observed=observation.observed.name,
+            basis_values=basis_values + np.reshape(observation.shift, (-1, 1)),
+            covariance=observation.covariance,
+        )
+
+    def _steps(self, roles: list[str]) -> dict[str, str]:
+        """Name the step that `pm.sample` should pick for each role; NUTS takes the rest."""
+        if self.sampler == "nuts":
+            return {}
+        if self.sampler == "auto":
+            return dict.fromkeys(roles, JointLaplaceStep.name)
+        steps = (PoissonPGAugmentedStep, TruncNormalARStep)
+        return {role: step.name for role in roles for step in steps if role in step.roles}
+
+    # The options, and what a table settles of them.
+
     def __post_init__(self) -> None:
         require("sampler", self.sampler, ("auto", "gibbs", "nuts"))
         require("dynamics", self.dynamics, ("ar1", "random_walk", "var"))
@@ -92,12 +213,14 @@ class Fssm(Specification):
             )
         if self.sample_size is not None and self.standard_errors is not None:
             raise DataError("Give sample_size or standard_errors, not both.")
-        survey = self.sample_size is not None or self.standard_errors is not None
-        given, is_var, is_ar1 = self.given, self.dynamics == "var", self.dynamics == "ar1"
+        given = self.given
+        is_survey = self.sample_size is not None or self.standard_errors is not None
+        is_var = self.dynamics == "var"
+        is_ar1 = self.dynamics == "ar1"
         clashes = {
             "persistence and dynamics other than 'ar1'": "persistence" in given and not is_ar1,
-            "noise and survey noise": "noise" in given and survey,
-            "survey noise and curves other than Lorenz curves": survey and not self.is_lorenz,
+            "noise and survey noise": "noise" in given and is_survey,
+            "survey noise and curves other than Lorenz curves": is_survey and not self.is_lorenz,
             "dynamics='var' and sampler='gibbs'": is_var and self.sampler == "gibbs",
             "dynamics='var' and heavy_tails": is_var and self.tail_df > 0,
             "dynamics='var' and innovation_scale": is_var and "innovation_scale" in given,
@@ -106,10 +229,55 @@ class Fssm(Specification):
             if clash:
                 raise ValueError(f"{pair} cannot be combined; drop one of them.")
 
+    def read_table(self, data: "LorenzData | TableLike", x: ArrayLike | None) -> LorenzData:
+        if self.is_lorenz or isinstance(data, LorenzData):
+            return with_implied_shares(as_lorenz_data(data, x))
+        return as_curves(data, x)
+
+    def settle(self, data: LorenzData) -> Self:
+        basis = self.basis if isinstance(self.basis, Basis) else lorenz_basis(self.basis, data)
+        if self.basis != "auto":
+            warn_if_unreachable(basis, data)
+        is_papers = not basis.automatic or as_priors(self.priors).is_papers()
+        # The paper has no model of amounts, so those are completed whatever the basis.
+        completed = not is_papers or data.amounts is not None
+        heavy_tails = self.heavy_tails
+        may_have_tails = self.dynamics != "var" and self.innovation_scale is None
+        if heavy_tails is None and completed and may_have_tails:
+            heavy_tails = reference().constants["tail_df"]
+        defaults = {}
+        if completed and basis.automatic:
+            defaults = automatic_priors(data, usual_scales(data, basis(data.x)))
+        sample_size = self._sample_sizes(data)
+        return replace(
+            self,
+            priors=as_changes(self.priors),
+            chosen_basis=basis,
+            chosen_priors=as_priors(self.priors, defaults),
+            completed=completed,
+            heavy_tails=heavy_tails or False,
+            sample_size=sample_size,
+            standard_errors=None,
+            **self.mean(data.time).design.options(),
+        )
+
+    def _sample_sizes(self, data: LorenzData) -> Array | None:
+        """Return the households (T,) that the options give, or else the table's errors imply."""
+        if self.sample_size is not None:
+            return sample_sizes(self.sample_size, data)
+        errors = self.standard_errors
+        if errors is None and self.noise is None:
+            errors = data.standard_errors
+        return None if errors is None else sample_sizes(equivalent_sizes(errors, data), data)
+
+    def basis_curves(self) -> Basis:
+        assert self.chosen_basis is not None, "settle chooses it"
+        return self.chosen_basis
+
     @property
     def tail_df(self) -> float:
         """The innovations' degrees of freedom; 0 if they are normal."""
-        return TAIL_DF if self.heavy_tails is True else float(self.heavy_tails or 0)
+        return HEAVY_TAILS_DF if self.heavy_tails is True else float(self.heavy_tails or 0)
 
     @property
     def given(self) -> list[str]:
@@ -126,208 +294,7 @@ class Fssm(Specification):
 
     @property
     def is_left_to_pymc(self) -> bool:
-        return self.sampler == "nuts"  # which serves as an independent check
-
-    def basis_curves(self) -> Basis:
-        assert self.chosen_basis is not None, "settle chooses it"
-        return self.chosen_basis
-
-    def read_table(self, data: "LorenzData | TableLike", x: ArrayLike | None) -> LorenzData:
-        if self.is_lorenz or isinstance(data, LorenzData):
-            return with_implied_shares(as_lorenz_data(data, x))
-        return as_curves(data, x)
-
-    def settle(self, data: LorenzData) -> Self:
-        basis = self.basis if isinstance(self.basis, Basis) else lorenz_basis(self.basis, data)
-        if self.basis != "auto":
-            warn_if_unreachable(basis, data)
-        sizes, errors = self.sample_size, self.standard_errors
-        if sizes is None and errors is None and self.noise is None:
-            errors = data.standard_errors
-        if errors is not None:
-            sizes = equivalent_sizes(errors, data)
-        # The paper has no model of amounts, so those are completed whatever the basis.
-        papers = not basis.automatic or as_priors(self.priors).is_papers()
-        completed = not papers or data.amounts is not None
-        tails = self.heavy_tails
-        if tails is None and completed and self.dynamics != "var" and self.innovation_scale is None:
-            tails = reference().constants["tail_df"]
-        settled = replace(
-            self,
-            priors=as_changes(self.priors),
-            chosen_basis=basis,
-            completed=completed,
-            heavy_tails=tails or False,
-            sample_size=None if sizes is None else sample_sizes(sizes, data),
-            standard_errors=None,
-            **self._mean(data.time).design.options(),
-        )
-        return replace(settled, chosen_priors=settled._choose_priors(data))
-
-    def _choose_priors(self, data: LorenzData) -> Priors:
-        """Fill in the defaults, but for the size of a table's noise, which `build` estimates."""
-        values, defaults = self.basis_curves()(data.x), {}
-        if self.completed and self.basis_curves().automatic:
-            defaults = automatic_priors(data, usual_scales(data, values))
-        priors = as_priors(self.priors, defaults)
-        if priors.nu2 is not None or self._departs:
-            return priors
-        span = 1.0 if self.is_lorenz else float(np.ptp(values))
-        return replace(priors, nu2=(1.0, 1e-7 * span**2) if self.sample_size is None else (10, 10))
-
-    @property
-    def _departs(self) -> bool:
-        """Whether curves depart from the basis to meet the data, which are then not noise."""
-        return self.completed and self.sample_size is None and self.noise is None
-
-    def _mean(self, time: Sequence[Label]) -> StateMean:
-        design = Design.build(make_calendar(time), self.seasons, self.covariates, self.breaks)
-        return StateMean(design, self.state_mean)
-
-    def _dynamics(self) -> Autoregression | VectorAutoregression:
-        if self.dynamics == "var":
-            return VectorAutoregression()
-        walks = self.dynamics == "random_walk"
-        return Autoregression(walks, self.tail_df, self.persistence, self.innovation_scale)
-
-    def _noise(self) -> Noise:
-        if self.sample_size is None:
-            return IndependentNoise(self.noise)
-        return SurveyNoise(np.asarray(self.sample_size))
-
-    def build(self, recorder: Recorder) -> TensorVariable:
-        data, basis, priors = recorder.data, self.basis_curves(), as_priors(self.chosen_priors)
-        values, mean, noise = add_basis(recorder, basis), self._mean(data.time), self._noise()
-        if self._departs:
-            steps = usual_scales(data, values)[:, None] * state_directions(data, values)
-            noise = TableNoise.estimate(data, values, steps)
-            priors = replace(priors, nu2=priors.nu2 or (2.0, 2 * noise.size**2))
-        hyper, dynamics = priors.table(len(basis) - 1, len(mean.design.names)), self._dynamics()
-        state = dynamics.add(recorder, hyper, mean.add(recorder, hyper))
-        combined = add_weights(recorder, state) @ values.T
-        observation = noise.add(recorder, combined, priors.nu2 or (1, 1))
-        if self.completed:
-            curves = SymbolicCurves.add(recorder, self._completion(data))
-            curve, gini = curves.evaluate(observation.points, data.x)
-
-            def gini_at(other: Tensor, periods: list[int]) -> Tensor:
-                own = (observation.points - combined)[periods]
-                points = symbolic_weights(other) @ values.T + own
-                return curves.during(periods).evaluate(points, data.x)[1]
-
-        else:
-            curve, gini = combined, recorder["weights"] @ basis.gini if self.is_lorenz else None
-
-            def gini_at(other: Tensor, periods: list[int]) -> Tensor:
-                return symbolic_weights(other) @ basis.gini
-
-        recorder.derived("curve", curve, "time", "point")
-        if self.is_lorenz:
-            mean.add_ginis(recorder, state, recorder.derived("gini", gini, "time"), gini_at)
-        names = recorder.free_names()
-        Block(
-            names=names,
-            steps=self._steps(list(names)),
-            design=np.column_stack([np.ones(mean.design.periods), mean.design.matrix()]),
-            hyper=dynamics.step_priors(hyper),
-            tail_df=self.tail_df,
-            given=recorder.inputs,
-            likelihood="sum",
-            observed=observation.observed.name,
-            basis_values=values + np.reshape(observation.shift, (-1, 1)),
-            covariance=observation.covariance,
-        ).attach(recorder.model)
-        return observation.observed
-
-    def _completion(self, data: LorenzData) -> Completion:
-        """Find the law of the curves between the points; one that no period has is no point."""
-        if data.amounts is not None:
-            return complete_amounts(data)
-        known = np.isfinite(data.cumulative).any(axis=0)
-        if not known.any():
-            average = self.basis_curves()(data.x).mean(axis=1)
-            return complete(np.tile(average, (len(data.time), 1)), data.x)
-        exact = self._departs and not data.noisy
-        points = filled(data.cumulative, data.x, data.debt) if exact else smoothed_curves(data)
-        return complete(points[:, known], data.x[known], data.debt)
-
-    def _steps(self, roles: list[str]) -> dict[str, str]:
-        """Name the step that `pm.sample` should pick for each role; NUTS takes the rest."""
-        if self.sampler == "nuts":
-            return {}
-        if self.sampler == "auto":
-            return dict.fromkeys(roles, JointLaplaceStep.name)
-        steps = (PoissonPGAugmentedStep, TruncNormalARStep)
-        return {role: step.name for role in roles for step in steps if role in step.roles}
-
-    def state_space(self, fitted: Fitted, horizon: Horizon) -> StateSpace:
-        values = self.basis_curves()(fitted.data.x)
-        mean = self._mean(fitted.whole_time).read(fitted, horizon)
-        noise = TableNoise.stored(fitted) if self._departs else self._noise()
-        observer = noise.read(fitted, lambda state: weights_of(state) @ values.T)
-        return StateSpace(self._dynamics().read(fitted, horizon, mean), observer)
-
-    def symbolic_lorenz(self, variable: Callable[[str], Tensor], x: Array, p: Array) -> Tensor:
-        basis = self.basis_curves()
-        if not self.completed:
-            return variable("weights") @ basis(p).T
-        points = variable("weights") @ basis(x).T
-        if self._departs:
-            points = points + variable("departure_mean") + variable("basis_departure")
-        completion = read_completion(lambda name: variable(name).eval(mode="FAST_COMPILE"))
-        normals = variable("lasting_shape"), variable("changing_shape")
-        return SymbolicCurves.of(completion, x, *normals).evaluate(points, p)[0]
-
-    def _restored(self, fitted: Fitted) -> Fitted:
-        """Draw again what the curves need and `pm.sample(var_names=...)` left out."""
-        if not self.completed or {*NORMALS} <= {*fitted.posterior}:
-            return fitted
-        combined = fitted.draws("weights") @ self.basis_curves()(fitted.data.x).T
-        return restore(fitted, combined, TableNoise.stored(fitted) if self._departs else None)
-
-    def curves(self, fitted: Fitted) -> DrawnCurves:
-        fitted = self._restored(fitted)
-        return self._curves(fitted, fitted.draws, fitted.draws("weights"), fitted.is_forecast)
-
-    def _curves(
-        self, fitted: Fitted, draws: Callable[[str], Array], weights: Array, ahead: bool
-    ) -> DrawnCurves:
-        """Return the curves for `weights` (S, T, L), with the periods' other `draws` by name."""
-        basis, x = self.basis_curves(), fitted.data.x
-        if not self.completed:
-            return DrawnCurves.stored(Combinations(basis), weights, x)
-        points = weights @ basis(x).T
-        if self._departs:
-            points += fitted.constant("departure_mean") + draws("basis_departure")
-        return completed_curves(fitted, points, draws("changing_shape"), ahead)
-
-    def forecast(self, fitted: Fitted, horizon: Horizon) -> Variables:
-        fitted = self._restored(fitted)
-        (rng, periods, _), mean = horizon, self._mean(fitted.whole_time)
-        state = self.state_space(fitted, horizon).simulate(rng)
-        variables: Variables = {
-            "state": (("time", "component"), state),
-            "weights": (("time", "basis"), weights_of(state)),
-        }
-        if self.completed:
-            variables |= future_shapes(fitted, periods, rng)
-        if self._departs:
-            departures = TableNoise.stored(fitted).future(fitted, periods, rng)
-            variables["basis_departure"] = ("time", "point"), departures
-
-        def coefficients(state: Array) -> tuple[Curves, Array]:
-            curves = self._curves(fitted, lambda name: variables[name][1], weights_of(state), True)
-            return curves.kind, np.stack([curves.at(t) for t in range(periods)], axis=1)
-
-        kind, rows = coefficients(state)
-        variables["curve"] = ("time", "point"), kind.value(rows, fitted.data.x)
-        if self.is_lorenz:
-            variables["gini"] = ("time",), kind.gini(rows)
-        if "adjusted_gini" in fitted.posterior:
-            columns = mean.columns(fitted, horizon)[-periods:]
-            _, rows = coefficients(state - mean.season(columns, fitted.draws("effects")))
-            variables["adjusted_gini"] = ("time",), kind.gini(rows)
-        return variables
+        return self.sampler == "nuts"
 
     def advice(self, longer: str) -> str:
         if self.sampler != "auto":

@@ -8,7 +8,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import ByPeriod, Covariates, Label, TableLike
 from pymc_fssm.components.priors import PriorsLike
-from pymc_fssm.curves.basis import Basis
+from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.fssm import Fssm
 

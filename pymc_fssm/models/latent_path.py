@@ -8,7 +8,7 @@ from pytensor.tensor import TensorVariable
 from pymc_fssm.checks import require
 from pymc_fssm.components.dynamics.distributions import autoregression
 from pymc_fssm.components.priors import PriorsLike, as_priors
-from pymc_fssm.kernels.autoregression import MEAN, PERSISTENCE, SCALE
+from pymc_fssm.kernels.autoregression import MU, PHI, SIGMA
 from pymc_fssm.steps import FFBSStep, TruncNormalARStep
 from pymc_fssm.steps.block import Block
 
@@ -41,12 +41,14 @@ def ar1_path(
     TensorVariable (periods,)
     """
     require("dynamics", dynamics, ("ar1", "random_walk"))
-    model, hyper = pm.modelcontext(None), as_priors(priors).table(1)
-    mean, persistence = pm.Normal(f"{name}_mu", *hyper[MEAN, :, 0]), 1.0
+    model = pm.modelcontext(None)
+    hyper = as_priors(priors).table(1)
+    mean = pm.Normal(f"{name}_mu", *hyper[MU, :, 0])
+    persistence = 1.0
     if dynamics == "ar1":
-        prior = hyper[PERSISTENCE, :, 0]
+        prior = hyper[PHI, :, 0]
         persistence = pm.TruncatedNormal(f"{name}_phi", *prior, lower=-1, upper=1)
-    variance = pm.InverseGamma(f"{name}_sigma2", *hyper[SCALE, :, 0])
+    variance = pm.InverseGamma(f"{name}_sigma2", *hyper[SIGMA, :, 0])
     scale = pm.Deterministic(f"{name}_sigma", pt.sqrt(variance))
     path = autoregression(name, (periods,), mean, persistence, scale, dims=dims)
     roles = ["mu", "phi", "sigma2"] if dynamics == "ar1" else ["mu", "sigma2"]

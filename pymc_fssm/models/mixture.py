@@ -1,6 +1,13 @@
-"""The mixture baseline: Hiraki et al.'s equation (4)."""
+"""The mixture baseline: Hiraki et al.'s equation (4).
 
-from collections.abc import Callable, Mapping
+It has the FSSM's weights w_t and their dynamics. But each cell is drawn around one basis curve,
+
+    p(y_tk) = sum_l w_tl N(y_tk | h_l(x_k), nu_l^2),
+
+and not around their average.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, Self
 
@@ -19,21 +26,22 @@ from pymc_fssm.components.dynamics.mean import StateMean
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.observations.mixture import MixtureObserver, normal_mixture
 from pymc_fssm.components.priors import PriorsLike, as_changes, as_priors
-from pymc_fssm.components.recorder import Recorder
+from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.components.state_space import StateSpace
 from pymc_fssm.components.weights import add_basis, add_weights, lorenz_basis, weights_of
 from pymc_fssm.components.whitening.expansion import linearise_mixture
 from pymc_fssm.components.whitening.linearised import StretchedWhitening
-from pymc_fssm.curves.basis import Basis
+from pymc_fssm.curves.assumed_shape import assumed_curves
+from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.drawn import Combinations, DrawnCurves
 from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.kernels.autoregression import NOISE
+from pymc_fssm.kernels.autoregression import NU
 from pymc_fssm.models.specification import SETTLED, Specification
 from pymc_fssm.steps.block import Block
 from pymc_fssm.steps.mixture import MixtureGibbsStep
 
-# The automatic basis lies among the data, so its weights must swing between 0 and 1.
+# Assumed. The automatic basis lies among the data, so its weights must swing between 0 and 1.
 _SWINGING = (5.0, 4.0)
 
 
@@ -89,7 +97,8 @@ class Mixture(Specification):
         return self.chosen_basis
 
     def settle(self, data: LorenzData) -> Self:
-        asked, priors = as_changes(self.priors), as_priors(self.priors)
+        asked = as_changes(self.priors)
+        priors = as_priors(self.priors)
         if self.basis == "auto":
             # Cells must lie near single curves, so the FSSM's distant corners would be unfair.
             basis = Basis._typical(data)
@@ -101,9 +110,12 @@ class Mixture(Specification):
         return replace(self, chosen_basis=basis, priors=replace(priors, nu2=noise_prior))
 
     def build(self, recorder: Recorder) -> TensorVariable:
-        basis, priors = self.basis_curves(), as_priors(self.priors)
-        values, hyper = add_basis(recorder, basis), priors.table(len(basis) - 1)
-        mean, noise_prior = _level(recorder.data), hyper[NOISE, :, 0]
+        basis = self.basis_curves()
+        priors = as_priors(self.priors)
+        values = add_basis(recorder, basis)
+        hyper = priors.table(len(basis) - 1)
+        mean = _level(recorder.data)
+        noise_prior = hyper[NU, :, 0]
         # Under so vague a prior an idle curve's variance spans more orders than NUTS can cross.
         gibbs = self.sampler == "gibbs" or (self.sampler == "auto" and noise_prior[0] < 0.5)
         if gibbs:
@@ -142,12 +154,12 @@ class Mixture(Specification):
         values = self.basis_curves()(fitted.data.x)
         return StateSpace(path, MixtureObserver(weights_of, values, fitted.draws("nu")))
 
-    def symbolic_lorenz(self, variable: Callable[[str], Tensor], x: Array, p: Array) -> Tensor:
-        return variable("weights") @ self.basis_curves()(p).T
+    def symbolic_lorenz(self, lookup: Lookup, x: Array, p: Array) -> Tensor:
+        return lookup("weights") @ self.basis_curves()(p).T
 
     def curves(self, fitted: Fitted) -> DrawnCurves:
         kind = Combinations(self.basis_curves())
-        return DrawnCurves.stored(kind, fitted.draws("weights"), fitted.data.x)
+        return assumed_curves(kind, fitted.draws("weights"), fitted.data)
 
     def gini(self, fitted: Fitted, state: Array, curve: Array) -> Array:
         return weights_of(state) @ self.basis_curves().gini

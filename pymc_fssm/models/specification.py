@@ -1,7 +1,6 @@
 """What a model is: a frozen set of options that knows its PyMC graph and its NumPy form."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import ClassVar, Self
 
@@ -10,11 +9,11 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Array, Json, TableLike, Tensor
+from pymc_fssm.components.configuration import double_precision
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
-from pymc_fssm.components.precision import double_precision
-from pymc_fssm.components.recorder import Recorder, contents
+from pymc_fssm.components.recorder import Lookup, Recorder, contents
 from pymc_fssm.components.state_space import StateSpace
-from pymc_fssm.curves.basis import Basis
+from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.drawn import DrawnCurves, Polygons
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
@@ -43,7 +42,8 @@ class Specification(ABC):
         # BLAS rounds differently on more threads, and a seed would then give other draws.
         with double_precision(), one_blas_thread():
             table = self.read_table(contents(data), x)
-            settled, recorder = self.settle(table), Recorder(name, table, data)
+            settled = self.settle(table)
+            recorder = Recorder(name, table, data)
             observed = settled.build(recorder)
         recorder.describe(settled.to_json())
         return observed
@@ -75,10 +75,10 @@ class Specification(ABC):
         x = fitted.data.x
         return DrawnCurves.stored(Polygons(x), fitted.draws("curve"), x)
 
-    def symbolic_lorenz(self, variable: Callable[[str], Tensor], x: Array, p: Array) -> Tensor:
-        """Return the curves (T, P) at `p` in a model whose `variable` gives those of `build`."""
+    def symbolic_lorenz(self, lookup: Lookup, x: Array, p: Array) -> Tensor:
+        """Return the curves (T, P) at `p` in a model whose variables `lookup` gives."""
         base = Polygons(x).value(np.zeros((1, len(x))), p)
-        return variable("curve") @ (Polygons(x).value(np.eye(len(x)), p) - base) + base
+        return lookup("curve") @ (Polygons(x).value(np.eye(len(x)), p) - base) + base
 
     def gini(self, fitted: Fitted, state: Array, curve: Array) -> Array:
         """Return the Gini (S, T) of states (S, T, d), whose values at the points are `curve`."""

@@ -20,7 +20,8 @@ _MARGIN = 2.0  # at either side, so that the first and the last mark are whole
 def round_ticks(low: float, high: float, most: int = 5) -> Array:
     """Return round numbers that reach from below `low` to above `high`."""
     if not high - low > 1e-9 * abs(high):
-        low, high = low - (0.05 * abs(low) or 1), high + (0.05 * abs(high) or 1)
+        low = low - (0.05 * abs(low) or 1)
+        high = high + (0.05 * abs(high) or 1)
     unit = 10.0 ** math.floor(math.log10((high - low) / most))
     step = next(unit * m for m in (1, 2, 5, 10) if unit * m * most >= high - low)
     return np.arange(math.floor(low / step), math.ceil(high / step) + 1, dtype=float) * step
@@ -40,7 +41,7 @@ class Chart:
     @classmethod
     def around(cls, title: str, labels: Sequence[str], *values: Array) -> "Chart":
         """Make an empty chart with room for these values."""
-        every = np.concatenate([np.ravel(own) for own in values])
+        every = np.concatenate([np.ravel(series) for series in values])
         finite = every[np.isfinite(every)] if np.isfinite(every).any() else np.zeros(1)
         return cls(title, labels, round_ticks(finite.min(), finite.max()))
 
@@ -77,11 +78,9 @@ class Chart:
         path = ""
         for run in _runs(lower + upper):
             if len(run) == 1:
-                middle, top, bottom = (
-                    self._x(run)[0],
-                    self._y(upper[run])[0],
-                    self._y(lower[run])[0],
-                )
+                middle = self._x(run)[0]
+                top = self._y(upper[run])[0]
+                bottom = self._y(lower[run])[0]
                 path += f"M{middle - 0.7:.2f},{top:.2f}h1.4V{bottom:.2f}h-1.4Z"
             else:
                 outline = self._points(run, upper[run]) + self._points(run, lower[run])[::-1]
@@ -90,8 +89,8 @@ class Chart:
 
     def dots(self, values: Array, colour: str, label: str = "", hollow: bool = False) -> None:
         """Mark each finite value (T,)."""
-        own = np.flatnonzero(np.isfinite(values))
-        path = "".join(f"M{point}h0" for point in self._points(own.astype(float), values[own]))
+        known = np.flatnonzero(np.isfinite(values))
+        path = "".join(f"M{point}h0" for point in self._points(known.astype(float), values[known]))
         self._add("ring" if hollow else "dot", path, colour, label)
 
     @property
@@ -106,7 +105,8 @@ class Chart:
     @property
     def x_axis(self) -> list[tuple[float, str]]:
         """The place from the left, and the text, of as many labels as fit on a phone."""
-        count, longest = len(self.labels), max(map(len, self.labels))
+        count = len(self.labels)
+        longest = max(map(len, self.labels))
         most = 6 if longest <= 4 else 4 if longest <= 7 else 3
         step = next(
             m * 10**power

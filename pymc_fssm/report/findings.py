@@ -79,7 +79,8 @@ class Findings:
     @classmethod
     def of(cls, result: Result, future: Result | None, reword: Callable[[str], str]) -> "Findings":
         """Summarise a result; `reword` puts advice into the words of the user's interface."""
-        view, table = View(result), measures(result)
+        view = View(result)
+        table = measures(result)
         if future is not None:
             table = _with_forecast(table, measures(future))
         check = diagnose(view) if view.specification.was_sampled else None
@@ -93,23 +94,29 @@ class Findings:
 
     def kinds(self, count: int) -> list[str]:
         """Say for so many periods whether each is "data", a "gap" or a "forecast"."""
-        observed, periods = set(self.view.data.observed_periods), len(self.view.time)
+        observed = set(self.view.data.observed_periods)
+        periods = len(self.view.time)
         past = ["data" if t in observed or not observed else "gap" for t in range(periods)]
         return past + ["forecast"] * (count - periods)
 
     def sentences(self) -> list[str]:
         """Say what the Gini did. The first sentence is the answer."""
-        gini, periods = self.rows("gini"), len(self.view.time)
-        past, future = gini[:periods], gini[periods:]
-        first, last = past.iloc[0], past.iloc[-1]
-        start, end = show(first["time"]), show(last["time"])
+        gini = self.rows("gini")
+        periods = len(self.view.time)
+        past = gini[:periods]
+        future = gini[periods:]
+        first = past.iloc[0]
+        last = past.iloc[-1]
+        start = show(first["time"])
+        end = show(last["time"])
         if periods == 1:
             lines = [f"The Gini coefficient in {end} was {_of_row(last)}."]
         else:
             rose = prob_increase(self.result, first["time"], last["time"])
             verdict = "rose" if rose > 0.95 else "fell" if rose < 0.05 else "shows no clear change"
             chance = max(rose, 1 - rose)
-            low, high = past.loc[past["mean"].idxmin()], past.loc[past["mean"].idxmax()]
+            low = past.loc[past["mean"].idxmin()]
+            high = past.loc[past["mean"].idxmax()]
             lines = [
                 f"Inequality {verdict} between {start} and {end}: the Gini coefficient went from "
                 f"{number(first['mean'])} to {number(last['mean'])}.",
@@ -120,7 +127,8 @@ class Findings:
                 f"{show(high['time'])}, at {number(high['mean'])}.",
             ]
         if "break_size" in self.view.posterior:
-            labels, sizes = self.view.posterior["break"].to_numpy(), self.view.draws("break_size")
+            labels = self.view.posterior["break"].to_numpy()
+            sizes = self.view.draws("break_size")
             for label, draws in zip(labels, 100 * sizes.T, strict=True):
                 lower, upper = np.quantile(draws, [0.025, 0.975])
                 lines.append(

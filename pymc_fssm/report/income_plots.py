@@ -13,17 +13,16 @@ from pymc_fssm.report import style
 from pymc_fssm.results.measure_draws import Money
 from pymc_fssm.results.view import View
 
+# Assumed: as many as the eye can tell apart.
 _DRAWS = 400
-_BINS = 45
+_BARS = 45
 
 
 def _incomes(view: View, labels: Sequence[Label], p: Array) -> tuple[list[Array], bool]:
     """Return each period's incomes (S, P) at `p`, and whether they are in money."""
     view.require_lorenz()
-    curves, periods = (
-        view.curves(),
-        [position(label, list(view.time.to_numpy())) for label in labels],
-    )
+    curves = view.curves()
+    periods = [position(label, list(view.time.to_numpy())) for label in labels]
     means = [Money(view, curves).mean(t)[:, None] for t in periods]
     in_money = all(np.isfinite(mean).all() for mean in means)
     every = slice(None, None, max(int(np.prod(view.fitted.sample_shape)) // _DRAWS, 1))
@@ -56,16 +55,18 @@ def plot_density(
     -------
     matplotlib.axes.Axes
     """
-    view, ax, p = View(result, name), style.prepare(ax), np.linspace(0.001, 0.999, 500)
+    view = View(result, name)
+    ax = style.prepare(ax)
+    p = np.linspace(0.001, 0.999, 500)
     times = view.time.to_numpy()
     labels = list(
         times[sorted({0, len(times) - 1})] if periods is None else np.atleast_1d(np.array(periods))
     )
     incomes, in_money = _incomes(view, labels, p)
-    low, high = np.mean([own[:, np.searchsorted(p, [0.01, 0.97])] for own in incomes], axis=1).T
-    edges = np.linspace(min(low.min(), 0), high.max(), _BINS + 1)
+    low, high = np.mean([draws[:, np.searchsorted(p, [0.01, 0.97])] for draws in incomes], axis=1).T
+    edges = np.linspace(min(low.min(), 0), high.max(), _BARS + 1)
     for i, (label, draws) in enumerate(zip(labels, incomes, strict=True)):
-        below = np.array([np.interp(edges, np.sort(own), p) for own in draws])
+        below = np.array([np.interp(edges, np.sort(draw), p) for draw in draws])
         rows = style.of_draws(np.diff(below) / np.diff(edges))
         style.band(
             ax, (edges[1:] + edges[:-1]) / 2, rows, style.plain(label), **style.line_style(i)
@@ -99,7 +100,8 @@ def plot_growth(
     -------
     matplotlib.axes.Axes
     """
-    ax, p = style.prepare(ax), np.arange(2, 100) / 100
+    ax = style.prepare(ax)
+    p = np.arange(2, 100) / 100
     (before, after), in_money = _incomes(View(result, name), [start, end], p)
     growth = after / np.where((before > 0) & (after > 0), before, np.nan) - 1
     label = f"{style.plain(start)} to {style.plain(end)}"

@@ -41,9 +41,11 @@ def measure_chart(found: Findings, measure: str) -> Chart:
     """Draw a measure over time. Data, gaps and the forecast each look different."""
     rows = found.rows(measure)
     mean, lower, upper = rows[["mean", "lower", "upper"]].to_numpy().T
-    labels, kinds = list(map(show, rows["time"].to_numpy())), np.array(found.kinds(len(rows)))
+    labels = list(map(show, rows["time"].to_numpy()))
+    kinds = np.array(found.kinds(len(rows)))
     chart = Chart.around(measure_title(measure), labels, mean, lower, upper)
-    past, future = kinds != "forecast", kinds == "forecast"
+    past = kinds != "forecast"
+    future = kinds == "forecast"
     future[past.sum() - 1] = future.any()  # the forecast sets out from the last estimate
 
     def during(periods: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -66,8 +68,8 @@ def measure_chart(found: Findings, measure: str) -> Chart:
     ]
     chart.legend = {text: chart.legend[text] for text in order if text in chart.legend}
     chart.readings = [
-        f"{label}{_MARKS[kind]}: {interval(*own)}"
-        for label, kind, *own in zip(labels, kinds, mean, lower, upper, strict=True)
+        f"{label}{_MARKS[kind]}: {interval(*figures)}"
+        for label, kind, *figures in zip(labels, kinds, mean, lower, upper, strict=True)
     ]
     return chart
 
@@ -82,14 +84,16 @@ def _fit_chart(view: View) -> Chart | None:
         "Each group's share of the total", list(map(show, view.data.time)), fitted, observed
     )
     for g, (low, high) in enumerate(pairwise(100 * with_ends(view.data.x))):
-        colour, label = COLOURS[g % len(COLOURS)], f"{low:.4g} to {high:.4g}%"
+        colour = COLOURS[g % len(COLOURS)]
+        label = f"{low:.4g} to {high:.4g}%"
         chart.line(fitted[:, g], colour, label, dashed=g >= len(COLOURS))
         chart.dots(observed[:, g], colour, label * (label not in chart.legend))
     return chart
 
 
 def _lorenz_chart(view: View) -> Chart:
-    grid, curves = np.linspace(0, 1, 101), view.curves()
+    grid = np.linspace(0, 1, 101)
+    curves = view.curves()
     periods = sorted({0, len(view.time) - 1})
     means = [curves.kind.value(curves.at(t)[::10], grid[1:-1]).mean(axis=0) for t in periods]
     chart = Chart.around(
@@ -162,7 +166,8 @@ class Entry:
     @classmethod
     def of(cls, label: str, folder: str, found: Findings) -> "Entry":
         """Reduce a series' findings."""
-        gini, chart = found.rows("gini")[: len(found.view.time)], measure_chart(found, "gini")
+        gini = found.rows("gini")[: len(found.view.time)]
+        chart = measure_chart(found, "gini")
         chart.shapes = [shape for shape in chart.shapes if shape["kind"] != "dot" or len(gini) == 1]
         return cls(
             label,
@@ -224,7 +229,7 @@ def write_comparison(
         chart.band(lower, upper, colour)
         (chart.line if len(labels) > 1 else chart.dots)(mean, colour, label)
     chart.readings = [
-        f"{period}: " + ", ".join(f"{label} {number(own[0, t])}" for label, own in ginis.items())
+        f"{period}: " + ", ".join(f"{label} {number(rows[0, t])}" for label, rows in ginis.items())
         for t, period in enumerate(labels)
     ]
     shown = scores.drop(columns=["plain_elpd", "plain_pareto_k"]).reset_index()

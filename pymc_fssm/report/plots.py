@@ -70,7 +70,8 @@ def plot_measure(
         mean_income=mean_income,
         poverty_line=poverty_line,
     )
-    ax, past = style.prepare(ax), summarise(result, measure, name=name)
+    ax = style.prepare(ax)
+    past = summarise(result, measure, name=name)
     future = past[:0] if forecast is None else summarise(forecast, measure)
     times = style.time_axis(ax, [*past["time"].to_numpy(), *future["time"].to_numpy()])
     style.band(
@@ -133,8 +134,10 @@ def plot_lorenz(
     -------
     matplotlib.axes.Axes
     """
-    view, ax = View(result, name), style.prepare(ax, square=True)
-    labels, grid = list(view.time.to_numpy()), _grid(view)
+    view = View(result, name)
+    ax = style.prepare(ax, square=True)
+    labels = list(view.time.to_numpy())
+    grid = _grid(view)
     chosen = (
         sorted({0, len(view.time) - 1})
         if periods is None
@@ -169,19 +172,16 @@ def plot_fit(result: Result, *, ax: Axes | None = None, name: str | None = None)
     -------
     matplotlib.axes.Axes
     """
-    view, ax = View(result, name), style.prepare(ax)
-    times, fitted, observed = (
-        style.time_axis(ax, view.data.time),
-        view.draws("curve"),
-        view.data.published,
-    )
+    view = View(result, name)
+    ax = style.prepare(ax)
+    times = style.time_axis(ax, view.data.time)
+    fitted = view.draws("curve")
+    observed = view.data.published
     labels = [f"x = {point:g}" for point in view.data.x]
     if view.specification.is_lorenz:
-        fitted, observed, edges = (
-            np.diff(with_ends(fitted)),
-            np.diff(with_ends(observed)),
-            with_ends(view.data.x),
-        )
+        fitted = np.diff(with_ends(fitted))
+        observed = np.diff(with_ends(observed))
+        edges = with_ends(view.data.x)
         labels = [f"{100 * low:.4g} to {100 * high:.4g}%" for low, high in pairwise(edges)]
         ax.set_ylabel("Share of the total")
     for i, label in enumerate(labels):
@@ -207,7 +207,9 @@ def plot_weights(result: Result, *, ax: Axes | None = None, name: str | None = N
     matplotlib.axes.Axes
     """
     view = View(result, name)
-    names, weights, ax = view.basis.names, view.draws("weights"), style.prepare(ax)
+    names = view.basis.names
+    weights = view.draws("weights")
+    ax = style.prepare(ax)
     times = style.time_axis(ax, list(view.time.to_numpy()))
     for i, label in enumerate(names):
         style.band(
@@ -231,7 +233,10 @@ def plot_basis(result: Result, *, ax: Axes | None = None, name: str | None = Non
     matplotlib.axes.Axes
     """
     view = View(result, name)
-    basis, grid, data, ax = view.basis, _grid(view), view.data, style.prepare(ax, square=True)
+    basis = view.basis
+    grid = _grid(view)
+    data = view.data
+    ax = style.prepare(ax, square=True)
     for i, (label, values) in enumerate(zip(basis.names, basis(grid).T, strict=True)):
         ax.plot(grid, values, label=style.plain(label), **style.line_style(i))
     points = np.tile(data.x, len(data.time)), data.cumulative.ravel()

@@ -9,7 +9,9 @@ from pymc_fssm.data.calendar import show
 from pymc_fssm.results.diagnostics import r_hat_and_ess
 from pymc_fssm.results.view import View
 
-LARGEST_R_HAT, LEAST_ESS = 1.01, 400
+# Assumed, as Vehtari et al. (2021) advise for four chains.
+LARGEST_R_HAT = 1.01
+LEAST_ESS = 400
 # Functions of variables that are checked, or noise that the data never touch.
 _SKIPPED = (
     "sigma2",
@@ -86,8 +88,10 @@ def _problem(view: View, table: pd.DataFrame, divergences: int) -> str:
     worst = failed.loc[failed["r_hat"].idxmax()]
     headline = [name for name in ("gini", "curve") if name in table.index]
     affected = [name for name in headline if name in failed.index]
-    own = table.loc[headline]
-    figures = f"R-hat up to {own['r_hat'].max():.3f}, ESS from {own['ess'].min():.0f}"
+    of_headline = table.loc[headline]
+    figures = (
+        f"R-hat up to {of_headline['r_hat'].max():.3f}, ESS from {of_headline['ess'].min():.0f}"
+    )
     verdict = f"The Gini and the curves are not affected ({figures})."
     if affected:
         verdict = f"The Gini and the curves are affected ({figures}): do not rely on them yet."

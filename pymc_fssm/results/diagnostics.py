@@ -21,9 +21,11 @@ def _quantiles(count: int) -> Array:
 
 def _normal_scores(draws: Array) -> tuple[Array, Array]:
     """Return the normal quantiles of the ranks of draws (P, chain, draw), and the medians (P,)."""
-    flat, count = draws.ravel(), draws[0].size
+    flat = draws.ravel()
+    count = draws[0].size
     order = flat.reshape(-1, count).argsort(axis=1) + np.arange(0, flat.size, count)[:, None]
-    ordered, scores = flat.take(order), np.empty_like(flat)
+    ordered = flat.take(order)
+    scores = np.empty_like(flat)
     begins = np.ones(order.shape, bool)
     begins[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
     scores[order] = _quantiles(count)[::2]
@@ -38,13 +40,15 @@ def _normal_scores(draws: Array) -> tuple[Array, Array]:
 
 def _variances(draws: Array) -> tuple[Array, Array]:
     """Return the variance (P,) within chains, and the estimate that allows for their spread."""
-    within, length = draws.var(axis=2, ddof=1).mean(axis=1), draws.shape[2]
+    within = draws.var(axis=2, ddof=1).mean(axis=1)
+    length = draws.shape[2]
     return within, within * (length - 1) / length + draws.mean(axis=2).var(axis=1, ddof=1)
 
 
 def _effective_size(draws: Array) -> Array:
     """Sum the autocorrelations by Geyer's initial monotone sequence."""
-    (_, chains, length), (within, total) = draws.shape, _variances(draws)
+    _, chains, length = draws.shape
+    within, total = _variances(draws)
     size = fft.next_fast_len(2 * length, real=True)
     spectrum = fft.rfft((draws - draws.mean(axis=2, keepdims=True)).astype(np.float32), size)
     power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)

@@ -1,7 +1,6 @@
 """Forecasts: each posterior draw carried forward by its own dynamics."""
 
 import numpy as np
-import xarray as xr
 
 from pymc_fssm._compat import Result, from_groups
 from pymc_fssm.arrays import Covariates, Seed
@@ -48,7 +47,8 @@ def forecast(
     >>> fs.measures(fs.forecast(result, 2), "gini")["time"].tolist()
     [2010, 2011]
     """
-    view, rng = View(result, name), np.random.default_rng(random_seed)
+    view = View(result, name)
+    rng = np.random.default_rng(random_seed)
     if not (isinstance(periods, int | np.integer) and 1 <= periods <= MOST_PERIODS):
         raise ValueError(
             f"periods must be a whole number from 1 to {MOST_PERIODS:,}, not {periods}."
@@ -59,10 +59,7 @@ def forecast(
     if not view.specification.has_forecast:
         raise ValueError("Separate periods have no forecast; use other dynamics.")
     variables = view.specification.forecast(view.fitted, Horizon(rng, periods, covariates))
-    posterior = xr.Dataset(attrs={"forecast": 1})
-    for key, (dims, values) in variables.items():
-        by_chain = values.reshape(*view.fitted.sample_shape, *values.shape[1:])
-        posterior[key] = ("chain", "draw", *dims), by_chain
+    posterior = view.fitted.forecast_of(variables).posterior
     coords = {dim: view.posterior[dim] for dim in posterior.dims if dim in view.posterior.dims}
     future = np.array(view.fitted.calendar.following(periods))
     inherited = {group: view.group(group) for group in ("observed_data", "constant_data")}

@@ -1,7 +1,7 @@
 """Draws of measures, a period at a time."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,8 +11,6 @@ from pymc_fssm.curves.drawn import Curves, DrawnCurves
 from pymc_fssm.data.alignment import by_period
 from pymc_fssm.indices.catalogue import IN_MONEY, POVERTY, find_measure
 from pymc_fssm.indices.distribution import Distribution, quadrature
-from pymc_fssm.results import format_1_shape
-from pymc_fssm.results.assumed_shape import AssumedShape
 from pymc_fssm.results.view import View
 
 _CHUNK_DRAWS = 500  # with a few hundred nodes, this many curves stay in the processor's cache
@@ -34,9 +32,12 @@ class Money:
         self, view: View, curves: DrawnCurves, mean_income: "ByPeriod | None" = None,
         poverty_line: "ByPeriod | None" = None,
     ) -> None:  # fmt: skip
-        self.view, self.drawn = view, curves.mean_income
-        own = None if view.fitted.is_forecast else view.data.mean_income
-        self.means = self._positive("mean_income", own if mean_income is None else mean_income)
+        self.view = view
+        self.drawn = curves.mean_income
+        published = None if view.fitted.is_forecast else view.data.mean_income
+        self.means = self._positive(
+            "mean_income", published if mean_income is None else mean_income
+        )
         self.lines = self._positive("poverty_line", poverty_line)
 
     def _positive(self, option: str, values: "ByPeriod | None") -> Array:
@@ -88,52 +89,38 @@ class MeasureDraws:
         for name in STORED.keys() & set(names):
             if name.replace("_within", "_between") not in view.posterior:
                 raise ValueError(f"{name} needs {STORED[name][1]}.")
-        self.view, self.names, self.curves = view, names, view.curves()
+        self.view = view
+        self.names = names
+        self.curves = view.curves()
         self.functions = [find_measure(STORED[n][0] if n in STORED else n) for n in names]
         self.money = Money(view, self.curves, mean_income, poverty_line)
         self.money.require(names)
-        self.rule = quadrature(self.curves.knots)
-        self.adds_shape = uncertainty == "total" and self.curves.shape != "drawn"
-        self.assumed: AssumedShape | None = None
-        if self.adds_shape and self.curves.shape == "assumed" and view.format > 1:
-            count = int(np.prod(view.fitted.sample_shape))
-            self.assumed = AssumedShape(self.curves, view.data, len(view.time), count)
+        self.adds_shape = uncertainty == "total"
+        # Every period asks for the same one or two rules.
+        self._rule = cache(lambda knots: quadrature(np.array(knots)))
 
-    def _evaluate(
-        self, kind: Curves, rows: Array, t: int, mean: Array, rule: tuple[Array, Array, Array]
-    ) -> Array:
-        means, found = np.broadcast_to(mean, len(rows)), np.empty((len(self.names), len(rows)))
+    def _evaluate(self, t: int, mean: Array, kind: Curves, rows: Array, knots: Array) -> Array:
+        """Return the measures (M, S) of curves with coefficients `rows` (S, C), in period t."""
+        rule = self._rule(tuple(knots))
+        means = np.broadcast_to(mean, len(rows))
+        found = np.empty((len(self.names), len(rows)))
         for first in range(0, len(rows), _CHUNK_DRAWS):
             chunk = slice(first, first + _CHUNK_DRAWS)
-            own = Distribution(
+            distribution = Distribution(
                 kind, rows[chunk, None], rule, means[chunk, None], self.money.lines[t]
             )
             with np.errstate(all="ignore"):
-                found[:, chunk] = [function(own)[:, 0] for function in self.functions]
+                found[:, chunk] = [function(distribution)[:, 0] for function in self.functions]
         return found
-
-    def _shape_errors(self, t: int, rows: Array, mean: Array) -> Array | float:
-        if self.assumed:
-            rule = quadrature(self.assumed.pieces.plan.edges[1:-1])
-            others = self._evaluate(self.assumed.pieces, self.assumed.at(t), t, mean, rule)
-            return np.nan_to_num(others[:, 1:] - others[:, :1], posinf=0, neginf=0)
-        if not self.adds_shape or self.view.format > 1:
-            return 0.0
-        # A period without data of its own is as coarse as the series as a whole.
-        seen = np.isfinite(self.view.data.cumulative)
-        usual = seen.any(axis=0) | ~seen.any()
-        own = usual if self.view.fitted.is_forecast or not seen[t].any() else seen[t]
-        evaluate = partial(self._evaluate, t=t, mean=mean, rule=self.rule)
-        x = self.view.data.x[own]
-        return format_1_shape.errors(evaluate, self.curves.kind, rows, x, self.rule, self.names, t)
 
     def at(self, t: int) -> tuple[Array, Array]:
         """Return period t's draws (M, S) from the posterior, and with the chosen uncertainty."""
-        rows, mean = self.curves.at(t), self.money.mean(t)
-        plain = self._evaluate(self.curves.kind, rows, t, mean, self.rule)
+        evaluate = partial(self._evaluate, t, self.money.mean(t))
+        plain = evaluate(self.curves.kind, self.curves.at(t), self.curves.knots)
         for i, name in enumerate(self.names):
             if name.endswith("_within"):
                 plain[i] -= self.view.draws(name.replace("_within", "_between"))[:, t]
             elif name in STORED:
                 plain[i] = self.view.draws(name)[:, t]
-        return plain, plain + self._shape_errors(t, rows, mean)
+        errors = self.curves.shape_error(t, evaluate, self.names) if self.adds_shape else 0.0
+        return plain, plain + errors

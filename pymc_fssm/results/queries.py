@@ -17,7 +17,7 @@ from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.results.measure_draws import MeasureDraws, Money
 from pymc_fssm.results.view import View
 
-_CURVES_SAMPLED = 200
+_CURVES_SAMPLED = 200  # assumed: enough for synthetic incomes to show the posterior's spread
 
 
 def curve(result: Result, x: ArrayLike, *, name: str | None = None) -> xr.DataArray:
@@ -36,12 +36,14 @@ def curve(result: Result, x: ArrayLike, *, name: str | None = None) -> xr.DataAr
     -------
     DataArray (chain, draw, time, point)
     """
-    view, points = View(result, name), np.atleast_1d(np.asarray(x, dtype=float))
+    view = View(result, name)
+    points = np.atleast_1d(np.asarray(x, dtype=float))
     if points.ndim != 1 or (
         view.specification.is_lorenz and not ((points >= 0) & (points <= 1)).all()
     ):
         raise ValueError("x must be a list of population fractions from 0 to 1.")
-    curves, shape = view.curves(), (*view.fitted.sample_shape, len(view.time), len(points))
+    curves = view.curves()
+    shape = (*view.fitted.sample_shape, len(view.time), len(points))
     if 8 * np.prod(shape) > MOST_RESULT_BYTES:
         raise ValueError("That many points and draws would fill the memory; ask for fewer points.")
     values = np.stack([curves.kind.value(curves.at(t), points) for t in range(shape[2])], axis=1)
@@ -149,14 +151,17 @@ def sample_incomes(
     ndarray (size,)
         In the table's money. Where the period has no scale they have a mean of 1, with a warning.
     """
-    view, rng = View(result, name), np.random.default_rng(random_seed)
+    view = View(result, name)
+    rng = np.random.default_rng(random_seed)
     view.require_lorenz()
     if not (isinstance(size, int | np.integer) and 1 <= size <= MOST_RESULT_BYTES // 64):
         raise ValueError(
             f"size must be a whole number from 1 to {MOST_RESULT_BYTES // 64:,}, not {size}."
         )
-    curves, (t,) = view.curves(), _positions(view, time)
-    rows, mean = curves.at(t), Money(view, curves).mean(t)
+    curves = view.curves()
+    (t,) = _positions(view, time)
+    rows = curves.at(t)
+    mean = Money(view, curves).mean(t)
     if np.isnan(mean).any():
         warnings.warn(
             f"{show(time)} has no scale, so incomes are relative to the mean.", stacklevel=2

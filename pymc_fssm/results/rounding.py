@@ -12,7 +12,8 @@ from pymc_fssm.steps.block import NORMALS
 SINGLE_BITS = 24  # of a single-precision number: seven digits
 # The departures and shapes move a curve by so little that five of their digits give seven of its.
 NORMAL_BITS = 16
-_SMALL_BYTES, _CHUNK_BYTES = 40_000, 500_000
+_SMALL_BYTES = 40_000
+_CHUNK_BYTES = 500_000
 
 
 def rounded(dataset: xr.Dataset) -> xr.Dataset:

@@ -2,6 +2,13 @@
 
 Given its state a period is predicted far too well, so dropping it moves the posterior too far
 for importance sampling. Given only its neighbours' states it is not.
+
+For each draw of the parameters and of the other states, the score of period t is
+
+    p(y_t | u_{t-1}, u_{t+1}) = integral of p(y_t | u) p(u | u_{t-1}, u_{t+1}) du,
+
+by importance sampling around a Laplace approximation (Vehtari, Mononen, Tolvanen, Sivula and
+Winther 2016, on integrated leave-one-out).
 """
 
 import numpy as np
@@ -11,8 +18,9 @@ from pymc_fssm.arrays import Array
 from pymc_fssm.components.observations.normal import normal_log_density
 from pymc_fssm.components.state_space import StateSpace
 
+# Assumed: their error is far below that of leaving a period out.
 _PAIRS = 12  # antithetic importance draws around each Laplace approximation
-_PASSES = 5
+_NEWTON_STEPS = 5  # towards its centre
 
 
 def _times(matrix: Array, vector: Array) -> Array:
@@ -28,11 +36,14 @@ def integrate_state(
     Gauss-Newton from `start` (S, d) finds a proposal that is exact for a linear Gaussian model;
     importance sampling corrects it for the others.
     """
-    observer, seen, identity = space.observer, np.isfinite(y), np.eye(mean.shape[1])
-    prior, centre = np.linalg.inv(covariance), start
+    observer = space.observer
+    seen = np.isfinite(y)
+    identity = np.eye(mean.shape[1])
+    prior = np.linalg.inv(covariance)
+    centre = start
     noise = np.linalg.inv(observer.covariance(start, t)[:, seen][..., seen])
     with np.errstate(all="ignore"):
-        for _ in range(_PASSES):
+        for _ in range(_NEWTON_STEPS):
             fitted = observer.mean(centre)[:, seen]
             moved = observer.mean(centre + 1e-6 * identity[:, None])[..., seen]
             slopes = np.moveaxis(moved - fitted, 0, 1) / 1e-6
@@ -66,7 +77,8 @@ def forecast_scores(
     space: StateSpace, values: Array, first: int, rng: np.random.Generator
 ) -> Array:
     """Score `values` (H, K) as periods `first` onwards, from a fit that did not see them."""
-    mean, covariance = space.path.state[:, first - 1], np.zeros_like(space.path.transition)
+    mean = space.path.state[:, first - 1]
+    covariance = np.zeros_like(space.path.transition)
     scores = np.full(len(values), np.nan)
     for t, y in enumerate(values, first):
         mean = space.path.predict(mean, t)

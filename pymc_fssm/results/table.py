@@ -81,9 +81,11 @@ def measures(
     if which is None:
         view.require_lorenz()
         which = usual_measures(view, Money(view, view.curves(), mean_income, poverty_line))
-    names, periods = [which] if isinstance(which, str) else list(which), len(view.time)
+    names = [which] if isinstance(which, str) else list(which)
+    periods = len(view.time)
     draws = MeasureDraws(view, names, uncertainty, mean_income, poverty_line)
-    summaries, scaled = np.empty((4, len(names), periods)), np.empty(periods, bool)
+    summaries = np.empty((4, len(names), periods))
+    scaled = np.empty(periods, bool)
     for t in range(periods):
         plain, total = draws.at(t)
         scaled[t] = np.isfinite(draws.money.mean(t)).all()
@@ -99,7 +101,7 @@ def measures(
     table.attrs["notes"] = _explain_gaps(
         names, summaries[0], scaled, np.isfinite(draws.money.lines)
     )
-    if draws.adds_shape and draws.curves.shape == "straight":
+    if draws.adds_shape and draws.curves.is_lower_bound:
         table.attrs["notes"].append(_POLYGONS)
     for note in table.attrs["notes"]:
         warnings.warn(note, stacklevel=2)

@@ -9,15 +9,15 @@ import xarray as xr
 from pymc_fssm._compat import Result, groups
 from pymc_fssm.arrays import Integers, Label
 from pymc_fssm.components.fitted import Fitted, Horizon
-from pymc_fssm.components.recorder import DESCRIBED, DESCRIPTION, FORMAT_VERSION, choose_prefix
+from pymc_fssm.components.saved_format import DESCRIBED, DESCRIPTION, FORMAT_VERSION, choose_prefix
 from pymc_fssm.components.state_space import StateSpace
-from pymc_fssm.curves.basis import Basis
+from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.drawn import DrawnCurves
 from pymc_fssm.data.amounts import Amounts
 from pymc_fssm.data.calendar import show
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_saved
-from pymc_fssm.results.migrations import migrate
+from pymc_fssm.results.migrations import migrate_curves, migrate_description
 
 
 def prefixes(datasets: dict[str, xr.Dataset]) -> list[str]:
@@ -65,7 +65,9 @@ class View:
         self._prefix = choose_prefix(prefixes(self._groups), name)
         mark = self._groups["constant_data"][self._prefix + DESCRIPTION]
         self.format = int(mark.item())
-        self.description = migrate(json.loads(str(mark[mark.dims[0]].item())), self.format)
+        self.description = migrate_description(
+            json.loads(str(mark[mark.dims[0]].item())), self.format
+        )
         self.specification = find_saved(self.description["model"]).from_json(self.description)
         # Draws from the prior are a result too.
         self.posterior = self.group("posterior" if "posterior" in self._groups else "prior")
@@ -75,7 +77,8 @@ class View:
                 "This result has no draws of the model over chain, draw and time, in a posterior "
                 "or a prior group. Pass it with those dimensions."
             )
-        constants, observed = self.group("constant_data"), self.group("observed_data")
+        constants = self.group("constant_data")
+        observed = self.group("observed_data")
         if "forecast" not in self.posterior.attrs:  # the posterior alone may have been sliced
             time = {"time": self.posterior["time"]}
             observed = observed.sel(time)
@@ -142,7 +145,7 @@ class View:
 
     def curves(self) -> DrawnCurves:
         """Return the drawn curves."""
-        return self.specification.curves(self.fitted)
+        return migrate_curves(self.specification.curves(self.fitted), self.fitted, self.format)
 
     def state_space(self, rng: np.random.Generator, most_draws: int | None = None) -> StateSpace:
         """Return the model in NumPy, thinned evenly to `most_draws`."""
@@ -160,7 +163,8 @@ class View:
         """Raise unless the result is a fit whose periods run, without a hole, to the data's end."""
         if self.fitted.is_forecast:
             raise ValueError("This is a forecast; pass the fit that it came from.")
-        rows, whole_time = self.fitted.rows, self.fitted.whole_time
+        rows = self.fitted.rows
+        whole_time = self.fitted.whole_time
         if not np.array_equal(rows, np.arange(rows[0], len(whole_time))):
             raise ValueError(
                 "This result holds only some of its periods, and they do not run on to its last, "

@@ -1,4 +1,4 @@
-"""What the steps that work on this package's own variables have in common."""
+"""What the steps that update a block's variables have in common."""
 
 import logging
 from collections.abc import Sequence
@@ -32,10 +32,10 @@ def as_random(model: pm.Model, variables: Variables) -> list[TensorVariable]:
     return found
 
 
-class _GivingWay(ChainStep):
+class _WithFallback(ChainStep):
     """Holds `__new__`, which would otherwise hide the steps' signatures."""
 
-    def __new__(cls: "type[OwnVariablesStep]", *args: object, **kwargs: object) -> BlockedStep:  # type: ignore[misc]
+    def __new__(cls: "type[BlockStep]", *args: object, **kwargs: object) -> BlockedStep:  # type: ignore[misc]
         """Give `pm.sample` another step if this one cannot serve a copied model.
 
         `competence` sees a variable alone, and a copy does not lead to its model.
@@ -45,16 +45,16 @@ class _GivingWay(ChainStep):
             model = pm.modelcontext(kwargs.get("model"))
             for block in {find(rv).block for rv in as_random(model, kwargs["vars"]) if find(rv)}:  # type: ignore[union-attr]
                 wiring = Wiring(model, block)
-                if reason := cls.objection(wiring, set(cls.roles)):
+                if reason := cls.unsupported_reason(wiring, set(cls.roles)):
                     shared = {key: kwargs[key] for key in ("vars", "initial_point")}
-                    successor = cls.successor(wiring, reason)
-                    if successor is pm.NUTS:
+                    fallback = cls.fallback(wiring, reason)
+                    if fallback is pm.NUTS:
                         shared |= nuts_options
-                    return successor(model=model, **shared)
+                    return fallback(model=model, **shared)
         return super().__new__(cls, *args, **kwargs)
 
 
-class OwnVariablesStep(_GivingWay):
+class BlockStep(_WithFallback):
     """A step for variables made by a model builder, which tells it their conditionals."""
 
     name: ClassVar[str]
@@ -71,23 +71,24 @@ class OwnVariablesStep(_GivingWay):
         compile_kwargs: Json | None = None,
         blocked: bool = True,
     ) -> None:
-        self.model, own_name = pm.modelcontext(model), type(self).__name__
+        self.model = pm.modelcontext(model)
+        step_name = type(self).__name__
         self.compile_kwargs = compile_kwargs or {}
         if vars is None:
             vars = [rv for rv in self.model.free_RVs if self._takes(rv)]
             if not vars:
-                raise ValueError(f"The model has no variable that {own_name} can update.")
+                raise ValueError(f"The model has no variable that {step_name} can update.")
         self.vars: list[TensorVariable] = []
         self.claimed: dict[Block, set[str]] = {}
         for rv in as_random(self.model, vars):
             if (mark := find(rv)) is None:
                 raise ValueError(
-                    f"{own_name} cannot update {rv.name}: it was not made by fssm_lorenz, fssm or "
+                    f"{step_name} cannot update {rv.name}: it was not made by fssm_lorenz, fssm or "
                     "ar1_path. Leave it to NUTS."
                 )
             if not self._takes(rv):
                 raise ValueError(
-                    f"{own_name} cannot update {rv.name}: that is another step's variable. Leave "
+                    f"{step_name} cannot update {rv.name}: that is another step's variable. Leave "
                     "it out, and pm.sample will assign it."
                 )
             self.claimed.setdefault(mark.block, set()).add(mark.role)
@@ -101,10 +102,10 @@ class OwnVariablesStep(_GivingWay):
         return bool(mark and mark.role in cls.roles and mark.block.likelihood in cls.likelihoods)
 
     @classmethod
-    def objection(cls, wiring: Wiring, roles: set[str]) -> str | None:
+    def unsupported_reason(cls, wiring: Wiring, roles: set[str]) -> str | None:
         """Say why the step cannot update these roles of a block in its model, if it cannot."""
-        if damage := wiring.damage():
-            return damage
+        if unsupported_change := wiring.unsupported_change():
+            return unsupported_change
         if "lift" in wiring.block.names:
             return "only JointLaplaceStep takes a vector autoregression"
         if read := sorted(roles & wiring.readers.keys()):
@@ -112,7 +113,7 @@ class OwnVariablesStep(_GivingWay):
         return None
 
     @classmethod
-    def successor(cls, wiring: Wiring, reason: str) -> type[BlockedStep]:
+    def fallback(cls, wiring: Wiring, reason: str) -> type[BlockedStep]:
         """Return the kind of step that serves where this one objects, and log why."""
         log.warning(f"{cls.__name__} gives way to NUTS, since {reason}. The result is exact.")
         return pm.NUTS
@@ -131,11 +132,13 @@ class OwnVariablesStep(_GivingWay):
 
     def start_chain(self) -> None:
         """Forget the previous chain, and look again if terms were added since the step was made."""
-        self.tune, self.started, root = True, False, self.model.root
+        self.tune = True
+        self.started = False
+        root = self.model.root
         if (count := len(root.basic_RVs) + len(root.potentials)) != self._term_count:
             wirings = [(Wiring(root, block), roles) for block, roles in self.claimed.items()]
             for wiring, roles in wirings:
-                if reason := self.objection(wiring, roles):
+                if reason := self.unsupported_reason(wiring, roles):
                     raise ValueError(
                         f"{type(self).__name__} cannot update these variables: {reason}. Leave "
                         "the step out, and pm.sample will find one that can."
@@ -145,7 +148,9 @@ class OwnVariablesStep(_GivingWay):
 
     def prepare(self, claimed: list[tuple[Wiring, set[str]]]) -> None:
         """Set up for the roles claimed in each block."""
-        self.workspaces = [Workspace(*own, self.compile_kwargs) for own in claimed]
+        self.workspaces = [
+            Workspace(wiring, roles, self.compile_kwargs) for wiring, roles in claimed
+        ]
 
     def update(self, workspace: Workspace, point: Point) -> None:
         """Draw new values of the step's roles into `point`."""

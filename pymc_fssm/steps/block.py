@@ -28,8 +28,10 @@ def placeholder_path(periods: int, components: int) -> Array:
 class Block:
     """The variables that one builder added to a model, by role, and what their steps must know.
 
-    The roles are the variables' plain names, such as "state", "phi" and "nu2". A block holds names
-    and not variables, so it serves every copy of the model.
+    The roles are the variables' plain names, such as "state", "phi" and "nu2". Four are released
+    names for what the code calls otherwise: "shocks" are the variance scales, "lift" is the
+    unconstrained transition, and "lasting_shape" and "changing_shape" are the persistent and the
+    transitory shape. A block holds names and not variables, so it serves every copy of the model.
     """
 
     names: dict[str, str]

@@ -5,12 +5,12 @@ from pymc.step_methods.compound import BlockedStep
 
 from pymc_fssm.arrays import Json
 from pymc_fssm.kernels.discount import draw_discounted
-from pymc_fssm.steps.base import OwnVariablesStep
+from pymc_fssm.steps.base import BlockStep
 from pymc_fssm.steps.wiring import Wiring
 from pymc_fssm.steps.workspace import Point, observed_values
 
 
-class DiscountStep(OwnVariablesStep):
+class DiscountStep(BlockStep):
     """Draw `state` (T, K) and the noise covariances (T, K, K) from their joint posterior."""
 
     name = "discount"
@@ -18,7 +18,7 @@ class DiscountStep(OwnVariablesStep):
     likelihoods = ("discount",)
 
     @classmethod
-    def successor(cls, wiring: Wiring, reason: str) -> type[BlockedStep]:
+    def fallback(cls, wiring: Wiring, reason: str) -> type[BlockedStep]:
         """Refuse: NUTS would sample a flat density."""
         raise ValueError(
             f"The discounted DLM has no density, so it must stand by itself, but {reason}. Use "

@@ -21,7 +21,7 @@ class NotGaussianError(ValueError):
     """The path's conditional distribution is not a first-order Gaussian Markov chain."""
 
 
-class _GivingWay(ChainStep):
+class _WithFallback(ChainStep):
     """Holds `__new__`, which would otherwise hide the signature of `FFBSStep`."""
 
     def __new__(cls, *args: object, **kwargs: object) -> BlockedStep:
@@ -38,7 +38,7 @@ class _GivingWay(ChainStep):
         return super().__new__(cls, *args, **kwargs)
 
 
-class FFBSStep(_GivingWay):
+class FFBSStep(_WithFallback):
     """Draw a latent AR(1) or random-walk path with Gaussian observations, all at once.
 
     The path may come from `ar1_path`, `pm.AR` or `pm.GaussianRandomWalk`, and every other
@@ -73,7 +73,9 @@ class FFBSStep(_GivingWay):
         self.vars = [model.rvs_to_values.get(variable, variable) for variable in given]
         if not given or any(v not in model.value_vars or v.ndim not in (1, 2) for v in self.vars):
             raise ValueError("Give FFBSStep the latent path, a free variable (T,) or (T, D).")
-        self.model, self.compile_kwargs, self._term_count = model, compile_kwargs or {}, -1
+        self.model = model
+        self.compile_kwargs = compile_kwargs or {}
+        self._term_count = -1
         self.set_rng(np.random.default_rng(0))
         self.step(initial_point or model.initial_point())  # refuse now rather than in a worker
         self.rng = np.random.default_rng(rng)
@@ -83,7 +85,8 @@ class FFBSStep(_GivingWay):
         model = self.model
         if (count := len(model.basic_RVs) + len(model.potentials)) == self._term_count:
             return
-        log_density, self._term_count = model.logp(), count
+        log_density = model.logp()
+        self._term_count = count
         self.gradients = {
             path.name: model.compile_fn(
                 pytensor.grad(log_density, path),
@@ -129,7 +132,8 @@ class FFBSStep(_GivingWay):
         times = np.arange(periods)
         information = gradient(np.zeros(periods))
         columns = np.array([information - gradient(1.0 * (times % 3 == k)) for k in range(3)])
-        diagonal, lower = columns[times % 3, times], columns[(times - 1) % 3, times]
+        diagonal = columns[times % 3, times]
+        lower = columns[(times - 1) % 3, times]
         lower[0] = 0
         change = draw_tridiagonal(diagonal, lower, information, self.rng.standard_normal(periods))
         expected = information - diagonal * change - lower * np.roll(change, 1)

@@ -7,23 +7,23 @@ from pymc.step_methods.compound import BlockedStep
 from pymc_fssm.arrays import Json, Seed
 from pymc_fssm.kernels.augmentation import augmented_sweeps, residual_sum_of_squares
 from pymc_fssm.kernels.autoregression import draw_parameters, update_noise
-from pymc_fssm.steps.base import OwnVariablesStep, Variables, log
+from pymc_fssm.steps.base import BlockStep, Variables, log
 from pymc_fssm.steps.block import NORMALS
 from pymc_fssm.steps.joint import JointLaplaceStep
 from pymc_fssm.steps.wiring import Wiring
 from pymc_fssm.steps.workspace import Point, Workspace
 
-# Recording a draw costs PyMC as much as two sweeps, and successive sweeps differ little.
+# Assumed. Recording a draw costs as much as two sweeps, and successive sweeps differ little.
 SWEEPS_PER_DRAW = 12
 
 
-class _PapersStep(OwnVariablesStep):
+class _PapersStep(BlockStep):
     """Built by hand it refuses a model with further terms; `pm.sample` gets the joint step."""
 
     @classmethod
-    def successor(cls, wiring: Wiring, reason: str) -> type[BlockedStep]:
-        if wiring.block.likelihood != "sum" or wiring.damage():
-            return super().successor(wiring, reason)
+    def fallback(cls, wiring: Wiring, reason: str) -> type[BlockedStep]:
+        if wiring.block.likelihood != "sum" or wiring.unsupported_change():
+            return super().fallback(wiring, reason)
         log.warning(f"{cls.__name__} gives way to JointLaplaceStep, since {reason}.")
         return JointLaplaceStep
 
@@ -99,7 +99,8 @@ class PoissonPGAugmentedStep(_PapersStep):
 
     def update(self, workspace: Workspace, point: Point) -> None:
         """Draw the path, then the noise."""
-        path, (gram, observations, _) = workspace.path, workspace.evidence
+        path = workspace.path
+        gram, observations, _ = workspace.statistics
         rest = observations, workspace.dynamics, workspace.parameters, self.rng
         if "state" in workspace.roles:
             augmented_sweeps(self.sweeps, path, gram, *rest)

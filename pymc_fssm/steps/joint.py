@@ -7,20 +7,20 @@ import numpy as np
 import pymc as pm
 
 from pymc_fssm.arrays import Array, Json, Seed
-from pymc_fssm.kernels.warmup import JointSampler
-from pymc_fssm.steps.base import OwnVariablesStep, Variables
+from pymc_fssm.steps.base import BlockStep, Variables
 from pymc_fssm.steps.block import NORMALS
 from pymc_fssm.steps.other_terms import OtherTerms
 from pymc_fssm.steps.starts import scatter_start
 from pymc_fssm.steps.surrogate import Surrogate
+from pymc_fssm.steps.warmup import JointSampler
 from pymc_fssm.steps.wiring import Wiring
 from pymc_fssm.steps.workspace import Point, Workspace
 
 RATES = ("accept_path", "accept_shift", "accept_ridge", "accept_terms")
-_TRIES_TO_START = 50
+_TRIES_TO_START = 50  # assumed: enough to meet a constraint that a tenth of the starts meet
 
 
-class JointLaplaceStep(OwnVariablesStep):
+class JointLaplaceStep(BlockStep):
     """Exact updates of `state` (T, D) with its parameters, in Laplace-whitened coordinates.
 
     Any other term of the model may depend on these variables. Warm-up learns the step sizes and
@@ -68,11 +68,11 @@ class JointLaplaceStep(OwnVariablesStep):
         super().__init__(vars, model=model, rng=rng, compile_kwargs=compile_kwargs)
 
     @classmethod
-    def objection(cls, wiring: Wiring, roles: set[str]) -> str | None:
+    def unsupported_reason(cls, wiring: Wiring, roles: set[str]) -> str | None:
         """Object only to a block that was changed; other terms are welcome."""
         if read := sorted(wiring.orphans & wiring.readers.keys()):
             return f"{wiring.readers[read[0]]} depends on a variance whose root was fixed"
-        return wiring.damage()
+        return wiring.unsupported_change()
 
     def prepare(self, claimed: list[tuple[Wiring, set[str]]]) -> None:
         """Also compile the other terms."""
@@ -109,18 +109,24 @@ class JointLaplaceStep(OwnVariablesStep):
     def _sweeps(self, workspace: Workspace, gain: float) -> tuple[Array, Array]:
         sampler = self.samplers[workspace]
         return sampler.run(
-            sampler.sweeps, gain, workspace.states, workspace.evidence, workspace.dynamics, self.rng
+            sampler.sweeps,
+            gain,
+            workspace.states,
+            workspace.statistics,
+            workspace.dynamics,
+            self.rng,
         )
 
     def update(self, workspace: Workspace, point: Point) -> None:
         """Run one draw's sweeps."""
-        sampler, surrogate = self.samplers[workspace], self.surrogates.get(workspace)
+        sampler = self.samplers[workspace]
+        surrogate = self.surrogates.get(workspace)
         if not self.tune:
             sampler.freeze()
         if surrogate:
             self.tally += surrogate.draw(point)
         else:
-            arrays = workspace.states, workspace.evidence.gram
+            arrays = workspace.states, workspace.statistics.gram
             transition = partial(self._sweeps, workspace)
             self.tally[:-1] += sampler.draw(transition, *arrays, workspace.dynamics)
             # The path follows every move, even where another step also updates it.

@@ -4,29 +4,34 @@ import numpy as np
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.augmentation import draw_given_latent
-from pymc_fssm.kernels.autoregression import NOISE, draw_parameters, draw_scale
+from pymc_fssm.kernels.autoregression import NU, draw_parameters, draw_scale
 from pymc_fssm.kernels.mixture import cell_densities, draw_labels, move_with_path, redraw_windows
 from pymc_fssm.kernels.polya_gamma import draw_polya_gamma
-from pymc_fssm.steps.base import OwnVariablesStep
+from pymc_fssm.steps.base import BlockStep
 from pymc_fssm.steps.workspace import Point, Workspace
 
+# Assumed, like the counts below, to balance the moves' costs; the chain is exact whatever they are.
 _WINDOW_PASSES = 6
 
 
-class MixtureGibbsStep(OwnVariablesStep):
+class MixtureGibbsStep(BlockStep):
     """Update all the mixture's variables, through labels drawn inside the step."""
 
     name = "mixture_gibbs"
     roles = frozenset({"state", "nu2", "mu", "phi", "sigma2"})
     likelihoods = ("mixture",)
-    sweeps, passes = 4, 2  # sweeps a draw, and rounds of Metropolis moves a sweep
+    sweeps = 4  # a draw
+    passes = 2  # rounds of Metropolis moves a sweep
 
     def update(self, workspace: Workspace, point: Point) -> None:
         """Run the sweeps, each after moves that sum the labels out."""
-        path, rng, name = workspace.path, self.rng, workspace.names["nu2"]
+        path = workspace.path
+        rng = self.rng
+        name = workspace.names["nu2"]
         rest = workspace.dynamics, workspace.parameters, rng
         gaps = workspace.values[..., None] - workspace.block.basis_values
-        noise, (shape, scale) = np.exp(0.5 * point[name]), workspace.dynamics.hyper[NOISE, :, 0]
+        noise = np.exp(0.5 * point[name])
+        shape, scale = workspace.dynamics.hyper[NU, :, 0]
         with_path = "state" in workspace.roles
         for _ in range(self.sweeps):
             densities = cell_densities(gaps, noise)
@@ -40,8 +45,10 @@ class MixtureGibbsStep(OwnVariablesStep):
                 draw_given_latent(path, j, self._latent(path, j, counts), *rest)
             draw_parameters(path, *rest)
             if "nu2" in workspace.roles:
-                laws = zip(shape + counts.sum(axis=0) / 2, scale + squares / 2, noise, strict=True)
-                noise = np.array([draw_scale(*law, rng) for law in laws])
+                shapes = shape + counts.sum(axis=0) / 2
+                scales = scale + squares / 2
+                by_curve = zip(shapes, scales, noise, strict=True)
+                noise = np.array([draw_scale(*arguments, rng) for arguments in by_curve])
                 point[name] = 2 * np.log(noise)
         workspace.write(point, workspace.roles - {"nu2"})
 

@@ -19,7 +19,7 @@ from pymc_fssm.steps.workspace import Point
 
 # Assumed; the chain is exact whatever they are.
 _MOST_PARTS = 8  # into which the periods are split, where one slice over all would be too thin
-_MEMORY = 0.03  # the weight of the latest draw in a running mean
+_LATEST_WEIGHT = 0.03  # the weight of the latest draw in a running mean
 
 
 class NormalMoves:
@@ -48,7 +48,7 @@ class NormalMoves:
             periods = self.rng.permutation(len(point[name]))
             shrinks = sum(self._slice(point, name, part) for part in np.array_split(periods, parts))
             if adapting:
-                self.shrinks[name] += _MEMORY * (shrinks - self.shrinks[name])
+                self.shrinks[name] += _LATEST_WEIGHT * (shrinks - self.shrinks[name])
         for name in self.shared:
             self._slice(point, name, np.arange(len(point[name])))
         if self.by_period:
@@ -60,7 +60,8 @@ class NormalMoves:
         fresh = self.rng.standard_normal(point[name][rows].shape)
         level = self.log_density - self.rng.exponential()
         angle = self.rng.uniform(0, 2 * np.pi)
-        low, high = angle - 2 * np.pi, angle
+        low = angle - 2 * np.pi
+        high = angle
         shrinks = 0
         while high - low > 1e-9:
             value = _turned(point[name], rows, fresh, angle)

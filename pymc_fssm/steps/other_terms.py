@@ -13,7 +13,7 @@ from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.steps.wiring import Wiring
 from pymc_fssm.steps.workspace import Point
 
-_NUDGE = 1e-3  # of a state, to measure curvature
+_NUDGE = 1e-3  # of a state, to measure curvature; assumed, and the chain is exact whatever it is
 
 
 def acceptance_probability(log_ratio: float) -> float:
@@ -61,8 +61,8 @@ class OtherTerms:
         # All that a parameter's conditional density involves, if a term depends on one.
         self.everything: Compiled | None = None
         if wiring.readers.keys() & {"mu", "effects", "phi", "sigma2", "shocks", "lift", "loading"}:
-            own = [*wiring.free.values(), wiring.model.named_vars[wiring.block.observed]]
-            self.everything = Compiled(wiring, total + wiring.model.logp(own), compile_kwargs)
+            of_block = [*wiring.free.values(), wiring.model.named_vars[wiring.block.observed]]
+            self.everything = Compiled(wiring, total + wiring.model.logp(of_block), compile_kwargs)
 
     def log_density(self, point: Point) -> float:
         """Return the terms' log density; NaN counts as impossible."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.curves.selection import convex_least_squares
-from pymc_fssm.kernels.autoregression import MEAN, NOISE
+from pymc_fssm.curves.bases.selection import convex_least_squares
+from pymc_fssm.kernels.autoregression import MU, NU
 from pymc_fssm.steps.block import placeholder_path
 from pymc_fssm.steps.workspace import Point, Workspace
 
@@ -21,9 +21,11 @@ def _default(workspace: Workspace, role: str) -> Array | float:
 
 def _disperse(workspace: Workspace, roles: set[str], rng: np.random.Generator) -> None:
     """Draw the path and these `roles` around a rough fit to the data."""
-    (gram, observations, _), table = workspace.evidence, workspace.parameters
-    block, shape = workspace.block, workspace.path.shape
-    level = block.hyper[MEAN, 0]
+    gram, observations, _ = workspace.statistics
+    table = workspace.parameters
+    block = workspace.block
+    shape = workspace.path.shape
+    level = block.hyper[MU, 0]
     if observations:
         used = np.isfinite(workspace.values).any(axis=0)
         average = np.nanmean(workspace.values[:, used], axis=0)
@@ -32,7 +34,7 @@ def _disperse(workspace: Workspace, roles: set[str], rng: np.random.Generator) -
     level = level + 0.7 * rng.standard_normal(shape[1])
     scale = 0.1 * np.exp(0.5 * rng.standard_normal(shape[1]))
     if "mu" in workspace.names and "mu" not in roles:
-        level = table[MEAN]
+        level = table[MU]
     workspace.path[:] = level + scale * rng.standard_normal(shape)
     odds = np.exp(np.append(0, level))
     misfit = odds @ gram.sum(axis=0) @ odds / odds.sum() ** 2 if observations else 0
@@ -40,7 +42,7 @@ def _disperse(workspace: Workspace, roles: set[str], rng: np.random.Generator) -
         "mu": level,
         "phi": rng.uniform(0.4, 0.95, shape[1]),
         "sigma2": scale,
-        "nu2": np.sqrt(misfit / observations) if misfit > 0 else table[NOISE, 0],
+        "nu2": np.sqrt(misfit / observations) if misfit > 0 else table[NU, 0],
     }
     for role in roles:
         table[workspace.cells[role]] = starts[role]

@@ -21,11 +21,12 @@ from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.autoregression import draw_parameters
 from pymc_fssm.kernels.hamiltonian import MOST_LEAPFROGS, QUARTER_TURN
-from pymc_fssm.kernels.warmup import FIRST_REVIEW, JointSampler
+from pymc_fssm.kernels.state import ACCEPTED, PATH_MOVE
 from pymc_fssm.steps.block import NORMALS
 from pymc_fssm.steps.normals import NormalMoves
 from pymc_fssm.steps.other_terms import OtherTerms, acceptance_probability
 from pymc_fssm.steps.visits import Visits
+from pymc_fssm.steps.warmup import ARRIVAL, FIRST_REVIEW, FORGETTING, JointSampler
 from pymc_fssm.steps.workspace import Point, Workspace
 
 # All are assumed. They trade time for mixing, and the chain is exact whatever they are.
@@ -34,8 +35,7 @@ POOR_RATE = 0.4  # below it the short moves are added
 MOST_RUNS = 12  # into which a draw's sweeps are cut
 SHORT_MOVES = 6
 LEAST_VISITS = 1
-_MEMORY = 0.03  # the weight of the latest draw in a running mean
-_ARRIVAL = FIRST_REVIEW // 2  # the first draws of warm-up only have to reach the posterior
+_LATEST_WEIGHT = 0.03  # the weight of the latest draw in a running mean
 
 
 class Run(NamedTuple):
@@ -65,7 +65,7 @@ class Surrogate:
         self.plain_rate = 1.0
         self.guided_rate = 1.0 if terms.gradient else 0.0
         self.reference: Point = {}  # where the quadratic is fitted; it may not follow the chain
-        self.no_quadratic = workspace.evidence.further
+        self.no_quadratic = workspace.statistics.surrogate
         # For moves of the path alone.
         self.held = workspace.dynamics._replace(free=workspace.free_rows(set()), tail_df=0.0)
         self.path_sampler = JointSampler(workspace.path, self.held, 1, bool(sampler.coupled))
@@ -103,7 +103,7 @@ class Surrogate:
         decisions = np.zeros(2)
         tally = self.sampler.draw(
             lambda gain: self._sweeps(point, gain, quadratic, decisions),
-            workspace.states, workspace.evidence.gram, workspace.dynamics,
+            workspace.states, workspace.statistics.gram, workspace.dynamics,
         )  # fmt: skip
         if self.sampler.adapting:
             self._follow_warmup(point, before)
@@ -128,8 +128,8 @@ class Surrogate:
             run = self._run(point, self.sampler, sweeps, gain, surrogate)
             decisions += run.probability, 1
             tally += run.tally
-        if self.sampler.adapting and self._draws_done >= _ARRIVAL:
-            weight = _MEMORY * (3 if self._draws_done < 150 else 1)
+        if self.sampler.adapting and self._draws_done >= ARRIVAL:
+            weight = _LATEST_WEIGHT * (3 if self._draws_done < 150 else 1)
             rate += weight * (decisions[0] / runs - rate)
             if guided:
                 self.guided_rate = rate
@@ -146,7 +146,7 @@ class Surrogate:
             point.update(before)
             self.log_density = self.terms.log_density(point)
             workspace.load(point)
-        weight = min(1, 6 / self._draws_done)
+        weight = min(1, FORGETTING / self._draws_done)
         for role in self.moved:
             name = workspace.names[role]
             old = self.reference.get(name, point[name])
@@ -160,9 +160,9 @@ class Surrogate:
         workspace = self.workspace
         surrogate_before = _quadratic_at(workspace.path, surrogate)
         dynamics = workspace.dynamics if sampler is self.sampler else self.held
-        evidence = workspace.evidence._replace(further=surrogate)
+        statistics = workspace.statistics._replace(surrogate=surrogate)
         centre, tally = sampler.run(
-            sweeps, gain, workspace.states, evidence, dynamics, self.rng, True, window
+            sweeps, gain, workspace.states, statistics, dynamics, self.rng, True, window
         )
         proposal = dict(point)
         workspace.write(proposal, self.moved if sampler is self.sampler else {"state"})
@@ -172,7 +172,7 @@ class Surrogate:
         run = Run(
             acceptance_probability(change - expected), change, workspace.path.copy(), centre, tally
         )
-        is_arriving = self.sampler.adapting and self._draws_done < _ARRIVAL
+        is_arriving = self.sampler.adapting and self._draws_done < ARRIVAL
         if self.rng.random() < run.probability or (is_arriving and np.isfinite(proposed)):
             point.update(proposal)
             self.log_density = proposed
@@ -223,7 +223,9 @@ class Surrogate:
         for _ in range(SHORT_MOVES):
             self.path_sampler.tuning.log_steps[0] = self.short_log_step
             run = self._run(point, self.path_sampler, 1, 0.0, self.no_quadratic)
-            self.short_log_step += self._gain * (run.probability * run.tally[0, 0] - POOR_RATE)
+            self.short_log_step += self._gain * (
+                run.probability * run.tally[PATH_MOVE, ACCEPTED] - POOR_RATE
+            )
             self.short_log_step = min(self.short_log_step, math.log(QUARTER_TURN))
 
     def _draw_unread_parameters(self, point: Point) -> None:

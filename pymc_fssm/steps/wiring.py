@@ -15,7 +15,8 @@ class Wiring:
     """A `block` in the whole of `model`: which roles are free, and what else depends on them."""
 
     def __init__(self, model: pm.Model, block: Block) -> None:
-        self.model, self.block = model.root, block
+        self.model = model.root
+        self.block = block
         named = {role: self.model.named_vars.get(name) for role, name in block.names.items()}
         self.free = {
             role: rv for role, rv in named.items() if rv in self.model.free_RVs and find(rv)
@@ -42,9 +43,10 @@ class Wiring:
         found = set(ancestors([v for v in outputs if v is not None], blockers=self.model.basic_RVs))
         return {role for role, rv in self.free.items() if rv in found}
 
-    def damage(self) -> str | None:
+    def unsupported_change(self) -> str | None:
         """Say how the model's own terms differ from those that were built, if they do."""
-        block, model = self.block, self.model
+        block = self.block
+        model = self.model
         observed = model.named_vars.get(block.observed)
         if "state" not in self.free or (block.observed and observed not in model.observed_RVs):
             return "its path is no longer free, or its data no longer observed"
@@ -59,8 +61,8 @@ class Wiring:
         ]
         if self._roles_behind([*self.fixed.values(), *given]):
             return "one of its parameters was made to depend on another"
-        own = [self.free["state"], *([observed] if block.observed else [])]
-        used = self._roles_behind([parent for rv in own for parent in rv.owner.inputs])
+        built = [self.free["state"], *([observed] if block.observed else [])]
+        used = self._roles_behind([parent for rv in built for parent in rv.owner.inputs])
         unused = self.free.keys() - used - self.orphans - {*NORMALS}
         if unused - (set() if block.observed else {"state"}):
             return "a variable between its parameters and its data was replaced"
@@ -69,9 +71,9 @@ class Wiring:
     @cached_property
     def terms(self) -> dict[str, TensorVariable]:
         """The log densities, by name, of the other terms that depend on the block's variables."""
-        own = {rv.name for rv in self.free.values()} | {self.block.observed}
+        built = {rv.name for rv in self.free.values()} | {self.block.observed}
         others = [
-            *(rv for rv in self.model.basic_RVs if rv.name not in own),
+            *(rv for rv in self.model.basic_RVs if rv.name not in built),
             *self.model.potentials,
         ]
         # A transform can depend only on its variable's parents, so this misses no term.

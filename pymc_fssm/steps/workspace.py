@@ -8,8 +8,8 @@ from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
 
 from pymc_fssm.arrays import Array, Json
-from pymc_fssm.kernels.autoregression import MEAN, NOISE, PERSISTENCE, SCALE, Dynamics
-from pymc_fssm.kernels.joint import Evidence, States
+from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA, Dynamics
+from pymc_fssm.kernels.state import States, SufficientStatistics
 from pymc_fssm.steps.block import NORMALS, Block
 from pymc_fssm.steps.wiring import Wiring
 
@@ -27,14 +27,14 @@ def observed_values(model: pm.Model, block: Block) -> Array:
 def table_cells(block: Block) -> dict[str, tuple]:
     """Return where each role sits in the kernels' parameter table."""
     rows, _, components = block.hyper.shape
-    after_effects = MEAN + block.design.shape[1]
+    after_effects = MU + block.design.shape[1]
     below = np.tril_indices(components, -1)
     return {
-        "phi": (PERSISTENCE, slice(None)),
-        "sigma2": (SCALE, slice(None)),
-        "nu2": (NOISE, 0),
-        "mu": (MEAN, slice(None)),
-        "effects": (slice(MEAN + 1, after_effects), slice(None)),
+        "phi": (PHI, slice(None)),
+        "sigma2": (SIGMA, slice(None)),
+        "nu2": (NU, 0),
+        "mu": (MU, slice(None)),
+        "effects": (slice(MU + 1, after_effects), slice(None)),
         "lift": (slice(after_effects, after_effects + components), slice(None)),
         "loading": (rows - components + below[0], below[1]),
     }
@@ -54,31 +54,36 @@ class Workspace:
     """The kernels' view of one block, for a step that updates `roles`."""
 
     def __init__(self, wiring: Wiring, roles: set[str], compile_kwargs: Json) -> None:
-        self.wiring, self.block, self.roles = wiring, wiring.block, roles
-        block, model = wiring.block, wiring.model
+        self.wiring = wiring
+        self.block = wiring.block
+        self.roles = roles
+        block = wiring.block
+        model = wiring.model
         self.names = {role: value.name for role, value in wiring.values.items()}
         self.cells = table_cells(block)
         # The roles that the kernels' arrays hold; the mixture's step reads its variances itself.
         apart = {*NORMALS, *wiring.orphans, *(["nu2"] if block.likelihood == "mixture" else [])}
         self.held = [role for role in self.names if role not in apart]
-        periods, (rows, _, components) = len(block.design), block.hyper.shape
+        periods = len(block.design)
+        rows, _, components = block.hyper.shape
         self.path = np.zeros((periods, components))
         self.parameters = np.zeros((rows, components))
-        self.parameters[[SCALE, NOISE]] = 1  # where the user gives them, they enter as arrays
+        self.parameters[[SIGMA, NU]] = 1  # where the user gives them, they enter as arrays
         self.dynamics = Dynamics(
             design=np.ascontiguousarray(block.design),
             offset=np.zeros_like(self.path),
             precision=np.ones_like(self.path),
-            shocks=np.ones(periods),
+            variance_scales=np.ones(periods),
             hyper=block.hyper,
             free=self.free_rows(roles),
             tail_df=block.tail_df if "shocks" in roles else 0.0,
         )
-        self.states = States(self.parameters, self.path, self.dynamics.shocks)
+        self.states = States(self.parameters, self.path, self.dynamics.variance_scales)
         self.noise: Array | float = 1.0
-        self.values, self._source = np.zeros((0, 0)), np.zeros((0, 0))
+        self.values = np.zeros((0, 0))
+        self._source = np.zeros((0, 0))
         nothing = np.zeros((0, components + 1, components + 1))
-        self.evidence = Evidence(nothing, 0.0, nothing)
+        self.statistics = SufficientStatistics(nothing, 0.0, nothing)
         self._live = [key for key, value in block.given.items() if isinstance(value, str)]
         for key, value in block.given.items():
             if not isinstance(value, str):
@@ -108,7 +113,7 @@ class Workspace:
         if stand_in == "mu":
             self.dynamics.offset[:] = value
         elif stand_in == "phi":
-            self.parameters[PERSISTENCE] = value
+            self.parameters[PHI] = value
         elif stand_in == "sigma":
             self.dynamics.precision[:] = value**-2.0
         else:
@@ -118,7 +123,7 @@ class Workspace:
         if role == "state":
             self.path[:] = value.reshape(self.path.shape)
         elif role == "shocks":
-            self.dynamics.shocks[:] = value
+            self.dynamics.variance_scales[:] = value
         else:
             self.parameters[self.cells[role]] = value
 
@@ -136,7 +141,9 @@ class Workspace:
             both = seen[:, :, None] & seen[:, None, :]
             covariance = np.where(both, self.block.covariance, np.eye(seen.shape[1]))
             gaps = np.linalg.solve(np.linalg.cholesky(covariance), gaps)
-        self.evidence = self.evidence._replace(gram=gaps.mT @ gaps, observations=float(seen.sum()))
+        self.statistics = self.statistics._replace(
+            gram=gaps.mT @ gaps, observations=float(seen.sum())
+        )
 
     def read(self, point: Point) -> None:
         """Load the block's values, the user's expressions and the data, all as they are now."""
@@ -154,7 +161,8 @@ class Workspace:
         if self.block.observed is not None:
             source = observed_values(self.wiring.model, self.block)
             if source is not self._source or "nu" in self._live:
-                self._source, self.values = source, np.ma.filled(source, np.nan)
+                self._source = source
+                self.values = np.ma.filled(source, np.nan)
                 self._summarise_data()
 
     def load(self, point: Point) -> None:
@@ -168,13 +176,14 @@ class Workspace:
         if role in self.cells:
             value = states.parameters[..., *self.cells[role]]
         else:
-            value = states.path if role == "state" else states.shocks
+            value = states.path if role == "state" else states.variance_scales
         return _TRANSFORMS[role][1](value) if role in _TRANSFORMS else value
 
     def write(self, point: Point, roles: set[str]) -> None:
         """Store `roles` in `point`, transformed as PyMC keeps them."""
         for role in roles.intersection(self.held):
-            value, old = self.value(role, self.states), point[self.names[role]]
+            value = self.value(role, self.states)
+            old = point[self.names[role]]
             point[self.names[role]] = np.array(value, old.dtype).reshape(old.shape)
 
     def redraw_idle(self, point: Point, rng: np.random.Generator) -> None:

@@ -14,6 +14,7 @@ import pymc as pm
 import xarray as xr
 
 from pymc_fssm.workflow.derivation import Derivation, Draws, joined
+from pymc_fssm.workflow.route import Route
 from pymc_fssm.workflow.runners import Runner, make_runners
 
 
@@ -21,11 +22,17 @@ class Chains:
     """Several chains of one model. A seed gives the same draws whatever `cores` is."""
 
     def __init__(
-        self, model: pm.Model, count: int, tune: int, cores: int, rng: np.random.Generator
-    ) -> None:
-        self.model, self.tune, self.cores, self.count = model, tune, cores, count
-        self.runners, self.seconds = make_runners(model, count, rng), 0.0
-        self._derivation, self._recorded = Derivation(model, count), 0
+        self, model: pm.Model, route: Route, count: int, tune: int, cores: int,
+        rng: np.random.Generator,
+    ) -> None:  # fmt: skip
+        self.model = model
+        self.tune = tune
+        self.cores = cores
+        self.count = count
+        self.runners = make_runners(model, route, count, rng)
+        self.seconds = 0.0
+        self._derivation = Derivation(model, count)
+        self._recorded = 0
         self._variables: list[Draws] = []  # a stretch of every chain
         self._statistics: list[Draws] = []
 
@@ -62,14 +69,19 @@ class Chains:
 
         An interrupt ends the run early, and is raised only if there are no draws to keep.
         """
-        stop, started = threading.Event(), time.perf_counter()
+        stop = threading.Event()
+        started = time.perf_counter()
         wanted = (self.tune + thin * draws) * self.count
         with ThreadPoolExecutor(self.cores) as pool:
             try:
-                jobs = [pool.submit(self._advance, own, draws, thin, stop) for own in self.runners]
+                jobs = [
+                    pool.submit(self._advance, runner, draws, thin, stop) for runner in self.runners
+                ]
                 for job in [*jobs, pool.submit(self._record_during, jobs)]:
                     while not wait([job], timeout=0.1).done:
-                        show(sum(own.count * own.steps_done for own in self.runners), wanted)
+                        show(
+                            sum(runner.count * runner.steps_done for runner in self.runners), wanted
+                        )
                     job.result()
             except KeyboardInterrupt:
                 pass

@@ -16,7 +16,7 @@ import xarray as xr
 
 from pymc_fssm._compat import Result, from_groups
 from pymc_fssm.arrays import Array, ByPeriod, Label
-from pymc_fssm.components.recorder import DESCRIPTION, FORMAT_VERSION, describe
+from pymc_fssm.components.saved_format import DESCRIPTION, FORMAT_VERSION, describe
 from pymc_fssm.curves.drawn import Curves, Polygons
 from pymc_fssm.data.alignment import by_period
 from pymc_fssm.data.calendar import label_array, show
@@ -28,7 +28,7 @@ from pymc_fssm.results.measure_draws import Money
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow.spool import Place, Spool, temporary_spool
 
-MOST_DRAWS = 1000  # each holds a curve at 150 points for every period
+MOST_UNION_DRAWS = 1000  # each holds a curve at 150 points for every period
 _DRAWS_AT_ONCE = 125  # their histograms take 6 MB
 _POINTS = np.arange(1, 10) / 10
 # The union's variables, with their dimensions after time.
@@ -61,7 +61,7 @@ class _Area(NamedTuple):
 def check_union_size(periods: int, draws: int) -> None:
     """Refuse a union of so many periods, from fits of so many draws, if it is too large."""
     values = sum(math.prod(dims.values()) for dims in _VARIABLES.values())
-    most = MOST_RESULT_BYTES // (8 * values * min(draws, MOST_DRAWS))
+    most = MOST_RESULT_BYTES // (8 * values * min(draws, MOST_UNION_DRAWS))
     if periods > most:
         raise DataError(
             f"The union would have {periods:,} periods, and the limit of "
@@ -81,7 +81,7 @@ def _survey(results: Mapping[Hashable, Result]) -> tuple[dict[str, Label], int]:
     """Return every area's labels by their text, and how many draws the union will have."""
     labels: dict[str, Label] = {}
     periods = []
-    count = MOST_DRAWS
+    count = MOST_UNION_DRAWS
     for _, view in _views(results):
         view.require_lorenz()
         by_text = {show(label): label for label in view.time.to_numpy()}
@@ -105,9 +105,9 @@ def _spool_area(
 
     total = math.prod(view.fitted.sample_shape)
     rows = np.random.default_rng(seed).permutation(total)[:count]
-    if curves.lasting_error is not None:
+    if curves.persistent_error is not None:
         # Areas of one country share a survey, and with it what their shares leave unsaid.
-        rows = rows[curves.lasting_error[rows].argsort()]
+        rows = rows[curves.persistent_error[rows].argsort()]
     money = Money(view, curves)
     means = [np.broadcast_to(money.mean(t), total)[rows] for t in range(len(labels))]
     if not np.isfinite(means).any():

@@ -20,8 +20,8 @@ from pymc_fssm.results.view import View
 from pymc_fssm.workflow.limits import check_leave_future_out
 from pymc_fssm.workflow.single import ConvergenceWarning, fit
 
-SCORED_DRAWS = 1000  # the scores' Monte Carlo error is then far below their standard error
-RELIABLE_K = 0.7
+SCORED_DRAWS = 1000  # assumed: the scores' Monte Carlo error is then far below their se
+RELIABLE_K = 0.7  # assumed, as ArviZ does
 
 
 def compare(
@@ -69,13 +69,15 @@ def compare(
     if not weight >= 0 or horizon < 1:
         raise ValueError("weight must be at least 0, and horizon at least 1.")
     check_leave_future_out(next(iter(views.values())).data, leave_future_out)
-    rows, pointwise = {}, {}
+    rows = {}
+    pointwise = {}
     seed = np.random.default_rng(random_seed).integers(2**62)
     shown = progressbar and (reloo or leave_future_out > 0)
     for label, view in track(
         views.items(), "Scoring", console=Console(stderr=True), disable=not shown
     ):
-        rng, values = np.random.default_rng(seed), view.data.cumulative
+        rng = np.random.default_rng(seed)
+        values = view.data.cumulative
         observed = view.data.observed_periods
         if not observed:
             raise ValueError("No period has data, so there is nothing to score.")
@@ -84,7 +86,8 @@ def compare(
         pointwise[label], k = _loo(np.transpose(integrated))
         unreliable = np.flatnonzero(k > RELIABLE_K)
         for i in unreliable if reloo else ():
-            pointwise[label][i], k[i] = _held_out_score(view, observed[i], rng), 0
+            pointwise[label][i] = _held_out_score(view, observed[i], rng)
+            k[i] = 0
         plain = [space.observer.log_density(space.path.state[:, t], t, values[t]) for t in observed]
         plain_scores, plain_k = _loo(np.transpose(plain))
         variance, bias = scores.predictive_loss(view.state_space(rng), values, shares)
@@ -145,7 +148,8 @@ def _loo(log_likelihood: Array) -> tuple[Array, Array]:
 
 def refit(view: View, kept: Flags, random_seed: Seed) -> View:
     """Fit the model as before, to the periods `kept` (T,); an automatic basis is chosen anew."""
-    specification, (chains, draws) = view.specification, view.fitted.sample_shape
+    specification = view.specification
+    chains, draws = view.fitted.sample_shape
     options = specification.options()
     attributes = view.posterior.attrs
     options |= {

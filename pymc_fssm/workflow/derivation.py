@@ -15,7 +15,7 @@ from pymc_fssm.arrays import Json
 
 # NumPy does the work on whole arrays, and compiling the graph would take longer than the fit.
 UNCOMPILED = pytensor.compile.Mode("py", "merge")
-_CHUNK_CELLS = 8000  # draws times periods in one evaluation, which then stays in the cache
+_CHUNK_CELLS = 8000  # draws times periods in one evaluation; assumed to stay in the cache
 
 Draws = dict[str, np.ndarray]  # by name, (chain, draw, ...)
 
@@ -26,10 +26,11 @@ def joined(parts: Sequence[Draws], axis: int) -> Draws:
 
 
 class Derivation:
-    """Evaluates the model's own graph for `chunk` draws of so many chains at once."""
+    """Evaluates the model's graph for `chunk` draws of so many chains at once."""
 
     def __init__(self, model: pm.Model, chains: int) -> None:
-        self.model, self.stored = model, [*model.free_RVs, *model.deterministics]
+        self.model = model
+        self.stored = [*model.free_RVs, *model.deterministics]
         batches = {
             value: pt.tensor(dtype=value.dtype, shape=(None, *value.type.shape))
             for value in model.value_vars
@@ -44,10 +45,10 @@ class Derivation:
     def variables(self, values: Draws) -> Draws:
         """Return every variable, given the values as PyMC samples them."""
         inputs = [values[value.name] for value in self.model.value_vars]
-        derived = self._function(*(own.reshape(-1, *own.shape[2:]) for own in inputs))
+        derived = self._function(*(draws.reshape(-1, *draws.shape[2:]) for draws in inputs))
         return {
-            variable.name: _by_chain(own, variable.ndim, inputs[0].shape[:2])
-            for variable, own in zip(self.stored, derived, strict=True)
+            variable.name: _by_chain(draws, variable.ndim, inputs[0].shape[:2])
+            for variable, draws in zip(self.stored, derived, strict=True)
         }
 
     def groups(self, posterior: Draws, statistics: Draws, timing: Json) -> dict[str, xr.Dataset]:
@@ -65,7 +66,8 @@ class Derivation:
             unnamed = [f"{name}_dim_{axis}" for axis in range(np.ndim(values) - len(leading))]
             dims = self.model.named_vars_to_dims.get(name) or unnamed
             variables[name] = (*leading, *dims), values
-        dataset, labels = xr.Dataset(variables), self.model.coords
+        dataset = xr.Dataset(variables)
+        labels = self.model.coords
         coords = {
             dim: np.array(labels.get(dim, range(size))) for dim, size in dataset.sizes.items()
         }

@@ -30,7 +30,11 @@ _COMPILED: "deque[tuple[FlatModel, CompiledPyMCModel]]" = deque(maxlen=6)
 
 
 def _comes_from_table(value: np.ndarray) -> bool:
-    """Guess it. A wrong guess costs time alone, and rewrites look for numbers like 0, 2 and 1/2."""
+    """Say whether a constant should become data: whether it is no multiple of a quarter.
+
+    PyTensor's rewrites look for numbers like 0, 2 and 1/2, so those must stay. A wrong answer costs
+    only time.
+    """
     if value.dtype.kind != "f":
         return False
     finite = value[np.isfinite(value)]
@@ -58,9 +62,11 @@ class FlatModel:
     """`model` has one vector, the distance of the `original`'s values from their initial point."""
 
     def __init__(self, original: pm.Model, chains: int) -> None:
-        point, density = original.initial_point(random_seed=0), _worked_out(original.logp())
+        point = original.initial_point(random_seed=0)
+        density = _worked_out(original.logp())
         self.starts = {value.name: point[value.name] for value in original.value_vars}
-        self.derivation, starts = Derivation(original, chains), list(self.starts.values())
+        self.derivation = Derivation(original, chains)
+        starts = list(self.starts.values())
         constants = [
             v
             for v in graph_inputs([density])
@@ -72,8 +78,8 @@ class FlatModel:
         parts = _split(self.numbers, arrays)
         with pm.Model(model=None) as self.model:
             self.distance = pm.Flat("distance", shape=sum(start.size for start in starts))
-            for i, own in enumerate(_split(self.distance, starts)):
-                parts[i] = parts[i] + own
+            for i, distance in enumerate(_split(self.distance, starts)):
+                parts[i] = parts[i] + distance
             replacements = {
                 old: new.astype(old.dtype)
                 for old, new in zip([*original.value_vars, *constants], parts, strict=True)
@@ -83,7 +89,7 @@ class FlatModel:
 
     def differs_only_in_numbers(self, other: "FlatModel") -> bool:
         """Say whether the `other`'s graph, given this one's `numbers`, is this density."""
-        inputs = ([own.numbers, own.distance] for own in (self, other))
+        inputs = ([flat.numbers, flat.distance] for flat in (self, other))
         return equal_computations([self.density], [other.density], *inputs)
 
     def for_nutpie(self) -> "CompiledPyMCModel":
@@ -99,11 +105,12 @@ class FlatModel:
 
     def groups(self, sampled: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
         """Turn the groups that were sampled from `model` into the original's."""
-        distance, parts = sampled["posterior"]["distance"].to_numpy(), []
+        distance = sampled["posterior"]["distance"].to_numpy()
+        parts = []
         starts = list(self.starts.values())
         for first in range(0, distance.shape[1], self.derivation.chunk):
-            own = _split(distance[:, first : first + self.derivation.chunk], starts)
-            values = dict(zip(self.starts, map(np.add, starts, own), strict=True))
+            distances = _split(distance[:, first : first + self.derivation.chunk], starts)
+            values = dict(zip(self.starts, map(np.add, starts, distances), strict=True))
             parts.append(self.derivation.variables(values))
         found = self.derivation.groups(joined(parts, axis=1), {}, sampled["posterior"].attrs)
         return found | {"sample_stats": sampled["sample_stats"]}

@@ -4,44 +4,29 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods import STEP_METHODS
-from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Array, Json
-from pymc_fssm.kernels.abreast import ChainsAbreast
-from pymc_fssm.kernels.joint import States
-from pymc_fssm.steps.base import OwnVariablesStep
-from pymc_fssm.steps.block import NORMALS, find
+from pymc_fssm.kernels.state import ACCEPTED, TRIED, States
+from pymc_fssm.steps.abreast import ChainsAbreast
+from pymc_fssm.steps.block import NORMALS
 from pymc_fssm.steps.joint import RATES, JointLaplaceStep
 from pymc_fssm.steps.starts import fresh_start
 from pymc_fssm.steps.workspace import Point
 from pymc_fssm.workflow.derivation import Draws
+from pymc_fssm.workflow.route import Route, variables_by_step
 
+# Assumed, as PyMC's usual number of chains.
 # Fewer chains run in as many lanes, which costs no more and spares compiling another width.
 LANES = 4
-
-
-def has_own_step(rv: TensorVariable) -> bool:
-    """Say whether a builder gave this variable to one of the package's steps."""
-    return bool((mark := find(rv)) and mark.step)
-
-
-def own_steps(model: pm.Model) -> dict[type[OwnVariablesStep], list] | None:
-    """Return the variables of each of the package's steps; None if NUTS must take any."""
-    kinds = {kind.name: kind for kind in STEP_METHODS if issubclass(kind, OwnVariablesStep)}
-    assigned: dict[type[OwnVariablesStep], list] = {}
-    for rv in model.free_RVs:
-        if (mark := find(rv)) is None or mark.step not in kinds:
-            return None
-        assigned.setdefault(kinds[mark.step], []).append(rv)
-    return assigned
 
 
 class Runner(ABC):
     """Makes steps of `count` chains, and keeps the draws that it is asked to."""
 
     def __init__(self, count: int) -> None:
-        self.count, self.steps_done, self.kept = count, 0, 0
+        self.count = count
+        self.steps_done = 0
+        self.kept = 0
 
     @abstractmethod
     def step(self, tuning: bool) -> None:
@@ -61,12 +46,12 @@ class OneChain(Runner):
 
     def __init__(self, model: pm.Model, start: Point, rng: np.random.Generator) -> None:
         super().__init__(1)
-        assigned = own_steps(model) or {}
+        grouped = variables_by_step(model)
+        streams = rng.spawn(len(grouped))
         self.steps = [
-            kind(variables, model=model, initial_point=start, rng=own)
-            for (kind, variables), own in zip(
-                assigned.items(), rng.spawn(len(assigned)), strict=True
-            )
+            step(variables, model=model, initial_point=start, rng=stream)
+            for (step, variables), stream in zip(grouped.items(), streams, strict=True)
+            if step is not None
         ]
         self.point = start
         self.statistics: Json = {}
@@ -75,8 +60,8 @@ class OneChain(Runner):
     def step(self, tuning: bool) -> None:
         for step in self.steps:
             step.tune = tuning
-            self.point, (own,) = step.step(self.point)
-            self.statistics |= own
+            self.point, (statistics,) = step.step(self.point)
+            self.statistics |= statistics
 
     def keep(self) -> None:
         self.draws.append(self.point | self.statistics)
@@ -88,57 +73,62 @@ class OneChain(Runner):
 
 
 class JointChains(Runner):
-    """Up to `LANES` chains of a model that is one block, all of it the joint step's."""
+    """Up to `LANES` chains of the joint step, for a model on the route "lanes"."""
 
     def __init__(self, model: pm.Model, count: int, rng: np.random.Generator) -> None:
         super().__init__(count)
-        (self.workspace,) = JointLaplaceStep(model=model).workspaces
-        workspace, starts, self.rng = self.workspace, [], rng
+        self.rng = rng
+        (workspace,) = JointLaplaceStep(model=model).workspaces
+        self.workspace = workspace
         workspace.read_given({})
+        starts = []
         for _ in range(LANES):
             fresh_start(workspace, rng)
             starts.append([field.copy() for field in workspace.states])
         states = States(*map(np.stack, zip(*starts, strict=True)))
         self.chains = ChainsAbreast(states, workspace.dynamics, "lift" in workspace.names)
-        # No other term involves the normals, so they are drawn for many draws at once. Each has
-        # its own stream, which is then the same however the draws are handed over.
+        # No other term involves the normals, so they are drawn for many draws at once. Each has a
+        # stream to itself, which is then the same however the draws are handed over.
         self.normals = {}
-        for role, own in zip(NORMALS, rng.spawn(len(NORMALS)), strict=True):
+        for role, stream in zip(NORMALS, rng.spawn(len(NORMALS)), strict=True):
             if role in workspace.names:
                 dims = model.named_vars_to_dims[workspace.block.names[role]]
-                self.normals[workspace.names[role]] = own, [len(model.coords[d]) for d in dims]
-        self.rates = np.zeros((LANES, len(RATES) - 1))
+                shape = [len(model.coords[dim]) for dim in dims]
+                self.normals[workspace.names[role]] = stream, shape
+        self.rates = np.zeros((LANES, len(RATES) - 1))  # of all but the terms
         self.draws: list[list[Array]] = []
 
     def step(self, tuning: bool) -> None:
-        tally = self.chains.step(tuning, self.workspace.evidence, self.workspace.dynamics, self.rng)
-        accepted, tried = tally[..., 0], tally[..., 1]
-        np.divide(accepted, tried, out=self.rates, where=tried > 0)
+        workspace = self.workspace
+        tally = self.chains.step(tuning, workspace.statistics, workspace.dynamics, self.rng)
+        tried = tally[..., TRIED]
+        np.divide(tally[..., ACCEPTED], tried, out=self.rates, where=tried > 0)
 
     def keep(self) -> None:
-        self.draws.append([own[: self.count].copy() for own in (*self.chains.states, self.rates)])
+        arrays = (*self.chains.states, self.rates)
+        self.draws.append([array[: self.count].copy() for array in arrays])
 
     def hand_over(self, draws: int) -> Draws:
-        *states, rates = (np.stack(own, axis=1) for own in zip(*self.draws[:draws], strict=True))
+        by_field = zip(*self.draws[:draws], strict=True)
+        *fields, rates = (np.stack(arrays, axis=1) for arrays in by_field)
         del self.draws[:draws]
-        workspace, shape = self.workspace, (self.count, draws)
-        found = {
-            workspace.names[role]: workspace.value(role, States(*states)) for role in workspace.held
-        }
-        for name, (rng, own) in self.normals.items():
-            found[name] = rng.standard_normal((draws, self.count, *own)).swapaxes(0, 1)
-        statistics = dict(zip(RATES, [*np.moveaxis(rates, 2, 0), np.ones(shape)], strict=True))
-        return found | statistics | {"sweeps": np.full(shape, self.chains.sweeps)}
+        workspace = self.workspace
+        states = States(*fields)
+        found = {workspace.names[role]: workspace.value(role, states) for role in workspace.held}
+        for name, (stream, shape) in self.normals.items():
+            found[name] = stream.standard_normal((draws, self.count, *shape)).swapaxes(0, 1)
+        by_draw = (self.count, draws)
+        statistics = dict(zip(RATES, [*np.moveaxis(rates, 2, 0), np.ones(by_draw)], strict=True))
+        return found | statistics | {"sweeps": np.full(by_draw, self.chains.sweeps)}
 
 
-def make_runners(model: pm.Model, chains: int, rng: np.random.Generator) -> list[Runner]:
+def make_runners(
+    model: pm.Model, route: Route, chains: int, rng: np.random.Generator
+) -> list[Runner]:
     """Share so many chains among runners, in a way that does not depend on the cores."""
-    marks = [mark for rv in model.free_RVs if (mark := find(rv))]
-    block = marks[0].block
-    is_plain = not any(isinstance(value, str) for value in block.given.values())
-    if is_plain and all(m.block is block and m.step == JointLaplaceStep.name for m in marks):
+    if route.name == "lanes":
         counts = [min(LANES, chains - first) for first in range(0, chains, LANES)]
-        streams = rng.spawn(len(counts))
-        return [JointChains(model, *own) for own in zip(counts, streams, strict=True)]
+        streams = zip(counts, rng.spawn(len(counts)), strict=True)
+        return [JointChains(model, count, stream) for count, stream in streams]
     start = model.initial_point(random_seed=0)
-    return [OneChain(model, start, own) for own in rng.spawn(chains)]
+    return [OneChain(model, start, stream) for stream in rng.spawn(chains)]

@@ -5,9 +5,9 @@ import pytest
 from scipy import special, stats
 
 import pymc_fssm as fs
-from pymc_fssm.curves.completion import CHANGING, complete
-from pymc_fssm.curves.reference import FineCurves, reference
-from pymc_fssm.curves.regression import regress
+from pymc_fssm.curves.interpolation.completion import TRANSITORY, complete
+from pymc_fssm.curves.prior.reference import FineCurves, reference
+from pymc_fssm.curves.prior.regression import regress
 
 GRID = (np.arange(40_000) + 0.5) / 40_000
 
@@ -17,9 +17,14 @@ def lognormal(x, sigma):
 
 
 def drawn(points, x, debt=0.0, count=40):
-    law, rng = complete(points[None], x, debt), np.random.default_rng(0)
-    normals = rng.normal(size=(count, law.root.shape[1])), rng.normal(size=(count, CHANGING))
-    return law.pieces, law.pieces.complete(np.tile(points, (count, 1)), law.offsets(0, *normals))
+    completion, rng = complete(points[None], x, debt), np.random.default_rng(0)
+    normals = (
+        rng.normal(size=(count, completion.root.shape[1])),
+        rng.normal(size=(count, TRANSITORY)),
+    )
+    return completion.pieces, completion.pieces.complete(
+        np.tile(points, (count, 1)), completion.offsets(0, *normals)
+    )
 
 
 @pytest.mark.parametrize(
@@ -51,15 +56,15 @@ def test_the_interval_holds_a_lognormal_gini_and_is_far_inside_the_bounds(groups
     assert upper - lower < 0.2 * np.ptp(fs.gini_bounds(data).to_numpy())
 
 
-def test_the_law_is_calibrated_on_its_own_prior():
-    """Curves drawn from a family have Ginis with standard normal errors, widened as shipped."""
+def test_the_completion_is_calibrated_on_its_own_prior():
+    """Curves drawn from a family have Ginis with nearly standard normal errors."""
     family, x = reference().families[0], np.arange(1, 5) / 5
     truths = FineCurves(family.sample.nodes[:200])
     ginis = [np.asarray(p.gini(rows)) for p, rows in (drawn(y, x) for y in truths.lorenz(x))]
     errors = (np.mean(ginis, axis=1) - truths.gini()) / np.std(ginis, axis=1)
-    # Other families share the blame, which widens the law further.
     assert abs(errors.mean()) < 0.4
-    assert 0.6 < errors.std() * reference().constants["spread"] < 1.2
+    # The other families, and the widening for unseen countries, make the errors a little small.
+    assert 0.6 < errors.std() < 1.1
 
 
 def test_a_curve_of_net_wealth_dips_below_zero():
@@ -72,14 +77,14 @@ def test_a_curve_of_net_wealth_dips_below_zero():
 
 def test_two_periods_have_standard_errors_of_which_a_share_lasts():
     x = np.arange(1, 5) / 5
-    law = complete(lognormal(x, 0.7)[None], x)
-    count = len(law.changing)
-    of_lasting = law.normals(np.eye(count), np.zeros((count, CHANGING)))
-    of_own = law.normals(np.zeros((CHANGING, count)), np.eye(CHANGING))
-    shared = of_lasting.T @ of_lasting
-    np.testing.assert_allclose(shared + of_own.T @ of_own, np.eye(count), atol=1e-10)
-    found = law.changing.T @ shared @ law.changing
-    np.testing.assert_allclose(found, law.lasting * np.eye(CHANGING), atol=1e-10)
+    completion = complete(lognormal(x, 0.7)[None], x)
+    count = len(completion.transitory)
+    of_persistent = completion.normals(np.eye(count), np.zeros((count, TRANSITORY)))
+    of_transitory = completion.normals(np.zeros((TRANSITORY, count)), np.eye(TRANSITORY))
+    shared = of_persistent.T @ of_persistent
+    np.testing.assert_allclose(shared + of_transitory.T @ of_transitory, np.eye(count), atol=1e-10)
+    found = completion.transitory.T @ shared @ completion.transitory
+    np.testing.assert_allclose(found, completion.persistent_share * np.eye(TRANSITORY), atol=1e-10)
 
 
 def test_a_familys_regression_is_least_squares():

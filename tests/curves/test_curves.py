@@ -3,9 +3,9 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import pymc_fssm as fs
+from pymc_fssm.curves.bases.selection import DICTIONARY, convex_least_squares
 from pymc_fssm.curves.bounds import mehran_bounds
 from pymc_fssm.curves.families import FAMILIES, NUMPY
-from pymc_fssm.curves.selection import DICTIONARY, convex_least_squares
 
 GRID = np.linspace(0, 1, 501)
 

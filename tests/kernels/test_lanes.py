@@ -3,8 +3,8 @@
 import numba
 import numpy as np
 
-from pymc_fssm.kernels import joint, laplace
-from pymc_fssm.kernels.lanes import number_type, scatter
+from pymc_fssm.kernels import laplace
+from pymc_fssm.kernels.lanes import from_lanes, number_type, scatter, to_lanes
 
 PERIODS, SIZE = 5, (0, 0)
 
@@ -17,13 +17,13 @@ def approximated(gram, mean, precision, starts, size, width):
     for t in range(PERIODS):
         for j in range(2):
             prior[0, t, j, 0], prior[1, t, j, 0], paths[0, t, j] = 3.0, -1.0, mean
-    joint._to_lanes(starts, paths[1], width)
+    to_lanes(starts, paths[1], width)
     frame = laplace.Frame(paths[0], paths[0], prior[0], prior[1], root, paths[1], paths[2])
     in_lanes = precision + 0.0 * paths[0, 0, 0]
     found = laplace.approximate(frame, gram, in_lanes, paths[3], paths[4], weights, size, ())
     centres, log_determinants = np.empty_like(starts), np.empty(len(width))
-    joint._from_lanes(frame.centre, centres)
-    scatter(found, log_determinants)
+    from_lanes(frame.centre, centres, width)
+    scatter(found, log_determinants, width)
     return centres, log_determinants
 
 

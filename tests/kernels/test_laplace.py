@@ -5,7 +5,7 @@ import pytest
 from scipy.special import softmax
 
 from pymc_fssm.kernels import laplace, proposals
-from pymc_fssm.kernels.warmup import ridge_directions
+from pymc_fssm.steps.warmup import ridge_directions
 
 PERIODS, SIZE = 5, (0, 0, 0)
 

@@ -97,9 +97,9 @@ def surveys():
 
 
 def conditional_score(view, t):
-    """Return how far the drawn state of period t is from its conditional law in NumPy.
+    """Return how far the drawn state of period t is from its conditional distribution in NumPy.
 
-    By Stein's identity the gradient g of that law's log density has E[g] = 0 and
+    By Stein's identity the gradient g of its log density has E[g] = 0 and
     E[g (state - c)] = -1, for any constant c. Neither the sampler nor the graph has a part in it.
     """
     (path, observer), y = view.state_space(np.random.default_rng(0)), view.data.cumulative[t]
@@ -119,7 +119,7 @@ def conditional_score(view, t):
     "form",
     [pytest.param(f, marks=() if f in QUICK_TO_SAMPLE else pytest.mark.slow) for f in FORMS],
 )
-def test_a_real_fit_matches_the_truth_and_its_conditional_law(form, tmp_path):
+def test_a_real_fit_matches_the_truth_and_its_conditional_distribution(form, tmp_path):
     (name, options), truth = FORMS[form], surveys()
     result = quick_fit(truth.values, name, x=X, draws=1000, tune=500, **options)
     view, seen = View(fs.load(fs.save(result, tmp_path / "fit.nc"))), np.arange(14) != 5
@@ -136,6 +136,9 @@ def test_a_real_fit_matches_the_truth_and_its_conditional_law(form, tmp_path):
     if view.specification.has_forecast:
         future = fs.forecast(result, 1).posterior["gini"]
         assert future.quantile(0.01) < gini[-1] < future.quantile(0.99)
+        # A draw's step into the future is like its steps in the past.
+        ahead = np.median(np.abs(future.to_numpy().ravel() - view.draws("gini")[:, -1]))
+        assert 0.5 < ahead / np.median(np.abs(np.diff(view.draws("gini")))) < 2
     assert np.isfinite(fs.compare({form: result})["elpd"]).all()
 
 

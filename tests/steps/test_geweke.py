@@ -5,9 +5,9 @@ import pymc as pm
 import pytest
 
 import pymc_fssm as fs
-from pymc_fssm.kernels.abreast import ChainsAbreast
-from pymc_fssm.kernels.autoregression import SCALE
-from pymc_fssm.kernels.joint import States
+from pymc_fssm.kernels.autoregression import SIGMA
+from pymc_fssm.kernels.state import States
+from pymc_fssm.steps.abreast import ChainsAbreast
 from pymc_fssm.steps.mixture import MixtureGibbsStep
 from pymc_fssm.workflow.runners import LANES
 from tests.helpers import Z_LIMIT, X, small
@@ -62,8 +62,8 @@ class LastLane(fs.JointLaplaceStep):
             sampler.sweeps, sampler.sweep_range = 3, (3, 3)
 
     def update(self, workspace, point):
-        self.chains.step(self.tune, workspace.evidence, workspace.dynamics, self.rng)
-        for field, own in zip(workspace.states, self.chains.own_states[-1], strict=True):
+        self.chains.step(self.tune, workspace.statistics, workspace.dynamics, self.rng)
+        for field, own in zip(workspace.states, self.chains.chain_states[-1], strict=True):
             field[:] = own
         workspace.write(point, workspace.roles)
 
@@ -88,7 +88,7 @@ def test_a_planted_error_is_found(make_steps):
         """Add T, not T / 2, to the shape of the innovation variance's conditional."""
         workspace = steps[0].workspaces[0]
         hyper = workspace.dynamics.hyper.copy()  # the model's own prior shares this array
-        hyper[SCALE, 0] += PERIODS / 2
+        hyper[SIGMA, 0] += PERIODS / 2
         workspace.dynamics = workspace.dynamics._replace(hyper=hyper)
 
     assert fssm_score(make_steps, {}, spoil=miscount) > Z_LIMIT

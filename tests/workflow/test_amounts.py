@@ -44,7 +44,9 @@ def test_amounts_give_the_gini_and_the_money(kind, tmp_path):
         assert (found["sd"] < (0.08 if "alone" in kind else 0.02) * truth).all(), name
     gini = result.posterior["gini"].mean(("chain", "draw"))
     np.testing.assert_allclose(of(result, "gini")["mean"], gini, rtol=1e-9)
-    assert of(fs.forecast(result, 2), "gini")["sd"].min() > 0
+    # The true Gini moves by about 0.01 a year.
+    step = fs.forecast(result, 1).posterior["gini"][..., 0] - result.posterior["gini"][..., -1]
+    assert 0.002 < np.median(np.abs(step)) < 0.03
 
 
 def test_sampled_incomes_have_the_tables_distribution():

@@ -12,7 +12,7 @@ from examples.agreement import disagreement
 from pymc_fssm._compat import groups
 from pymc_fssm.results.convergence import diagnose
 from pymc_fssm.results.view import View
-from pymc_fssm.workflow import flat, single
+from pymc_fssm.workflow import flat, sampling
 from tests.helpers import Z_LIMIT, X, add_model, gappy, quick_fit, sample, small
 
 
@@ -56,8 +56,8 @@ def test_auto_converges_and_its_rounded_draws_are_saved_whole(states, tmp_path):
 
 
 def test_auto_goes_on_to_its_cap_and_says_so(monkeypatch):
-    monkeypatch.setattr(single, "MOST_DRAWS", 700)
-    monkeypatch.setattr(single, "WANTED_ESS", 10**6)
+    monkeypatch.setattr(sampling, "STEP_DEFAULTS", sampling.STEP_DEFAULTS._replace(most_draws=700))
+    monkeypatch.setattr(sampling, "WANTED_ESS", 10**6)
     with pytest.warns(fs.ConvergenceWarning, match="stopped at the cap of 700 draws"):
         result = fs.fit(small(), x=X, basis="oracle", draws="auto", random_seed=0)
     assert result.posterior.sizes["draw"] == 700
@@ -68,7 +68,7 @@ def test_an_interrupt_keeps_the_draws(monkeypatch):
         if 2000 < done < wanted:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(single, "progress_bar", lambda *_: nullcontext(impatient))
+    monkeypatch.setattr(sampling, "progress_bar", lambda *_: nullcontext(impatient))
     result = quick_fit(small(), x=X, basis="oracle", draws=100_000, cores=2)
     assert 500 < result.posterior.sizes["draw"] < 100_000
     assert result.posterior.attrs["cut_short"] == 1

@@ -1,4 +1,11 @@
-"""States that each follow their own AR(1) or random walk."""
+"""States that each follow an AR(1) or a random walk, independently of one another.
+
+    u_tj - m_tj = phi_j (u_{t-1,j} - m_{t-1,j}) + sigma_j sqrt(v_t) e_tj,    e_tj ~ N(0, 1),
+
+from the stationary distribution (Hiraki et al. 2024). A random walk has phi = 1, and starts one
+innovation from its mean. The variance scales v_t are 1, or else InverseGamma(df / 2, df / 2), which
+makes the innovations Student's t. In a result they are called `variance_scales`.
+"""
 
 from dataclasses import dataclass
 
@@ -32,22 +39,25 @@ class Autoregression:
         self, recorder: Recorder, hyper: Array, mean: Tensor, **options: object
     ) -> TensorVariable:
         """Add the path around `mean`, with priors from `hyper`; `options` go to its variable."""
-        shape, dims = (len(recorder.data.time), hyper.shape[2]), recorder.dims("component")
+        shape = (len(recorder.data.time), hyper.shape[2])
+        dims = recorder.dims("component")
         if self.persistence is not None:
             persistence = PERSISTENCE.add(recorder, self.persistence, shape[1:])
         elif self.walks:
             persistence = recorder.inputs["phi"] = np.ones(shape[1])
         else:
-            prior = hyper[rows.PERSISTENCE]
+            prior = hyper[rows.PHI]
             persistence = pm.TruncatedNormal(recorder("phi"), *prior, lower=-1, upper=1, dims=dims)
         if self.scale is not None:
             scale = INNOVATION_SCALE.add(recorder, self.scale, shape)
         else:
-            variance = pm.InverseGamma(recorder("sigma2"), *hyper[rows.SCALE], dims=dims)
+            variance = pm.InverseGamma(recorder("sigma2"), *hyper[rows.SIGMA], dims=dims)
             scale = recorder.derived("sigma", pt.sqrt(variance), "component")
         if half := self.tail_df / 2:
-            shocks = pm.InverseGamma(recorder("shocks"), half, half, dims=recorder.dims("time"))
-            scale = scale * pt.sqrt(shocks)[:, None]
+            variance_scales = pm.InverseGamma(
+                recorder("shocks"), half, half, dims=recorder.dims("time")
+            )
+            scale = scale * pt.sqrt(variance_scales)[:, None]
         dims = recorder.dims("time", "component")
         return autoregression(
             recorder("state"), shape, mean, persistence, scale, dims=dims, **options
@@ -58,7 +68,7 @@ class Autoregression:
         return hyper
 
     def read(self, fitted: Fitted, horizon: Horizon, mean: Array) -> Path:
-        """Return the drawn paths and their law, around `mean` (S, 1 or T + ahead, D)."""
+        """Return the drawn paths and their distribution, around `mean` (S, 1 or T + ahead, D)."""
         state = fitted.draws("state")
         persistence = 1.0 if self.walks else PERSISTENCE.read(fitted)[:, 0]
         scale = INNOVATION_SCALE.read(fitted, horizon.periods)
@@ -69,12 +79,12 @@ class Autoregression:
         if "shocks" in fitted.posterior:
             past = fitted.draws("shocks")
         else:
-            past = self._redraw_shocks(path, horizon.rng)
+            past = self._redraw_variance_scales(path, horizon.rng)
         scale = scale * np.sqrt(np.hstack([past, future]))[..., None]
         return Path.independent(state, horizon.periods, mean, persistence, scale)
 
-    def _redraw_shocks(self, path: Path, rng: np.random.Generator) -> Array:
-        """Draw the `shocks` (S, T) that `var_names` left out, given the normal `path`."""
+    def _redraw_variance_scales(self, path: Path, rng: np.random.Generator) -> Array:
+        """Draw the variance scales (S, T) that `var_names` left out, given the normal `path`."""
         _, periods, components = path.state.shape
         squares = []
         for t in range(periods):

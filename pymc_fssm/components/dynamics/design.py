@@ -25,7 +25,8 @@ def covariate_columns(covariates: Covariates, labels: Sequence[Label]) -> dict[s
     else:
         columns = np.ma.asarray(covariates).reshape(len(np.atleast_1d(covariates)), -1).T
         named = {f"covariate {i + 1}": column for i, column in enumerate(columns)}
-    names, wanted = list(map(str, named)), list(map(show, labels))
+    names = list(map(str, named))
+    wanted = list(map(show, labels))
     values = np.transpose([by_period("covariates", column, labels) for column in named.values()])
     if not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]

@@ -1,4 +1,9 @@
-"""The mean that the states move around: a level, and the effects of regressors."""
+"""The mean that the states move around: a level, and the effects of regressors.
+
+    m_t = mu + design_t effects,
+
+where the design has harmonics for seasons, standardised covariates, and a step at each break.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +16,8 @@ from pymc_fssm.components.dynamics.distributions import starting_at
 from pymc_fssm.components.fitted import Fitted, Horizon
 from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.components.stand_ins import STATE_MEAN
-from pymc_fssm.kernels.autoregression import MEAN
+from pymc_fssm.components.weights import symbolic_weights
+from pymc_fssm.kernels.autoregression import MU
 
 
 @dataclass(frozen=True)
@@ -27,14 +33,14 @@ class StateMean:
         if self.level is not None:
             mean = STATE_MEAN.add(recorder, self.level, (self.design.periods, hyper.shape[2]))
         elif start is not None:
-            mean = starting_at(start, pm.Normal, recorder("mu"), *hyper[MEAN], dims=dims)
+            mean = starting_at(start, pm.Normal, recorder("mu"), *hyper[MU], dims=dims)
         else:
-            mean = pm.Normal(recorder("mu"), *hyper[MEAN], dims=dims)
+            mean = pm.Normal(recorder("mu"), *hyper[MU], dims=dims)
         if not self.design.names:
             return mean
         recorder.add_dim("effect", self.design.names)
         dims = recorder.dims("effect", "component")
-        effects = pm.Normal(recorder("effects"), *hyper[MEAN + 1], dims=dims)
+        effects = pm.Normal(recorder("effects"), *hyper[MU + 1], dims=dims)
         return mean + self.design.matrix() @ effects
 
     def read(self, fitted: Fitted, horizon: Horizon) -> Array:
@@ -60,19 +66,20 @@ class StateMean:
 
     def add_ginis(
         self, recorder: Recorder, state: Tensor, gini: Tensor,
-        gini_at: Callable[[Tensor, list[int]], Tensor],
+        gini_under: Callable[[Tensor, list[int]], Tensor],
     ) -> None:  # fmt: skip
         """Add `adjusted_gini` and `break_size`, as the design has seasons and breaks.
 
-        `gini_at` gives the Gini that some periods would have at other states.
+        `gini_under` gives the Gini that some periods would have under other weights.
         """
         design = self.design
         if design.seasons > 1:
             season = self.season(design.matrix(), recorder["effects"])
-            adjusted = gini_at(state - season, list(range(design.periods)))
+            adjusted = gini_under(symbolic_weights(state - season), list(range(design.periods)))
             recorder.derived("adjusted_gini", adjusted, "time")
         if design.breaks:
             recorder.add_dim("break", list(design.breaks))
             starts = list(design.breaks.values())
             without = state[starts] - recorder["effects"][-len(starts) :]
-            recorder.derived("break_size", gini[starts] - gini_at(without, starts), "break")
+            unbroken = gini_under(symbolic_weights(without), starts)
+            recorder.derived("break_size", gini[starts] - unbroken, "break")

@@ -1,4 +1,11 @@
-"""Shares that are Dirichlet around a curve."""
+"""Shares that are Dirichlet around a curve.
+
+The groups' shares q_t of period t, for a curve L_t and a precision lambda_t, are
+
+    q_t ~ Dirichlet(lambda_t (L_t(x_k) - L_t(x_{k-1})))
+
+(Chotikapanich and Griffiths 2002).
+"""
 
 from dataclasses import dataclass
 
@@ -37,7 +44,8 @@ def cumulative_dirichlet(
     def log_density(value: Tensor, curve: Tensor, precision: Tensor) -> Tensor:
         seen, value = split_missing(value)
         edge = pt.ones_like(seen[..., :1])
-        opens, closes = pt.concatenate([edge, seen], -1), pt.concatenate([seen, edge], -1)
+        opens = pt.concatenate([edge, seen], -1)
+        closes = pt.concatenate([seen, edge], -1)
         count = pt.cumsum(opens.astype("int64"), axis=-1)
         previous = opens[..., None, :] & pt.eq(count[..., :, None], count[..., None, :])
         shares = pt.switch(closes, _increments(value, previous), 1)
@@ -69,11 +77,13 @@ class DirichletObserver:
         return self.family.curve(NUMPY, state, self.x)
 
     def covariance(self, state: Array, t: int) -> Array:
-        rows, columns = self.mean(state)[..., None], self.mean(state)[..., None, :]
+        rows = self.mean(state)[..., None]
+        columns = self.mean(state)[..., None, :]
         return (np.minimum(rows, columns) - rows * columns) / (self.precision[:, t, None, None] + 1)
 
     def log_density(self, state: Array, t: int, y: Array) -> Array:
-        seen, precision = np.isfinite(y), self.precision[:, t]
+        seen = np.isfinite(y)
+        precision = self.precision[:, t]
         alpha = precision[:, None] * np.diff(with_ends(self.mean(state)[..., seen]))
         terms = (alpha - 1) * np.log(np.diff(with_ends(y[seen]))) - special.gammaln(alpha)
         total = special.gammaln(precision) + terms.sum(axis=-1)

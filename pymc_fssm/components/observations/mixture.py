@@ -1,4 +1,9 @@
-"""Cells that are each drawn around one basis curve."""
+"""Cells that are each drawn around one basis curve.
+
+    p(y_tk) = sum_l w_tl N(y_tk | h_l(x_k), nu_l^2)
+
+(Hiraki et al. 2024, equation 4).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -64,7 +69,8 @@ class MixtureObserver:
         return diagonal(second - self.mean(state) ** 2)
 
     def log_density(self, state: Array, t: int, y: Array) -> Array:
-        seen, sd = np.isfinite(y), self.sd[:, None]
+        seen = np.isfinite(y)
+        sd = self.sd[:, None]
         cells = -0.5 * ((y[seen, None] - self.values[seen]) / sd) ** 2 - np.log(
             sd * np.sqrt(2 * np.pi)
         )

@@ -1,8 +1,17 @@
-"""What the FSSM asks of a kind of observation, and the paper's kind: independent errors."""
+"""What the FSSM asks of its noise, and the paper's kind: independent errors.
 
+Every kind is normal around the combination f_t of the basis curves, at the table's K points:
+
+    y_t ~ N(f_t + shift, nu^2 V_t).
+
+The paper (Hiraki et al. 2024) has no shift, and V_t = I. A kind may take part of that scatter for a
+real feature of the period's curve, whose points then differ from f_t.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -10,13 +19,10 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Array, Tensor
-from pymc_fssm.components.fitted import Fitted
-from pymc_fssm.components.observations.normal import (
-    NormalObserver,
-    independent_normal,
-)
+from pymc_fssm.components.fitted import Fitted, Horizon, Variables
+from pymc_fssm.components.observations.normal import NormalObserver, independent_normal
 from pymc_fssm.components.priors import Hyper
-from pymc_fssm.components.recorder import Recorder
+from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.components.stand_ins import NOISE
 from pymc_fssm.components.state_space import Observer
 
@@ -27,19 +33,41 @@ class Observation(NamedTuple):
     """What a kind of noise added to a model."""
 
     observed: TensorVariable
-    points: Tensor  # (T, K), the period's own curve at the table's points
-    covariance: Array | None = None  # (T, K, K) at `nu` = 1, for the steps; None is the identity
-    shift: Array | float = 0.0  # (K,), the errors' mean
+    prior: Hyper  # on `nu2`
+    covariance: Array | None = None  # V (T, K, K), for the steps; None is the identity
+    shift: Array | float = 0.0  # (K,)
 
 
-class Noise(Protocol):
-    """Normal errors around the combination of basis curves, whose size is `nu`."""
+class Noise(ABC):
+    """A kind of noise. The methods that are not abstract suit one that is only noise."""
 
-    def add(self, recorder: Recorder, curve: Tensor, prior: Hyper) -> Observation:
-        """Add `y` around `curve` (T, K), with this `prior` on `nu2`."""
+    meets_the_data: ClassVar[bool] = False  # whether the curves pass through the published points
 
-    def read(self, fitted: Fitted, curve: CurveOfState) -> Observer:
+    @abstractmethod
+    def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:
+        """Add `y` around `combined` (T, K), with this `prior` on `nu2` or else the default."""
+
+    @abstractmethod
+    def read(self, fitted: Fitted, combined: CurveOfState) -> Observer:
         """Return the same distribution for a result's draws."""
+
+    def future(self, fitted: Fitted, horizon: Horizon) -> Variables:
+        """Draw what `points` needs of the periods after the data."""
+        return {}
+
+    def points(self, combined: Tensor, lookup: Lookup) -> Tensor:
+        """Return the curves (T, K) at the table's points, in a model's graph."""
+        return combined
+
+    def drawn_points(
+        self, fitted: Fitted, combined: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array | float]:
+        """Return the same (S, T, K) for a result's draws, and their leeway.
+
+        The leeway is 0 unless `var_names` left out what fixes the points. It is then one sd of what
+        is open, in the direction that moves the Gini.
+        """
+        return combined, 0.0
 
 
 def add_size(recorder: Recorder, prior: Hyper) -> TensorVariable:
@@ -48,17 +76,24 @@ def add_size(recorder: Recorder, prior: Hyper) -> TensorVariable:
 
 
 @dataclass(frozen=True)
-class IndependentNoise:
-    """Independent errors whose sd is `nu`, or the user's `sd` in its place."""
+class IndependentNoise(Noise):
+    """Independent errors whose sd is `nu`, or the user's `sd` in its place.
+
+    The default prior suits curves that range over `span`.
+    """
 
     sd: Tensor = None
+    span: float = 1.0
 
-    def add(self, recorder: Recorder, curve: Tensor, prior: Hyper) -> Observation:
+    def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:
+        # Assumed: so small a scale lets nu follow even unrounded shares down.
+        prior = prior or (1.0, 1e-7 * self.span**2)
         if self.sd is None:
             sd = add_size(recorder, prior)
         else:
             sd = NOISE.add(recorder, self.sd, recorder.data.cumulative.shape)
-        return Observation(recorder.observe(independent_normal, curve, sd), curve)
+        return Observation(recorder.observe(independent_normal, combined, sd), prior)
 
-    def read(self, fitted: Fitted, curve: CurveOfState) -> Observer:
-        return NormalObserver(curve, np.eye(len(fitted.data.x))[None, None], NOISE.read(fitted))
+    def read(self, fitted: Fitted, combined: CurveOfState) -> Observer:
+        identity = np.eye(len(fitted.data.x))
+        return NormalObserver(combined, identity[None, None], NOISE.read(fitted))

@@ -94,12 +94,14 @@ class NormalObserver:
         return sd[..., None] * pattern * sd[..., None, :]
 
     def log_density(self, state: Array, t: int, y: Array) -> Array:
-        seen, (pattern, sd) = np.isfinite(y), self._at(t)
+        seen = np.isfinite(y)
+        pattern, sd = self._at(t)
         sd = (sd + np.zeros(len(y)))[:, seen]
         standard = (y - self.mean(state))[..., seen] / sd
         return normal_log_density(standard, pattern[:, seen][..., seen]) - np.log(sd).sum(axis=-1)
 
     def draw(self, state: Array, t: int, rng: np.random.Generator) -> Array:
-        mean, (pattern, sd) = self.mean(state), self._at(t)
+        mean = self.mean(state)
+        pattern, sd = self._at(t)
         noise = np.linalg.cholesky(pattern) @ rng.standard_normal((*mean.shape, 1))
         return mean + sd * noise[..., 0]

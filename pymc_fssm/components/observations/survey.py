@@ -1,4 +1,10 @@
-"""The sampling covariance of shares that were computed from a household survey."""
+"""Shares that were computed from a household survey, and scatter around the population's.
+
+    y_t ~ N(f_t, nu^2 (V(y~_t) / n_t + R_t)),
+
+for n_t households, the covariance V of `curves.noise.sampling_error`, the table y~ smoothed over
+time, and the covariance R_t of rounding.
+"""
 
 from dataclasses import dataclass
 
@@ -7,22 +13,22 @@ from scipy import ndimage
 
 from pymc_fssm.arrays import Array, ByPeriod, TableLike, Tensor
 from pymc_fssm.components.fitted import Fitted
-from pymc_fssm.components.observations.noise import CurveOfState, Observation, add_size
+from pymc_fssm.components.observations.noise import CurveOfState, Noise, Observation, add_size
 from pymc_fssm.components.observations.normal import NormalObserver, correlated_normal
 from pymc_fssm.components.priors import Hyper
 from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.components.stand_ins import NOISE
 from pymc_fssm.components.state_space import Observer
-from pymc_fssm.curves.completion import filled
-from pymc_fssm.curves.sampling_error import ordinate_covariance, rounding_pattern
+from pymc_fssm.curves.interpolation.completion import filled
+from pymc_fssm.curves.noise.sampling_error import ordinate_covariance, rounding_pattern
 from pymc_fssm.data.alignment import by_period
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.missing import as_numbers
 from pymc_fssm.data.shares import Table
 
-# The covariance is evaluated at a curve smoothed over this many periods (one sd), so that a
-# sample that happens to miss the rich is not also taken to be precise.
+# Assumed. The covariance is evaluated at a curve smoothed over this many periods (one sd), so that
+# a sample that happens to miss the rich is not also taken to be precise.
 _SMOOTHING = 4.0
 
 
@@ -84,17 +90,21 @@ def survey_covariance(data: LorenzData, sizes: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class SurveyNoise:
+class SurveyNoise(Noise):
     """The sampling error of shares from so many households, `sizes` (T,), times `nu`."""
 
     sizes: Array
 
-    def add(self, recorder: Recorder, curve: Tensor, prior: Hyper) -> Observation:
-        size, covariance = add_size(recorder, prior), survey_covariance(recorder.data, self.sizes)
+    def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:
+        # Assumed: nu is a design effect's root, near 1 and within about a third of it.
+        prior = prior or (10, 10)
+        size = add_size(recorder, prior)
+        covariance = survey_covariance(recorder.data, self.sizes)
         recorder.add_dim("other_point", recorder.data.x)
         recorder.constant("survey_covariance", covariance, "time", "point", "other_point")
-        observed = recorder.observe(correlated_normal, curve, size**2 * covariance)
-        return Observation(observed, curve, covariance)
+        observed = recorder.observe(correlated_normal, combined, size**2 * covariance)
+        return Observation(observed, prior, covariance)
 
-    def read(self, fitted: Fitted, curve: CurveOfState) -> Observer:
-        return NormalObserver(curve, fitted.constant("survey_covariance")[None], NOISE.read(fitted))
+    def read(self, fitted: Fitted, combined: CurveOfState) -> Observer:
+        covariance = fitted.constant("survey_covariance")
+        return NormalObserver(combined, covariance[None], NOISE.read(fitted))

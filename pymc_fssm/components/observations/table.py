@@ -1,12 +1,18 @@
-"""A published table: the basis combination, plus a real departure from it, plus rounding.
+"""A published table: the basis's combination, plus a real departure from it, plus rounding.
 
-The departure belongs to the period's curve, so drawn curves meet the published shares up to their
-rounding. `y` carries the density of the data with the departure summed out, and `basis_departure`
-its density given the data. Their product is the joint density, and the pointwise log-likelihood is
-then one that can score a model. Forward draws run the other way: the departure first, then `y`.
+    c_t = f_t + m + d_t,    d_t ~ N(0, nu^2 D),
+    y_t = c_t + r_t,        r_t ~ N(0, nu^2 E_t).
+
+The departure belongs to the period's curve c_t, so drawn curves meet the published shares up to
+their rounding. m, D and E_t are estimated from the table before sampling.
+
+`y` carries the density of the data with the departure summed out, and `basis_departure` its density
+given the data. Their product is the joint density, and the pointwise log-likelihood is then one
+that can score a model. Forward draws run the other way: the departure first, then `y`.
 """
 
 from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -14,147 +20,215 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Array, Tensor
+from pymc_fssm.components.automatic_priors import state_directions, usual_scales
 from pymc_fssm.components.dynamics.distributions import LOG_ROOT_TWO_PI, PathTransform
-from pymc_fssm.components.fitted import Fitted
+from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.observations.missing import split_missing
-from pymc_fssm.components.observations.noise import CurveOfState, Observation, add_size
+from pymc_fssm.components.observations.noise import (
+    CurveOfState,
+    Noise,
+    Observation,
+    add_size,
+)
 from pymc_fssm.components.observations.normal import NormalObserver, correlated_log_density
-from pymc_fssm.components.ops import ConditionalLaw
+from pymc_fssm.components.ops import ConditionalDeparture
 from pymc_fssm.components.priors import Hyper
-from pymc_fssm.components.recorder import Recorder
+from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.components.stand_ins import NOISE
 from pymc_fssm.components.state_space import Observer
-from pymc_fssm.curves.completion import filled
-from pymc_fssm.curves.sampling_error import rounding_pattern
-from pymc_fssm.curves.scatter import fit_scatter
-from pymc_fssm.curves.selection import best_fit
+from pymc_fssm.curves.bases.basis import Basis
+from pymc_fssm.curves.bases.selection import best_fit
+from pymc_fssm.curves.bounds import trapezoid_weights
+from pymc_fssm.curves.interpolation.completion import filled
+from pymc_fssm.curves.noise.sampling_error import rounding_pattern
+from pymc_fssm.curves.noise.scatter import fit_scatter
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.kernels.departure import FACTOR, GAIN, ROOT
+from pymc_fssm.kernels.departure import FACTOR, GAIN, ROOT, conditional_departure
 
-_LEAST_ERROR = 3e-7  # the sd of an unrounded share's error; none at all would leave no density
+# Assumed: the sd of an unrounded share's error. None at all would leave no density.
+_LEAST_ERROR = 3e-7
+
+
+class Moments(NamedTuple):
+    """The estimates of m, D and E_t, scaled so that `nu` is a typical point's sd."""
+
+    mean: Array  # (K,)
+    departure: Array  # (K, K)
+    errors: Array  # (T, K, K)
+
+    @classmethod
+    def stored(cls, fitted: Fitted) -> "Moments":
+        """Read what `store` stored."""
+        names = ("departure_mean", "departure_covariance", "error_covariance")
+        return cls(*map(fitted.constant, names))
+
+    def store(self, recorder: Recorder) -> None:
+        """Keep the estimates in the result."""
+        recorder.add_dim("other_point", recorder.data.x)
+        recorder.constant("departure_mean", self.mean, "point")
+        recorder.constant("departure_covariance", self.departure, "point", "other_point")
+        recorder.constant("error_covariance", self.errors, "time", "point", "other_point")
+
+
+def estimate_moments(data: LorenzData, values: Array) -> tuple[Moments, float]:
+    """Fit the moments to a table, for basis `values` (K, L); also return the estimate of `nu`."""
+    rows = filled(data.cumulative[data.observed_periods], data.x, data.debt)
+    average = rows.mean(axis=0) if len(rows) else values.mean(axis=1)
+    rounding = data.units[:, None, None] ** 2 * rounding_pattern(average)
+    rounding += _LEAST_ERROR**2 * np.eye(len(data.x))
+    usual_steps = usual_scales(data, values)[:, None] * state_directions(data, values)
+    scatter = fit_scatter(data, average, usual_steps, rounding.mean(axis=0), data.noisy)
+    errors = rounding + scatter.independent
+    variance = np.diagonal(scatter.smooth + errors, 0, 1, 2).mean()
+    mean = average - best_fit(values, average[None])[0]
+    return Moments(mean, scatter.smooth / variance, errors / variance), float(np.sqrt(variance))
+
+
+@dataclass(frozen=True)
+class TableNoise(Noise):
+    """Departures from this `basis` that are part of the curve, and rounding that is not."""
+
+    meets_the_data: ClassVar[bool] = True
+    basis: Basis
+
+    def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:
+        moments, estimate = estimate_moments(recorder.data, self.basis(recorder.data.x))
+        # Assumed: centred on the estimate, and worth four cells of data.
+        prior = prior or (2.0, 2 * estimate**2)
+        size = add_size(recorder, prior)
+        moments.store(recorder)
+        expected = combined + moments.mean
+        departure = _add_departure(recorder, expected, size, moments)
+        observed = _observe(recorder, expected, departure, size, moments)
+        return Observation(observed, prior, moments.departure + moments.errors, moments.mean)
+
+    def read(self, fitted: Fitted, combined: CurveOfState) -> Observer:
+        moments = Moments.stored(fitted)
+        covariance = (moments.departure + moments.errors)[None]
+        return NormalObserver(
+            lambda state: combined(state) + moments.mean, covariance, NOISE.read(fitted)
+        )
+
+    def future(self, fitted: Fitted, horizon: Horizon) -> Variables:
+        size = NOISE.read(fitted)
+        root = np.linalg.cholesky(Moments.stored(fitted).departure)
+        normals = horizon.rng.standard_normal((len(size), horizon.periods, len(root)))
+        return {"basis_departure": (("time", "point"), size * normals @ root.T)}
+
+    def points(self, combined: Tensor, lookup: Lookup) -> Tensor:
+        return combined + lookup("departure_mean") + lookup("basis_departure")
+
+    def drawn_points(
+        self, fitted: Fitted, combined: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array | float]:
+        moments = Moments.stored(fitted)
+        if "basis_departure" in fitted.posterior:
+            return combined + moments.mean + fitted.draws("basis_departure"), 0.0
+        if "curve" in fitted.posterior and fitted.data.amounts is None:
+            return fitted.draws("curve"), 0.0
+        return _redraw_points(fitted, combined + moments.mean, moments, rng)
+
+
+def _redraw_points(
+    fitted: Fitted, expected: Array, moments: Moments, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draw the points (S, T, K) given the data and their `expected` values, with their leeway."""
+    values = fitted.data.cumulative
+    gaps = np.nan_to_num(values - expected)
+    if "nu" in fitted.posterior:
+        size = fitted.draws("nu")
+    else:
+        size = np.sqrt((gaps**2).sum(axis=(1, 2)) / np.isfinite(values).sum())
+    size = size[:, None, None]
+    prior_precision = np.linalg.inv(moments.departure)
+    given_data = conditional_departure(values.copy(), moments.errors.copy(), prior_precision)
+    root = given_data[:, ROOT]
+    mean = np.einsum("tik,stk->sti", given_data[:, GAIN], gaps)
+    scatter = np.einsum("tki,stk->sti", root, rng.standard_normal(gaps.shape))
+    towards_gini = root @ trapezoid_weights(fitted.data.x)
+    towards_gini /= np.linalg.norm(towards_gini, axis=1, keepdims=True)
+    return expected + mean + size * scatter, size * np.einsum("tki,tk->ti", root, towards_gini)
 
 
 def _times(matrices: Tensor, vectors: Tensor) -> Tensor:
     return (matrices * vectors[:, None]).sum(axis=2)
 
 
-def _conditional(curve: Tensor, values: Tensor, *covariances: Tensor) -> tuple[Tensor, Tensor]:
-    """Return the departures' mean (T, K) given the data, and their law as the kernel gives it."""
-    law = ConditionalLaw()(values, *covariances)
-    return _times(law[:, GAIN], split_missing(values)[1] - curve), law
+def _given_data(expected: Tensor, values: Tensor, *covariances: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the departures' mean (T, K) given the data, and `kernels.departure`'s matrices."""
+    matrices = ConditionalDeparture()(values, *covariances)
+    _, filled_values = split_missing(values)
+    return _times(matrices[:, GAIN], filled_values - expected), matrices
 
 
-class Whitening(PathTransform):
+class DepartureWhitening(PathTransform):
     """Takes departures to the standard normals that they are, given all else and the data."""
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         size, *rest = self.parameters(inputs)
-        mean, law = _conditional(*rest)
-        return _times(law[:, FACTOR].mT, value - mean) / size
+        mean, matrices = _given_data(*rest)
+        return _times(matrices[:, FACTOR].mT, value - mean) / size
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         size, *rest = self.parameters(inputs)
-        mean, law = _conditional(*rest)
-        return mean + size * _times(law[:, ROOT].mT, value)
+        mean, matrices = _given_data(*rest)
+        return mean + size * _times(matrices[:, ROOT].mT, value)
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         size, *rest = self.parameters(inputs)
-        return pt.log(size * pt.diagonal(_conditional(*rest)[1][:, ROOT], 0, 1, 2)).sum()
+        _, matrices = _given_data(*rest)
+        return pt.log(size * pt.diagonal(matrices[:, ROOT], 0, 1, 2)).sum()
 
 
-@dataclass(frozen=True)
-class TableNoise:
-    """Departures of `mean` (K,) and covariance `departure` (K, K), and `errors` (T, K, K).
+def _add_departure(
+    recorder: Recorder, expected: Tensor, size: Tensor, moments: Moments
+) -> TensorVariable:
+    shape = moments.errors.shape[:2]
+    root = np.linalg.cholesky(moments.departure)
+    whitening = DepartureWhitening()
 
-    `nu2` multiplies both covariances, which are scaled so that `nu` is a typical point's sd.
-    """
+    def log_density(value: Tensor, *parameters: Tensor) -> Tensor:
+        inputs = None, *parameters, None
+        white = whitening.forward(value, *inputs)
+        return -pt.sum(0.5 * white**2 + LOG_ROOT_TWO_PI) - whitening.log_jac_det(white, *inputs)
 
-    mean: Array
-    departure: Array
-    errors: Array
-    size: float  # the estimate of `nu`
+    return pm.CustomDist(
+        recorder("basis_departure"),
+        size,
+        expected,
+        recorder.values,
+        moments.errors,
+        np.linalg.inv(moments.departure),
+        dist=lambda size, *_: size * (pm.Normal.dist(0, 1, shape=shape) @ root.T),
+        logp=log_density,
+        support_point=lambda rv, _, size, *rest: _given_data(*rest)[0],
+        signature="(),(t,k),(t,k),(t,k,k),(k,k)->(t,k)",
+        class_name="MvNormal",
+        default_transform=whitening,
+        dims=recorder.dims("time", "point"),
+    )
 
-    @classmethod
-    def estimate(cls, data: LorenzData, values: Array, steps: Array) -> "TableNoise":
-        """Fit the covariances to a table, for basis `values` (K, L) and usual `steps` (D, K)."""
-        rows = filled(data.cumulative[data.observed_periods], data.x, data.debt)
-        if not len(rows):
-            rows = values.mean(axis=1)[None]
-        average = rows.mean(axis=0)
-        errors = data.units[:, None, None] ** 2 * rounding_pattern(average)
-        errors += _LEAST_ERROR**2 * np.eye(len(data.x))
-        known = errors.mean(axis=0)
-        scatter = fit_scatter(data, average, steps, known, data.noisy)
-        departure, errors = scatter.smooth, errors + scatter.independent
-        variance = np.diagonal(departure + errors, 0, 1, 2).mean()
-        mean = average - best_fit(values, average[None])[0]
-        return cls(mean, departure / variance, errors / variance, float(np.sqrt(variance)))
 
-    @classmethod
-    def stored(cls, fitted: Fitted) -> "TableNoise":
-        """Read what `add` stored."""
-        names = ("departure_mean", "departure_covariance", "error_covariance")
-        mean, departure, errors = map(fitted.constant, names)
-        return cls(mean, departure, errors, np.nan)
+def _observe(
+    recorder: Recorder, expected: Tensor, departure: Tensor, size: Tensor, moments: Moments
+) -> TensorVariable:
+    def draw(expected: Tensor, departure: Tensor, size: Tensor, root: Tensor, *_: Tensor) -> Tensor:
+        normals = pm.Normal.dist(pt.zeros_like(expected), 1)
+        return expected + departure + size[..., None] * (root * normals[..., None, :]).sum(axis=-1)
 
-    def add(self, recorder: Recorder, curve: Tensor, prior: Hyper) -> Observation:
-        size, curve = add_size(recorder, prior), curve + self.mean
-        recorder.add_dim("other_point", recorder.data.x)
-        recorder.constant("departure_mean", self.mean, "point")
-        recorder.constant("departure_covariance", self.departure, "point", "other_point")
-        recorder.constant("error_covariance", self.errors, "time", "point", "other_point")
-        departure, total = self._add_departure(recorder, curve, size), self.departure + self.errors
+    def log_density(value: Tensor, expected: Tensor, *rest: Tensor) -> Tensor:
+        _, size, _, covariance = rest
+        return correlated_log_density(value, expected, size[..., None, None] ** 2 * covariance)
 
-        def draw(
-            curve: Tensor, departure: Tensor, size: Tensor, root: Tensor, *_: Tensor
-        ) -> Tensor:
-            noise = pm.Normal.dist(pt.zeros_like(curve), 1)
-            return curve + departure + size[..., None] * (root * noise[..., None, :]).sum(axis=-1)
-
-        def log_density(value: Tensor, curve: Tensor, *rest: Tensor) -> Tensor:
-            _, size, _, total = rest
-            return correlated_log_density(value, curve, size[..., None, None] ** 2 * total)
-
-        observed = recorder.observe(
-            pm.CustomDist, curve, departure, size, np.linalg.cholesky(self.errors), total,
-            dist=draw,
-            logp=log_density, signature="(k),(k),(),(k,k),(k,k)->(k)", class_name="MvNormal",
-        )  # fmt: skip
-        return Observation(observed, curve + departure, total, self.mean)
-
-    def _add_departure(self, recorder: Recorder, curve: Tensor, size: Tensor) -> TensorVariable:
-        shape, root = self.errors.shape[:2], np.linalg.cholesky(self.departure)
-
-        def log_density(value: Tensor, *parameters: Tensor) -> Tensor:
-            inputs = None, *parameters, None
-            white = Whitening().forward(value, *inputs)
-            total = pt.sum(0.5 * white**2 + LOG_ROOT_TWO_PI)
-            return -total - Whitening().log_jac_det(white, *inputs)
-
-        return pm.CustomDist(
-            recorder("basis_departure"),
-            size,
-            curve,
-            recorder.values,
-            self.errors,
-            np.linalg.inv(self.departure),
-            dist=lambda size, *_: size * (pm.Normal.dist(0, 1, shape=shape) @ root.T),
-            logp=log_density,
-            support_point=lambda rv, _, size, *rest: _conditional(*rest)[0],
-            signature="(),(t,k),(t,k),(t,k,k),(k,k)->(t,k)",
-            class_name="MvNormal",
-            default_transform=Whitening(),
-            dims=recorder.dims("time", "point"),
-        )
-
-    def read(self, fitted: Fitted, curve: CurveOfState) -> Observer:
-        covariance = (self.departure + self.errors)[None]
-        return NormalObserver(
-            lambda state: curve(state) + self.mean, covariance, NOISE.read(fitted)
-        )
-
-    def future(self, fitted: Fitted, periods: int, rng: np.random.Generator) -> Array:
-        """Draw the departures (S, periods, K) of the periods after the data."""
-        size = NOISE.read(fitted)
-        normals = rng.standard_normal((len(size), periods, len(self.mean)))
-        return size * normals @ np.linalg.cholesky(self.departure).T
+    return recorder.observe(
+        pm.CustomDist,
+        expected,
+        departure,
+        size,
+        np.linalg.cholesky(moments.errors),
+        moments.departure + moments.errors,
+        dist=draw,
+        logp=log_density,
+        signature="(k),(k),(),(k,k),(k,k)->(k)",
+        class_name="MvNormal",
+    )

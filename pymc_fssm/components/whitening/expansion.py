@@ -14,7 +14,9 @@ from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.mixture import cell_densities
 from pymc_fssm.kernels.tridiagonal import factorise, solve_lower, solve_upper
 
-_ROUNDS, _STEPS = 6, 8  # estimates of the variances, and Gauss-Newton steps after each
+# Assumed; NUTS is exact however rough the approximation is.
+_ROUNDS = 6  # estimates of the variances
+_NEWTON_STEPS = 8  # after each
 
 
 class Linearisation(NamedTuple):
@@ -28,7 +30,8 @@ class Linearisation(NamedTuple):
 
 def _expand(family: Family, data: LorenzData, sizes: Array, state: Array) -> Linearisation:
     """Linearise the observed cumulative shares, whose covariance is a Brownian bridge's."""
-    curve, seen = family.curve(NUMPY, state, data.x), np.isfinite(data.cumulative)
+    curve = family.curve(NUMPY, state, data.x)
+    seen = np.isfinite(data.cumulative)
     moved = family.curve(NUMPY, state + 1e-6 * np.eye(state.shape[1])[:, None], data.x)
     slopes = np.moveaxis(moved - curve, 0, -1) / 1e-6
     columns = np.dstack([slopes, np.nan_to_num(data.cumulative) - curve]) * seen[..., None]
@@ -45,9 +48,11 @@ def _newton_step(
 
     The prior is an AR(1) whose innovations have the precisions `weights` (T, d).
     """
-    innovations, size = near.around - mean, weights.shape[1]
+    innovations = near.around - mean
+    size = weights.shape[1]
     innovations[1:] = innovations[1:] - persistence * innovations[:-1]
-    diagonal, pull = weights.copy(), weights * innovations
+    diagonal = weights.copy()
+    pull = weights * innovations
     diagonal[:-1] += persistence**2 * weights[1:]
     pull[:-1] = pull[:-1] - persistence * pull[1:]
     left, middle = (part[..., None] * np.eye(size) for part in (-persistence * weights, diagonal))
@@ -80,7 +85,8 @@ def linearise_dirichlet(
     family: Family, data: LorenzData, sizes: Array, priors: dict[str, tuple], smooth: bool
 ) -> tuple[Linearisation, float]:
     """Find the path, `smooth` or not, at the likeliest variances; also return psi there."""
-    size, cells = len(family.names), np.isfinite(data.cumulative).sum()
+    size = len(family.names)
+    cells = np.isfinite(data.cumulative).sum()
     (mean, spread), (shape, scale), (centre, sd) = (
         np.broadcast_arrays(*priors[name]) for name in ("mu", "tau2", "psi")
     )
@@ -88,7 +94,8 @@ def linearise_dirichlet(
 
     def solve(logs: Array) -> tuple[Array, float]:
         """Return the step, and minus the log posterior, at psi and the logs of tau."""
-        psi, log_tau = logs[0], logs[1:]
+        psi = logs[0]
+        log_tau = logs[1:]
         weights = np.where(walks, np.exp(log_tau), spread) ** -2.0
         step, evidence = _newton_step(near, np.exp(psi), mean, float(smooth), weights)
         evidence += cells * psi / 2 - np.mean((psi - centre) ** 2 / np.square(sd)) / 2
@@ -101,7 +108,7 @@ def linearise_dirichlet(
         logs = np.append(np.log((cells + 1) / (near.misfit + 1e-6 * sizes.sum())), [-3.0] * size)
         for _ in range(_ROUNDS):
             logs = optimize.minimize(lambda logs: solve(logs)[1], logs, bounds=limits).x
-            for _ in range(_STEPS):
+            for _ in range(_NEWTON_STEPS):
                 moved = near.around + 0.5 * np.clip(solve(logs)[0], -0.3, 0.3)
                 state = np.where(_valid(family, moved, data.x), moved, near.around)
                 near = _expand(family, data, sizes, state)
@@ -110,9 +117,12 @@ def linearise_dirichlet(
 
 def linearise_mixture(gaps: Array, priors: Priors) -> tuple[Linearisation, float, Array]:
     """Climb to a mode, given the `gaps` (T, K, L) to the curves; also return sigma and nu2 (L,)."""
-    seen, squares = np.isfinite(gaps), np.nan_to_num(gaps) ** 2
-    (shape, scale), (level, spread) = priors.nu2 or (1, 1), np.broadcast_arrays(*priors.mu)
-    state, labels = np.zeros((len(gaps), gaps.shape[2] - 1)), seen / gaps.shape[2]
+    seen = np.isfinite(gaps)
+    squares = np.nan_to_num(gaps) ** 2
+    shape, scale = priors.nu2 or (1, 1)
+    level, spread = np.broadcast_arrays(*priors.mu)
+    state = np.zeros((len(gaps), gaps.shape[2] - 1))
+    labels = seen / gaps.shape[2]
     innovation = np.divide(priors.sigma2[1], np.add(priors.sigma2[0], 1))
     weights = np.ones(state.shape) / innovation
     weights[0] = spread**-2.0  # a walk from the prior on mu stands in for the AR(1)

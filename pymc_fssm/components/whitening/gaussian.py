@@ -15,7 +15,7 @@ from pymc_fssm.components.ops import Factorise, SolveLower
 from pymc_fssm.components.whitening.linearised import BlockWhitening, prior_times
 from pymc_fssm.data.lorenz_data import LorenzData
 
-_MOST_MODES = 1_000  # they are a dense (T, T) matrix
+_MOST_MODES = 1_000  # assumed: they are a dense (T, T) matrix
 
 
 def interpolated(data: LorenzData) -> Array:
@@ -45,7 +45,9 @@ class Modes:
 
         `start` is the precision of the first period.
         """
-        first, step, level = self.vectors[0] ** 2, np.diff(self.vectors, axis=0), self.vectors[:-1]
+        first = self.vectors[0] ** 2
+        step = np.diff(self.vectors, axis=0)
+        level = self.vectors[:-1]
         # Written around persistence = 1, where the terms would otherwise cancel.
         decay = 1 - persistence
         terms = [first, (step**2).sum(axis=0), (step * level).sum(axis=0), (level**2).sum(axis=0)]
@@ -107,17 +109,20 @@ class CellWhitening(BlockWhitening):
     """For any missing cells and any length, at a cost that grows as the cube of the points."""
 
     def __init__(self, data: LorenzData) -> None:
-        self.filled, self.size = interpolated(data), len(data.x)
+        self.filled = interpolated(data)
+        self.size = len(data.x)
         patterns, self.rows = np.unique(np.isfinite(data.cumulative), return_inverse=True, axis=0)
         self.both = patterns[:, None] & patterns[..., None]
 
     def _normal(self, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor, Tensor]:
         mean, _, root, _, persistence, start, noise_root = self.parameters(inputs)
-        times, identity = np.arange(len(self.filled))[:, None], np.eye(self.size)
+        times = np.arange(len(self.filled))[:, None]
+        identity = np.eye(self.size)
         noise = pt.where(self.both, noise_root @ noise_root.T, identity)
         information = (self.both * pt.linalg.inv(noise))[self.rows.ravel()]
         inverse = pt.linalg.solve_triangular(root, identity, lower=True)
-        precision, weights = inverse.T @ inverse, pt.where(times == 0, start, 1)
+        precision = inverse.T @ inverse
+        weights = pt.where(times == 0, start, 1)
         diagonal = weights + persistence**2 * (times < len(times) - 1)
         left = -(persistence * weights)[..., None] * precision
         middle = diagonal[..., None] * precision + information

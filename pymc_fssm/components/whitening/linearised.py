@@ -19,6 +19,7 @@ from pymc_fssm.components.ops import (
 )
 from pymc_fssm.components.whitening.expansion import Linearisation
 
+# Assumed; NUTS is exact whatever it is.
 # Labels bound a path on one side only, so the curvature at the mode overstates their hold on it.
 _ONE_SIDED = 0.4
 
@@ -41,7 +42,8 @@ class BlockWhitening(PathTransform):
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         """Return the standard normals behind a value."""
         around, root, solved = self._normal(inputs)
-        products, size = (root * (value - around)[..., None]).sum(axis=1), self.size
+        products = (root * (value - around)[..., None]).sum(axis=1)
+        size = self.size
         white = pt.inc_subtensor(products[:, size:][:-1], products[1:, :size]) - solved[0]
         return white if value.ndim == 2 else white[0]
 
@@ -60,7 +62,8 @@ class _Linearised(BlockWhitening):
     """For an `autoregression` (T, d) whose likelihood is linearised `near` a path."""
 
     def __init__(self, near: Linearisation) -> None:
-        self.near, self.size = near, near.around.shape[1]
+        self.near = near
+        self.size = near.around.shape[1]
 
     def _factor(
         self, persistence: Tensor, scale: Tensor, precision: Tensor
@@ -100,7 +103,8 @@ class StretchedWhitening(PathWhitening):
         self.scale = scale
 
     def _likelihood(self, scale: Tensor, *extra: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        stretch, level = scale[-1].mean() / self.scale, self.near.around.mean(axis=0)
+        stretch = scale[-1].mean() / self.scale
+        level = self.near.around.mean(axis=0)
         around = level + stretch * (self.near.around - level)
         return around, _ONE_SIDED / stretch**2, _ONE_SIDED * self.near.gradient / stretch
 
@@ -115,9 +119,11 @@ class MeanWhitening(_Linearised):
 
     def _normal(self, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor, Tensor]:
         centre, sd, persistence, scale, precision = self.parameters(inputs)
-        path, identity = self.near.around, np.eye(self.size)
+        path = self.near.around
+        identity = np.eye(self.size)
         weights, root = self._factor(persistence, scale + np.zeros(path.shape), precision)
-        around, size = path.mean(axis=0), self.size
+        around = path.mean(axis=0)
+        size = self.size
         level = prior_times(pt.ones(path.shape), persistence, weights)
         pull = prior_times(pt.as_tensor(path - around), persistence, weights)
         columns = [level * identity[:, None], (precision * self.near.gradient - pull)[None]]

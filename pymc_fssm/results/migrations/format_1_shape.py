@@ -7,18 +7,21 @@ zero for a share that was observed.
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
 from pymc_fssm.arrays import Array, Flags
+from pymc_fssm.components.fitted import Fitted
 from pymc_fssm.curves.bounds import with_ends
-from pymc_fssm.curves.drawn import Curves, Polygons
+from pymc_fssm.curves.drawn import Curves, DrawnCurves, Evaluator, Polygons
+from pymc_fssm.indices.distribution import quadrature
 
-# The sd of each part's log error, by the width of its (widest) group. The values at 0.1 and
-# 0.2 are calibrated on deciles and quintiles; those beyond are a cautious extension. The
-# narrower an end group, the less its neighbours say about its tail.
+# These constants are part of format 1, and are never refitted. The sds at 0.1 and 0.2 were fitted
+# to deciles and quintiles by release 0.1's calibration; the others were assumed.
+# The sd of each part's log error, by the width of its (widest) group. The narrower an end group,
+# the less its neighbours say about its tail.
 BOTTOM_SD = {0.1: 0.35, 0.2: 0.25}
 MIDDLE_SD = {0.2: 0.04, 0.4: 0.1}
 TOP_SD = {0.05: 0.2, 0.1: 0.09, 0.2: 0.065}
@@ -32,7 +35,10 @@ class Levelled:
     """`curves` with incomes made equal within the `levelled` (K + 1,) groups between `x` (K,)."""
 
     def __init__(self, curves: Curves, x: Array, levelled: Flags, rule: tuple[Array, ...]) -> None:
-        self.curves, self.x, self.levelled, self.rule = curves, x, levelled, rule
+        self.curves = curves
+        self.x = x
+        self.levelled = levelled
+        self.rule = rule
         self.polygons = Polygons(x)
 
     def _inside(self, p: Array) -> Flags:
@@ -74,12 +80,13 @@ def relative_errors(x: Array, names: Sequence[str], draws: int, period: int) -> 
 
     They are the same on every call.
     """
-    widths, uniform = np.diff(with_ends(x)), (np.arange(draws) + 0.5) / draws
+    widths = np.diff(with_ends(x))
+    uniform = (np.arange(draws) + 0.5) / draws
     evenly = np.tile(special.ndtri(uniform), (3, 1))
-    lasting, own = (
+    persistent, transitory = (
         np.random.default_rng(seed).permuted(evenly, axis=1) for seed in (0, 1 + period)
     )
-    normals = np.sqrt(CORRELATION) * lasting + np.sqrt(1 - CORRELATION) * own
+    normals = np.sqrt(CORRELATION) * persistent + np.sqrt(1 - CORRELATION) * transitory
     tables = zip(parts(x), (BOTTOM_SD, MIDDLE_SD, TOP_SD), strict=True)
     sd = np.array([[_by_width(table, widths[groups].max(initial=0))] for groups, table in tables])
     on_logs = np.array([bool(re.fullmatch(r"mld|atkinson_[1-9].*", name)) for name in names])
@@ -87,17 +94,33 @@ def relative_errors(x: Array, names: Sequence[str], draws: int, period: int) -> 
     return np.expm1(sd * normals[:, None] - sd**2 / 2)
 
 
-def errors(
-    evaluate: Callable[[Curves, Array], Array], curves: Curves, rows: Array, x: Array,
-    rule: tuple[Array, ...], names: Sequence[str], period: int,
-) -> Array:  # fmt: skip
-    """Return the errors (M, S) of the measures that `evaluate` gives for one period's `rows`."""
-    few = rows[:: max(len(rows) // _SHAPE_DRAWS, 1)]
-    total, plain = np.zeros((len(names), len(rows))), evaluate(curves, few)
-    for groups, relative in zip(
-        parts(x), relative_errors(x, names, len(rows), period), strict=True
-    ):
-        with np.errstate(invalid="ignore"):
-            part = (plain - evaluate(Levelled(curves, x, groups, rule), few)).mean(axis=1)
-        total += np.nan_to_num(part, posinf=0, neginf=0)[:, None] * relative
-    return total
+class Format1Shape:
+    """The error of shape of `curves`, which were drawn for the table in `fitted`."""
+
+    def __init__(self, curves: DrawnCurves, fitted: Fitted) -> None:
+        self.curves = curves
+        self.fitted = fitted
+
+    def _points(self, t: int) -> Array:
+        """Return period t's points; one without data is as coarse as the series as a whole."""
+        data = self.fitted.data
+        seen = np.isfinite(data.cumulative)
+        if not self.fitted.is_forecast and seen[t].any():
+            return data.x[seen[t]]
+        return data.x[seen.any(axis=0)] if seen.any() else data.x
+
+    def errors(self, t: int, evaluate: Evaluator, names: Sequence[str]) -> Array:
+        """Return the errors (M, S) of period t's measures."""
+        kind = self.curves.kind
+        knots = self.curves.knots
+        rows = self.curves.at(t)
+        few = rows[:: max(len(rows) // _SHAPE_DRAWS, 1)]
+        x = self._points(t)
+        plain = evaluate(kind, few, knots)
+        total = np.zeros((len(names), len(rows)))
+        for groups, relative in zip(parts(x), relative_errors(x, names, len(rows), t), strict=True):
+            levelled = evaluate(Levelled(kind, x, groups, quadrature(knots)), few, knots)
+            with np.errstate(invalid="ignore"):
+                part = (plain - levelled).mean(axis=1)
+            total += np.nan_to_num(part, posinf=0, neginf=0)[:, None] * relative
+        return total

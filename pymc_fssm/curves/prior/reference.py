@@ -1,8 +1,12 @@
 """What distributions of income look like in fine detail, before any table is seen.
 
-The prior is a mixture of a few families of curves. In each, the logs of the log quantile
-function's slopes, against log odds, are normal. `examples/calibrate.py` fits it, and writes
-`reference.json`.
+Write a distribution's log quantile function against log odds, and let b hold its slopes on 26
+segments. The prior is a mixture of a few families, in each of which
+
+    log b ~ N(mean, covariance).
+
+`examples/calibrate.py` fits the families and the constants, and writes `reference.json`. That file
+names the data and the command behind each.
 """
 
 import json
@@ -15,7 +19,8 @@ from scipy import special
 
 from pymc_fssm.arrays import Array, Integers, Json
 
-CONSTANTS = Path(__file__).with_name("reference.json")
+REFERENCE_FILE = Path(__file__).with_name("reference.json")
+# The grids are assumed: about as fine as the published percentiles that the families are fitted to.
 # Between these the log quantile function has one slope, before it is roughened.
 BREAKS = np.array([1, 2, 4, 7, *range(10, 91, 5), 93, 96, 98, 99]) / 100
 _TAIL = special.expit(-np.arange(4.8, 13.1, 0.25))
@@ -26,8 +31,9 @@ _ODDS = np.diff(special.logit(NODES[1:-1]), prepend=np.nan, append=np.nan)
 _STEPS = np.nan_to_num(_ODDS)  # of log odds across each cell; the two outermost cells are flat
 _SEGMENT = np.searchsorted(BREAKS, (NODES[1:] + NODES[:-1]) / 2)
 _WIDTHS = np.diff(NODES)
-# No table reaches the outermost thousandth, so the sd of its log slope is an assumption.
-_FAR, _FAR_SD = 0.001, 0.3
+# The next four are assumed. No table reaches the outermost thousandth, which has its own log slope.
+_FAR = 0.001
+_FAR_SD = 0.3
 _STEEPEST_TOP = 0.93  # at a slope of 1 the mean is infinite
 SAMPLE_SIZE = 1500  # curves a family; regressions on them then err by under a tenth of an sd
 
@@ -94,8 +100,8 @@ class FineCurves:
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
-    """A normal law of log slopes, and its prior `weight`. See `Plan` for `debt`."""
+class ShapeFamily:
+    """A normal distribution of log slopes, and its prior `weight`. See `Plan` for `debt`."""
 
     name: str
     weight: float
@@ -107,7 +113,8 @@ class Family:
     @cached_property
     def sample(self) -> FineCurves:
         """Curves from the family, the same on every call."""
-        rng, half = np.random.default_rng(0), SAMPLE_SIZE // 2
+        rng = np.random.default_rng(0)
+        half = SAMPLE_SIZE // 2
         normals = rng.standard_normal((half, len(self.mean) + len(_STEPS) + 2))
         # Exact first and second moments spare the regressions most of their sampling error.
         normals = np.linalg.solve(np.linalg.cholesky(normals.T @ normals / half), normals.T).T
@@ -124,7 +131,7 @@ class Family:
 class Reference:
     """The families, and the constants that were fitted with them."""
 
-    families: tuple[Family, ...]
+    families: tuple[ShapeFamily, ...]
     constants: Json
 
     @classmethod
@@ -134,13 +141,15 @@ class Reference:
         for family in stored["families"]:
             size = len(family["mean"])
             root = np.zeros((size, size))
-            root[np.tril_indices(size)] = family["root"]
+            root[np.tril_indices(size)] = np.concatenate(family["root"])
             rest = {key: family[key] for key in ("name", "weight", "roughness", "debt")}
-            families.append(Family(mean=np.array(family["mean"]), covariance=root @ root.T, **rest))
+            families.append(
+                ShapeFamily(mean=np.array(family["mean"]), covariance=root @ root.T, **rest)
+            )
         return cls(tuple(families), stored["constants"])
 
 
 @cache
 def reference() -> Reference:
     """Return the prior that ships with the package."""
-    return Reference.from_json(json.loads(CONSTANTS.read_text()))
+    return Reference.from_json(json.loads(REFERENCE_FILE.read_text()))

@@ -1,9 +1,9 @@
-"""Bring the description in an older result up to today's format. The draws are never touched."""
+"""Bring the description in an older result up to today's format."""
 
 from pymc_fssm.arrays import Json
 
 
-def migrate(description: Json, version: int) -> Json:
+def migrate_description(description: Json, version: int) -> Json:
     """Return the description of a result of format `version` as the newest format has it."""
     for step in (_from_format_1,)[version - 1 :]:
         description = step(description)

@@ -6,10 +6,12 @@ import numpy as np
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.autoregression import Dynamics
-from pymc_fssm.kernels.joint import Evidence, States, Tuning, sweep
-from pymc_fssm.kernels.warmup import JointSampler
+from pymc_fssm.kernels.joint import sweep
+from pymc_fssm.kernels.state import States, SufficientStatistics, Tuning
+from pymc_fssm.steps.warmup import JointSampler
 
-LEAST_SWEEPS = 4  # for small problems; fewer than under pm.sample, where a draw costs more
+# Assumed, for small problems: fewer than under pm.sample, where recording a draw costs more.
+LEAST_SWEEPS = 4
 
 
 class ChainsAbreast:
@@ -28,7 +30,7 @@ class ChainsAbreast:
         tunings = [sampler.tuning for sampler in self.samplers]
         self.tuning = Tuning(*map(np.stack, zip(*tunings, strict=True)))
         # Views, so that what a chain learns or changes is where the kernel looks.
-        self.own_states = [States(*fields) for fields in zip(*states, strict=True)]
+        self.chain_states = [States(*fields) for fields in zip(*states, strict=True)]
         for sampler, fields in zip(self.samplers, zip(*self.tuning, strict=True), strict=True):
             sampler.tuning = Tuning(*fields)
 
@@ -38,22 +40,27 @@ class ChainsAbreast:
         return self.samplers[0].sweeps
 
     def step(
-        self, adapting: bool, evidence: Evidence, dynamics: Dynamics, rng: np.random.Generator
+        self,
+        adapting: bool,
+        statistics: SufficientStatistics,
+        dynamics: Dynamics,
+        rng: np.random.Generator,
     ) -> Array:
         """Move every chain; return their tallies (W, 3, 2)."""
-        first, gain = self.samplers[0], 0.0
-        chains = list(zip(self.samplers, self.own_states, strict=True))
+        first = self.samplers[0]
+        gain = 0.0
+        chains = list(zip(self.samplers, self.chain_states, strict=True))
         if adapting or not self.tuning.ridges.any():
             for sampler, state in chains:
                 sampler.adapting = adapting
-                gain = sampler.begin_draw(state, evidence.gram)
+                gain = sampler.begin_draw(state, statistics.gram)
         centres, tallies = sweep(
-            self.sweeps, gain, False, (0, len(first.centre)), self.states, evidence, dynamics,
+            self.sweeps, gain, False, (0, len(first.centre)), self.states, statistics, dynamics,
             self.tuning, first.size, first.coupled, (0,) * len(chains), rng,
         )  # fmt: skip
         if adapting:
             for (sampler, state), centre, tally in zip(chains, centres, tallies, strict=True):
-                sampler.end_draw(state, centre, tally, evidence.gram, dynamics)
+                sampler.end_draw(state, centre, tally, statistics.gram, dynamics)
             self.tuning.rates[:] = self.tuning.rates.mean(axis=0)
             sweeps = math.ceil(sum(sampler.sweeps for sampler in self.samplers) / len(chains))
             for sampler in self.samplers:

@@ -1,15 +1,21 @@
 """The joint sampler for one chain: its state between draws, and what it learns in warm-up."""
 
+import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.kernels.augmentation import softmax_weights
-from pymc_fssm.kernels.autoregression import MEAN, NOISE, PERSISTENCE, SCALE, Dynamics
-from pymc_fssm.kernels.joint import PATH_MOVE, Evidence, States, Tuning, sweep
+from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA, Dynamics
+from pymc_fssm.kernels.joint import sweep
+from pymc_fssm.kernels.state import ACCEPTED, PATH_MOVE, States, SufficientStatistics, Tuning
 
+# All are assumed. They trade time for mixing, and the chain is exact whatever they are.
 FIRST_REVIEW = 50  # draws; the proposals are reviewed again each time the count doubles
+ARRIVAL = FIRST_REVIEW // 2  # the first draws only have to reach the posterior
+FORGETTING = 6  # a running mean gives the n-th draw this many times its even weight, 1 / n
 # Sweeps are added until the slowest parameter forgets in about this many draws.
 TARGET_AUTOCORRELATION_TIME = 3.0
 MOST_SWEEPS = 12
@@ -23,6 +29,15 @@ FARTHEST_WARMUP_STATE = 30.0
 # Runs a draw's sweeps at some gain of adaptation, and returns what `sweep` does.
 Transition = Callable[[float], tuple[Array, Array]]
 RAREST_MOVE = 0.1  # a move that looked idle in warm-up may be the one that leaves a mode
+
+
+class _Record(NamedTuple):
+    """What warm-up remembers of one draw. Stacked, each field has a leading axis of draws."""
+
+    parameters: Array  # (R, D)
+    watched: Array  # some periods of the path
+    level: Array  # (D,), the average over time of the approximation's centre
+    mean: Array  # (D,), the same of the prior's mean
 
 
 def autocorrelation_time(series: Array) -> Array:
@@ -49,7 +64,8 @@ def ridge_directions(information: Array, weights: Array) -> Array:
         for spared in range(curves):
             rest = [i for i in range(curves) if i not in (curve, spared)] or [1 - curve]
             system = np.ones((len(rest) + 1, len(rest) + 1))
-            system[:-1, :-1], system[-1, -1] = cost[np.ix_(rest, rest)], 0
+            system[:-1, :-1] = cost[np.ix_(rest, rest)]
+            system[-1, -1] = 0
             solution = np.linalg.solve(system, np.append(-cost[rest, curve], -1))
             directions[curve, spared, rest] = solution[:-1]
         directions[curve, :, curve] = 1
@@ -76,21 +92,23 @@ class JointSampler:
         self, path: Array, dynamics: Dynamics, sweeps: int | None = None, coupled: bool = False
     ) -> None:
         components = path.shape[1]
-        self.size, self.coupled = (0,) * components, (0,) * coupled
+        self.size = (0,) * components
+        self.coupled = (0,) * coupled
         least = min(max(FREE_STATES // path.size, 1), 8)
         self.sweep_range = (sweeps, sweeps) if sweeps else (least, max(MOST_SWEEPS, 8 * least))
         self.sweeps = self.sweep_range[0]
         self.adapting = True
         self.free: Flags = np.repeat(dynamics.free[:, None], components, axis=1)
-        self.free[NOISE, 1:] = False
+        self.free[NU, 1:] = False
         if coupled:
             self.free[-components:] &= np.tri(components, k=-1, dtype=bool)
         self.groups = self._groups()
-        self.centre, self.mean = path.copy(), path.copy()
-        self.history: list[Array] = []
+        self.centre = path.copy()
+        self.mean = path.copy()
+        self.history: list[_Record] = []
         self.reviewed = 0
-        self._even_weights = np.full((1, len(path)), 1 / len(path))
-        curves = components + 1 if dynamics.free[MEAN] else 0
+        self._even_weights = np.full(len(path), 1 / len(path))
+        curves = components + 1 if dynamics.free[MU] else 0
         self.tuning = Tuning(
             reference=path.copy(),
             pull=np.zeros(components),
@@ -104,40 +122,41 @@ class JointSampler:
     def _groups(self) -> list[list[int]]:
         """List the cells of the flattened parameter table that each shift move leads."""
         cells = np.arange(self.free.size).reshape(-1, len(self.size))
-        pairs = [PERSISTENCE, SCALE]
+        pairs = [PHI, SIGMA]
         groups = [cells[pairs, j][self.free[pairs, j]].tolist() for j in range(len(self.size))]
-        groups += [[cell] for cell in cells[NOISE][self.free[NOISE]]]
-        effects = cells[MEAN + 1 :].T[self.free[MEAN + 1 :].T].tolist()
+        groups += [[cell] for cell in cells[NU][self.free[NU]]]
+        effects = cells[MU + 1 :].T[self.free[MU + 1 :].T].tolist()
         groups += [effects[i : i + 2] for i in range(0, len(effects), 2)]
         if self.coupled:  # no conjugate update moves the mean
-            groups += [[cell] for cell in cells[MEAN][self.free[MEAN]]]
+            groups += [[cell] for cell in cells[MU][self.free[MU]]]
         return [group for group in groups if group]
 
     def _orient_shifts(self, covariance: Array) -> None:
         """Let each move carry the other parameters along, as far as they go together."""
         movable = self.free.copy()
-        movable[MEAN] = False  # the means lie on a curved ridge, and have their own moves
+        movable[MU] = False  # the means lie on a curved ridge, and have their own moves
         for plane, group in zip(self.tuning.shifts, self.groups, strict=True):
             root = np.linalg.cholesky(covariance[np.ix_(group, group)])
             directions = np.linalg.solve(root, covariance[group])
-            own = np.isin(np.arange(movable.size), group).reshape(movable.shape)
-            plane[: len(group)] = directions.reshape(-1, *movable.shape) * (movable | own)
+            leading = np.isin(np.arange(movable.size), group).reshape(movable.shape)
+            plane[: len(group)] = directions.reshape(-1, *movable.shape) * (movable | leading)
 
     def _orient_ridges(self, parameters: Array, gram: Array) -> None:
         if len(self.tuning.ridges):
             weights = softmax_weights(self.centre).mean(axis=0)
-            information = gram.sum(axis=0) / parameters[NOISE, 0] ** 2
+            information = gram.sum(axis=0) / parameters[NU, 0] ** 2
             self.tuning.ridges[:] = ridge_directions(information, weights)
 
     def run(
-        self, sweeps: int, gain: float, state: States, evidence: Evidence, dynamics: Dynamics,
-        rng: np.random.Generator, reversible: bool = False, window: tuple[int, int] | None = None,
+        self, sweeps: int, gain: float, state: States, statistics: SufficientStatistics,
+        dynamics: Dynamics, rng: np.random.Generator, reversible: bool = False,
+        window: tuple[int, int] | None = None,
     ) -> tuple[Array, Array]:  # fmt: skip
         """Call `sweep` with what has been learnt."""
         states = States(*(field[None] for field in state))
         tuning = Tuning(*(field[None] for field in self.tuning))
         centre, tally = sweep(
-            sweeps, gain, reversible, window or (0, len(state.path)), states, evidence, dynamics,
+            sweeps, gain, reversible, window or (0, len(state.path)), states, statistics, dynamics,
             tuning, self.size, self.coupled, (0,), rng,
         )  # fmt: skip
         return centre[0], tally[0]
@@ -154,7 +173,8 @@ class JointSampler:
             self._orient_ridges(state.parameters, gram)
         if not self.adapting:
             return 0.0
-        self._before = state.parameters.copy(), state.path.copy()
+        self._last_parameters = state.parameters.copy()
+        self._last_path = state.path.copy()
         return (len(self.history) + 4.0) ** -0.5 / self.sweeps**0.5
 
     def end_draw(
@@ -163,13 +183,15 @@ class JointSampler:
         """Learn from a draw of warm-up, given what its sweeps returned."""
         if not self.adapting:
             return
-        (parameters, path, _), count = state, len(self.history)
-        if np.abs(path).max() > FARTHEST_WARMUP_STATE > np.abs(self._before[1]).max():
-            parameters[:], path[:] = self._before
+        parameters, path, _ = state
+        count = len(self.history)
+        if np.abs(path).max() > FARTHEST_WARMUP_STATE > np.abs(self._last_path).max():
+            parameters[:] = self._last_parameters
+            path[:] = self._last_path
             centre = self.centre
         if not np.isfinite(centre).all():
             centre = path
-        if count < FIRST_REVIEW // 2 and tally[PATH_MOVE, 0] < 0.01:
+        if count < ARRIVAL and tally[PATH_MOVE, ACCEPTED] < 0.01:
             path[:] = centre  # from a start far out in the tails HMC would only crawl
         self._learn(parameters, path, centre, dynamics)
         if count + 1 == max(FIRST_REVIEW, 2 * self.reviewed):
@@ -177,12 +199,13 @@ class JointSampler:
             self._orient_ridges(parameters, gram)
 
     def _learn(self, parameters: Array, path: Array, centre: Array, dynamics: Dynamics) -> None:
-        mean = dynamics.offset + dynamics.design @ parameters[MEAN:][: dynamics.design.shape[1]]
-        watched, even = path[:: -(-len(path) // WATCHED_PERIODS)], self._even_weights
-        self.history.append(np.concatenate([parameters, watched, even @ centre, even @ mean]))
+        mean = dynamics.offset + dynamics.design @ parameters[MU:][: dynamics.design.shape[1]]
+        watched = path[:: math.ceil(len(path) / WATCHED_PERIODS)]
+        even = self._even_weights  # a product is quicker than `mean`
+        self.history.append(_Record(parameters.copy(), watched.copy(), even @ centre, even @ mean))
         # Early draws are far from the posterior: follow them, and forget them later.
         count = len(self.history)
-        rate = 1.0 if count < FIRST_REVIEW // 2 else 6 / count
+        rate = 1.0 if count < ARRIVAL else FORGETTING / count
         self.centre += rate * (centre - self.centre)
         self.mean += rate * (mean - self.mean)
         self.tuning.reference[:] = self.centre - self.tuning.pull * self.mean
@@ -190,18 +213,17 @@ class JointSampler:
     def _review(self) -> None:
         """Fit the proposals, and the number of sweeps, to the later half of the history."""
         self.reviewed = len(self.history)
-        recent = np.array(self.history[self.reviewed // 2 :])
-        table, states = np.split(recent[:, :-2], [len(self.free)], axis=1)
-        level, mean = recent[:, -2], recent[:, -1]
+        by_field = zip(*self.history[self.reviewed // 2 :], strict=True)
+        recent = _Record(*map(np.array, by_field))
         # On a ridge the path's level follows its mean; where the data fix it, it does not.
-        mean = mean - mean.mean(axis=0)
-        slope = (level * mean).sum(axis=0) / np.maximum((mean**2).sum(axis=0), 1e-12)
+        mean = recent.mean - recent.mean.mean(axis=0)
+        slope = (recent.level * mean).sum(axis=0) / np.maximum((mean**2).sum(axis=0), 1e-12)
         self.tuning.pull[:] = slope > 0.5
         self.tuning.reference[:] = self.centre - self.tuning.pull * self.mean
 
-        table = np.where(self.free, table, 0.5)
-        table[:, PERSISTENCE] = np.arctanh(table[:, PERSISTENCE])
-        table[:, [SCALE, NOISE]] = np.log(table[:, [SCALE, NOISE]])
+        table = np.where(self.free, recent.parameters, 0.5)  # any value that the transforms take
+        table[:, PHI] = np.arctanh(table[:, PHI])
+        table[:, [SIGMA, NU]] = np.log(table[:, [SIGMA, NU]])
         flat = table.reshape(len(table), -1)
         times = np.where(self.free.ravel(), autocorrelation_time(flat), 1.0)
         covariance = np.cov(flat.T)
@@ -209,8 +231,8 @@ class JointSampler:
         trust = len(flat) / (len(flat) + 20 * times.max())
         self._orient_shifts(trust * covariance + np.diag((1 - trust) * np.diag(covariance) + 1e-8))
         if self.reviewed > FIRST_REVIEW:
-            path_time = autocorrelation_time(states.reshape(len(states), -1)).max()
-            self._share_effort(times, path_time, table[:, MEAN])
+            path_time = autocorrelation_time(recent.watched.reshape(len(flat), -1)).max()
+            self._share_effort(times, path_time, table[:, MU])
 
     def _share_effort(self, times: Array, path_time: float, means: Array) -> None:
         """Try each move as often as the parameters it leads need it.
@@ -218,15 +240,16 @@ class JointSampler:
         `times` (R * D,) and `path_time` are autocorrelation times in draws; `means` (N, D) are
         recent draws.
         """
-        shifts, rates = len(self.groups), self.tuning.rates
+        ridges = slice(1 + len(self.groups), None)  # of the moves, after the path's and the shifts
+        rates = self.tuning.rates
         need = np.array([times[group].max() for group in self.groups])
         if len(self.tuning.ridges):
             # A ridge move is worth as much as its step covers of its weight's range.
             spread = np.log(softmax_weights(np.ascontiguousarray(means))).std(axis=0)
-            worth = np.exp(self.tuning.log_steps[1 + shifts :]) / (spread + 1e-8)
-            ridge_rate = rates[1 + shifts :].max()
-            rates[1 + shifts :] = ridge_rate * worth / worth.max()
-            need = np.append(need, np.full(len(worth), times.reshape(self.free.shape)[MEAN].max()))
+            worth = np.exp(self.tuning.log_steps[ridges]) / (spread + 1e-8)
+            ridge_rate = rates[ridges].max()
+            rates[ridges] = ridge_rate * worth / worth.max()
+            need = np.append(need, np.full(len(worth), times.reshape(self.free.shape)[MU].max()))
         tries = self.sweeps * rates * np.append(path_time, need) / TARGET_AUTOCORRELATION_TIME
         self.sweeps = int(np.clip(np.ceil(tries.max()), *self.sweep_range))
         rates[1:] = np.maximum(tries[1:] / tries[1:].max(initial=1e-9), RAREST_MOVE)

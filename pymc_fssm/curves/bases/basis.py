@@ -12,15 +12,16 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from pymc_fssm.arrays import Array, Json
-from pymc_fssm.curves import selection, shapes
+from pymc_fssm.curves.bases import selection, shapes
+from pymc_fssm.curves.bases.primitives import TABLE_POINTS, Primitive
 from pymc_fssm.curves.from_amounts import with_implied_shares
-from pymc_fssm.curves.primitives import TABLE_POINTS, Primitive
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.unchecked import as_lorenz_data
 
 Pair = tuple[float, float]
 Direction = Literal["increasing", "decreasing"]
 
+# The named sets are Hiraki et al.'s.
 _SET_2 = [(1.2, 0.9), (1.5, 0.8), (1.0, 0.6)]
 _NAMED_SETS: dict[str, list[Pair]] = {
     "oracle": [(1, 1), (3, 1), (1, 0.3)],
@@ -163,7 +164,8 @@ class Basis:
         """
         first = functions[0] if len(functions) == 1 else None
         if isinstance(first, Mapping):
-            names, first = list(first), list(first.values())
+            names = list(first)
+            first = list(first.values())
         given: list = list(first if isinstance(first, Iterable) else functions)
         names = names or [f"function {i + 1}" for i in range(len(given))]
         if len(set(names)) != len(given):
@@ -264,7 +266,8 @@ class Basis:
 
     def __call__(self, x: ArrayLike) -> Array:
         """Evaluate every curve at the points `x` (K,); returns (K, L)."""
-        points, (low, high) = np.asarray(x, dtype=float), self.interval
+        points = np.asarray(x, dtype=float)
+        low, high = self.interval
         outside = points[~((points >= low) & (points <= high))]
         if outside.size:
             raise ValueError(

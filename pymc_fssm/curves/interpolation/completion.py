@@ -1,7 +1,15 @@
-"""The law of a table's curves between its points, where shares say nothing directly.
+"""The distribution of a table's curves between its points, where shares say nothing directly.
 
-The latent values of the pieces are normal, around a regression on how the groups' incomes rise.
-Their errors have a part that lasts through a series and a part that each period draws anew.
+The latent values of period t's pieces are normal, around a regression on the log ratios r_t of
+neighbouring groups' incomes:
+
+    latent_t = r_t slopes + intercept_t + scale_t root z_t.
+
+z_t is standard normal. Along a few orthonormal directions H only a share s of it is persistent,
+
+    z_t = (I - H H') l + H (sqrt(s) H' l + sqrt(1 - s) c_t),
+
+where the standard normals l last through the series, and each period draws c_t anew.
 """
 
 from dataclasses import dataclass
@@ -10,15 +18,15 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from pymc_fssm.arrays import Array, Integers, Tensor
-from pymc_fssm.curves import regression
 from pymc_fssm.curves.bounds import with_ends
-from pymc_fssm.curves.pieces import Pieces, latent_values, make_plan, rises
-from pymc_fssm.curves.reference import Family, FineCurves, Reference, reference
+from pymc_fssm.curves.interpolation.pieces import Pieces, latent_values, log_ratios, make_plan
+from pymc_fssm.curves.prior import regression
+from pymc_fssm.curves.prior.reference import FineCurves, Reference, ShapeFamily, reference
 from pymc_fssm.kernels.pieces import Plan
 
-# A result stores this many normals for each period and draw. They span the Gini's error exactly,
-# and the main errors of the quantiles; finer details of the shape last through the series.
-CHANGING = 6
+# Assumed. A result stores this many normals for each period and draw. They span the Gini's error
+# exactly, and the main errors of the watched quantiles; finer details last through the series.
+TRANSITORY = 6
 _WATCHED = np.array([0.01, 0.05, 0.15, 0.5, 0.85, 0.95, 0.99])
 
 
@@ -26,18 +34,18 @@ _WATCHED = np.array([0.01, 0.05, 0.15, 0.5, 0.85, 0.95, 0.99])
 class Completion:
     """How N latent values are drawn in each of T periods, for curves through points at `x` (K,).
 
-    Where the points come from amounts of money, K errors of their rises and one of the log mean
-    income follow the latent values, and N stands for all of them.
+    Where the points come from amounts of money, K errors of their log ratios and one of the log
+    mean income follow the latent values, and N stands for all of them.
     """
 
     x: Array
     debt: float
-    slopes: Array  # (K, N), on the rises
+    slopes: Array  # (K, N), on the log ratios
     intercept: Array  # (T, N)
     scale: Array  # (T,), multiplies the errors
     root: Array  # (1 or T, N, N), of the errors' covariance
-    changing: Array  # (N, CHANGING), orthonormal; the standard normals that do not all last
-    lasting: float  # the share of their variance that lasts
+    transitory: Array  # (N, TRANSITORY), the directions H
+    persistent_share: float  # s
     mean: Array  # (T,), the mean income where amounts only imply it; else 0
 
     @cached_property
@@ -45,15 +53,16 @@ class Completion:
         """The kind of curve."""
         return Pieces(make_plan(self.x, self.slopes, self.debt))
 
-    def normals(self, lasting: Tensor, own: Tensor) -> Tensor:
-        """Mix the `lasting` standard normals (..., N) with a period's `own` (..., CHANGING)."""
-        fading = (np.sqrt(self.lasting) - 1) * (lasting @ self.changing)
-        return lasting + (fading + np.sqrt(1 - self.lasting) * own) @ self.changing.T
+    def normals(self, persistent: Tensor, transitory: Tensor) -> Tensor:
+        """Return z from the `persistent` l (..., N) and the `transitory` c (..., TRANSITORY)."""
+        fading = (np.sqrt(self.persistent_share) - 1) * (persistent @ self.transitory)
+        fresh = np.sqrt(1 - self.persistent_share) * transitory
+        return persistent + (fading + fresh) @ self.transitory.T
 
-    def offsets(self, t: int, lasting: Array, own: Array) -> Array:
+    def offsets(self, t: int, persistent: Array, transitory: Array) -> Array:
         """Return period t's latent offsets (S, N), from its standard normals."""
         root = self.scale[t] * self.root[t if len(self.root) > 1 else 0]
-        return self.intercept[t] + self.normals(lasting, own) @ root.T
+        return self.intercept[t] + self.normals(persistent, transitory) @ root.T
 
     def typical(self, points: Array) -> Array:
         """Return the coefficients (T, C) of the curves through `points` (T, K), without errors."""
@@ -69,11 +78,16 @@ def fine_latents(curves: FineCurves, plan: Plan) -> Array:
 
 
 @lru_cache(16)
-def examples(families: tuple[Family, ...], x: tuple[float, ...], in_debt: bool) -> list[tuple]:
-    """List the fitting families, each with its sample's rises (M, K) and latent values (M, N)."""
-    points, plan = np.array(x), make_plan(np.array(x))
+def examples(families: tuple[ShapeFamily, ...], x: tuple[float, ...], in_debt: bool) -> list[tuple]:
+    """List the fitting families, with their samples' log ratios (M, K) and latent values (M, N)."""
+    points = np.array(x)
+    plan = make_plan(np.array(x))
     return [
-        (family, rises(family.sample.lorenz(points), points), fine_latents(family.sample, plan))
+        (
+            family,
+            log_ratios(family.sample.lorenz(points), points),
+            fine_latents(family.sample, plan),
+        )
         for family in families
         if bool(family.debt) == in_debt
     ]
@@ -96,17 +110,17 @@ def symmetric_root(covariance: Array) -> Array:
     return vectors * np.sqrt(values.clip(0))[..., None, :] @ vectors.mT
 
 
-def changing_directions(pieces: Pieces, points: Array, offsets: Array, root: Array) -> Array:
-    """Return the directions (N, CHANGING) of the standard normals that matter most."""
+def transitory_directions(pieces: Pieces, points: Array, offsets: Array, root: Array) -> Array:
+    """Return the directions (N, TRANSITORY) of the standard normals that matter most."""
     moved = offsets + np.vstack([np.zeros(len(root)), 1e-4 * root.T])
     rows = pieces.complete(np.tile(points, (len(moved), 1)), moved)
     watched = np.column_stack([pieces.gini(rows), pieces.slope(rows, _WATCHED, 1 - _WATCHED)])
     gradients = watched[1:] - watched[0]
     gradients /= np.linalg.norm(gradients, axis=0) + 1e-300
     gradients[:, 0] *= 100
-    vectors = np.linalg.svd(gradients)[0][:, :CHANGING]
+    vectors = np.linalg.svd(gradients)[0][:, :TRANSITORY]
     vectors *= np.where(gradients[:, 0] @ vectors < 0, -1, 1)  # towards inequality
-    return np.pad(vectors, ((0, 0), (0, CHANGING - vectors.shape[1])))
+    return np.pad(vectors, ((0, 0), (0, TRANSITORY - vectors.shape[1])))
 
 
 def over_time(values: Array, known: Integers, periods: int) -> Array:
@@ -118,30 +132,41 @@ def over_time(values: Array, known: Integers, periods: int) -> Array:
 
 
 def complete(points: Array, x: Array, debt: float = 0.0) -> Completion:
-    """Find the law of the curves through `points` (T, K) at `x`; rows of NaN are gaps."""
+    """Find the distribution of the curves through `points` (T, K) at `x`; rows of NaN are gaps."""
     prior = reference()
     known = np.flatnonzero(np.isfinite(points).all(axis=1))
-    observed = rises((points[known] + debt * x) / (1 + debt), x)
+    observed = log_ratios((points[known] + debt * x) / (1 + debt), x)
     fits = [
         fit
         for family, features, targets in examples(prior.families, tuple(x), debt > 0)
         for fit in regression.regress(family.weight, features, targets, observed)
     ]
-    chances = regression.chances(np.array([fit.log_odds for fit in fits]))
-    means, covariances = regression.blend(fits, chances)
-    slopes = np.tensordot(chances.mean(axis=1), [fit.slopes for fit in fits], 1)
-    pieces, intercept = Pieces(make_plan(x, slopes, debt)), means - observed @ slopes
+    probabilities = regression.probabilities(np.array([fit.log_odds for fit in fits]))
+    means, covariances = regression.blend(fits, probabilities)
+    slopes = np.tensordot(probabilities.mean(axis=1), [fit.slopes for fit in fits], 1)
+    pieces = Pieces(make_plan(x, slopes, debt))
+    intercept = means - observed @ slopes
     covariances = widened(covariances, pieces.plan, prior)
     # The periods share one pattern of errors, and each has its own size: the Gini's.
     sizes = np.einsum("tii->t", covariances)
     root = symmetric_root((covariances / sizes[:, None, None]).mean(axis=0))
-    changing = changing_directions(pieces, points[known].mean(axis=0), intercept.mean(axis=0), root)
-    on_gini = np.linalg.lstsq(root, changing[:, 0])[0]
+    transitory = transitory_directions(
+        pieces, points[known].mean(axis=0), intercept.mean(axis=0), root
+    )
+    on_gini = np.linalg.lstsq(root, transitory[:, 0])[0]
     scale = np.sqrt(covariances @ on_gini @ on_gini)
     intercept, scale = (over_time(part, known, len(points)) for part in (intercept, scale))
-    lasting = prior.constants["lasting"]
-    unknown = np.zeros(len(points))
-    return Completion(x, debt, slopes, intercept, scale, root[None], changing, lasting, unknown)
+    return Completion(
+        x=x,
+        debt=debt,
+        slopes=slopes,
+        intercept=intercept,
+        scale=scale,
+        root=root[None],
+        transitory=transitory,
+        persistent_share=prior.constants["persistent_share"],
+        mean=np.zeros(len(points)),
+    )
 
 
 def typical_curves(points: Array, x: Array, at: Array, debt: float = 0.0) -> Array:
@@ -153,10 +178,10 @@ def typical_curves(points: Array, x: Array, at: Array, debt: float = 0.0) -> Arr
     patterns, which = np.unique(np.isfinite(points), axis=0, return_inverse=True)
     for number, seen in enumerate(patterns):
         rows = np.flatnonzero(which.ravel() == number)
-        own = points[np.ix_(rows, seen)]
-        completion = complete(own, x[seen], debt)
-        coefficients = completion.typical(own)
-        dents = np.pad(own - completion.pieces.value(coefficients, x[seen]), ((0, 0), (1, 1)))
+        published = points[np.ix_(rows, seen)]
+        completion = complete(published, x[seen], debt)
+        coefficients = completion.typical(published)
+        dents = np.pad(published - completion.pieces.value(coefficients, x[seen]), ((0, 0), (1, 1)))
         curves[rows] = completion.pieces.value(coefficients, at)
         curves[rows] += [np.interp(at, with_ends(x[seen]), dent) for dent in dents]
     return curves
@@ -164,7 +189,8 @@ def typical_curves(points: Array, x: Array, at: Array, debt: float = 0.0) -> Arr
 
 def filled(points: Array, x: Array, debt: float = 0.0) -> Array:
     """Fill the missing cells of `points` (T, K) from the same row's others; gaps stay NaN."""
-    seen, result = np.isfinite(points), points.copy()
+    seen = np.isfinite(points)
+    result = points.copy()
     partial = seen.any(axis=1) & ~seen.all(axis=1)
     result[partial] = typical_curves(points[partial], x, x, debt)
     return result

@@ -14,10 +14,10 @@ import numpy as np
 from scipy import optimize, special
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.curves.completion import typical_curves
-from pymc_fssm.curves.primitives import Primitive
-from pymc_fssm.curves.reference import NODES, reference
-from pymc_fssm.curves.scatter import fit_scatter
+from pymc_fssm.curves.bases.primitives import Primitive
+from pymc_fssm.curves.interpolation.completion import typical_curves
+from pymc_fssm.curves.noise.scatter import fit_scatter
+from pymc_fssm.curves.prior.reference import NODES, reference
 from pymc_fssm.data.lorenz_data import LorenzData
 
 DICTIONARY = (
@@ -33,14 +33,32 @@ DICTIONARY = (
     ),
     *(Primitive("ramp", pair) for pair in ((20, 4), (30, 3), (60, 3))),
 )
+# All that follow are assumed, as the dictionary is. The curves meet the table whatever the basis,
+# so they bear only on gaps, forecasts and mixing. `_LONG_SERIES` was chosen with the Census
+# Bureau's table in view. The number of curves for a short series is fitted: see `prior/`.
 _CENTRAL_WEIGHTS = np.array([0.35, 0.35, 0.15, 0.15, 0.15])  # the corners' usual odds
 MOST_CURVES = len(_CENTRAL_WEIGHTS)
 _BETWEEN = 0.03  # the emphasis on the curves between the points, against that on the points
-_LEAST_WEIGHT = 0.03  # smaller weights put the states far out, where they mix slowly
+LEAST_WEIGHT = 0.03  # smaller weights put the states far out, where they mix slowly
 _LONG_SERIES = (30, 50)  # periods with data, from which one more curve is learnt well enough
 _MOST_PERIODS = 150  # more add time and no accuracy
-_ADDED = 6  # curves near the average, after the periods' own
-_GRID = special.expit(np.arange(-6, 8.1, 0.4))
+_GRID = special.expit(np.arange(-6, 8.1, 0.4))  # where curves are compared between the points
+# Curves are added near the average: its log incomes move, either way, by so many Ginis times a
+# normal score, its square and its cube. Each is about a year's usual change.
+_NEARBY_MOVES = (0.03, 0.004, 0.001)
+_ADDED = 2 * len(_NEARBY_MOVES)
+_LEAST_GINI = 0.02  # by which they are scaled, so that even equal incomes can move
+# A corner lies so many times as far out as the farthest period, which leaves room to forecast.
+_REACH = np.array([4.0, 8.0, 8.0, 8.0])
+# It lies at least this part of the way to equality or to its opposite, for a series that is still.
+_LEAST_REACH = np.array([0.4, 0.06, 0.02, 0.01])
+# Far corners may not be convex, so these multiples are tried: for the level, and for the others.
+_LEVEL_TRIES = (1.5, 1.0, 0.7)
+_OTHER_TRIES = (1.0, 0.65, 0.4)
+_REFINEMENTS = 10
+# A simplex fits about as well as the best if it misses by this factor, plus any table's rounding.
+_NEARLY = 1.15
+_FINEST_ROUNDING = 1e-5
 
 
 def convex_least_squares(columns: Array, target: Array, floor: float = 0.0) -> Array:
@@ -76,8 +94,9 @@ def _cloud(rows: Array, x: Array, debt: float) -> Array:
     shares = np.diff(average + debt * NODES).clip(1e-12) / (1 + debt)
     middles = (NODES[1:] + NODES[:-1]) / 2
     normal = special.ndtri(middles)
-    shapes = np.array([0.03 * normal, 0.004 * normal**2, 0.001 * np.clip(normal, -3, 3) ** 3])
-    shapes *= max(2 * float(shares @ middles) - 1, 0.02)
+    powers = np.array([normal, normal**2, np.clip(normal, -3, 3) ** 3])
+    gini = 2 * float(shares @ middles) - 1
+    shapes = np.array(_NEARBY_MOVES)[:, None] * powers * max(gini, _LEAST_GINI)
     moved = special.softmax(np.log(shares) + np.vstack([shapes, -shapes]), axis=1).cumsum(axis=1)
     nearby = np.array([np.interp(points, NODES, np.append(0, curve)) for curve in moved])
     return np.vstack([curves, curves.mean(axis=0) + nearby - nearby.mean(axis=0)])
@@ -88,15 +107,14 @@ def _directions(curves: Array, data: LorenzData, count: int) -> tuple[Array, Arr
 
     The first columns of the curves are at the table's points.
     """
-    centre, points = curves.mean(axis=0), len(data.x)
+    centre = curves.mean(axis=0)
+    points = len(data.x)
     scores = np.linalg.svd((curves - centre)[:, :points], full_matrices=False)[0][:, :count]
     directions = scores.T @ (curves - centre)
     # A random walk of T steps has T / 6 times a step's variance about its mean.
     usual = directions[:, :points] / np.sqrt(len(curves) * (len(data.time) / 6 + 1))
-    average, usual = (
-        centre[:points] + data.debt * (centre[:points] - data.x),
-        (1 + data.debt) * usual,
-    )
+    average = centre[:points] + data.debt * (centre[:points] - data.x)
+    usual = (1 + data.debt) * usual
     steps = fit_scatter(data, average, usual, linked=True).steps
     root = np.linalg.cholesky(steps)
     root = root @ np.linalg.svd(root.T @ usual)[0]
@@ -115,13 +133,14 @@ def _simplices(curves: Array, scores: Array, directions: Array) -> Iterator[Arra
     # A long series has moved so far that its simplex would then miss the early periods.
     pull = 0.5 if count == MOST_CURVES else 1.0
     latest = pull * np.eye(count - 1)[0] * scores[-_ADDED - 1]
-    centre, scores = curves.mean(axis=0) + latest @ directions, scores - latest
+    centre = curves.mean(axis=0) + latest @ directions
+    scores = scores - latest
     directions *= np.where(directions.sum(axis=1) < 0, 1.0, -1.0)[:, None]  # towards inequality
     gap = (_GRID - centre[-len(_GRID) :]).max()
-    least = np.array([0.4, 0.06, 0.02, 0.01])[: count - 1] * min(gap, 1 - gap)
-    reach = np.array([4.0, 8.0, 8.0, 8.0])[: count - 1] * np.abs(scores).max(axis=0)
+    least = _LEAST_REACH[: count - 1] * min(gap, 1 - gap)
+    reach = _REACH[: count - 1] * np.abs(scores).max(axis=0)
     reach = np.maximum(reach, least / np.abs(directions).max(axis=1))
-    for level, rest in itertools.product((1.5, 1.0, 0.7), (1.0, 0.65, 0.4)):
+    for level, rest in itertools.product(_LEVEL_TRIES, _OTHER_TRIES):
         for signs in itertools.product((rest, -rest), repeat=count - 2):
             offsets = (reach * [level, *signs])[:, None] * directions
             opposite = -_CENTRAL_WEIGHTS[1:count] @ offsets / _CENTRAL_WEIGHTS[0]
@@ -130,18 +149,18 @@ def _simplices(curves: Array, scores: Array, directions: Array) -> Iterator[Arra
 
 def _enclose(corners: Array, curves: Array) -> tuple[Array, float]:
     """Return the weights (N, L) that bring `corners` (P, L) nearest `curves`, and the rms miss."""
-    weights = np.array([convex_least_squares(corners, row, _LEAST_WEIGHT) for row in curves])
+    weights = np.array([convex_least_squares(corners, row, LEAST_WEIGHT) for row in curves])
     return weights, float(np.sqrt(np.mean((weights @ corners.T - curves) ** 2)))
 
 
 def _refine(mixing: Array, dictionary: Array, curves: Array) -> Array:
     """Alternate between weights and corners, so that what one corner lacks the others make up."""
     mixing = mixing.copy()
-    for _ in range(10):
+    for _ in range(_REFINEMENTS):
         weights, _ = _enclose(dictionary @ mixing, curves)
-        for j, own in enumerate(weights.T):
+        for j, usage in enumerate(weights.T):
             corners = dictionary @ mixing
-            target = corners[:, j] + own @ (curves - weights @ corners.T) / (own @ own)
+            target = corners[:, j] + usage @ (curves - weights @ corners.T) / (usage @ usage)
             mixing[:, j] = convex_least_squares(dictionary, target)
     return mixing
 
@@ -159,7 +178,8 @@ def _rows_with_data(cumulative: Array, x: Array) -> Array:
 
 def _targets(data: LorenzData) -> tuple[Array, Array, Array]:
     """Return the cloud (N, P), each point's emphasis (P,) and the emphasised dictionary."""
-    cumulative, x = data.cumulative, data.x
+    cumulative = data.cumulative
+    x = data.x
     emphasis = np.concatenate([np.ones(len(x)), np.full(len(_GRID), _BETWEEN)])
     dictionary = np.stack([part(np.concatenate([x, _GRID])) for part in DICTIONARY], axis=1)
     return (
@@ -196,4 +216,4 @@ def choose_mixtures(data: LorenzData, count: int | None = None) -> Array:
     candidates.append(_refine(candidates[np.argmin(misses)], dictionary, target))
     misses.append(_enclose(dictionary @ candidates[-1], target)[1])
     # The roomiest that fits about as well as any, or within the rounding of any real table.
-    return candidates[np.argmax(np.array(misses) <= 1.15 * min(misses) + 1e-5)]
+    return candidates[np.argmax(np.array(misses) <= _NEARLY * min(misses) + _FINEST_ROUNDING)]

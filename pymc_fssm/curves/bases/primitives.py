@@ -8,6 +8,7 @@ from scipy import special
 
 from pymc_fssm.arrays import Array
 
+# Assumed: fine enough that straight lines between the points miss a smooth curve by about 1e-7.
 # Where a user's function is tabulated: evenly, and ever closer towards both ends.
 _END = np.geomspace(1e-12, 2e-2, 500)
 TABLE_POINTS = np.concatenate([[0], _END, np.linspace(0, 1, 2001)[41:-41], 1 - _END[::-1], [1]])

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.curves.primitives import Primitive
+from pymc_fssm.curves.bases.primitives import Primitive
 
-Curves = dict[str, Primitive]
+NamedCurves = dict[str, Primitive]
 
 _PROPERTIES = {
     "lorenz": ("increasing", "convex"),
@@ -25,7 +25,7 @@ def from_pairs(
     pairs: Iterable[tuple[float, float]],
     allowed: Callable[[float, float], bool],
     rule: str,
-) -> Curves:
+) -> NamedCurves:
     """Make one curve for each pair of positive parameters that is `allowed`."""
     curves = {}
     for pair in pairs:
@@ -47,14 +47,14 @@ def _count(curves: int) -> int:
     return curves
 
 
-def steps(curves: int | Iterable[tuple[float, float]]) -> Curves:
+def steps(curves: int | Iterable[tuple[float, float]]) -> NamedCurves:
     """Make rising steps; a count gives those of the monotone Bernstein polynomials."""
     if isinstance(curves, int):
         curves = [(k, curves + 1 - k) for k in range(1, _count(curves) + 1)]
     return from_pairs("beta", curves, lambda a, b: True, "positive a and b")
 
 
-def ramps(curves: int, mirrored: bool) -> Curves:
+def ramps(curves: int, mirrored: bool) -> NamedCurves:
     """Make the straight line and smooth hinges; they are concave if `mirrored`."""
     hinges = {
         f"ramp({k}, {curves - k})": Primitive("ramp", (k, curves - k), mirrored=mirrored)
@@ -63,7 +63,9 @@ def ramps(curves: int, mirrored: bool) -> Curves:
     return {"line": Primitive("beta", (1, 1)), **hinges}
 
 
-def placed(curves: Curves, limits: tuple[float, float], direction: str, free_ends: bool) -> Curves:
+def placed(
+    curves: NamedCurves, limits: tuple[float, float], direction: str, free_ends: bool
+) -> NamedCurves:
     """Stretch unit curves between two limits."""
     low, high = map(float, limits)
     if not -np.inf < low < high < np.inf:

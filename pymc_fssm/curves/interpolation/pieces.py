@@ -8,10 +8,13 @@ from scipy import special
 from pymc_fssm.arrays import Array, Integers
 from pymc_fssm.curves.bounds import with_ends
 from pymc_fssm.kernels import pieces as kernels
-from pymc_fssm.kernels.pieces import FLATTEST_RISE, HEAVIEST_TAIL, LEAST_INCOME, Plan
+from pymc_fssm.kernels.pieces import FLATTEST_RATIO, HEAVIEST_TAIL, LEAST_INCOME, Plan
 
+# All are assumed. Saved results are evaluated with them, so they may not change.
 # A piece's shape is fixed by its edges, so groups are split until what that hides is small.
-_WIDEST, _WIDEST_LOG_ODDS, _WIDEST_END = 0.055, 0.9, 0.013
+_WIDEST = 0.055
+_WIDEST_LOG_ODDS = 0.9
+_WIDEST_END = 0.013
 
 
 def _middle(low: float, high: float) -> float | None:
@@ -26,7 +29,8 @@ def _middle(low: float, high: float) -> float | None:
 
 def make_plan(x: Array, slopes: Array | None = None, debt: float = 0.0) -> Plan:
     """Lay out the pieces of curves through points at `x` (K,); `slopes` are zero by default."""
-    waiting, splits = list(pairwise(with_ends(x).tolist())), []
+    waiting = list(pairwise(with_ends(x).tolist()))
+    splits = []
     while waiting:
         low, high = waiting.pop(0)
         if (middle := _middle(low, high)) is not None:
@@ -39,15 +43,19 @@ def make_plan(x: Array, slopes: Array | None = None, debt: float = 0.0) -> Plan:
     return Plan(edges, given, places, np.ascontiguousarray(slopes), float(debt))
 
 
-def rises(points: Array, x: Array) -> Array:
-    """Describe how much richer each group is than the last, as log log ratios (..., K)."""
+def log_ratios(points: Array, x: Array) -> Array:
+    """Describe how much richer each group is than the last, as (..., K).
+
+    These are the log ratios of neighbouring groups' mean incomes. They are positive, so they are
+    given on a log scale in turn, on which they are nearly normal.
+    """
     means = np.maximum(np.diff(with_ends(points)) / np.diff(with_ends(x)), LEAST_INCOME)
-    return np.log(np.maximum(np.diff(np.log(means)), 0) + FLATTEST_RISE)
+    return np.log(np.maximum(np.diff(np.log(means)), 0) + FLATTEST_RATIO)
 
 
-def points_of(rises: Array, x: Array) -> Array:
-    """Undo `rises`."""
-    steps = np.maximum(np.exp(rises) - FLATTEST_RISE, 0)
+def points_of(log_ratios: Array, x: Array) -> Array:
+    """Undo `log_ratios`."""
+    steps = np.maximum(np.exp(log_ratios) - FLATTEST_RATIO, 0)
     logs = np.concatenate([np.zeros_like(steps[..., :1]), steps.cumsum(axis=-1)], axis=-1)
     return special.softmax(logs + np.log(np.diff(with_ends(x))), axis=-1).cumsum(axis=-1)[..., :-1]
 
@@ -62,12 +70,14 @@ def latent_values(plan: Plan, curve: Array, income: Array, end_areas: Array) -> 
     `curve` and `income` (M, E) are those curves and their slopes at the edges; the two outermost
     slopes are not read. `end_areas` (M, 2) are the areas under them in the end pieces.
     """
-    edges, given = plan.edges, plan.given
+    edges = plan.edges
+    given = plan.given
     income = np.where(edges > 0, income, 0)
     means = np.diff(curve[:, given]) / np.diff(edges[given])
     columns = list(_log_odds(income[:, given[1:-1]] - means[:, :-1], np.diff(means)).T)
     for left, new, right in plan.splits:
-        lower, upper = edges[new] - edges[left], edges[right] - edges[new]
+        lower = edges[new] - edges[left]
+        upper = edges[right] - edges[new]
         mean = (curve[:, right] - curve[:, left]) / (lower + upper)
         sag = curve[:, left] + lower * mean - curve[:, new]
         room = np.maximum(lower * (mean - income[:, left]), 1e-100)
@@ -75,7 +85,8 @@ def latent_values(plan: Plan, curve: Array, income: Array, end_areas: Array) -> 
             columns.append(_log_odds(sag, room))
         else:
             other = np.maximum(upper * (income[:, right] - mean), 1e-100)
-            least, most = np.minimum(room, other), np.maximum(room, other)
+            least = np.minimum(room, other)
+            most = np.maximum(room, other)
             columns.append(_log_odds(sag * least, sag * least + (least - sag).clip(0) * most))
         columns.append(_log_odds(income[:, new] - mean + sag / lower, sag / lower + sag / upper))
 
@@ -103,7 +114,8 @@ class Pieces:
     def complete(self, points: Array, offsets: Array) -> Array:
         """Return the coefficients (M, C) of curves through `points` (M, K)."""
         # numba compiles again for each layout, and for arrays that are read-only.
-        points, offsets = np.array(points, order="C"), np.array(offsets, order="C")
+        points = np.array(points, order="C")
+        offsets = np.array(offsets, order="C")
         return kernels.coefficients(points, offsets, self.plan)
 
     def _summaries(self, coefficients: Array, p: Array, with_gini: bool) -> Array:
@@ -120,7 +132,8 @@ class Pieces:
 
     def slope(self, coefficients: Array, p: Array, rest: Array) -> Array:
         rows = np.ascontiguousarray(coefficients).reshape(-1, coefficients.shape[-1])
-        edges, debt = self.plan.edges, self.plan.debt
+        edges = self.plan.edges
+        debt = self.plan.debt
         found = kernels.incomes(rows, edges, piece_of(edges, p), np.array(p), np.array(rest))
         found = found.reshape(*coefficients.shape[:-1], -1)
         return (1 + debt) * found - debt if debt else found

@@ -1,4 +1,14 @@
-"""Learn what a table leaves open from the reference curves that agree with it."""
+"""Learn what a table leaves open from the reference curves that agree with it.
+
+In each family the F features f, which a table shows, and the targets g, which it does not, are
+jointly Student's t with v degrees of freedom. So
+
+    E[g | f] = m_g + S_gf S_ff^-1 (f - m_f),
+    Var[g | f] ~ (S_gg - S_gf S_ff^-1 S_fg) (v + q) / (v + F),
+
+where q is the squared Mahalanobis distance of f. The moments m and S are those of a sample of the
+family's curves. The families are then blended by how probable each makes f.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,9 +18,9 @@ from scipy import special
 
 from pymc_fssm.arrays import Array
 
-# Each family is taken as a Student's t with so many degrees of freedom, so that a table unlike
-# all of them gets wide intervals.
-TAIL_DF = 8.0
+# Both are assumed. Each family is taken as a Student's t with so many degrees of freedom, so that a
+# table unlike all of them gets wide intervals.
+FAMILY_DF = 8.0
 # Some tables are rougher than any smooth curve, as when many incomes are equal. So every family
 # is tried with each of these sds of error on the features, at these prior odds.
 ROUGH_TABLES = ((0.003, 1.0), (0.1, 0.02), (0.5, 0.002))
@@ -33,43 +43,49 @@ def regress(
 
     The `observed` features (T, F) have errors of covariance `noise` (F, F).
     """
-    centre, level, count = features.mean(axis=0), targets.mean(axis=0), features.shape[1]
+    centre = features.mean(axis=0)
+    level = targets.mean(axis=0)
+    count = features.shape[1]
     both = np.hstack([features - centre, targets - level])
-    moments, gaps, found = both.T @ both / len(both), observed - centre, []
+    moments = both.T @ both / len(both)
+    gaps = observed - centre
+    found = []
     cross = moments[:count, count:]
     for sd, odds in ROUGH_TABLES:
         spread = moments[:count, :count] + noise + sd**2 * np.eye(count)
         slopes = np.linalg.solve(spread, cross)
         distances = (gaps * np.linalg.solve(spread, gaps.T).T).sum(axis=1)
-        deviance = np.linalg.slogdet(spread)[1] + (TAIL_DF + count) * np.log1p(distances / TAIL_DF)
+        deviance = np.linalg.slogdet(spread)[1] + (FAMILY_DF + count) * np.log1p(
+            distances / FAMILY_DF
+        )
         regression = Regression(
             means=level + gaps @ slopes,
             slopes=slopes,
             covariance=moments[count:, count:] - cross.T @ slopes,
-            scales=(TAIL_DF + distances) / (TAIL_DF + count),
+            scales=(FAMILY_DF + distances) / (FAMILY_DF + count),
             log_odds=np.log(weight * odds) - deviance / 2,
         )
         found.append(regression)
     return found
 
 
-def chances(log_odds: Array) -> Array:
+def probabilities(log_odds: Array) -> Array:
     """Return each of C regressions' probability (C, T) in each period, from their `log_odds`.
 
-    A table's periods are alike, so each hears its own evidence and the average period's equally.
+    A table's periods are alike, so each hears its evidence and the average period's equally.
     """
     rough = len(ROUGH_TABLES)
     by_family = log_odds.reshape(-1, rough, log_odds.shape[1])
-    own = special.logsumexp(by_family, axis=1, keepdims=True)
-    family = special.softmax((own + own.mean(axis=2, keepdims=True)) / 2, axis=0)
-    return (family * np.exp(by_family - own)).reshape(log_odds.shape)
+    by_period = special.logsumexp(by_family, axis=1, keepdims=True)
+    family = special.softmax((by_period + by_period.mean(axis=2, keepdims=True)) / 2, axis=0)
+    return (family * np.exp(by_family - by_period)).reshape(log_odds.shape)
 
 
-def blend(regressions: Sequence[Regression], chances: Array) -> tuple[Array, Array]:
+def blend(regressions: Sequence[Regression], probabilities: Array) -> tuple[Array, Array]:
     """Return the targets' means (T, M) and covariances (T, M, M) over all the regressions."""
-    own = np.array([regression.means for regression in regressions])
-    means = np.einsum("ct,ctm->tm", chances, own)
-    scales = chances * np.array([regression.scales for regression in regressions])
+    separate = np.array([regression.means for regression in regressions])
+    means = np.einsum("ct,ctm->tm", probabilities, separate)
+    scales = probabilities * np.array([regression.scales for regression in regressions])
     within = np.tensordot(scales.T, [regression.covariance for regression in regressions], 1)
-    gaps = (np.sqrt(chances)[..., None] * (own - means)).transpose(1, 0, 2)
+    gaps = (np.sqrt(probabilities)[..., None] * (separate - means)).transpose(1, 0, 2)
     return means, within + gaps.mT @ gaps

@@ -1,10 +1,19 @@
-"""How the shares of a sample scatter around the population's."""
+"""How the shares of a sample scatter around the population's.
+
+For incomes y relative to the mean, with quantile function Q, the influence of one household on the
+ordinate L(p) is, up to a constant,
+
+    min(y - Q(p), 0) - L(p) y.
+
+The ordinates' covariance is that of these functions, over the sample size (Beach and Davidson
+1983).
+"""
 
 import numpy as np
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.curves.completion import complete
-from pymc_fssm.curves.reference import NODES
+from pymc_fssm.curves.interpolation.completion import complete
+from pymc_fssm.curves.prior.reference import NODES
 
 
 def ordinate_covariance(points: Array, x: Array, households: Array, debt: float = 0.0) -> Array:
@@ -12,8 +21,11 @@ def ordinate_covariance(points: Array, x: Array, households: Array, debt: float 
 
     It is the variance of their influence functions over `households` (T,).
     """
-    completion, edges = complete(points, x, debt), np.union1d(NODES, x)
-    rows, middles, widths = completion.typical(points), (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    completion = complete(points, x, debt)
+    edges = np.union1d(NODES, x)
+    rows = completion.typical(points)
+    middles = (edges[1:] + edges[:-1]) / 2
+    widths = np.diff(edges)
     income = completion.pieces.slope(rows, middles, 1 - middles)
     # Incomes too rare to turn up in a sample would make the variance infinite, not typical.
     rarest = np.searchsorted(edges, 1 - 0.1 / households) - 1

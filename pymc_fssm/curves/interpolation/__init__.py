@@ -1,0 +1,1 @@
+"""Convex curves between the points of a table, and their distribution."""

@@ -1,0 +1,1 @@
+"""How published shares scatter: by sampling, by rounding, and around a basis."""

@@ -1,0 +1,145 @@
+"""Divide a table's movement into random walks along some directions, and noise.
+
+    y_t = mean + directions' a_t + e_t,    a_t = a_{t-1} + N(0, steps),
+    e_t ~ N(0, known + sum_i s_i^2 pattern_i).
+
+The covariance `steps` and the sizes s are set at the mode of their posterior, with the walks
+integrated out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from pymc_fssm.arrays import Array, Flags, Integers
+from pymc_fssm.curves.noise.sampling_error import ordinate_covariance, rounding_pattern
+from pymc_fssm.data.lorenz_data import LorenzData
+
+# All are assumed. A series of some length outweighs these priors.
+_LATEST_PERIODS = 200  # more add time and no accuracy
+# The noise has four patterns. These are their usual sizes, at which the prior centres: the scatter
+# of a sample of so many households, with and without its richest; a roughness like that of rounding
+# to this unit; and independent errors of this sd.
+_KINDS = 4
+_HOUSEHOLDS = 1e4
+_ROUGHNESS = 3e-4
+_ERROR = 1e-4
+_FEW = 5  # a sample this small is taken to reach no further than the top 2%, like a top-coded one
+_LOG_SD = 1.0  # the prior's, of each log sd
+_LINK_SD = 0.7  # the prior's, of one walk's standardised loading on another
+_SEARCHED = (-6, 8)  # the range of each unknown, far beyond where its prior has mass
+
+
+class Scatter(NamedTuple):
+    """The likeliest covariances."""
+
+    smooth: Array  # (K, K), of the noise that any set of incomes could have
+    independent: Array  # (K, K), of errors at single points
+    steps: Array  # (D, D), of the walks' innovations, in units of the directions
+
+
+def _independent_rows(values: Array) -> tuple[Flags, Array, Array]:
+    """Turn the commonest kind of row into independent ones, by the modes of a random walk.
+
+    Returns which columns they hold, the rows, and the walk's variance in each.
+    """
+    seen = np.isfinite(values)
+    if not seen.any():
+        return np.ones(values.shape[1], bool), values[:0], np.zeros(0)
+    kinds, counts = np.unique(seen[seen.any(axis=1)], axis=0, return_counts=True)
+    columns = kinds[(counts * kinds.sum(axis=1)).argmax()]
+    times = np.flatnonzero(seen[:, columns].all(axis=1))[-_LATEST_PERIODS:]
+    centring = np.eye(len(times)) - 1 / len(times)
+    spans, modes = np.linalg.eigh(centring @ np.minimum.outer(times, times) @ centring)
+    return columns, modes[:, 1:].T @ values[np.ix_(times, columns)], spans[1:]
+
+
+class _Unknowns(NamedTuple):
+    """What is fitted. The optimiser holds them as one vector, in this order."""
+
+    log_sizes: Array  # (_KINDS,), the log sds s
+    log_scales: Array  # (D,), of the walks
+    loadings: Array  # of each walk on the earlier ones, if they are linked
+
+    @classmethod
+    def split(cls, vector: Array, walks: int) -> "_Unknowns":
+        return cls(*np.split(vector, [_KINDS, _KINDS + walks]))
+
+    def joined(self) -> Array:
+        return np.concatenate(self)
+
+    def root(self, links: tuple[Integers, ...]) -> Array:
+        """Return the root (D, D) of the walks' covariance; `links` are the loadings' cells."""
+        unit = np.eye(len(self.log_scales))
+        unit[links] = self.loadings
+        return np.exp(self.log_scales)[:, None] * unit
+
+
+def _noise_patterns(data: LorenzData, average: Array, noisy: bool) -> Array:
+    """Return the covariances (_KINDS, K, K) of the kinds of noise, at their usual sizes."""
+
+    def sampling(households: float) -> Array:
+        return ordinate_covariance(average[None], data.x, np.array([households]), data.debt)[0]
+
+    without_the_richest = sampling(_FEW) * _FEW / _HOUSEHOLDS
+    rough = _ROUGHNESS**2 * rounding_pattern(average)
+    independent = noisy * (_ERROR**2 * np.eye(len(data.x)))
+    return np.array([sampling(_HOUSEHOLDS), without_the_richest, rough, independent])
+
+
+def fit_scatter(
+    data: LorenzData, average: Array, directions: Array, known: Array | float = 0.0,
+    noisy: bool = True, linked: bool = False,
+) -> Scatter:  # fmt: skip
+    """Fit a table, whose `average` is (K,), by the mode of a normal likelihood.
+
+    `directions` (D, K) are the walks' usual steps; if `linked`, they may be correlated. The noise
+    has a `known` part (K, K), and if `noisy` also independent errors.
+    """
+    patterns = _noise_patterns(data, average, noisy)
+    count = len(directions)
+    links = np.nonzero(np.tri(count, k=-1) * linked)
+    prior_sd = _Unknowns(
+        log_sizes=np.full(_KINDS, _LOG_SD),
+        log_scales=np.full(count, _LOG_SD),
+        loadings=np.full(len(links[0]), _LINK_SD),
+    ).joined()
+    columns, rows, spans = _independent_rows(data.cumulative)
+    among = np.ix_(columns, columns)
+    parts = patterns[:, among[0], among[1]]
+    steps = directions[:, columns]
+    known = np.broadcast_to(known, patterns.shape[1:])[among]
+
+    def loss(vector: Array) -> tuple[float, Array]:
+        """Return minus twice the log posterior, and its gradient."""
+        unknowns = _Unknowns.split(vector, count)
+        variances = np.exp(2 * unknowns.log_sizes)
+        root = unknowns.root(links)
+        walks = steps.T @ root @ root.T @ steps
+        covariance = known + np.tensordot(variances, parts, 1) + spans[:, None, None] * walks
+        # The search may try walks so large that the noise is lost in rounding.
+        covariance += 1e-13 * covariance * np.eye(len(known))
+        precision = np.linalg.inv(covariance)
+        pulls = (precision @ rows[..., None])[..., 0]
+        deviance = np.linalg.slogdet(covariance)[1].sum() + (pulls * rows).sum()
+
+        on_covariance = precision - pulls[..., None] * pulls[:, None]
+        on_root = 2 * steps @ np.tensordot(spans, on_covariance, 1) @ steps.T @ root
+        gradient = _Unknowns(
+            log_sizes=2 * variances * np.tensordot(parts, on_covariance.sum(axis=0)),
+            log_scales=(on_root * root).sum(axis=1),
+            loadings=(on_root * np.exp(unknowns.log_scales)[:, None])[links],
+        ).joined()
+        return deviance + ((vector / prior_sd) ** 2).sum(), gradient + 2 * vector / prior_sd**2
+
+    limits = [_SEARCHED] * len(prior_sd)
+    best = optimize.minimize(loss, np.zeros_like(prior_sd), jac=True, bounds=limits, tol=1e-6)
+    unknowns = _Unknowns.split(best.x, count)
+    variances = np.exp(2 * unknowns.log_sizes)
+    root = unknowns.root(links)
+    return Scatter(
+        smooth=np.tensordot(variances[:-1], patterns[:-1], 1),
+        independent=variances[-1] * patterns[-1],
+        steps=root @ root.T,
+    )
