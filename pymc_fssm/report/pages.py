@@ -233,6 +233,7 @@ def write_comparison(
         for t, period in enumerate(labels)
     ]
     shown = scores.drop(columns=["plain_elpd", "plain_pareto_k"]).reset_index()
+    shown["converged"] = shown["converged"].map({1: "yes", 0: "no"})
     rows = shown.map(lambda cell: f"{cell:.2f}" if isinstance(cell, float) else cell)
     _write(
         "comparison.html", path, title, command,

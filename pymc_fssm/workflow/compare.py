@@ -62,7 +62,7 @@ def compare(
         that period's state integrated out; `elpd_diff` and `diff_se` are against the best.
         `plain_elpd` and `plain_pareto_k` are ordinary PSIS-LOO. `log_ppv`, `log_ppse` and
         `log_loss` are the logs of the posterior predictive variance, squared error and weighted
-        loss. `converged` is False for a fit whose scores cannot be trusted, which also gives a
+        loss. `converged` is 1, or 0 for a fit whose scores cannot be trusted, which also gives a
         `ConvergenceWarning`. On request, the number of `refits`, and `future_elpd` and `future_se`.
     """
     views = views_of_same_data(results)
@@ -100,7 +100,8 @@ def compare(
             "log_ppv": np.log(variance),
             "log_ppse": np.log(variance + bias),
             "log_loss": np.log(variance + (1 - 1 / (1 + weight)) * bias),
-            "converged": _has_converged(label, view),
+            # Not a bool, beside which pandas would give a model's row as objects.
+            "converged": int(_has_converged(label, view)),
         }
         if reloo:
             rows[label]["refits"] = len(unreliable)

@@ -129,4 +129,5 @@ def test_a_fit_that_has_not_converged_is_marked():
     }
     with pytest.warns(fs.ConvergenceWarning, match="^short: its scores cannot be trusted"):
         table = fs.compare(fits)
-    assert table["converged"].to_dict() == {"long": True, "short": False}
+    assert table["converged"].to_dict() == {"long": 1, "short": 0}
+    assert table.loc["long"].dtype == float
