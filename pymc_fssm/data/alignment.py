@@ -79,6 +79,14 @@ def by_label(option: str, values: "pd.Series | pd.DataFrame", periods: Sequence[
     wanted = [_key(period) for period in periods]
     given = pd.Index(map(_key, values.index), tupleize_cols=False)
     if _holds_row_numbers(values.index, periods) and not set(given) <= set(wanted):
+        counts_from_zero = values.index.equals(pd.RangeIndex(len(rows)))
+        if not (counts_from_zero or set(given).isdisjoint(wanted)):
+            warnings.warn(
+                f"The index of {option} ({listed(map(show, values.index), 3)}) has only some of "
+                "the periods, and looks like row numbers, so its rows are taken in their order. "
+                "Give the index a name to match it by label, or pass an array.",
+                stacklevel=2,
+            )
         return rows
     if wanted and set(given).isdisjoint(wanted):
         _check_other_periods(option, values.index, periods)

@@ -146,10 +146,17 @@ def test_a_cut_result_keeps_each_periods_own_errors():
     assert found["sd"] == pytest.approx(expected["sd"])
 
 
-@pytest.mark.parametrize("time", [YEARS, range(8), range(1, 9)], ids=str)
-def test_a_filtered_frames_column_goes_by_position(time):
+def test_a_filtered_frames_column_goes_by_position():
     means = pd.Series(np.arange(1.0, 21))[5:13]
-    data = fs.LorenzData.from_cumulative(TABLE.set_axis(time), mean=means)
+    data = fs.LorenzData.from_cumulative(TABLE, mean=means)
+    np.testing.assert_array_equal(data.mean_income, means)
+
+
+@pytest.mark.parametrize("time", [range(8), range(1, 9)], ids=str)
+def test_row_numbers_that_overlap_counted_periods_go_by_position_with_a_warning(time):
+    means = pd.Series(np.arange(1.0, 21))[5:13]
+    with pytest.warns(UserWarning, match="looks like row numbers"):
+        data = fs.LorenzData.from_cumulative(TABLE.set_axis(time), mean=means)
     np.testing.assert_array_equal(data.mean_income, means)
 
 
