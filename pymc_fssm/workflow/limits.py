@@ -1,9 +1,10 @@
-"""Limits that a job would meet only late, checked from its table before the first fit."""
+"""Limits that a job would meet only late, checked before its work starts."""
 
 import math
 
 import numpy as np
 import pymc as pm
+from pytensor.tensor import TensorVariable
 
 from pymc_fssm.data.errors import MOST_RESULT_BYTES, DataError
 from pymc_fssm.data.lorenz_data import LorenzData
@@ -26,22 +27,38 @@ def least_bytes(data: LorenzData, periods: int, draws: int) -> int:
     return 8 * draws * periods * (len(data.x) + 2)
 
 
+def _bytes_of(model: pm.Model, variables: list[TensorVariable]) -> int:
+    """Return the size of one draw of some of a model's variables."""
+    cells = 0
+    for variable in variables:
+        dims = model.named_vars_to_dims.get(variable.name, ())
+        cells += math.prod(len(model.coords[dim]) for dim in dims)
+    return 8 * cells
+
+
 def bytes_a_curve(data: LorenzData, model: str, **options: object) -> float:
     """Build a model to learn what one draw of one period takes in its posterior."""
     with collected_warnings(), pm.Model(model=None) as built:  # the fit will repeat the warnings
         find_model(model)(**options).add(data)
-    cells = 0
-    for variable in [*built.free_RVs, *built.deterministics]:
-        dims = built.named_vars_to_dims.get(variable.name, ())
-        cells += math.prod(len(built.coords[dim]) for dim in dims)
-    return 8 * cells / len(data.time)
+    return _bytes_of(built, [*built.free_RVs, *built.deterministics]) / len(data.time)
+
+
+def _check_size(size: int) -> None:
+    if size > MOST_RESULT_BYTES:
+        raise DataError(
+            f"The draws would take {size / 2**30:.0f} GiB or more, and the limit is "
+            f"{MOST_RESULT_BYTES / 2**30:.0f}. Use fewer draws, chains, periods or points."
+        )
 
 
 def check_draws(data: LorenzData, draws: int) -> None:
     """Refuse so many `draws`, over all chains, that no model's would be within the limit."""
-    size = least_bytes(data, len(data.time), draws)
-    if size > MOST_RESULT_BYTES:
-        raise DataError(
-            f"The draws would take over {size / 2**30:.0f} GiB, and the limit is "
-            f"{MOST_RESULT_BYTES / 2**30:.0f}. Use fewer draws, chains, periods or points."
-        )
+    _check_size(least_bytes(data, len(data.time), draws))
+
+
+def most_draws_in_memory(model: pm.Model, chains: int, wanted: int) -> int:
+    """Return how many draws a chain a result may hold; raise if that is fewer than `wanted`."""
+    stored = [*model.free_RVs, *model.deterministics, *model.observed_RVs]
+    size = chains * _bytes_of(model, stored)
+    _check_size(size * wanted)
+    return MOST_RESULT_BYTES // size

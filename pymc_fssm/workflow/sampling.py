@@ -14,12 +14,12 @@ import xarray as xr
 from pymc_fssm._compat import from_groups, groups, nuts_options
 from pymc_fssm.arrays import Json
 from pymc_fssm.components.configuration import uncompiled
-from pymc_fssm.data.errors import MOST_RESULT_BYTES, DataError
 from pymc_fssm.process import cores_for_nuts, one_blas_thread, usable_cores
 from pymc_fssm.results.convergence import LARGEST_R_HAT, Convergence, diagnose
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow.chains import Chains
 from pymc_fssm.workflow.flat import FlatModel
+from pymc_fssm.workflow.limits import most_draws_in_memory
 from pymc_fssm.workflow.progress import progress_bar
 from pymc_fssm.workflow.route import Route
 
@@ -101,7 +101,7 @@ def choose_lengths(
     most = defaults.most_draws if draws == "auto" and chains > 1 else first
     return Lengths(
         draws=first,
-        most_draws=min(most, _most_draws_in_memory(model, chains, first)),
+        most_draws=min(most, most_draws_in_memory(model, chains, first)),
         thin=_THINNING if draws == "auto" else 1,
         tune=int(defaults.tune if tune is None else tune),
     )
@@ -223,19 +223,3 @@ def _by_nutpie(flat: FlatModel, settings: Settings) -> Groups:
     datasets["posterior"].attrs["sampling_time"] = time.perf_counter() - started
     datasets["posterior"].attrs["tuning_steps"] = settings.lengths.tune
     return datasets
-
-
-def _most_draws_in_memory(model: pm.Model, chains: int, wanted: int) -> int:
-    """Return how many draws a chain a result may hold; raise if that is fewer than `wanted`."""
-
-    def cells(name: str) -> int:
-        return math.prod(len(model.coords[dim]) for dim in model.named_vars_to_dims.get(name, ()))
-
-    stored = [*model.free_RVs, *model.deterministics, *model.observed_RVs]
-    size = 8 * chains * sum(cells(variable.name) for variable in stored)
-    if size * wanted > MOST_RESULT_BYTES:
-        raise DataError(
-            f"The draws would take {size * wanted / 2**30:.0f} GiB, and the limit is "
-            f"{MOST_RESULT_BYTES / 2**30:.0f}. Use fewer draws, chains, periods or points."
-        )
-    return MOST_RESULT_BYTES // size
