@@ -4,7 +4,7 @@
 
 from the stationary distribution (Hiraki et al. 2024). A random walk has phi = 1, and starts one
 innovation from its mean. The variance scales v_t are 1, or else InverseGamma(df / 2, df / 2), which
-makes the innovations Student's t. In a result they are called `variance_scales`.
+makes the innovations Student's t. In a result they are called `shocks`.
 """
 
 from dataclasses import dataclass

@@ -7,7 +7,7 @@ C is the scales times a unit triangle of loadings. With B B' = I + A A', the tra
     Phi = C A B^-1 C^-1
 
 is stationary for every matrix A, and C B is the root of the stationary covariance (Ansley and Kohn
-1986). A is the unconstrained transition, which in a result is called `unconstrained`.
+1986). A is the unconstrained transition, which in a result is called `lift`.
 """
 
 from dataclasses import dataclass
