@@ -26,9 +26,12 @@ Size = tuple[int, ...]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_KERNEL_OPTIONS = {"error_model": "numpy", "nogil": True}
+# Every call is merged into its caller. A function that stayed apart would have two copies, rounded
+# differently, and a seed's draws would depend on whether the kernel came from the cache.
+_OPTIONS = {"error_model": "numpy", "forceinline": True}
+_KERNEL_OPTIONS = _OPTIONS | {"nogil": True}
 # No fast math, but for fusing a product with a sum: proposals that overflow must compare false.
-_ROUTINE_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_ROUTINE_OPTIONS = _OPTIONS | {"fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
 
 @cache
@@ -63,14 +66,9 @@ def routine(function: Function) -> Function:
     return register_jitable(_nrt=False, **_ROUTINE_OPTIONS)(function)
 
 
-def inlined(function: Function) -> Function:
-    """Make a routine that is always merged into its caller."""
-    return register_jitable(_nrt=False, forceinline=True, **_ROUTINE_OPTIONS)(function)
-
-
 def allocating(function: Function) -> Function:
     """Let kernels call a function that returns new arrays."""
-    return register_jitable(_nrt=True, forceinline=True, **_ROUTINE_OPTIONS)(function)
+    return register_jitable(_nrt=True, **_ROUTINE_OPTIONS)(function)
 
 
 def scratch(size: Size, like: Array) -> Array:

@@ -19,7 +19,7 @@ import numpy as np
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.autoregression import NU, Dynamics, update_noise, update_parameters
-from pymc_fssm.kernels.jit import Size, inlined, kernel, routine
+from pymc_fssm.kernels.jit import Size, kernel, routine
 from pymc_fssm.kernels.lanes import from_lanes, scatter, to_lanes
 from pymc_fssm.kernels.moves import move_parameters, move_path, whiten_chains
 from pymc_fssm.kernels.state import (
@@ -49,7 +49,7 @@ def _sum_of_squares(path: Array, gram: Array, odds: Array) -> float:
     return max(squares, 0.0)
 
 
-@inlined
+@routine
 def _update_dynamics(
     w: int, reversible: bool, states: States, chains: ChainBuffers, dynamics: Dynamics,
     rng: np.random.Generator,

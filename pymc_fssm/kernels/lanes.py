@@ -28,7 +28,7 @@ from numba.extending import (
 )
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.kernels.jit import Size, inlined, routine
+from pymc_fssm.kernels.jit import Size, routine
 
 
 class Lanes(types.Type):
@@ -206,7 +206,7 @@ def _with_lane(typing: Any, number: Any, value: Any, lane: Any) -> Any:
     return number(number, types.float64, types.intp), emit
 
 
-@inlined
+@routine
 def gather(column: Array, width: Size) -> float:
     """Read the chains' values (W,) as one number."""
     number = _zero(width)
@@ -215,7 +215,7 @@ def gather(column: Array, width: Size) -> float:
     return number
 
 
-@inlined
+@routine
 def scatter(number: float, column: Array, width: Size) -> None:
     """Write a number's lanes into `column` (W,)."""
     for lane in range(len(width)):

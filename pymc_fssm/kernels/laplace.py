@@ -18,7 +18,7 @@ import math
 from typing import NamedTuple
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.kernels.jit import Size, inlined, routine, scratch
+from pymc_fssm.kernels.jit import Size, routine, scratch
 from pymc_fssm.kernels.lanes import anywhere, where
 
 # All are assumed. But for the last, the chain is exact whatever they are.
@@ -45,13 +45,13 @@ class Frame(NamedTuple):
     path: Array  # (T, D)
 
 
-@inlined
+@routine
 def _columns(row: int, size: Size, coupled: Size) -> range:
     """Return where a row of a prior block can be non-zero."""
     return range(len(size)) if len(coupled) else range(row, row + 1)
 
 
-@inlined
+@routine
 def _entry(blocks: Array, t: int, row: int, column: int, coupled: Size) -> float:
     return blocks[t, row, column if len(coupled) else 0]
 
@@ -130,7 +130,7 @@ def score(
     return residual, prior
 
 
-@inlined
+@routine
 def _fill_block(
     block: Array, frame: Frame, t: int, gram: Array, centring: Array, scaling: Array,
     covariance: Array, curvature: Array, left: Size, size: Size, coupled: Size,
@@ -159,7 +159,7 @@ def _fill_block(
         )
 
 
-@inlined
+@routine
 def _eliminate(
     block: Array, unit: Array, covariance: Array, root: Array, left: Size, size: Size
 ) -> float:

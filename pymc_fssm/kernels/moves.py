@@ -21,7 +21,7 @@ import numpy as np
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.autoregression import NU, SIGMA, Dynamics, fill_mean, fill_precision
 from pymc_fssm.kernels.hamiltonian import MOST_LEAPFROGS, QUARTER_TURN, follow_trajectory
-from pymc_fssm.kernels.jit import Size, inlined, routine
+from pymc_fssm.kernels.jit import Size, routine
 from pymc_fssm.kernels.lanes import copy, copy_where, gather, scatter, to_lanes, where
 from pymc_fssm.kernels.laplace import Frame, approximate, score, solve_backward, whiten
 from pymc_fssm.kernels.proposals import log_prior, propose_ridge, propose_shift
@@ -60,7 +60,7 @@ class Density(NamedTuple):
     residual: float  # the data's sum of squares, at nu = 1
 
 
-@inlined
+@routine
 def _noise_precision(frame: Frame) -> float:
     return 1.0 / (frame.parameters[NU, 0] * frame.parameters[NU, 0])
 
@@ -106,7 +106,7 @@ def _add_surrogate(statistics: SufficientStatistics, noise: float, gram: Array) 
                 gram[t, i, k] = statistics.gram[t, i, k] + surrogate
 
 
-@inlined
+@routine
 def _density(
     frame: Frame, without_path: float, gram: Array, gradient: Array, weights: Array, size: Size,
     coupled: Size,
@@ -117,7 +117,7 @@ def _density(
     return Density(without_path - 0.5 * (precision * residual + prior), without_path, residual)
 
 
-@inlined
+@routine
 def _choose(accepted: bool, proposed: Density, current: Density) -> Density:
     return Density(
         where(accepted, proposed.total, current.total),
@@ -202,7 +202,7 @@ def move_path(
     return _choose(accepted, Density(total, current.without_path, residual), current)
 
 
-@inlined
+@routine
 def move_parameters(
     current: Density, move: int, states: States, frame: Frame, lanes: LaneBuffers,
     chains: ChainBuffers, statistics: SufficientStatistics, dynamics: Dynamics, tuning: Tuning,

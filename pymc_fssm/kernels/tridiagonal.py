@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.kernels.jit import inlined, kernel
+from pymc_fssm.kernels.jit import kernel, routine
 
 
-@inlined
+@routine
 def _partner(t: int, column: int, size: int) -> tuple[int, int, int]:
     """Return the period and row whose diagonal is in this column, and that row's offset."""
     return (t - 1, column, size) if column < size else (t, column - size, 0)

@@ -53,3 +53,20 @@ def test_code_that_cannot_be_kept_runs_with_a_warning(tmp_path):
     output, warned = run(tmp_path, FULL_DISK)
     assert output == "42 0"
     assert "NUMBA_CACHE_DIR" in warned
+
+
+SEEDED_FITS = """
+import hashlib
+import pymc_fssm as fs
+
+for sampler in ("auto", "gibbs"):
+    fit = fs.fit(fs.example_data()[0], sampler=sampler, draws=20, tune=20, random_seed=1)
+    for name in ("state", "gini"):
+        print(hashlib.sha256(fit.posterior[name].to_numpy().tobytes()).hexdigest())
+"""
+
+
+@pytest.mark.slow
+def test_a_seed_gives_the_same_draws_from_new_and_from_cached_code(tmp_path):
+    (tmp_path / "script.py").write_text(SEEDED_FITS)
+    assert run(tmp_path)[0] == run(tmp_path)[0]
