@@ -134,11 +134,16 @@ def test_a_real_fit_matches_the_truth_and_its_conditional_distribution(form, tmp
         missed_by_trapezoids = np.abs(crude - truth.gini[seen]).mean()
         assert np.abs(gini - truth.gini[seen]).mean() < missed_by_trapezoids / 2
     if view.specification.has_forecast:
-        future = fs.forecast(result, 1).posterior["gini"]
-        assert future.quantile(0.01) < gini[-1] < future.quantile(0.99)
-        # A draw's step into the future is like its steps in the past.
-        ahead = np.median(np.abs(future.to_numpy().ravel() - view.draws("gini")[:, -1]))
-        assert 0.5 < ahead / np.median(np.abs(np.diff(view.draws("gini")))) < 2
+        future = View(fs.forecast(result, 1))
+        assert np.quantile(future.draws("gini"), 0.01) < gini[-1]
+        assert np.quantile(future.draws("gini"), 0.99) > gini[-1]
+        # A draw's step into the future is like its steps in the past. That is at the points, since
+        # the ARGP's forecast draws the curve between them anew.
+        curves = np.hstack([view.draws("curve"), future.draws("curve")])
+        steps = np.abs(np.diff(curves @ trapezoid_weights(X)))
+        # The paper's prior holds the Dirichlet's innovations well above these data's.
+        widest = 5 if form == "dirichlet, diffuse walk" else 2
+        assert 0.5 < np.median(steps[:, -1]) / np.median(steps[:, :-1]) < widest
     assert np.isfinite(fs.compare({form: result})["elpd"]).all()
 
 
