@@ -6,9 +6,9 @@
 The departure belongs to the period's curve c_t, so drawn curves meet the published shares up to
 their rounding. m, D and E_t are estimated from the table before sampling.
 
-`y` carries the density of the data with the departure summed out, and `basis_departure` its density
-given the data. Their product is the joint density, and the pointwise log-likelihood is then one
-that can score a model. Forward draws run the other way: the departure first, then `y`.
+The graph has the same joint distribution in the other order: first `y`, with the departure summed
+out, and then `basis_departure` given `y`. So `y` is an ordinary normal variable, whose replicates
+scatter as real tables do, and the curves follow whatever table is observed for it.
 """
 
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ from pymc_fssm.components.observations.noise import (
     Observation,
     add_size,
 )
-from pymc_fssm.components.observations.normal import NormalObserver, correlated_log_density
+from pymc_fssm.components.observations.normal import NormalObserver, correlated_normal
 from pymc_fssm.components.ops import ConditionalDeparture
 from pymc_fssm.components.priors import Hyper
 from pymc_fssm.components.recorder import Lookup, Recorder
@@ -98,9 +98,10 @@ class TableNoise(Noise):
         size = add_size(recorder, prior)
         moments.store(recorder)
         expected = combined + moments.mean
-        departure = _add_departure(recorder, expected, size, moments)
-        observed = _observe(recorder, expected, departure, size, moments)
-        return Observation(observed, prior, moments.departure + moments.errors, moments.mean)
+        covariance = moments.departure + moments.errors
+        observed = recorder.observe(correlated_normal, expected, size**2 * covariance)
+        _add_departure(recorder, observed, expected, size, moments)
+        return Observation(observed, prior, covariance, moments.mean)
 
     def read(self, fitted: Fitted, combined: CurveOfState) -> Observer:
         moments = Moments.stored(fitted)
@@ -181,11 +182,14 @@ class DepartureWhitening(PathTransform):
 
 
 def _add_departure(
-    recorder: Recorder, expected: Tensor, size: Tensor, moments: Moments
+    recorder: Recorder, observed: Tensor, expected: Tensor, size: Tensor, moments: Moments
 ) -> TensorVariable:
+    """Add `basis_departure` (T, K), with its distribution given the `observed` variable."""
     shape = moments.errors.shape[:2]
-    root = np.linalg.cholesky(moments.departure)
     whitening = DepartureWhitening()
+
+    def draw(*parameters: Tensor) -> Tensor:
+        return whitening.backward(pm.Normal.dist(0, 1, shape=shape), None, *parameters)
 
     def log_density(value: Tensor, *parameters: Tensor) -> Tensor:
         inputs = None, *parameters, None
@@ -196,39 +200,14 @@ def _add_departure(
         recorder("basis_departure"),
         size,
         expected,
-        recorder.values,
+        observed,
         moments.errors,
         np.linalg.inv(moments.departure),
-        dist=lambda size, *_: size * (pm.Normal.dist(0, 1, shape=shape) @ root.T),
+        dist=draw,
         logp=log_density,
         support_point=lambda rv, _, size, *rest: _given_data(*rest)[0],
         signature="(),(t,k),(t,k),(t,k,k),(k,k)->(t,k)",
         class_name="MvNormal",
         default_transform=whitening,
         dims=recorder.dims("time", "point"),
-    )
-
-
-def _observe(
-    recorder: Recorder, expected: Tensor, departure: Tensor, size: Tensor, moments: Moments
-) -> TensorVariable:
-    def draw(expected: Tensor, departure: Tensor, size: Tensor, root: Tensor, *_: Tensor) -> Tensor:
-        normals = pm.Normal.dist(pt.zeros_like(expected), 1)
-        return expected + departure + size[..., None] * (root * normals[..., None, :]).sum(axis=-1)
-
-    def log_density(value: Tensor, expected: Tensor, *rest: Tensor) -> Tensor:
-        _, size, _, covariance = rest
-        return correlated_log_density(value, expected, size[..., None, None] ** 2 * covariance)
-
-    return recorder.observe(
-        pm.CustomDist,
-        expected,
-        departure,
-        size,
-        np.linalg.cholesky(moments.errors),
-        moments.departure + moments.errors,
-        dist=draw,
-        logp=log_density,
-        signature="(k),(k),(),(k,k),(k,k)->(k)",
-        class_name="MvNormal",
     )
