@@ -6,14 +6,46 @@ from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pytensor.graph.basic import Variable
 
 from pymc_fssm.arrays import Array, Json
 
 Hyper = tuple[ArrayLike, ArrayLike]
 
 
+# The FSSM's option that takes a PyMC expression in place of each parameter.
+_STAND_INS = {
+    "mu": "state_mean",
+    "phi": "persistence",
+    "sigma2": "innovation_scale",
+    "nu2": "noise",
+    "effects": "state_mean",
+}
+
+
+def _holds_expression(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(_holds_expression, value))
+    return isinstance(value, Variable)
+
+
+def _refuse_expression(name: str, prior: object) -> None:
+    """Raise if a prior holds a PyMC variable; the steps and a saved result need its numbers."""
+    if not _holds_expression(prior):
+        return
+    cure = "Give numbers."
+    if name in _STAND_INS:
+        parameter = f"the root of {name}" if name.endswith("2") else name
+        cure = (
+            f"For a prior of your own, build {parameter} in your model, and pass it to "
+            f"fssm_lorenz or fssm as {_STAND_INS[name]}=."
+        )
+    raise ValueError(f"The prior on {name} takes numbers, and not a PyMC variable. {cure}")
+
+
 def check_pair(name: str, pair: Hyper, most_axes: int = 0) -> None:
     """Raise unless `pair` defines a normal prior or, if `name` ends in 2, an inverse gamma."""
+    _refuse_expression(name, pair)
     variance = name.endswith("2")
     try:
         first, second = (np.asarray(entry, dtype=float) for entry in pair)
@@ -31,6 +63,7 @@ def check_positive(priors: Json, *names: str) -> None:
     """Raise unless each of these entries is a positive number, or is left as None."""
     for name in names:
         value = priors[name]
+        _refuse_expression(name, value)
         if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
             raise ValueError(f'priors["{name}"] must be a positive number; found {value!r}.')
 
@@ -76,7 +109,7 @@ class Priors:
     effects: Hyper = _EFFECTS
 
     def __post_init__(self) -> None:
-        for name, pair in asdict(self).items():
+        for name, pair in vars(self).items():
             if pair is not None or name != "nu2":
                 check_pair(name, pair, most_axes=int(name != "nu2"))
 

@@ -28,8 +28,18 @@ class _Observations(TensorSharedVariable):
 
     def set_value(self, new_value: Tensor, borrow: bool = False) -> None:
         if np.shape(new_value) != self.get_value(borrow=True).shape:
+            self._restore_dimensions()
             raise ValueError(_FIXED_SHAPE)
         super().set_value(np.ma.filled(new_value, np.nan), borrow)
+
+    def _restore_dimensions(self) -> None:
+        """Undo what `pm.set_data` does to a model before it sets the value."""
+        # A copy of the data belongs to a copy of the model, which can only be the open one.
+        for model in (self.tag.fssm_home, pm.Model.get_context(error_if_none=False)):
+            if model is not None and model.named_vars.get(self.name) is self:
+                for dim, labels in self.tag.fssm_labels.items():
+                    if len(model.coords[dim]) != len(labels):
+                        model.set_dim(dim, len(labels), labels)
 
 
 def contents(data: Tensor) -> Tensor:
@@ -65,7 +75,10 @@ class Recorder:
             kind = TensorType(config.floatX, shape=(None, None))
             label = self.model.name_for(self("y_data"))
             self.values = _Observations(kind, data.cumulative.astype(kind.dtype), False, name=label)
-            self.model.register_data_var(self.values, dims=self.dims("time", "point"))
+            dims = self.dims("time", "point")
+            self.model.register_data_var(self.values, dims=dims)
+            self.values.tag.fssm_home = self.model.root
+            self.values.tag.fssm_labels = {dim: self.model.coords[dim] for dim in dims}
 
     def __call__(self, name: str) -> str:
         """Prefix a name."""
