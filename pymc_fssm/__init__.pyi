@@ -1,6 +1,7 @@
 from . import lags as lags
 from .components.priors import Priors as Priors
 from .curves.bases.basis import Basis as Basis
+from .data.errors import ConvergenceWarning as ConvergenceWarning
 from .data.errors import DataError as DataError
 from .data.examples import example_data as example_data
 from .data.lorenz_data import LorenzData as LorenzData
@@ -39,7 +40,6 @@ from .steps import TruncNormalARStep as TruncNormalARStep
 from .workflow.combining import combine as combine
 from .workflow.compare import compare as compare
 from .workflow.many import fit_many as fit_many
-from .workflow.single import ConvergenceWarning as ConvergenceWarning
 from .workflow.single import fit as fit
 
 __version__: str

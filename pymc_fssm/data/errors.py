@@ -1,4 +1,4 @@
-"""The error for bad input, and the limits past which input is refused."""
+"""The package's error and warning, and the limits past which input is refused."""
 
 from collections.abc import Hashable, Iterable
 
@@ -14,6 +14,10 @@ MOST_RESULT_BYTES = 8 * 2**30
 
 class DataError(ValueError):
     """Input that cannot be used; the message says where, and what to do."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The chains disagree, or hold too few independent draws."""
 
 
 def listed(items: Iterable[object], most: int = 6) -> str:

@@ -19,7 +19,7 @@ import numpy as np
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.autoregression import NU, Dynamics, draw_parameters, update_noise
 from pymc_fssm.kernels.jit import kernel, routine
-from pymc_fssm.kernels.polya_gamma import draw_large, draw_small
+from pymc_fssm.kernels.polya_gamma import draw_large, draw_polya_gamma, draw_small
 from pymc_fssm.kernels.scalar_path import draw_component
 
 # Rows of the latent variables (4, T) of one component.
@@ -133,19 +133,30 @@ def draw_counts(path: Array, j: int, gram: Array, noise: float, rng: np.random.G
     return latent
 
 
+def draw_latent(path: Array, j: int, gram: Array, noise: float, rng: np.random.Generator) -> Array:
+    """Draw all the latent variables (4, T) of component `j`."""
+    latent = draw_counts(path, j, gram, noise, rng)
+    latent[POLYA_GAMMA] = draw_polya_gamma(latent[TRIALS], latent[LOG_ODDS], rng)
+    return latent
+
+
 @kernel
 def draw_given_latent(
-    path: Array, j: int, latent: Array, dynamics: Dynamics, parameters: Array,
-    rng: np.random.Generator,
+    path: Array, j: int, stretch: tuple[int, int], latent: Array, dynamics: Dynamics,
+    parameters: Array, rng: np.random.Generator,
 ) -> None:  # fmt: skip
-    """Redraw component `j` of `path` (T, D) given its `latent` variables (4, T)."""
-    information = np.empty(path.shape[0])
-    noise = np.empty(path.shape[0])
-    for t in range(path.shape[0]):
+    """Redraw a `stretch` of component `j` of `path` (T, D), given its `latent` variables (4, T).
+
+    That stretch must not have moved since they were drawn.
+    """
+    first, end = stretch
+    information = np.zeros(path.shape[0])
+    noise = np.empty(end - first)
+    for t in range(first, end):
         others = path[t, j] - latent[LOG_ODDS, t]
         information[t] = latent[EXCESS, t] + latent[POLYA_GAMMA, t] * others
-        noise[t] = rng.standard_normal()
-    draw_component(path, j, latent[POLYA_GAMMA], information, dynamics, parameters, noise)
+        noise[t - first] = rng.standard_normal()
+    draw_component(path, j, stretch, latent[POLYA_GAMMA], information, dynamics, parameters, noise)
 
 
 @kernel
@@ -155,6 +166,7 @@ def _run_from(
 ) -> tuple[int, Array]:  # fmt: skip
     """Run the sweeps' updates from number `first` on; stop at a component with small counts."""
     latent = np.empty((4, 0))
+    whole = (0, path.shape[0])
     components = path.shape[1]
     for update in range(first, sweeps * (components + 1)):
         j = update % (components + 1)
@@ -164,7 +176,7 @@ def _run_from(
             latent = draw_counts(path, j, gram, parameters[NU, 0], rng)
             if draw_large(latent[TRIALS], latent[LOG_ODDS], latent[POLYA_GAMMA], rng):
                 return update, latent
-            draw_given_latent(path, j, latent, dynamics, parameters, rng)
+            draw_given_latent(path, j, whole, latent, dynamics, parameters, rng)
         elif dynamics.free[NU]:
             residual = residual_sum_of_squares(path, gram)
             update_noise(residual, observations, dynamics, parameters, rng)
@@ -187,4 +199,5 @@ def augmented_sweeps(
         if update < 0:
             return
         draw_small(latent[TRIALS], latent[LOG_ODDS], latent[POLYA_GAMMA], rng)
-        draw_given_latent(path, update % (path.shape[1] + 1), latent, dynamics, parameters, rng)
+        component = update % (path.shape[1] + 1)
+        draw_given_latent(path, component, (0, len(path)), latent, dynamics, parameters, rng)

@@ -94,15 +94,16 @@ def sweep(
 ) -> tuple[Array, Array]:  # fmt: skip
     """Update the `states` of `width` chains in place, `sweeps` times.
 
-    Step sizes adapt at this `gain`. The path's move takes the periods in `window`. If `coupled` is
-    not empty the path is a vector autoregression. Returns the centres (W, T, D) of the last
-    approximation, and the tally (W, 3, 2) of the moves.
+    Step sizes adapt at this `gain`. The path's move takes the periods in `window`, and is left out
+    if there are none. If `coupled` is not empty the path is a vector autoregression. Returns the
+    centres (W, T, D) of the last approximation, and the tally (W, 3, 2) of the moves.
     """
     frame = new_frame(states, coupled, width)
     lanes = new_lane_buffers(states, tuning, width)
     chains = new_chain_buffers(states, statistics, dynamics)
     moves = tuning.log_steps.shape[1]
     path_steps = tuning.log_steps[:, 0]
+    moves_path = window[0] < window[1]
     for _ in range(sweeps):
         _conjugate_updates(reversible, states, chains, statistics, dynamics, coupled, rng)
         to_lanes(chains.innovation_precision, lanes.innovation_precision, width)
@@ -110,7 +111,7 @@ def sweep(
         current = whiten_chains(
             states, frame, lanes, chains, statistics, dynamics, size, coupled, width
         )
-        if not backwards:
+        if moves_path and not backwards:
             current = move_path(
                 current, window, frame, lanes, chains, path_steps, gain, size, coupled, width, rng
             )
@@ -121,7 +122,7 @@ def sweep(
                     current, move, states, frame, lanes, chains, statistics, dynamics, tuning, gain,
                     size, coupled, width, rng,
                 )  # fmt: skip
-        if backwards:  # the frame is now a proposal's, which may have been rejected
+        if moves_path and backwards:  # the frame is now a proposal's, which may have been rejected
             current = whiten_chains(
                 states, frame, lanes, chains, statistics, dynamics, size, coupled, width
             )

@@ -40,12 +40,13 @@ def draw_tridiagonal(diagonal: Array, lower: Array, information: Array, noise: A
 
 @kernel
 def draw_component(
-    path: Array, j: int, precision: Array, information: Array, dynamics: Dynamics,
-    parameters: Array, noise: Array,
+    path: Array, j: int, stretch: tuple[int, int], precision: Array, information: Array,
+    dynamics: Dynamics, parameters: Array, noise: Array,
 ) -> None:  # fmt: skip
-    """Redraw column `j` of `path` (T, D) from its AR(1) prior and Gaussian evidence.
+    """Redraw a `stretch` of column `j` of `path` (T, D), from its AR(1) prior and normal evidence.
 
-    The evidence is exp(information * u - precision * u**2 / 2); both are (T,), like `noise`.
+    The evidence is exp(information * u - precision * u**2 / 2); both are (T,). `noise` is standard
+    normal, with the length of the stretch.
     """
     periods = path.shape[0]
     mean = np.empty_like(path)
@@ -62,9 +63,14 @@ def draw_component(
         centred[t] = information[t] - precision[t] * mean[t, j]
         if t:
             diagonal[t - 1] += persistence * persistence * prior
-    deviation = draw_tridiagonal(diagonal, lower, centred, noise)
-    for t in range(periods):
-        path[t, j] = mean[t, j] + deviation[t]
+    first, end = stretch
+    if first > 0:
+        centred[first] -= lower[first] * (path[first - 1, j] - mean[first - 1, j])
+    if end < periods:
+        centred[end - 1] -= lower[end] * (path[end, j] - mean[end, j])
+    deviation = draw_tridiagonal(diagonal[first:end], lower[first:end], centred[first:end], noise)
+    for t in range(first, end):
+        path[t, j] = mean[t, j] + deviation[t - first]
 
 
 @kernel

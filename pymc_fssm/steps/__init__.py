@@ -2,9 +2,10 @@
 
 from pymc.step_methods import STEP_METHODS
 
+from pymc_fssm.steps.augmented import PoissonPGAugmentedStep
+from pymc_fssm.steps.autoregression import TruncNormalARStep
 from pymc_fssm.steps.discount import DiscountStep
 from pymc_fssm.steps.ffbs import FFBSStep
-from pymc_fssm.steps.gibbs import PoissonPGAugmentedStep, TruncNormalARStep
 from pymc_fssm.steps.joint import JointLaplaceStep
 from pymc_fssm.steps.mixture import MixtureGibbsStep
 

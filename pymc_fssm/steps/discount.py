@@ -6,6 +6,7 @@ from pymc.step_methods.compound import BlockedStep
 from pymc_fssm.arrays import Json
 from pymc_fssm.kernels.discount import draw_discounted
 from pymc_fssm.steps.base import BlockStep
+from pymc_fssm.steps.movers import Tally
 from pymc_fssm.steps.wiring import Wiring
 from pymc_fssm.steps.workspace import Point, observed_values
 
@@ -18,7 +19,7 @@ class DiscountStep(BlockStep):
     likelihoods = ("discount",)
 
     @classmethod
-    def fallback(cls, wiring: Wiring, reason: str) -> type[BlockedStep]:
+    def give_way(cls, reason: str, keywords: Json, nuts_options: Json) -> BlockedStep:
         """Refuse: NUTS would sample a flat density."""
         raise ValueError(
             f"The discounted DLM has no density, so it must stand by itself, but {reason}. Use "
@@ -27,11 +28,11 @@ class DiscountStep(BlockStep):
 
     def prepare(self, claimed: list[tuple[Wiring, set[str]]]) -> None:
         """Keep the blocks; they have no parameter table."""
+        self.workspaces = []
         self.blocks = [wiring.block for wiring, _ in claimed]
 
-    def step(self, point: Point) -> tuple[Point, list[Json]]:
-        """Return the point with a new draw; it is independent unless single cells are missing."""
-        point = dict(point)
+    def move(self, point: Point) -> list[Tally]:
+        """Make a new draw; it is independent unless single cells are missing."""
         for block in self.blocks:
             state, covariance = (block.names[role] for role in ("state", "covariance"))
             values = np.array(observed_values(self.model.root, block))
@@ -42,5 +43,4 @@ class DiscountStep(BlockStep):
             point[state], point[covariance] = draw_discounted(
                 values, point[state], point[covariance], rng=self.rng, **settings
             )
-        self.started = True
-        return point, [{}]
+        return []

@@ -1,60 +1,75 @@
-"""Forward filtering, backward sampling for a Gaussian path in any model."""
+"""Forward filtering, backward sampling: of the FSSM's path, or of a Gaussian path in any model."""
 
-from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 import pymc as pm
 import pytensor
-from pymc.step_methods.compound import BlockedStep, Competence
+from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep
+from pymc.step_methods.state import dataclass_state
 from pytensor.tensor import TensorVariable
 
-from pymc_fssm._compat import ChainStep
-from pymc_fssm.arrays import Array, Json, Seed
-from pymc_fssm.kernels.scalar_path import draw_tridiagonal
-from pymc_fssm.steps import sample_call
-from pymc_fssm.steps.base import Variables, as_random, log
+from pymc_fssm.arrays import Json, Seed
+from pymc_fssm.steps import partners, sample_call
+from pymc_fssm.steps.base import BlockStep, Variables, as_random, log
 from pymc_fssm.steps.block import find, home
-from pymc_fssm.steps.workspace import Point
+from pymc_fssm.steps.gaussian_path import GaussianPath, NotGaussianError
+from pymc_fssm.steps.laplace import LaplaceMover
+from pymc_fssm.steps.movers import BlockStepState, Mover, Tally
+from pymc_fssm.steps.warmup import JointSampler
+from pymc_fssm.steps.wiring import Wiring
+from pymc_fssm.steps.workspace import Point, Workspace
+
+# Assumed. A sweep or two refresh the path, and what slowness is left is the parameters'.
+_SWEEP_RANGE = (2, 6)
+_NO_PATH = "Give FFBSStep the latent path, a free variable with an axis of time."
 
 
-class NotGaussianError(ValueError):
-    """The path's conditional distribution is not a first-order Gaussian Markov chain."""
+@dataclass_state
+class FFBSStepState(BlockStepState):
+    """Adds which layout serves each Gaussian path."""
+
+    layouts: dict[str, int]
 
 
-class _WithFallback(ChainStep):
-    """Holds `__new__`, which would otherwise hide the signature of `FFBSStep`."""
+class FFBSStep(BlockStep):
+    """Draw a whole latent path at once, with all its components, given everything else.
 
-    def __new__(cls, *args: object, **kwargs: object) -> BlockedStep:
-        """Give `pm.sample` NUTS for a copied model's path that proves not to be Gaussian."""
-        if kwargs.get("initial_point") is not None and (variables := kwargs.get("vars")):
-            model = pm.modelcontext(kwargs.get("model"))
-            nuts_options = sample_call.take_nuts_options(cls)
-            try:
-                if not all(map(home, as_random(model, variables))):
-                    cls(variables, model=model)
-            except NotGaussianError:
-                start = kwargs["initial_point"]
-                return pm.NUTS(variables, model=model, initial_point=start, **nuts_options)
-        return super().__new__(cls, *args, **kwargs)
+    For the FSSM's `state` (T, D) it filters and samples the linearised model, and corrects that
+    draw exactly. Any other term may depend on the path.
 
+    Any other path must be Gaussian, and its draw is then exact. It may come from `ar1_path`,
+    `pm.AR` or `pm.GaussianRandomWalk`, with time on any axis, and every other quantity may be
+    random. The conditional is read from the gradient of the model's own log density, and each draw
+    is checked against it, so a model that does not qualify is refused.
 
-class FFBSStep(_WithFallback):
-    """Draw a latent AR(1) or random-walk path with Gaussian observations, all at once.
-
-    The path may come from `ar1_path`, `pm.AR` or `pm.GaussianRandomWalk`, and every other
-    quantity may be random. The conditional is read from the gradient of the model's own log
-    density, and each draw is checked against it, so a model that does not qualify is refused.
+    `sample_stats` gets `path_sweeps`, and the acceptance rates `accept_path` of the correction and
+    `accept_path_terms` of the other terms.
 
     Parameters
     ----------
     vars : list of variables, optional
-        Paths (T,), or (T, D) with time first. By default those made by `ar1_path`.
+        The paths; by default those made by `fssm_lorenz`, `fssm` and `ar1_path`.
     model : pymc.Model, optional
     rng : seed or Generator, optional
         For calling `step` by hand; `pm.sample` supplies its own.
     """
 
-    name = "ffbs"
+    name = partners.FFBS
+    roles = frozenset({"state"})
+    likelihoods = ("sum",)
+    takes_vector_autoregression = True
+    stats_dtypes_shapes: ClassVar[Json] = {
+        "accept_path": (np.float64, []),
+        "accept_path_terms": (np.float64, []),
+        "path_sweeps": (np.int64, []),
+    }
+    tallied: ClassVar[dict[str, str]] = {
+        "accept_path": "accept_path",
+        "accept_path_terms": "accept_terms",
+        "path_sweeps": "sweeps",
+    }
+    _state_class = FFBSStepState
 
     def __init__(
         self,
@@ -68,89 +83,86 @@ class FFBSStep(_WithFallback):
     ) -> None:
         model = pm.modelcontext(model).root
         if vars is None:
-            vars = [rv for rv in model.free_RVs if self._is_offered(rv)]
-        given = vars if isinstance(vars, Sequence) else [vars]
-        self.vars = [model.rvs_to_values.get(variable, variable) for variable in given]
-        if not given or any(v not in model.value_vars or v.ndim not in (1, 2) for v in self.vars):
-            raise ValueError("Give FFBSStep the latent path, a free variable (T,) or (T, D).")
-        self.model = model
-        self.compile_kwargs = compile_kwargs or {}
-        self._term_count = -1
-        self.set_rng(np.random.default_rng(0))
-        self.step(initial_point or model.initial_point())  # refuse now rather than in a worker
-        self.rng = np.random.default_rng(rng)
+            vars = [rv for rv in model.free_RVs if self.takes(rv) or _is_ar1_path(rv)]
+            if not vars:
+                raise ValueError(_NO_PATH)
+        self.gaussian_values: list[TensorVariable] = []
+        super().__init__(vars, model=model, rng=rng, compile_kwargs=compile_kwargs)
+        if self.gaussian_paths:  # refuse now, rather than in a worker
+            point = dict(initial_point or model.initial_point())
+            for path in self.gaussian_paths:
+                path.draw(point, 0, np.random.default_rng(0))
 
-    def start_chain(self) -> None:
-        """Compile the gradients, and again if terms were added since."""
-        model = self.model
-        if (count := len(model.basic_RVs) + len(model.potentials)) == self._term_count:
-            return
-        log_density = model.logp()
-        self._term_count = count
-        self.gradients = {
-            path.name: model.compile_fn(
-                pytensor.grad(log_density, path),
-                inputs=model.value_vars,
-                on_unused_input="ignore",
-                **self.compile_kwargs,
-            )
-            for path in self.vars
-        }
-
-    @staticmethod
-    def _is_offered(rv: TensorVariable) -> bool:
-        found = find(rv)
-        return bool(found and found.step == FFBSStep.name)
+    def claim(self, rv: TensorVariable) -> None:
+        """Take the FSSM's path as a block's, and any other variable as a Gaussian path."""
+        if self.takes(rv):
+            super().claim(rv)
+        elif rv in self.model.free_RVs and rv.ndim:
+            self.gaussian_values.append(self.model.rvs_to_values[rv])
+            self.vars.append(self.model.rvs_to_values[rv])
+        else:
+            raise ValueError(_NO_PATH)
 
     @classmethod
     def competence(cls, var: TensorVariable, has_grad: bool = False) -> Competence:
-        """Claim a path made by `ar1_path`, if its conditional is Gaussian."""
-        if not (has_grad and cls._is_offered(var)) or sample_call.asks_for_external_nuts():
+        """Also claim a path made by `ar1_path`, if its conditional is Gaussian."""
+        if not _is_ar1_path(var):
+            return super().competence(var, has_grad)
+        if not has_grad or sample_call.asks_for_external_nuts():
             return Competence.INCOMPATIBLE
-        try:
-            if (model := home(var)) is not None:
-                cls([var], model=model)
-        except NotGaussianError:
+        if (model := home(var)) is not None and not cls._is_gaussian(var, model):
             log.warning(f"{var.name} is not observed with normal errors, so NUTS samples it.")
             return Competence.INCOMPATIBLE
         return Competence.IDEAL
 
-    def _draw_column(self, point: Point, name: str, column: int) -> Array:
-        start = point[name]
-        periods = len(start)
+    @classmethod
+    def _is_gaussian(cls, path: TensorVariable, model: pm.Model) -> bool:
+        try:
+            cls([path], model=model)
+        except NotGaussianError:
+            return False
+        return True
 
-        def moved(change: Array) -> Array:
-            path = start.reshape(periods, -1).copy()
-            path[:, column] += change
-            return path.reshape(start.shape)
+    @classmethod
+    def substitute(cls, keywords: Json, nuts_options: Json) -> BlockedStep | CompoundStep | None:
+        """Also give way for a copied model's path that proves not to be Gaussian."""
+        model = pm.modelcontext(keywords.get("model"))
+        for rv in as_random(model, keywords["vars"]):
+            if not (cls.takes(rv) or home(rv) or cls._is_gaussian(rv, model)):
+                reason = f"{rv.name} is not observed with normal errors"
+                return cls.give_way(reason, keywords, nuts_options)
+        return super().substitute(keywords, nuts_options)
 
-        def gradient(change: Array) -> Array:
-            value = self.gradients[name]({**point, name: moved(change)})
-            return np.array(value, dtype=float).reshape(periods, -1)[:, column]
+    def start_chain(self) -> None:
+        super().start_chain()
+        self.layouts = {path.name: 0 for path in self.gaussian_paths}
 
-        # Every third period is moved at once: in a tridiagonal precision they share no row.
-        times = np.arange(periods)
-        information = gradient(np.zeros(periods))
-        columns = np.array([information - gradient(1.0 * (times % 3 == k)) for k in range(3)])
-        diagonal = columns[times % 3, times]
-        lower = columns[(times - 1) % 3, times]
-        lower[0] = 0
-        change = draw_tridiagonal(diagonal, lower, information, self.rng.standard_normal(periods))
-        expected = information - diagonal * change - lower * np.roll(change, 1)
-        expected -= np.roll(lower * change, -1)
-        size = np.abs(information).max() + np.abs(diagonal * change).max()
-        if not np.abs(gradient(change) - expected).max() <= 1e-6 * size:
-            raise NotGaussianError(
-                f"Given the rest of the model, {name} is not a Gaussian path in which each period "
-                "touches only its neighbours. FFBSStep needs an AR(1) or a random walk with "
-                "normal observations; leave this variable to NUTS."
+    def prepare(self, claimed: list[tuple[Wiring, set[str]]]) -> None:
+        """Also compile the Gaussian paths' gradients."""
+        super().prepare(claimed)
+        self.gaussian_paths = []
+        for value in self.gaussian_values:
+            gradient = self.model.compile_fn(
+                pytensor.grad(self.model.logp(), value),
+                inputs=self.model.value_vars,
+                on_unused_input="ignore",
+                **self.compile_kwargs,
             )
-        return moved(change)
+            self.gaussian_paths.append(GaussianPath(value.name, gradient))
 
-    def step(self, point: Point) -> tuple[Point, list[Json]]:
-        """Return the point with each path redrawn."""
-        point = dict(point)
-        for name in self.gradients:
-            for column in range(point[name][0].size):
-                point[name] = self._draw_column(point, name, column)
-        return point, [{}]
+    def new_mover(self, workspace: Workspace) -> Mover:
+        coupled = "lift" in workspace.block.names
+        sampler = JointSampler(workspace.path, workspace.dynamics, _SWEEP_RANGE, coupled)
+        return LaplaceMover(workspace, sampler, self.terms.get(workspace), self.rng)
+
+    def move(self, point: Point) -> list[Tally]:
+        tallies = super().move(point)
+        for path in self.gaussian_paths:
+            self.layouts[path.name] = path.draw(point, self.layouts[path.name], self.rng)
+            tallies.append({"accept_path": (1, 1), "sweeps": (1, 1)})
+        return tallies
+
+
+def _is_ar1_path(rv: TensorVariable) -> bool:
+    mark = find(rv)
+    return bool(mark and mark.step == partners.FFBS)

@@ -8,10 +8,12 @@ from pymc_fssm.kernels.autoregression import NU, draw_parameters, draw_scale
 from pymc_fssm.kernels.mixture import cell_densities, draw_labels, move_with_path, redraw_windows
 from pymc_fssm.kernels.polya_gamma import draw_polya_gamma
 from pymc_fssm.steps.base import BlockStep
+from pymc_fssm.steps.movers import Mover, Tally
 from pymc_fssm.steps.workspace import Point, Workspace
 
 # Assumed, like the counts below, to balance the moves' costs; the chain is exact whatever they are.
 _WINDOW_PASSES = 6
+_PASSES = 2  # rounds of Metropolis moves a sweep
 
 
 class MixtureGibbsStep(BlockStep):
@@ -21,10 +23,21 @@ class MixtureGibbsStep(BlockStep):
     roles = frozenset({"state", "nu2", "mu", "phi", "sigma2"})
     likelihoods = ("mixture",)
     sweeps = 4  # a draw
-    passes = 2  # rounds of Metropolis moves a sweep
 
-    def update(self, workspace: Workspace, point: Point) -> None:
-        """Run the sweeps, each after moves that sum the labels out."""
+    def new_mover(self, workspace: Workspace) -> Mover:
+        return _MixtureMover(workspace, self.sweeps, self.rng)
+
+
+class _MixtureMover(Mover):
+    """Runs the sweeps, each after moves that sum the labels out."""
+
+    def __init__(self, workspace: Workspace, sweeps: int, rng: np.random.Generator) -> None:
+        self.workspace = workspace
+        self.sweeps = sweeps
+        self.rng = rng
+
+    def move(self, point: Point, tuning: bool) -> Tally:
+        workspace = self.workspace
         path = workspace.path
         rng = self.rng
         name = workspace.names["nu2"]
@@ -36,13 +49,13 @@ class MixtureGibbsStep(BlockStep):
         for _ in range(self.sweeps):
             densities = cell_densities(gaps, noise)
             if with_path:
-                for _ in range(self.passes):
+                for _ in range(_PASSES):
                     move_with_path(path, densities, *rest)
                     redraw_windows(path, densities, workspace.parameters, _WINDOW_PASSES, rng)
                     draw_parameters(path, *rest)
             counts, squares = draw_labels(path, densities, gaps, rng)
             for j in range(path.shape[1] if with_path else 0):
-                draw_given_latent(path, j, self._latent(path, j, counts), *rest)
+                draw_given_latent(path, j, (0, len(path)), self._latent(path, j, counts), *rest)
             draw_parameters(path, *rest)
             if "nu2" in workspace.roles:
                 shapes = shape + counts.sum(axis=0) / 2
@@ -51,6 +64,7 @@ class MixtureGibbsStep(BlockStep):
                 noise = np.array([draw_scale(*arguments, rng) for arguments in by_curve])
                 point[name] = 2 * np.log(noise)
         workspace.write(point, workspace.roles - {"nu2"})
+        return {}
 
     def _latent(self, path: Array, j: int, counts: Array) -> Array:
         """Return component j's binomial, and its Pólya-gamma variables, as (4, T)."""

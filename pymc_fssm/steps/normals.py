@@ -13,9 +13,10 @@ import math
 import numpy as np
 
 from pymc_fssm.arrays import Array, Integers
+from pymc_fssm.steps.block import NORMALS
 from pymc_fssm.steps.other_terms import OtherTerms, acceptance_probability
 from pymc_fssm.steps.visits import Visits
-from pymc_fssm.steps.workspace import Point
+from pymc_fssm.steps.workspace import Point, Workspace
 
 # Assumed; the chain is exact whatever they are.
 _MOST_PARTS = 8  # into which the periods are split, where one slice over all would be too thin
@@ -23,21 +24,20 @@ _LATEST_WEIGHT = 0.03  # the weight of the latest draw in a running mean
 
 
 class NormalMoves:
-    """One chain's moves of the normals `by_period` (T, ...), and of those `shared` by all periods.
+    """One chain's moves of those normals among a `workspace`'s roles that the `terms` read."""
 
-    Both are lists of names in the point.
-    """
+    LEARNT = ("visits", "shrinks")
 
-    def __init__(
-        self, by_period: list[str], shared: list[str], periods: int, terms: OtherTerms,
-        rng: np.random.Generator,
-    ) -> None:  # fmt: skip
-        self.by_period = by_period
-        self.shared = shared
+    def __init__(self, workspace: Workspace, terms: OtherTerms, rng: np.random.Generator) -> None:
+        read = workspace.roles & workspace.wiring.readers.keys()
+        names = {role: workspace.names[role] for role in NORMALS if role in read}
+        # Names in the point: of normals that all periods share, and of those (T, ...) by period.
+        self.shared = [names.pop("lasting_shape")] if "lasting_shape" in names else []
+        self.by_period = list(names.values())
         self.terms = terms
         self.rng = rng
-        self.visits = Visits(periods, 0, rng)
-        self.shrinks = dict.fromkeys(by_period, 0.0)  # how often a draw's slices shrink
+        self.visits = Visits(len(workspace.path), 0, rng)
+        self.shrinks = dict.fromkeys(self.by_period, 0.0)  # how often a draw's slices shrink
         self.log_density = 0.0
 
     def move(self, point: Point, log_density: float, adapting: bool) -> None:

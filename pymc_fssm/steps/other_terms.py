@@ -10,6 +10,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Array, Json
 from pymc_fssm.kernels.augmentation import softmax_weights
+from pymc_fssm.steps.block import NORMALS
 from pymc_fssm.steps.wiring import Wiring
 from pymc_fssm.steps.workspace import Point
 
@@ -44,14 +45,19 @@ class Compiled:
 
 
 class OtherTerms:
-    """Their summed log density, and a quadratic in each period's weights that stands for it."""
+    """Their summed log density, and a quadratic in each period's weights that stands for it.
 
-    def __init__(self, wiring: Wiring, compile_kwargs: Json) -> None:
+    Only what a step for these `roles` needs is compiled; the quadratic needs the gradient.
+    """
+
+    def __init__(
+        self, wiring: Wiring, roles: set[str], with_gradient: bool, compile_kwargs: Json
+    ) -> None:
         total = pt.add(*(density.sum() for density in wiring.terms.values()), 0.0)
         self.state = wiring.values["state"].name
         self._total = Compiled(wiring, total, compile_kwargs)
         self.gradient: Compiled | None = None
-        if "state" in wiring.readers:
+        if with_gradient and "state" in wiring.readers:
             try:
                 gradient = pt.grad(total, wiring.values["state"], disconnected_inputs="ignore")
             except (NotImplementedError, NullTypeGradError):
@@ -60,7 +66,7 @@ class OtherTerms:
                 self.gradient = Compiled(wiring, gradient, compile_kwargs)
         # All that a parameter's conditional density involves, if a term depends on one.
         self.everything: Compiled | None = None
-        if wiring.readers.keys() & {"mu", "effects", "phi", "sigma2", "shocks", "lift", "loading"}:
+        if roles & wiring.readers.keys() - {"state", "nu2", *NORMALS}:
             of_block = [*wiring.free.values(), wiring.model.named_vars[wiring.block.observed]]
             self.everything = Compiled(wiring, total + wiring.model.logp(of_block), compile_kwargs)
 

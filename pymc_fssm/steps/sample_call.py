@@ -1,4 +1,4 @@
-"""What a user asked of NUTS in the running call of `pm.sample`.
+"""What a user asked of NUTS, and which steps they gave, in the running call of `pm.sample`.
 
 PyMC refuses `target_accept=` if no variable is left for NUTS, and `nuts_sampler="nutpie"` if any
 goes to another step. Whether one is left depends on this package, and not on the user. PyMC tells
@@ -8,9 +8,10 @@ PyMC renames them, nothing is found, and its own errors come back.
 
 import inspect
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pymc as pm
+from pymc.step_methods.compound import BlockedStep, flatten_steps
 from pymc.step_methods.hmc.base_hmc import BaseHMC
 
 from pymc_fssm._compat import ChainStep
@@ -29,6 +30,13 @@ def _local_variables() -> Mapping:
     while frame is not None and frame.f_code is not _SAMPLE:
         frame = frame.f_back
     return {} if frame is None else frame.f_locals
+
+
+def given_steps() -> list[BlockedStep]:
+    """Return the steps in `step=`."""
+    given = _local_variables().get("step") or []
+    listed = given if isinstance(given, Sequence) else [given]
+    return [step for compound in listed for step in flatten_steps(compound)]
 
 
 def asks_for_external_nuts() -> bool:

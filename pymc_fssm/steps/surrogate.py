@@ -22,7 +22,6 @@ from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.autoregression import draw_parameters
 from pymc_fssm.kernels.hamiltonian import MOST_LEAPFROGS, QUARTER_TURN
 from pymc_fssm.kernels.state import ACCEPTED, PATH_MOVE
-from pymc_fssm.steps.block import NORMALS
 from pymc_fssm.steps.normals import NormalMoves
 from pymc_fssm.steps.other_terms import OtherTerms, acceptance_probability
 from pymc_fssm.steps.visits import Visits
@@ -51,6 +50,11 @@ class Run(NamedTuple):
 class Surrogate:
     """One chain's moves under `terms`. What it learns is frozen with its `sampler`."""
 
+    LEARNT = (
+        "plain_rate", "guided_rate", "reference", "path_sampler", "short_log_step", "visits",
+        "log_steps", "normals",
+    )  # fmt: skip
+
     def __init__(
         self, workspace: Workspace, sampler: JointSampler, terms: OtherTerms,
         rng: np.random.Generator,
@@ -68,15 +72,12 @@ class Surrogate:
         self.no_quadratic = workspace.statistics.surrogate
         # For moves of the path alone.
         self.held = workspace.dynamics._replace(free=workspace.free_rows(set()), tail_df=0.0)
-        self.path_sampler = JointSampler(workspace.path, self.held, 1, bool(sampler.coupled))
+        self.path_sampler = JointSampler(workspace.path, self.held, (1, 1), bool(sampler.coupled))
         self.short_log_step = -1.0
-        periods = len(workspace.path)
-        self.visits = Visits(periods, LEAST_VISITS, rng)
+        self.visits = Visits(len(workspace.path), LEAST_VISITS, rng)
         # For random walks of the parameters that a term reads, by role and cell.
         self.log_steps: dict[tuple[str, int], float] = {}
-        normals = {role: workspace.names[role] for role in NORMALS if role in self.read}
-        shared = [normals.pop("lasting_shape")] if "lasting_shape" in normals else []
-        self.normals = NormalMoves(list(normals.values()), shared, periods, terms, rng)
+        self.normals = NormalMoves(workspace, terms, rng)
 
     @property
     def _draws_done(self) -> int:
@@ -192,7 +193,7 @@ class Surrogate:
             for period, angle in self.visits.plan():
                 self._visit(point, period, angle, quadratic)
         is_stuck = max(self.plain_rate, self.guided_rate) < POOR_RATE
-        if is_stuck:
+        if is_stuck and self.sampler.moves_path:
             self._short_moves(point)
         self._draw_unread_parameters(point)
         if is_stuck and self.terms.everything:

@@ -30,6 +30,8 @@ class Visits:
     rng : Generator
     """
 
+    LEARNT = ("tries", "surprises")
+
     def __init__(self, periods: int, least: int, rng: np.random.Generator) -> None:
         self.least = least
         self.rng = rng

@@ -82,20 +82,26 @@ class JointSampler:
         Where the chain starts.
     dynamics : Dynamics
         Says which parameters are free.
-    sweeps : int, optional
-        Sweeps per draw; learnt in warm-up by default.
+    sweep_range : (int, int), optional
+        The least and the most sweeps a draw, between which warm-up chooses.
     coupled : bool
         Whether the path is a vector autoregression.
+    moves_path : bool
+        If not, the path only follows the parameters, and another step must refresh it.
     """
 
+    LEARNT = ("sweeps", "adapting", "centre", "mean", "history", "reviewed", "tuning")
+
     def __init__(
-        self, path: Array, dynamics: Dynamics, sweeps: int | None = None, coupled: bool = False
-    ) -> None:
+        self, path: Array, dynamics: Dynamics, sweep_range: tuple[int, int] | None = None,
+        coupled: bool = False, moves_path: bool = True,
+    ) -> None:  # fmt: skip
+        self.moves_path = moves_path
         components = path.shape[1]
         self.size = (0,) * components
         self.coupled = (0,) * coupled
         least = min(max(FREE_STATES // path.size, 1), 8)
-        self.sweep_range = (sweeps, sweeps) if sweeps else (least, max(MOST_SWEEPS, 8 * least))
+        self.sweep_range = sweep_range or (least, max(MOST_SWEEPS, 8 * least))
         self.sweeps = self.sweep_range[0]
         self.adapting = True
         self.free: Flags = np.repeat(dynamics.free[:, None], components, axis=1)
@@ -155,9 +161,10 @@ class JointSampler:
         """Call `sweep` with what has been learnt."""
         states = States(*(field[None] for field in state))
         tuning = Tuning(*(field[None] for field in self.tuning))
+        window = window or (0, len(state.path) if self.moves_path else 0)
         centre, tally = sweep(
-            sweeps, gain, reversible, window or (0, len(state.path)), states, statistics, dynamics,
-            tuning, self.size, self.coupled, (0,), rng,
+            sweeps, gain, reversible, window, states, statistics, dynamics, tuning, self.size,
+            self.coupled, (0,), rng,
         )  # fmt: skip
         return centre[0], tally[0]
 
@@ -191,7 +198,7 @@ class JointSampler:
             centre = self.centre
         if not np.isfinite(centre).all():
             centre = path
-        if count < ARRIVAL and tally[PATH_MOVE, ACCEPTED] < 0.01:
+        if self.moves_path and count < ARRIVAL and tally[PATH_MOVE, ACCEPTED] < 0.01:
             path[:] = centre  # from a start far out in the tails HMC would only crawl
         self._learn(parameters, path, centre, dynamics)
         if count + 1 == max(FIRST_REVIEW, 2 * self.reviewed):
@@ -232,7 +239,7 @@ class JointSampler:
         self._orient_shifts(trust * covariance + np.diag((1 - trust) * np.diag(covariance) + 1e-8))
         if self.reviewed > FIRST_REVIEW:
             path_time = autocorrelation_time(recent.watched.reshape(len(flat), -1)).max()
-            self._share_effort(times, path_time, table[:, MU])
+            self._share_effort(times, path_time * self.moves_path, table[:, MU])
 
     def _share_effort(self, times: Array, path_time: float, means: Array) -> None:
         """Try each move as often as the parameters it leads need it.
@@ -257,3 +264,4 @@ class JointSampler:
     def freeze(self) -> None:
         """End the adaptation for good."""
         self.adapting = False
+        self.history = []

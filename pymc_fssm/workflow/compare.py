@@ -12,13 +12,14 @@ from rich.progress import track
 
 from pymc_fssm._compat import Result, from_groups, pointwise_loo
 from pymc_fssm.arrays import Array, Flags, Seed
+from pymc_fssm.data.errors import ConvergenceWarning
 from pymc_fssm.process import collected_warnings, warn_again
 from pymc_fssm.results import scores
 from pymc_fssm.results.convergence import diagnose
 from pymc_fssm.results.gather import views_of_same_data
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow.limits import check_leave_future_out
-from pymc_fssm.workflow.single import ConvergenceWarning, fit
+from pymc_fssm.workflow.single import fit
 
 SCORED_DRAWS = 1000  # assumed: the scores' Monte Carlo error is then far below their se
 RELIABLE_K = 0.7  # assumed, as ArviZ does

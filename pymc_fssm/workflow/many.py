@@ -17,14 +17,14 @@ from pymc_fssm import __version__
 from pymc_fssm._compat import Result, from_groups, groups
 from pymc_fssm.arrays import Json
 from pymc_fssm.components.recorder import FORMAT_VERSION
-from pymc_fssm.data.errors import listed, series_label
+from pymc_fssm.data.errors import ConvergenceWarning, listed, series_label
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.process import collected_warnings, is_from_package, ready_to_collect, warn_again
 from pymc_fssm.results.fit_warnings import WARNINGS, stored_warnings
 from pymc_fssm.results.storage import load
 from pymc_fssm.workflow.folders import digest, folder_name, replace_fit, saved_attributes
 from pymc_fssm.workflow.progress import progress_bar
-from pymc_fssm.workflow.single import ConvergenceWarning, fit
+from pymc_fssm.workflow.single import fit
 from pymc_fssm.workflow.workers import Finished, on_executor, on_processes
 from pymc_fssm.writing import writable_folder
 

@@ -3,10 +3,9 @@
 from typing import Literal, NamedTuple
 
 import pymc as pm
-from pymc.step_methods import STEP_METHODS
 from pytensor.tensor import TensorVariable
 
-from pymc_fssm.steps.base import BlockStep
+from pymc_fssm.steps.base import BlockStep, step_named
 from pymc_fssm.steps.block import find
 from pymc_fssm.steps.joint import JointLaplaceStep
 from pymc_fssm.steps.wiring import Wiring
@@ -32,11 +31,11 @@ class Route(NamedTuple):
 
 def variables_by_step(model: pm.Model) -> dict[type[BlockStep] | None, list[TensorVariable]]:
     """Group the free variables by the step that their builder chose; None is for NUTS."""
-    steps = {step.name: step for step in STEP_METHODS if issubclass(step, BlockStep)}
     grouped: dict[type[BlockStep] | None, list[TensorVariable]] = {}
     for variable in model.free_RVs:
         mark = find(variable)
-        grouped.setdefault(steps.get(mark.step) if mark else None, []).append(variable)
+        step = step_named(mark.step) if mark and mark.step else None
+        grouped.setdefault(step, []).append(variable)
     return grouped
 
 

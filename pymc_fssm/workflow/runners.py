@@ -9,7 +9,8 @@ from pymc_fssm.arrays import Array, Json
 from pymc_fssm.kernels.state import ACCEPTED, TRIED, States
 from pymc_fssm.steps.abreast import ChainsAbreast
 from pymc_fssm.steps.block import NORMALS
-from pymc_fssm.steps.joint import RATES, JointLaplaceStep
+from pymc_fssm.steps.joint import JointLaplaceStep
+from pymc_fssm.steps.laplace import RATES
 from pymc_fssm.steps.starts import fresh_start
 from pymc_fssm.steps.workspace import Point
 from pymc_fssm.workflow.derivation import Draws
@@ -61,7 +62,7 @@ class OneChain(Runner):
         for step in self.steps:
             step.tune = tuning
             self.point, (statistics,) = step.step(self.point)
-            self.statistics |= statistics
+            self.statistics |= {name: statistics[name] for name in step.tallied}
 
     def keep(self) -> None:
         self.draws.append(self.point | self.statistics)

@@ -12,16 +12,13 @@ from numpy.typing import ArrayLike
 from pymc_fssm._compat import Result, from_groups
 from pymc_fssm.arrays import Seed, TableLike
 from pymc_fssm.components.configuration import CONFIGURING, double_precision
+from pymc_fssm.data.errors import ConvergenceWarning
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
 from pymc_fssm.results.rounding import rounded
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow.route import choose_route
 from pymc_fssm.workflow.sampling import Settings, choose_lengths, sample
-
-
-class ConvergenceWarning(UserWarning):
-    """The chains disagree, or hold too few independent draws."""
 
 
 def fit(

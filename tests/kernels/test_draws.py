@@ -92,7 +92,7 @@ def test_path_draw_matches_a_dense_gaussian_in_mean_and_whole_covariance(periods
 
     def draw(noise):
         path = np.zeros((periods, 1))
-        draw_component(path, 0, precision, information, dynamics, parameters, noise)
+        draw_component(path, 0, (0, periods), precision, information, dynamics, parameters, noise)
         return path[:, 0]
 
     variances = 0.3**2 / relative[:, 0]

@@ -17,7 +17,7 @@ SAMPLES = ("chain", "draw")
 def quintiles(rise=0.0):
     tilt = np.outer(rise + np.sin(np.arange(8) / 2), [-0.4, -0.3, -0.2, 0, 0.9])
     bend = np.random.default_rng(0).normal(0, 0.1, (8, 1)) * [1, -1, 0, 1, -1]
-    return fs.LorenzData.from_shares(([7, 12, 17, 23, 41] + tilt + bend).round(2))
+    return fs.LorenzData.from_shares((np.array([7, 12, 17, 23, 41]) + tilt + bend).round(2))
 
 
 def build(data):
