@@ -12,7 +12,7 @@ import pandas as pd
 
 import pymc_fssm as fs
 from examples.common import census, fed, fit, rmse, show, start
-from examples.studies import held_out, peers, sources
+from examples.studies import held_out, peers, refits, sources
 from examples.studies.held_out import SHORT, over_series, summary, verdict
 from pymc_fssm.indices.distribution import Distribution, quadrature
 from pymc_fssm.results.convergence import diagnose
@@ -93,6 +93,11 @@ def elpd():
     found = over_series(_series_elpd, sources.by_series(sources.world_bank(), 10))
     show("elpd on the long series", found, 5)
     show("Their sums", [found.drop(columns="series").sum()], 6)
+
+
+def loo():
+    refits.pareto_k()
+    refits.against_refits()
 
 
 def _joined(rows):
@@ -182,6 +187,6 @@ def mixing():
 
 
 if __name__ == "__main__":
-    parts = ["shares", "predictions", "elpd", "amounts", "wealth_cuts", "union", "mixing"]
+    parts = ["shares", "predictions", "elpd", "loo", "amounts", "wealth_cuts", "union", "mixing"]
     for part in start(__doc__, parts):
         globals()[part]()

@@ -24,6 +24,7 @@ from .report.plots import plot_measure as plot_measure
 from .report.plots import plot_weights as plot_weights
 from .results.forecasting import forecast as forecast
 from .results.gather import gather as gather
+from .results.likelihood import compute_log_likelihood as compute_log_likelihood
 from .results.queries import crude_gini as crude_gini
 from .results.queries import curve as curve
 from .results.queries import gini_bounds as gini_bounds

@@ -4,6 +4,7 @@ import importlib.util
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import xarray as xr
 from pymc.step_methods.compound import BlockedStep
@@ -61,6 +62,41 @@ def groups(result: Result) -> dict[str, xr.Dataset]:
 def from_groups(datasets: dict[str, xr.Dataset]) -> Result:
     """Assemble groups into this PyMC's kind of result."""
     return xr.DataTree.from_dict(datasets) if PYMC_6 else Result(**datasets)  # type: ignore[arg-type]
+
+
+def set_group(result: Result, name: str, dataset: xr.Dataset) -> None:
+    """Add a group to a result, or replace it."""
+    if isinstance(result, xr.DataTree):
+        result[name] = xr.DataTree(dataset)
+    elif name in result.groups():
+        setattr(result, name, dataset)
+    else:
+        result.add_groups({name: dataset})
+
+
+class _TableForArviZ0(pd.DataFrame):
+    """Answers `plot_compare` when it asks for the `scale`.
+
+    A real column of text would make each model's row one of objects.
+    """
+
+    @property
+    def _constructor(self) -> type:
+        return _TableForArviZ0
+
+    def __getitem__(self, key: object) -> object:
+        if isinstance(key, str) and key == "scale" and key not in self.columns:
+            return pd.Series("log", self.index)
+        return super().__getitem__(key)
+
+
+FOR_ARVIZ = ["rank", "dse", "elpd_loo"]  # the columns that `for_plot_compare` may add
+
+
+def for_plot_compare(table: pd.DataFrame) -> pd.DataFrame:
+    """Give a table of scores the names under which this ArviZ's `plot_compare` looks for them."""
+    table = table.assign(rank=range(len(table)), dse=table["diff_se"])
+    return table if PYMC_6 else _TableForArviZ0(table.assign(elpd_loo=table["elpd"]))
 
 
 def nuts_options() -> dict[str, object]:

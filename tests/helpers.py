@@ -28,6 +28,10 @@ def sample(draws=300, **kwargs):
     )
 
 
+def three_steps():
+    return [fs.PoissonPGAugmentedStep(), fs.FFBSStep(), fs.TruncNormalARStep()]
+
+
 def quick_fit(data, model="fssm", **kwargs):
     settings = {"draws": 200, "tune": 200, "chains": 2, "cores": 1, "random_seed": 0}
     with warnings.catch_warnings():

@@ -124,7 +124,7 @@ def predictions(rows, groups=10):
     gini, space = view.draws("gini")[:, surveys], view.state_space(rng)
     plain = np.interp(surveys, surveys[kept], gini[:, kept].mean(axis=0))
     for i in np.flatnonzero(~kept):
-        shares = scores.given_neighbours(space, surveys[i], data.cumulative[surveys[i]], rng)
+        shares = scores.integrated(space, data.cumulative, [surveys[i]], surveys[kept], rng)[:, 0]
         found = verdict("forecast" if future[i] else "gap", gini[:, i], truth[i])
         yield found | {"plain": plain[i] - truth[i], "log score": scores.log_mean(shares)}
 

@@ -7,7 +7,7 @@ from collections.abc import Hashable
 import numpy as np
 
 import pymc_fssm as fs
-from pymc_fssm._compat import Result
+from pymc_fssm._compat import FOR_ARVIZ, Result
 from pymc_fssm.cli import limits, options
 from pymc_fssm.cli.arguments import in_flags
 from pymc_fssm.cli.publishing import command_line, findings, publish, save_fit
@@ -115,7 +115,7 @@ def compare(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -
         reloo=arguments.reloo,
         leave_future_out=arguments.leave_future_out,
         progressbar=not arguments.quiet,
-    )
+    ).drop(columns=FOR_ARVIZ, errors="ignore")
     text = to_csv(scores.reset_index())
     write_text(arguments.out / "compare.csv", text)
     arguments.stdout.write(text)

@@ -34,7 +34,6 @@ class Fitted:
     # A user may have selected some of the fit's periods.
     whole_time: tuple[Label, ...]
     rows: Integers  # where the periods of `data` lie among those
-    stride: int = 1  # `draws` keeps every so many
 
     def draws(self, variable: str) -> Array:
         """Return a variable with its chains joined, (S, ...)."""
@@ -43,7 +42,7 @@ class Fitted:
                 f"The posterior lacks {variable!r}; sample without var_names to keep it."
             )
         values = self.posterior.variables[variable].transpose("chain", "draw", ...).to_numpy()
-        return values.reshape(-1, *values.shape[2:])[:: self.stride]
+        return values.reshape(-1, *values.shape[2:])
 
     def constant(self, name: str) -> Array:
         """Return an array that the model stored in `constant_data`."""
@@ -56,11 +55,6 @@ class Fitted:
             for name, (dims, values) in variables.items()
         }
         return replace(self, posterior=xr.Dataset(by_chain, attrs={"forecast": 1}))
-
-    def thinned(self, most_draws: int) -> "Fitted":
-        """Keep at most so many draws, evenly spread."""
-        chains, draws = self.sample_shape
-        return replace(self, stride=-(-chains * draws // most_draws))
 
     @property
     def sample_shape(self) -> tuple[int, int]:

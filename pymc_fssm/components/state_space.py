@@ -34,6 +34,11 @@ class Path:
     base_root: Array  # (S, d, d), or (S, T + ahead, d, d)
     scale: Array  # (S, T + ahead, d), multiplies the root's rows
     start: Array  # (S, d, d), the first period's covariance
+    is_independent: bool = False  # whether all its matrices are diagonal, and `base_root` is I
+    # Under heavy tails: their degrees of freedom, and the factors (S, T + ahead) that the
+    # innovations' variances hold already.
+    tail_df: float = 0.0
+    variance_scales: Array | None = None
 
     @classmethod
     def independent(
@@ -46,7 +51,7 @@ class Path:
         sd = np.broadcast_to(scale, shape)
         start = diagonal(sd[:, 0] ** 2 / np.where(np.abs(phi) < 1, 1 - phi**2, 1))
         identity = diagonal(np.ones_like(phi))
-        return cls(state, np.broadcast_to(mean, shape), diagonal(phi), identity, sd, start)
+        return cls(state, np.broadcast_to(mean, shape), diagonal(phi), identity, sd, start, True)
 
     @classmethod
     def coupled(
@@ -67,23 +72,38 @@ class Path:
 
     def innovation(self, t: int) -> Array:
         """Return the covariance (S, d, d) of period t, given the period before it."""
-        return self.start if t == 0 else self.root(t) @ self.root(t).mT
+        if t == 0:
+            return self.start
+        root = self.root(t)
+        return root @ root.mT
 
     def predict(self, previous: Array, t: int) -> Array:
         """Return the mean (S, d) of period t, given the `previous` state (S, d)."""
         deviation = previous - self.mean[:, t - 1]
         return self.mean[:, t] + (self.transition @ deviation[..., None])[..., 0]
 
-    def between_neighbours(self, t: int) -> tuple[Array, Array]:
-        """Return the mean (S, d) and covariance (S, d, d) of period t, given all the others."""
-        mean = self.predict(self.state[:, t - 1], t) if t else self.mean[:, 0]
-        covariance = self.innovation(t)
-        if t + 1 < self.state.shape[1]:
-            link: Array = self.transition.mT @ np.linalg.inv(self.innovation(t + 1))
-            covariance = np.linalg.inv(np.linalg.inv(covariance) + link @ self.transition)
-            surprise = self.state[:, t + 1] - self.predict(mean, t + 1)
-            mean = mean + (covariance @ link @ surprise[..., None])[..., 0]
-        return mean, covariance
+    def carry(
+        self, start: int | None, end: int, state: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Return the mean (S, d) of period `end`, given period `start` if there is one.
+
+        Also returns the mean's slopes in that period's `state` (S, d), which by default is the
+        drawn one, and the covariance; both are (S, d, d).
+        """
+        if start is None:
+            first = 0
+            mean = self.mean[:, 0]
+            slopes = np.zeros_like(self.transition)
+        else:
+            first = start + 1
+            mean = self.predict(self.state[:, start] if state is None else state, first)
+            slopes = self.transition
+        covariance = self.innovation(first)
+        for t in range(first + 1, end + 1):
+            mean = self.predict(mean, t)
+            slopes = self.transition @ slopes
+            covariance = self.transition @ covariance @ self.transition.mT + self.innovation(t)
+        return mean, slopes, covariance
 
 
 class Observer(Protocol):

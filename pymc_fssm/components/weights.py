@@ -4,6 +4,7 @@ w_t = softmax(0, u_t),    f_t(x) = sum_l w_tl h_l(x).
 """
 
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
 import pytensor.tensor as pt
@@ -26,6 +27,16 @@ def symbolic_weights(state: Tensor) -> TensorVariable:
 def weights_of(state: Array) -> Array:
     """Do as `symbolic_weights` does, to an array."""
     return special.softmax(np.concatenate([np.zeros_like(state[..., :1]), state], axis=-1), axis=-1)
+
+
+@dataclass(frozen=True)
+class WeightedBasis:
+    """The function from states (..., D) to their combination (..., K) of basis `values` (K, L)."""
+
+    values: Array
+
+    def __call__(self, state: Array) -> Array:
+        return weights_of(state) @ self.values.T
 
 
 def add_basis(recorder: Recorder, basis: Basis) -> Array:

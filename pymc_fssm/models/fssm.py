@@ -35,6 +35,7 @@ from pymc_fssm.components.priors import PriorsLike, as_changes, as_priors
 from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.components.state_space import StateSpace
 from pymc_fssm.components.weights import (
+    WeightedBasis,
     add_basis,
     add_weights,
     lorenz_basis,
@@ -137,7 +138,7 @@ class Fssm(Specification):
         parts = self.parts(fitted.data.x)
         basis_values = self.basis_curves()(fitted.data.x)
         mean = self.mean(fitted.whole_time).read(fitted, horizon)
-        observer = parts.noise.read(fitted, lambda state: weights_of(state) @ basis_values.T)
+        observer = parts.noise.read(fitted, WeightedBasis(basis_values))
         return StateSpace(parts.dynamics.read(fitted, horizon, mean), observer)
 
     def curves(self, fitted: Fitted) -> DrawnCurves:

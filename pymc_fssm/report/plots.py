@@ -15,6 +15,7 @@ from pymc_fssm.curves.bounds import with_ends
 from pymc_fssm.data.alignment import position
 from pymc_fssm.report import style
 from pymc_fssm.report.names import measure_title
+from pymc_fssm.results.gather import by_label
 from pymc_fssm.results.queries import gini_bounds
 from pymc_fssm.results.table import measures
 from pymc_fssm.results.view import View
@@ -262,7 +263,7 @@ def plot_compare(
     Parameters
     ----------
     results : dict of results
-        By label.
+        By label, or as `gather` returns them.
     measure : str
         Any that `measures` knows; the keywords after `ax` go to it.
 
@@ -271,7 +272,7 @@ def plot_compare(
     matplotlib.axes.Axes
     """
     ax = style.prepare(ax)
-    for i, (label, result) in enumerate(results.items()):
+    for i, (label, result) in enumerate(by_label(results).items()):
         table = measures(
             result,
             measure,

@@ -1,65 +1,26 @@
-"""Predictive scores with a period's own state integrated out.
+"""Predictive scores, with a period's own latent values integrated out.
 
-Given its state a period is predicted far too well, so dropping it moves the posterior too far
-for importance sampling. Given only its neighbours' states it is not.
+Given its state a period is predicted far too well, so dropping it moves the posterior too far for
+importance sampling. Given only the states of the nearest other periods with data, a and b, it is
+not. So for each draw the score of period t is
 
-For each draw of the parameters and of the other states, the score of period t is
+    p(y_t | u_a, u_b) = integral of p(y_t | u) p(u | u_a, u_b) du
 
-    p(y_t | u_{t-1}, u_{t+1}) = integral of p(y_t | u) p(u | u_{t-1}, u_{t+1}) du,
-
-by importance sampling around a Laplace approximation (Vehtari, Mononen, Tolvanen, Sivula and
-Winther 2016, on integrated leave-one-out).
+(Vehtari, Mononen, Tolvanen, Sivula and Winther 2016, on integrated leave-one-out). Under heavy
+tails the variance scales on either side of t are integrated out too.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.components.observations.normal import normal_log_density
 from pymc_fssm.components.state_space import StateSpace
-
-# Assumed: their error is far below that of leaving a period out.
-_PAIRS = 12  # antithetic importance draws around each Laplace approximation
-_NEWTON_STEPS = 5  # towards its centre
-
-
-def _times(matrix: Array, vector: Array) -> Array:
-    return np.einsum("...ij,...j->...i", matrix, vector)
-
-
-def integrate_state(
-    space: StateSpace, t: int, y: Array, mean: Array, covariance: Array, start: Array,
-    rng: np.random.Generator,
-) -> Array:  # fmt: skip
-    """Return log p(y) (S,) for period t's shares `y` (K,), with its state N(`mean`, `covariance`).
-
-    Gauss-Newton from `start` (S, d) finds a proposal that is exact for a linear Gaussian model;
-    importance sampling corrects it for the others.
-    """
-    observer = space.observer
-    seen = np.isfinite(y)
-    identity = np.eye(mean.shape[1])
-    prior = np.linalg.inv(covariance)
-    centre = start
-    noise = np.linalg.inv(observer.covariance(start, t)[:, seen][..., seen])
-    with np.errstate(all="ignore"):
-        for _ in range(_NEWTON_STEPS):
-            fitted = observer.mean(centre)[:, seen]
-            moved = observer.mean(centre + 1e-6 * identity[:, None])[..., seen]
-            slopes = np.moveaxis(moved - fitted, 0, 1) / 1e-6
-            precision = prior + slopes @ noise @ slopes.mT
-            pull = _times(slopes @ noise, y[seen] - fitted) + _times(prior, mean - centre)
-            step = np.linalg.solve(precision, pull[..., None])[..., 0]
-            step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True))
-            valid = np.isfinite(observer.mean(centre + step)).all(axis=1, keepdims=True)
-            centre = np.where(valid, centre + step, centre)
-        proposal = np.linalg.inv(precision)
-        offsets = _times(np.linalg.cholesky(proposal), rng.standard_normal((_PAIRS, *mean.shape)))
-        offsets = np.concatenate([offsets, -offsets])
-        log_weights = observer.log_density(centre + offsets, t, y)
-    log_weights += normal_log_density(centre + offsets - mean, covariance)
-    log_weights -= normal_log_density(offsets, proposal)
-    return log_mean(log_weights)
+from pymc_fssm.results.integration import neighbours
+from pymc_fssm.results.integration.evidence import evidence_of
+from pymc_fssm.results.integration.marginal import Integrator
+from pymc_fssm.results.integration.matrices import draws_last
 
 
 def log_mean(logs: Array) -> Array:
@@ -67,30 +28,38 @@ def log_mean(logs: Array) -> Array:
     return special.logsumexp(logs, axis=0) - np.log(len(logs))
 
 
-def given_neighbours(space: StateSpace, t: int, y: Array, rng: np.random.Generator) -> Array:
-    """Return log p(y | the other periods' states, parameters) (S,), for period t's `y` (K,)."""
-    mean, covariance = space.path.between_neighbours(t)
-    return integrate_state(space, t, y, mean, covariance, space.path.state[:, t], rng)
+def integrated(
+    space: StateSpace, values: Array, scored: Sequence[int], seen: Sequence[int],
+    rng: np.random.Generator,
+) -> Array:  # fmt: skip
+    """Return the log densities (S, N) of the N `scored` periods of `values` (T, K).
 
-
-def forecast_scores(
-    space: StateSpace, values: Array, first: int, rng: np.random.Generator
-) -> Array:
-    """Score `values` (H, K) as periods `first` onwards, from a fit that did not see them."""
-    mean = space.path.state[:, first - 1]
-    covariance = np.zeros_like(space.path.transition)
-    scores = np.full(len(values), np.nan)
-    for t, y in enumerate(values, first):
-        mean = space.path.predict(mean, t)
-        covariance = (
-            space.path.transition @ covariance @ space.path.transition.mT + space.path.innovation(t)
+    `seen` lists the periods that the posterior was given. Each score is given the others of those.
+    """
+    draws, _, size = space.path.state.shape
+    integrator = Integrator(size, draws, rng)
+    scores = np.empty((len(scored), draws))
+    for row, t in enumerate(scored):
+        earlier = int(np.searchsorted(seen, t))
+        later = int(np.searchsorted(seen, t, "right"))
+        before = seen[earlier - 1] if earlier else None
+        after = seen[later] if later < len(seen) else None
+        state = space.path.state[:, t]
+        scores[row] = integrator.log_marginal(
+            prior=neighbours.between(space.path, t, before, after),
+            evidence=evidence_of(space.observer, t, values[t], state),
+            state=draws_last(state),
+            has_seen=later > earlier,
         )
-        if np.isfinite(y).any():
-            draws = integrate_state(
-                space, t, y, mean, covariance, space.path.state[:, first - 1], rng
-            )
-            scores[t - first] = log_mean(draws)
-    return scores
+    return scores.T
+
+
+def conditional(space: StateSpace, values: Array, scored: Sequence[int]) -> Array:
+    """Return the same log densities, each given its own period's state."""
+    scores = np.empty((len(scored), len(space.path.state)))
+    for row, t in enumerate(scored):
+        scores[row] = space.observer.log_density(space.path.state[:, t], t, values[t])
+    return scores.T
 
 
 def predictive_loss(space: StateSpace, values: Array, shares: bool = False) -> tuple[float, float]:

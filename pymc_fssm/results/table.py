@@ -1,7 +1,8 @@
 """The tidy table of measures over time."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from pymc_fssm._compat import Result
 from pymc_fssm.arrays import Array, ByPeriod, Flags
 from pymc_fssm.indices.catalogue import DEFAULT, IN_MONEY, POVERTY
+from pymc_fssm.results.gather import members_of
 from pymc_fssm.results.measure_draws import STORED, MeasureDraws, Money
 from pymc_fssm.results.view import View
 
@@ -42,7 +44,7 @@ def measures(
     Parameters
     ----------
     result : DataTree or InferenceData
-        From `pm.sample`, `fit`, `load` or `forecast`.
+        From `pm.sample`, `fit`, `load`, `forecast` or `gather`.
     which : str or sequence of str, optional
         "gini", "adjusted_gini", "top_10", "bottom_40", "share_50_90", "palma", "s80_s20",
         "p90_p10", "theil", "mld", "atkinson_0.5", "hoover", "wolfson", "relative_poverty" (below
@@ -59,7 +61,8 @@ def measures(
         In one currency. The table's own mean is the default. A forecast has none, and amounts
         are NaN in a period without one.
     name : str, optional
-        Which model, if the result holds several.
+        Which model, if the result holds several. Without it a gathered result gives them all,
+        under a first column `model`.
 
     Returns
     -------
@@ -75,6 +78,16 @@ def measures(
     >>> print(table.loc[("gini", 2009), "mean"].round(2))
     0.08
     """
+    if name is None and (members := members_of(result)):
+        of_model = partial(
+            measures,
+            which=which,
+            prob=prob,
+            uncertainty=uncertainty,
+            mean_income=mean_income,
+            poverty_line=poverty_line,
+        )
+        return _stacked({label: of_model(member) for label, member in members.items()})
     view = View(result, name)
     if not 0 < prob < 1:
         raise ValueError(f"prob must lie between 0 and 1, such as 0.95; found {prob}.")
@@ -105,6 +118,16 @@ def measures(
         table.attrs["notes"].append(_POLYGONS)
     for note in table.attrs["notes"]:
         warnings.warn(note, stacklevel=2)
+    return table
+
+
+def _stacked(tables: dict[Hashable, pd.DataFrame]) -> pd.DataFrame:
+    """Put several models' tables under one another, with their labels in a first column."""
+    table = pd.concat(tables.values(), ignore_index=True)
+    table.insert(0, "model", [label for label, part in tables.items() for _ in part.index])
+    table.attrs["notes"] = [
+        f"{label}: {note}" for label, part in tables.items() for note in part.attrs["notes"]
+    ]
     return table
 
 

@@ -1,6 +1,7 @@
 """One model's part of a result, under its plain names."""
 
 import json
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -15,13 +16,17 @@ from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.drawn import DrawnCurves
 from pymc_fssm.data.amounts import Amounts
 from pymc_fssm.data.calendar import show
+from pymc_fssm.data.errors import listed
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_saved
+from pymc_fssm.results.members import Groups, is_gathered, unpacked
 from pymc_fssm.results.migrations import migrate_curves, migrate_description
 
 
 def prefixes(datasets: dict[str, xr.Dataset]) -> list[str]:
     """List the variable prefixes of this package's models in a result, checking their format."""
+    if is_gathered(datasets):
+        return [prefix for member in unpacked(datasets).values() for prefix in prefixes(member)]
     constants = datasets.get("constant_data", xr.Dataset())
     marks = [str(name) for name in constants.data_vars if str(name).endswith(DESCRIPTION)]
     if not marks:
@@ -36,6 +41,15 @@ def prefixes(datasets: dict[str, xr.Dataset]) -> list[str]:
             "Upgrade the package."
         )
     return [mark.removesuffix(DESCRIPTION) for mark in marks]
+
+
+def _choose_member(members: dict[Hashable, Groups], name: str | None) -> Groups:
+    """Return the groups of the gathered model with this label, or of the only one."""
+    if name is None and len(members) == 1:
+        return next(iter(members.values()))
+    if name not in members:
+        raise ValueError(f"Say which model with name=; there are {listed(map(repr, members))}.")
+    return members[name]
 
 
 def _with_dimension(dataset: xr.Dataset, dim: str) -> xr.Dataset:
@@ -62,6 +76,9 @@ class View:
 
     def __init__(self, result: Result, name: str | None = None) -> None:
         self._groups = groups(result)
+        if is_gathered(self._groups):
+            self._groups = _choose_member(unpacked(self._groups), name)
+            name = None
         self._prefix = choose_prefix(prefixes(self._groups), name)
         mark = self._groups["constant_data"][self._prefix + DESCRIPTION]
         self.format = int(mark.item())
@@ -147,11 +164,10 @@ class View:
         """Return the drawn curves."""
         return migrate_curves(self.specification.curves(self.fitted), self.fitted, self.format)
 
-    def state_space(self, rng: np.random.Generator, most_draws: int | None = None) -> StateSpace:
-        """Return the model in NumPy, thinned evenly to `most_draws`."""
+    def state_space(self, rng: np.random.Generator) -> StateSpace:
+        """Return the model in NumPy."""
         self.require_fit()
-        fitted = self.fitted.thinned(most_draws) if most_draws else self.fitted
-        return self.specification.state_space(fitted, Horizon(rng))
+        return self.specification.state_space(self.fitted, Horizon(rng))
 
     def require_fit(self) -> None:
         """Raise if the result is a forecast, or has lost some of its periods."""

@@ -143,7 +143,7 @@ class _PlainMover(Mover):
         self.workspace = workspace
         self.sweeps = sweeps
         self.rng = rng
-        self.watch = MixingWatch()
+        self.watch = MixingWatch(sweeps / PAPER_SWEEPS)
         self.is_watched = partners.follows_the_paper(workspace.wiring)
 
     def move(self, point: Point, tuning: bool) -> Tally:

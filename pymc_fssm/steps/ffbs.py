@@ -36,7 +36,8 @@ class FFBSStep(BlockStep):
     """Draw a whole latent path at once, with all its components, given everything else.
 
     For the FSSM's `state` (T, D) it filters and samples the linearised model, and corrects that
-    draw exactly. Any other term may depend on the path.
+    draw exactly. Under heavy tails it draws the `shocks` again between its sweeps. Any other term
+    may depend on these variables.
 
     Any other path must be Gaussian, and its draw is then exact. It may come from `ar1_path`,
     `pm.AR` or `pm.GaussianRandomWalk`, with time on any axis, and every other quantity may be
@@ -149,6 +150,10 @@ class FFBSStep(BlockStep):
                 **self.compile_kwargs,
             )
             self.gaussian_paths.append(GaussianPath(value.name, gradient))
+
+    def moved_roles(self, wiring: Wiring, claimed: set[str]) -> set[str]:
+        """Add the variance scales, which can change no faster than the path does."""
+        return claimed | ({"shocks"} & wiring.free.keys())
 
     def new_mover(self, workspace: Workspace) -> Mover:
         coupled = "lift" in workspace.block.names

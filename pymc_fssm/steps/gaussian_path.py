@@ -33,9 +33,10 @@ def _layouts(shape: tuple[int, ...]) -> Iterator[Layout]:
     by_time = [np.moveaxis(places, axis, 0).reshape(shape[axis], -1) for axis in longest_first]
     for table in by_time:  # independent series, laid end to end
         yield [table.T.reshape(-1, 1)]
-    for table in by_time:  # series that touch one another, together and else one at a time
+    for table in by_time:  # series that touch one another
         if 1 < table.shape[1] <= _MOST_COUPLED_SERIES:
             yield [table]
+    for table in by_time:  # series that touch at longer lags, one at a time
         if table.shape[1] > 1:
             yield [series[:, None] for series in table.T]
 

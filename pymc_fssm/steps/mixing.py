@@ -12,22 +12,26 @@ from pymc_fssm.data.errors import ConvergenceWarning
 from pymc_fssm.steps.warmup import WATCHED_PERIODS, autocorrelation_time
 
 # All are assumed, so that a chain that mixes is seldom accused.
-_LEAST_DRAWS = 50  # in the later half of warm-up; fewer cannot tell
-_LONGEST_TIME = 40.0  # of autocorrelation; four chains of 1,000 draws then have an ESS of 100
-_LEAST_TIMES = 6  # that a short warm-up's later half must span
+_LEAST_DRAWS = 100  # in the later half of warm-up; fewer cannot tell
+_LONGEST_TIME = 12.0  # of autocorrelation; four chains of 1,000 draws then have an ESS below 400
+_LEAST_TIMES = 6  # that the later half of warm-up must span
 _NOT_MIXING = (
-    "The paper's algorithm is not mixing on this table: at the end of warm-up its draws of the "
-    "path are nearly all alike. Build the model with sampler='auto', and then sample by default or "
-    "with step=[PoissonPGAugmentedStep(), FFBSStep(), TruncNormalARStep()]."
+    "The paper's algorithm is not mixing on this table: at the end of warm-up its path still moves "
+    "too slowly. Build the model with sampler='auto', and then sample by default or with "
+    "step=[PoissonPGAugmentedStep(), FFBSStep(), TruncNormalARStep()]."
 )
 
 
 class MixingWatch:
-    """Follows some periods of one chain's path through warm-up."""
+    """Follows some periods of one chain's path through warm-up.
+
+    `effort` is the sweeps a draw, over the default. A chain is not blamed for keeping more of them.
+    """
 
     LEARNT = ("draws",)
 
-    def __init__(self) -> None:
+    def __init__(self, effort: float) -> None:
+        self.longest_time = _LONGEST_TIME / min(effort, 1)
         self.draws: list[Array] = []
 
     def follow(self, path: Array) -> None:
@@ -41,7 +45,7 @@ class MixingWatch:
         if len(later) < _LEAST_DRAWS:
             return False
         longest = autocorrelation_time(np.array(later)).max()
-        return bool(longest > min(_LONGEST_TIME, len(later) / _LEAST_TIMES))
+        return bool(longest > min(self.longest_time, len(later) / _LEAST_TIMES))
 
 
 def warn_of_poor_mixing() -> SamplerWarning | None:

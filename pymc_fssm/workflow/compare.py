@@ -10,18 +10,17 @@ import xarray as xr
 from rich.console import Console
 from rich.progress import track
 
-from pymc_fssm._compat import Result, from_groups, pointwise_loo
+from pymc_fssm._compat import Result, for_plot_compare, from_groups, pointwise_loo
 from pymc_fssm.arrays import Array, Flags, Seed
 from pymc_fssm.data.errors import ConvergenceWarning
 from pymc_fssm.process import collected_warnings, warn_again
-from pymc_fssm.results import scores
+from pymc_fssm.results import likelihood, scores
 from pymc_fssm.results.convergence import diagnose
 from pymc_fssm.results.gather import views_of_same_data
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow.limits import check_leave_future_out
 from pymc_fssm.workflow.single import fit
 
-SCORED_DRAWS = 1000  # assumed: the scores' Monte Carlo error is then far below their se
 RELIABLE_K = 0.7  # assumed, as ArviZ does
 
 
@@ -41,7 +40,7 @@ def compare(
     Parameters
     ----------
     results : dict of results
-        By label. Fits of different data are refused.
+        By label, or as `gather` returns them. Fits of different data are refused.
     weight : float
         Gelfand and Ghosh's weight on fit, from 0 to infinity.
     shares : bool
@@ -59,12 +58,13 @@ def compare(
     Returns
     -------
     DataFrame
-        A row a model. `elpd`, `se` and `pareto_k` (the largest) are leave-one-period-out, with
-        that period's state integrated out; `elpd_diff` and `diff_se` are against the best.
-        `plain_elpd` and `plain_pareto_k` are ordinary PSIS-LOO. `log_ppv`, `log_ppse` and
-        `log_loss` are the logs of the posterior predictive variance, squared error and weighted
-        loss. `converged` is 1, or 0 for a fit whose scores cannot be trusted, which also gives a
-        `ConvergenceWarning`. On request, the number of `refits`, and `future_elpd` and `future_se`.
+        A row a model, which `az.plot_compare` takes. `elpd`, `se` and `pareto_k` (the largest) are
+        leave-one-period-out, on the densities of `compute_log_likelihood`; `elpd_diff` and
+        `diff_se` are against the best. `plain_elpd` and `plain_pareto_k` keep each period's state
+        as given. `log_ppv`, `log_ppse` and `log_loss` are the logs of the posterior predictive
+        variance, squared error and weighted loss. `converged` is 1, or 0 for a fit whose scores
+        cannot be trusted, which also gives a `ConvergenceWarning`. On request, the number of
+        `refits`, and `future_elpd` and `future_se`. Last come `rank` and ArviZ's names for columns.
     """
     views = views_of_same_data(results)
     if not weight >= 0 or horizon < 1:
@@ -82,15 +82,13 @@ def compare(
         observed = view.data.observed_periods
         if not observed:
             raise ValueError("No period has data, so there is nothing to score.")
-        space = view.state_space(rng, SCORED_DRAWS)
-        integrated = [scores.given_neighbours(space, t, values[t], rng) for t in observed]
-        pointwise[label], k = _loo(np.transpose(integrated))
+        pointwise[label], k = _loo(likelihood.integrated(view))
         unreliable = np.flatnonzero(k > RELIABLE_K)
         for i in unreliable if reloo else ():
-            pointwise[label][i] = _held_out_score(view, observed[i], rng)
+            others = np.arange(len(values)) != observed[i]
+            (pointwise[label][i],) = _refitted_scores(view, others, [observed[i]], rng)
             k[i] = 0
-        plain = [space.observer.log_density(space.path.state[:, t], t, values[t]) for t in observed]
-        plain_scores, plain_k = _loo(np.transpose(plain))
+        plain_scores, plain_k = _loo(likelihood.pointwise(view, conditional=True))
         variance, bias = scores.predictive_loss(view.state_space(rng), values, shares)
         rows[label] = {
             "elpd": pointwise[label].sum(),
@@ -120,7 +118,7 @@ def compare(
     gaps = [pointwise[label] - pointwise[table.index[0]] for label in table.index]
     table.insert(2, "elpd_diff", [gap.sum() for gap in gaps])
     table.insert(3, "diff_se", [_standard_error(gap) for gap in gaps])
-    return table
+    return for_plot_compare(table)
 
 
 def _has_converged(label: str, view: View) -> bool:
@@ -137,9 +135,9 @@ def _standard_error(pointwise: Array) -> float:
     return float(np.sqrt(len(pointwise) * pointwise.var()))
 
 
-def _loo(log_likelihood: Array) -> tuple[Array, Array]:
-    """Run ArviZ's PSIS-LOO on (S, T), and return the pointwise scores and Pareto k."""
-    dataset = xr.Dataset({"y": (("chain", "draw", "time"), log_likelihood[None])})
+def _loo(log_likelihood: xr.DataArray) -> tuple[Array, Array]:
+    """Run ArviZ's PSIS-LOO on (chain, draw, time); return the pointwise scores and Pareto k."""
+    dataset = log_likelihood.to_dataset(name="y")
     with collected_warnings() as caught:
         score, k = pointwise_loo(from_groups({"posterior": dataset, "log_likelihood": dataset}))
     for warning in caught:
@@ -162,21 +160,18 @@ def refit(view: View, kept: Flags, random_seed: Seed) -> View:
     return View(fit(view.data.keeping(kept), specification.name, **options))
 
 
-def _held_out_score(view: View, t: int, rng: np.random.Generator) -> float:
-    values = view.data.cumulative
-    others = np.arange(len(values)) != t
-    space = refit(view, others, rng).state_space(rng)
-    return float(scores.log_mean(scores.given_neighbours(space, t, values[t], rng)))
+def _refitted_scores(view: View, kept: Flags, scored: list[int], rng: np.random.Generator) -> Array:
+    """Score some periods by a fit to the periods `kept` (T,)."""
+    refitted = refit(view, kept, rng)
+    seen = refitted.data.observed_periods
+    draws = scores.integrated(refitted.state_space(rng), view.data.cumulative, scored, seen, rng)
+    return scores.log_mean(draws)
 
 
 def _future_scores(view: View, count: int, horizon: int, rng: np.random.Generator) -> Array:
-    values = view.data.cumulative
-    periods = len(values)
+    periods = np.arange(len(view.time))
     found: list[float] = []
-    for first in range(periods - count, periods, horizon):
-        held_out = values[first : first + horizon]
-        if np.isfinite(held_out).any():
-            past = np.arange(periods) < first
-            space = refit(view, past, rng).state_space(rng)
-            found.extend(scores.forecast_scores(space, held_out, first, rng))
-    return np.array(found)[~np.isnan(found)]
+    for first in periods[-count::horizon]:
+        if scored := [t for t in view.data.observed_periods if first <= t < first + horizon]:
+            found.extend(_refitted_scores(view, periods < first, scored, rng))
+    return np.array(found)

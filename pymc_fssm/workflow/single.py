@@ -15,6 +15,7 @@ from pymc_fssm.components.configuration import CONFIGURING, double_precision
 from pymc_fssm.data.errors import ConvergenceWarning
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
+from pymc_fssm.results import likelihood
 from pymc_fssm.results.rounding import rounded
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow.route import choose_route
@@ -63,8 +64,8 @@ def fit(
     Returns
     -------
     DataTree on PyMC 6, InferenceData on PyMC 5
-        With `log_likelihood` (periods that have data) and `posterior_predictive`. The posterior's
-        attributes `route` and `route_reason` say how it was sampled, and why.
+        With `posterior_predictive`, and the `log_likelihood` of `compute_log_likelihood`. The
+        posterior's attributes `route` and `route_reason` say how it was sampled, and why.
 
     Examples
     --------
@@ -112,20 +113,15 @@ def fit(
 
 
 def _predictions(view: View, rng: np.random.Generator) -> dict[str, xr.Dataset]:
-    """Compute what `pm.compute_log_likelihood` and `pm.sample_posterior_predictive` would.
+    """Compute the log-likelihood, and what `pm.sample_posterior_predictive` would.
 
-    Working on all draws at once needs no compiling. A period without data is no observation,
-    and ArviZ cannot smooth its constant likelihood, so it is left out of that group.
+    Working on all draws at once needs no compiling.
     """
     space = view.state_space(rng)
-    values = view.data.cumulative
-    observed = view.data.observed_periods
     template = view.posterior["curve"].transpose("chain", "draw", "time", "point")
-    replicas = [space.observer.draw(space.path.state[:, t], t, rng) for t in range(len(values))]
-    scores = [space.observer.log_density(space.path.state[:, t], t, values[t]) for t in observed]
-    by_period = template.isel(point=0, time=observed, drop=True)
+    replicas = [space.observer.draw(space.path.state[:, t], t, rng) for t in range(len(view.time))]
     arrays = {
         "posterior_predictive": template.copy(data=np.stack(replicas, 1).reshape(template.shape)),
-        "log_likelihood": by_period.copy(data=np.transpose(scores).reshape(by_period.shape)),
+        "log_likelihood": likelihood.pointwise(view),
     }
     return {group: view.with_prefix(array.to_dataset(name="y")) for group, array in arrays.items()}

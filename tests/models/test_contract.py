@@ -103,8 +103,13 @@ def conditional_score(view, t):
     E[g (state - c)] = -1, for any constant c. Neither the sampler nor the graph has a part in it.
     """
     (path, observer), y = view.state_space(np.random.default_rng(0)), view.data.cumulative[t]
-    (mean, covariance), state = path.between_neighbours(t), path.state[:, t]
+    state = path.state[:, t]
+    mean, _, covariance = path.carry(t - 1 if t else None, t)
     gradient = np.linalg.solve(covariance, (mean - state)[..., None])[..., 0]
+    if t + 1 < path.state.shape[1]:
+        mean, slopes, covariance = path.carry(t, t + 1)
+        surprise = (path.state[:, t + 1] - mean)[..., None]
+        gradient += (slopes.mT @ np.linalg.solve(covariance, surprise))[..., 0]
     if np.isfinite(y).any():
         steps = 1e-7 * np.eye(state.shape[1])[:, None]
         up, down = (observer.log_density(state + sign * steps, t, y) for sign in (1, -1))

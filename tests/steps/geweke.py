@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.step_methods import CompoundStep
+from pymc.step_methods.compound import flatten_steps
 from scipy.special import softmax
 
 import pymc_fssm as fs
@@ -58,7 +59,9 @@ def worst_restarted_score(model, step, new_data, starts=2500, length=8):
     rarely visits a region that it is slow to leave.
     """
     rng, point, ends, gains = np.random.default_rng(1), model.initial_point(), [], []
-    step.set_rng(rng.spawn(1)[0])
+    methods = flatten_steps(step)
+    for method, stream in zip(methods, rng.spawn(len(methods)), strict=True):
+        method.set_rng(stream)
     fit = model.compile_logp(model["outcome"])
 
     def advance(point, steps):

@@ -9,8 +9,9 @@ from pymc_fssm.kernels.autoregression import SIGMA
 from pymc_fssm.kernels.state import States
 from pymc_fssm.steps.abreast import ChainsAbreast
 from pymc_fssm.steps.mixture import MixtureGibbsStep
+from pymc_fssm.steps.movers import Mover
 from pymc_fssm.workflow.runners import LANES
-from tests.helpers import Z_LIMIT, X, small
+from tests.helpers import Z_LIMIT, X, small, three_steps
 from tests.steps.geweke import BASIS, PERIODS, PRIORS, weights, worst_score
 
 RNG = np.random.default_rng(0)
@@ -25,6 +26,7 @@ OPTIONS = {
     "var": {"dynamics": "var"},
     "survey": {"sample_size": 40, "priors": PRIORS | {"nu2": (5, 5)}},
 }
+PAPER = {"sampler": "gibbs"}
 
 
 def gibbs(**kwargs):
@@ -51,39 +53,71 @@ def test_joint_step(options):
     assert fssm_score(lambda: [fs.JointLaplaceStep(sweeps=3)], options) < Z_LIMIT
 
 
-class LastLane(fs.JointLaplaceStep):
+class LastLane(Mover):
     """The last of the four chains that `fit` runs; the data follow it, and not the others."""
 
-    def start(self, workspace, point):
-        workspace.read(point)
+    def __init__(self, workspace, rng):
+        self.workspace, self.rng = workspace, rng
         states = States(*(np.stack([field] * LANES) for field in workspace.states))
         self.chains = ChainsAbreast(states, workspace.dynamics, "lift" in workspace.names)
         for sampler in self.chains.samplers:
             sampler.sweeps, sampler.sweep_range = 3, (3, 3)
 
-    def update(self, workspace, point):
-        self.chains.step(self.tune, workspace.statistics, workspace.dynamics, self.rng)
-        for field, own in zip(workspace.states, self.chains.chain_states[-1], strict=True):
-            field[:] = own
+    def move(self, point, tuning):
+        workspace = self.workspace
+        self.chains.step(tuning, workspace.statistics, workspace.dynamics, self.rng)
+        for field, last in zip(workspace.states, self.chains.chain_states[-1], strict=True):
+            field[:] = last
         workspace.write(point, workspace.roles)
+        return {}
+
+
+class StepInLanes(fs.JointLaplaceStep):
+    def new_mover(self, workspace):
+        return LastLane(workspace, self.rng)
 
 
 @pytest.mark.parametrize(
     "name", ["regression", "walk, heavy tails", pytest.param("var", marks=pytest.mark.slow)]
 )
 def test_joint_step_in_lanes(name):
-    assert fssm_score(lambda: [LastLane()], OPTIONS[name]) < Z_LIMIT
+    assert fssm_score(lambda: [StepInLanes()], OPTIONS[name]) < Z_LIMIT
 
 
 @pytest.mark.parametrize(
     ("name", "sweeps"), [("plain", 1), ("plain", 3), ("regression", 2), ("given", 1)]
 )
 def test_gibbs_sweep(name, sweeps):
-    assert fssm_score(lambda: gibbs(sweeps=sweeps), OPTIONS[name]) < Z_LIMIT
+    assert fssm_score(lambda: gibbs(sweeps=sweeps), OPTIONS[name] | PAPER) < Z_LIMIT
 
 
-@pytest.mark.parametrize("make_steps", [gibbs, lambda: [fs.JointLaplaceStep(sweeps=3)]])
-def test_a_planted_error_is_found(make_steps):
+@pytest.mark.parametrize(
+    "name",
+    [
+        "plain",
+        "walk, heavy tails",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("regression", "given", "survey")),
+    ],
+)
+def test_the_three_named_steps(name):
+    assert fssm_score(three_steps, OPTIONS[name], sweeps=6000) < Z_LIMIT
+
+
+@pytest.mark.slow
+def test_ffbs_on_a_vector_autoregression():
+    def make_steps():
+        model = pm.modelcontext(None)
+        parameters = [rv for rv in model.free_RVs if rv.name != "state"]
+        return [fs.FFBSStep(), fs.JointLaplaceStep(parameters, sweeps=1)]
+
+    assert fssm_score(make_steps, OPTIONS["var"]) < Z_LIMIT
+
+
+@pytest.mark.parametrize(
+    ("make_steps", "options"),
+    [(lambda: gibbs(sweeps=1), PAPER), (lambda: [fs.JointLaplaceStep(sweeps=3)], {})],
+)
+def test_a_planted_error_is_found(make_steps, options):
     def miscount(steps):
         """Add T, not T / 2, to the shape of the innovation variance's conditional."""
         workspace = steps[0].workspaces[0]
@@ -91,7 +125,7 @@ def test_a_planted_error_is_found(make_steps):
         hyper[SIGMA, 0] += PERIODS / 2
         workspace.dynamics = workspace.dynamics._replace(hyper=hyper)
 
-    assert fssm_score(make_steps, {}, spoil=miscount) > Z_LIMIT
+    assert fssm_score(make_steps, options, spoil=miscount) > Z_LIMIT
 
 
 def test_joint_step_on_a_published_table(states):

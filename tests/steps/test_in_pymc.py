@@ -123,7 +123,7 @@ def test_adaptation_ends_with_warm_up():
         step, point = fs.JointLaplaceStep(rng=0), model.initial_point()
     for _ in range(60):
         point, _ = step.step(point)
-    (sampler,) = step.samplers.values()
+    sampler = step.movers[0].sampler
     frozen = [array.copy() for array in sampler.tuning], sampler.sweeps
     step.stop_tuning()
     for _ in range(200):

@@ -1,14 +1,17 @@
-"""The joint step stays exact when a user's own terms depend on its variables."""
+"""The steps stay exact when a user's own terms depend on their variables."""
+
+from functools import partial
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from pymc.step_methods import CompoundStep
 
 import pymc_fssm as fs
 from examples.agreement import disagreement, ess, quantile_scores, stacked
 from pymc_fssm.steps.other_terms import OtherTerms
-from tests.helpers import Z_LIMIT, X, sample, small
+from tests.helpers import Z_LIMIT, X, sample, small, three_steps
 from tests.steps.geweke import BASIS, PERIODS, PRIORS, weights, worst_restarted_score, worst_score
 
 CEILING = 0.36  # binds about a third of the time under the prior
@@ -49,12 +52,20 @@ def new_shares(point, rng):
     return rng.normal(weights(point) @ BASIS(X).T, np.exp(point["nu2_log__"] / 2))
 
 
-def outcome_score(name, score=worst_restarted_score):
+def joint_step():
+    return fs.JointLaplaceStep(sweeps=3)
+
+
+def named_steps():
+    return CompoundStep(three_steps())
+
+
+def outcome_score(name, score=worst_restarted_score, make_step=joint_step):
     likelihood, simulate = TERMS[name]
     with build() as model:
         seen = pm.Data("seen", simulate(np.full(PERIODS, 0.35), np.random.default_rng(0)))
         likelihood(model["gini"], seen)
-        step = fs.JointLaplaceStep(sweeps=3)
+        step = make_step()
 
     def new_data(point, rng):
         seen.set_value(simulate(weights(point) @ BASIS.gini, rng).astype(seen.dtype))
@@ -68,6 +79,14 @@ def outcome_score(name, score=worst_restarted_score):
 @pytest.mark.parametrize("name", TERMS)
 def test_geweke_with_an_outcome(name):
     assert outcome_score(name) < Z_LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.compiled
+@pytest.mark.parametrize("name", ["Poisson", "lagged"])
+def test_geweke_with_an_outcome_under_the_named_steps(name):
+    score = partial(worst_restarted_score, starts=1500, length=4)
+    assert outcome_score(name, score, named_steps) < Z_LIMIT
 
 
 @pytest.mark.slow
@@ -153,11 +172,12 @@ def test_a_term_informs_the_shape_between_the_points(states):
     assert found.mean() == pytest.approx(np.average(plain, weights=importance), abs=0.15 * sd)
 
 
-def test_the_papers_steps_refuse_a_term_by_name():
-    with build("gibbs") as model:
-        pm.Potential("extra", -model["gini"].sum())
-        with pytest.raises(ValueError, match="extra"):
-            fs.PoissonPGAugmentedStep()
+def test_a_term_on_a_parameter_of_a_users_path_is_refused_by_name():
+    with pm.Model() as model:
+        fs.ar1_path("level", 5)
+        pm.Potential("extra", -model["level_phi"])
+        with pytest.raises(ValueError, match="extra depends on level_phi"):
+            fs.TruncNormalARStep()
 
 
 @pytest.mark.parametrize("basis", ["auto", "set1"])

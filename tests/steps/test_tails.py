@@ -12,7 +12,7 @@ import pytest
 
 import pymc_fssm as fs
 from examples.agreement import ess
-from tests.helpers import Z_LIMIT, X, quick_fit, sample, small
+from tests.helpers import Z_LIMIT, X, quick_fit, sample, small, three_steps
 
 pytestmark = [pytest.mark.compiled, pytest.mark.slow]
 
@@ -44,7 +44,7 @@ def ginis_without_a_term(basis):
     return result.posterior["gini"].to_numpy()
 
 
-def check_chain(basis, period, log_density):
+def check_chain(basis, period, log_density, make_steps=lambda: None):
     """Compare one period's Gini under `log_density`, which takes all the standardised Ginis."""
     ginis = ginis_without_a_term(basis)
     centre = np.median(ginis, axis=(0, 1))
@@ -52,7 +52,8 @@ def check_chain(basis, period, log_density):
     with pm.Model() as model:
         fs.fssm_lorenz(table(basis), X, basis=basis)
         pm.Potential("term", log_density((model["gini"] - centre) / unit, pt))
-        found = sample(DRAWS, tune=500, chains=1, var_names=["gini"]).posterior["gini"]
+        result = sample(DRAWS, tune=500, chains=1, var_names=["gini"], step=make_steps())
+    found = result.posterior["gini"]
     importance = np.exp(log_density((ginis - centre) / unit, np))
     importance /= importance.mean()
     reference = ginis[..., period]
@@ -73,6 +74,12 @@ def check_chain(basis, period, log_density):
 @pytest.mark.parametrize(("basis", "period"), [("oracle", GAP), ("auto", GAP), ("auto", SURVEYED)])
 def test_a_term_on_one_period(basis, period, name):
     check_chain(basis, period, lambda z, xp: TERMS[name](z[..., period], xp))
+
+
+@pytest.mark.parametrize("name", TERMS)
+@pytest.mark.parametrize(("basis", "period"), [("oracle", GAP), ("auto", SURVEYED)])
+def test_a_term_under_the_named_steps(basis, period, name):
+    check_chain(basis, period, lambda z, xp: TERMS[name](z[..., period], xp), three_steps)
 
 
 @pytest.mark.parametrize("name", ["Cauchy", "two modes"])

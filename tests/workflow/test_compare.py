@@ -1,15 +1,13 @@
 import arviz as az
 import numpy as np
-import pymc as pm
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 import pymc_fssm as fs
 from examples.agreement import ess
-from pymc_fssm.results import scores
-from pymc_fssm.results.view import View
+from pymc_fssm._compat import PYMC_6, pointwise_loo
 from pymc_fssm.workflow import compare
-from tests.helpers import Z_LIMIT, X, quick_fit, result_at, small
+from tests.helpers import Z_LIMIT, X, quick_fit, small
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(Pareto|Estimated shape)")
 Y = small(8)
@@ -75,21 +73,6 @@ def test_future_score_matches_exact_refits(results):
     )
 
 
-@pytest.mark.parametrize("builder", [fs.mixture_lorenz, fs.dirichlet_lorenz])
-def test_state_is_integrated_out_of_non_gaussian_models(builder):
-    with pm.Model() as model:
-        builder(Y, X)
-    rng, count = np.random.default_rng(0), 200
-    space = View(result_at(model, [model.initial_point()] * count)).state_space(rng)
-    mean, covariance = space.path.state[:, 2], np.tile(0.05**2 * np.eye(2), (count, 1, 1))
-    ours = np.exp(scores.integrate_state(space, 2, Y[2], mean, covariance, mean, rng))
-    brute = special.logsumexp(
-        space.observer.log_density(rng.normal(mean, 0.05, (500, count, 2)), 2, Y[2]), axis=0
-    )
-    brute = np.exp(brute) / 500
-    assert abs(ours.mean() - brute.mean()) < Z_LIMIT * np.sqrt((ours.var() + brute.var()) / count)
-
-
 @pytest.mark.parametrize("shares", [False, True])
 def test_losses_match_the_predictive_draws(results, shares):
     replicas, y = results["fssm"].posterior_predictive["y"].to_numpy().reshape(-1, *Y.shape), Y
@@ -106,13 +89,18 @@ def test_losses_match_the_predictive_draws(results, shares):
     )
 
 
-def test_arviz_and_gather_take_the_results(results):
-    assert set(az.compare(results).index) == set(results)
-    tree = fs.gather(results)
-    assert tree["posterior"]["gini"].dims == ("model", "chain", "draw", "time")
-    np.testing.assert_array_equal(
-        tree["log_likelihood"]["y"].sel(model="dlm")[:, :200], results["dlm"].log_likelihood["y"]
-    )
+def test_arviz_takes_the_results_and_the_table(results):
+    table = fs.compare(results)
+    theirs = az.compare(results)
+    elpd = theirs["elpd" if "elpd" in theirs else "elpd_loo"]
+    # ArviZ 1 rounds its table.
+    np.testing.assert_allclose(table["elpd"], elpd[table.index], rtol=0.06)
+    alone, _ = pointwise_loo(results["fssm"])
+    assert table["elpd"]["fssm"] == pytest.approx(alone.sum().item(), abs=0.05)
+    plot = az.plot_compare(table)
+    axes = plot.viz["plot"].item() if PYMC_6 else plot
+    assert "higher is better" in axes.get_title()
+    assert {label.get_text() for label in axes.get_yticklabels()} >= set(results)
 
 
 def test_different_data_are_refused(results):

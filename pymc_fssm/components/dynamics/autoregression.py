@@ -7,7 +7,7 @@ innovation from its mean. The variance scales v_t are 1, or else InverseGamma(df
 makes the innovations Student's t. In a result they are called `shocks`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pymc as pm
@@ -80,8 +80,10 @@ class Autoregression:
             past = fitted.draws("shocks")
         else:
             past = self._redraw_variance_scales(path, horizon.rng)
-        scale = scale * np.sqrt(np.hstack([past, future]))[..., None]
-        return Path.independent(state, horizon.periods, mean, persistence, scale)
+        variance_scales = np.hstack([past, future])
+        scale = scale * np.sqrt(variance_scales)[..., None]
+        path = Path.independent(state, horizon.periods, mean, persistence, scale)
+        return replace(path, tail_df=self.tail_df, variance_scales=variance_scales)
 
     def _redraw_variance_scales(self, path: Path, rng: np.random.Generator) -> Array:
         """Draw the variance scales (S, T) that `var_names` left out, given the normal `path`."""

@@ -9,7 +9,6 @@ real feature of the period's curve, whose points then differ from f_t.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -25,8 +24,7 @@ from pymc_fssm.components.priors import Hyper
 from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.components.stand_ins import NOISE
 from pymc_fssm.components.state_space import Observer
-
-CurveOfState = Callable[[Array], Array]  # from states (..., D) to values (..., K)
+from pymc_fssm.components.weights import WeightedBasis
 
 
 class Observation(NamedTuple):
@@ -48,7 +46,7 @@ class Noise(ABC):
         """Add `y` around `combined` (T, K), with this `prior` on `nu2` or else the default."""
 
     @abstractmethod
-    def read(self, fitted: Fitted, combined: CurveOfState) -> Observer:
+    def read(self, fitted: Fitted, combined: WeightedBasis) -> Observer:
         """Return the same distribution for a result's draws."""
 
     def future(self, fitted: Fitted, horizon: Horizon) -> Variables:
@@ -94,6 +92,6 @@ class IndependentNoise(Noise):
             sd = NOISE.add(recorder, self.sd, recorder.data.cumulative.shape)
         return Observation(recorder.observe(independent_normal, combined, sd), prior)
 
-    def read(self, fitted: Fitted, combined: CurveOfState) -> Observer:
+    def read(self, fitted: Fitted, combined: WeightedBasis) -> Observer:
         identity = np.eye(len(fitted.data.x))
         return NormalObserver(combined, identity[None, None], NOISE.read(fitted))

@@ -86,22 +86,23 @@ class NormalObserver:
     pattern: Array  # (S, T, K, K)
     sd: Array  # (S, T, K)
 
-    def _at(self, t: int) -> list[Array]:
+    def at(self, t: int) -> list[Array]:
+        """Return period t's pattern and sd."""
         return [array[:, min(t, array.shape[1] - 1)] for array in (self.pattern, self.sd)]
 
     def covariance(self, state: Array, t: int) -> Array:
-        pattern, sd = self._at(t)
+        pattern, sd = self.at(t)
         return sd[..., None] * pattern * sd[..., None, :]
 
     def log_density(self, state: Array, t: int, y: Array) -> Array:
         seen = np.isfinite(y)
-        pattern, sd = self._at(t)
+        pattern, sd = self.at(t)
         sd = (sd + np.zeros(len(y)))[:, seen]
         standard = (y - self.mean(state))[..., seen] / sd
         return normal_log_density(standard, pattern[:, seen][..., seen]) - np.log(sd).sum(axis=-1)
 
     def draw(self, state: Array, t: int, rng: np.random.Generator) -> Array:
         mean = self.mean(state)
-        pattern, sd = self._at(t)
+        pattern, sd = self.at(t)
         noise = np.linalg.cholesky(pattern) @ rng.standard_normal((*mean.shape, 1))
         return mean + sd * noise[..., 0]

@@ -13,12 +13,13 @@ from scipy import ndimage
 
 from pymc_fssm.arrays import Array, ByPeriod, TableLike, Tensor
 from pymc_fssm.components.fitted import Fitted
-from pymc_fssm.components.observations.noise import CurveOfState, Noise, Observation, add_size
+from pymc_fssm.components.observations.noise import Noise, Observation, add_size
 from pymc_fssm.components.observations.normal import NormalObserver, correlated_normal
 from pymc_fssm.components.priors import Hyper
 from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.components.stand_ins import NOISE
 from pymc_fssm.components.state_space import Observer
+from pymc_fssm.components.weights import WeightedBasis
 from pymc_fssm.curves.interpolation.completion import filled
 from pymc_fssm.curves.noise.sampling_error import ordinate_covariance, rounding_pattern
 from pymc_fssm.data.alignment import by_period
@@ -105,6 +106,6 @@ class SurveyNoise(Noise):
         observed = recorder.observe(correlated_normal, combined, size**2 * covariance)
         return Observation(observed, prior, covariance)
 
-    def read(self, fitted: Fitted, combined: CurveOfState) -> Observer:
+    def read(self, fitted: Fitted, combined: WeightedBasis) -> Observer:
         covariance = fitted.constant("survey_covariance")
         return NormalObserver(combined, covariance[None], NOISE.read(fitted))

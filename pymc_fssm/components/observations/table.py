@@ -25,7 +25,6 @@ from pymc_fssm.components.dynamics.distributions import LOG_ROOT_TWO_PI, PathTra
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.observations.missing import split_missing
 from pymc_fssm.components.observations.noise import (
-    CurveOfState,
     Noise,
     Observation,
     add_size,
@@ -36,6 +35,7 @@ from pymc_fssm.components.priors import Hyper
 from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.components.stand_ins import NOISE
 from pymc_fssm.components.state_space import Observer
+from pymc_fssm.components.weights import WeightedBasis
 from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.bases.selection import best_fit
 from pymc_fssm.curves.bounds import trapezoid_weights
@@ -103,12 +103,11 @@ class TableNoise(Noise):
         _add_departure(recorder, observed, expected, size, moments)
         return Observation(observed, prior, covariance, moments.mean)
 
-    def read(self, fitted: Fitted, combined: CurveOfState) -> Observer:
+    def read(self, fitted: Fitted, combined: WeightedBasis) -> Observer:
         moments = Moments.stored(fitted)
         covariance = (moments.departure + moments.errors)[None]
-        return NormalObserver(
-            lambda state: combined(state) + moments.mean, covariance, NOISE.read(fitted)
-        )
+        expected = WeightedBasis(combined.values + moments.mean[:, None])
+        return NormalObserver(expected, covariance, NOISE.read(fitted))
 
     def future(self, fitted: Fitted, horizon: Horizon) -> Variables:
         size = NOISE.read(fitted)
