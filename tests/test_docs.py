@@ -14,11 +14,21 @@ ROOT = Path(__file__).parent.parent
 WITH_EXAMPLES = [name for name in fs.__all__ if ">>>" in getattr(fs, name).__doc__]
 
 
-def test_the_readme_runs():
+def run_readme(blocks):
     names = {}
-    for code in re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL):
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[:blocks]:
         exec(code, names)
-    assert len(fs.measures(names["result"], "gini")) > 1
+    return names["result"]
+
+
+def test_the_readmes_first_program_runs():
+    assert len(fs.measures(run_readme(1), "gini")) > 1
+
+
+@pytest.mark.compiled
+@pytest.mark.slow
+def test_the_whole_readme_runs():
+    assert run_readme(None).log_likelihood["y"].sizes["time"] == 81
 
 
 @pytest.mark.parametrize("name", WITH_EXAMPLES)

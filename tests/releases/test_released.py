@@ -60,7 +60,7 @@ def test_a_saved_result_opens_whole_and_gives_the_same_numbers(path):
         for name, group in groups(tree).items():
             if group.data_vars:  # PyMC 5's results cannot hold an empty group
                 xr.testing.assert_equal(groups(result)[name], group)
-    found = answers(result, "north" if "north_gini" in result.posterior else None)
+    found = answers(result)
     for key, expected in np.load(path.with_suffix(".npz")).items():
         if key == "total" and path.parent.name == "format1":
             # Those intervals had a term for an error in one data file, which is corrected.

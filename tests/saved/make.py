@@ -27,11 +27,12 @@ FUTURE_PRICES = {"price": [5.0, 7]}
 QUARTERS = ["2000Q1", "2000Q2", "2000Q3", "2000Q4", "2001Q1", "2001Q2"]
 
 
-def answers(result, name=None):
+def answers(result):
     """Return what `curve`, `measures` and `forecast` give, as arrays by name."""
+    has_several = "north_gini" in result.posterior or "model" in result.posterior.dims
+    name = "north" if has_several else None
     found = {"curve": fs.curve(result, POINTS, name=name).to_numpy()}
-    prefix = f"{name}_" if name else ""
-    if f"{prefix}gini" in result.posterior:
+    if has_several or "gini" in result.posterior:
         for uncertainty in ("posterior", "total"):
             table = fs.measures(result, MEASURES, uncertainty=uncertainty, name=name)
             found[uncertainty] = table[["mean", "sd", "lower", "upper"]].to_numpy()
@@ -149,6 +150,10 @@ def makers():
         areas["thresholds"] = fs.fit(tables["thresholds"], **SHORT)
         return fs.combine(areas, {"bracket_series": 5, "debts": 1, "thresholds": 2})
 
+    def gathered():
+        north = fs.fit(data, basis=own, **SHORT)
+        return fs.gather({"north": north, "dlm": fs.fit(data, **SHORT | variants["dlm_discounted"])})
+
     return {
         **{label: partial(fs.fit, data, **SHORT | options) for label, options in variants.items()},
         **{label: partial(fs.fit, own_table, **SHORT) for label, own_table in tables.items()},
@@ -157,6 +162,7 @@ def makers():
         "two_models": two_models,
         "combined": combined,
         "union": union,
+        "gathered": gathered,
     }
 
 
@@ -167,6 +173,5 @@ if __name__ == "__main__":
     known = makers()
     for label in sys.argv[2:] or known:
         path = fs.save(known[label](), Path(sys.argv[1]) / f"{label}.nc")
-        name = "north" if "north_gini" in fs.load(path).posterior else None
-        np.savez_compressed(path.with_suffix(".npz"), **answers(fs.load(path), name))
+        np.savez_compressed(path.with_suffix(".npz"), **answers(fs.load(path)))
         print(path, flush=True)
