@@ -59,5 +59,7 @@ def pareto_k():
             rows.append({"groups": groups, "series": name, "periods": len(k), "high": sum(k > 0.7)})
     table = pd.DataFrame(rows).eval("share = high / periods")
     totals = {"periods": "sum", "high": "sum", "share": "max"}
-    show("Pareto k above 0.7, and its largest share in a series", table.groupby("groups").agg(totals))
+    show(
+        "Pareto k above 0.7, and its largest share in a series", table.groupby("groups").agg(totals)
+    )
     show("The worst series", table.nlargest(8, "share").reset_index(drop=True))

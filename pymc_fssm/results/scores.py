@@ -48,10 +48,20 @@ def integrated(
         scores[row] = integrator.log_marginal(
             prior=neighbours.between(space.path, t, before, after),
             evidence=evidence_of(space.observer, t, values[t], state),
+            guess=draws_last(_guess(space.path.state, t, before, after)),
             state=draws_last(state),
             has_seen=later > earlier,
         )
     return scores.T
+
+
+def _guess(states: Array, t: int, before: int | None, after: int | None) -> Array:
+    """Predict period t's `states` (S, T, d) from its neighbours', by a regression across draws."""
+    mean = states[:, t].mean(axis=0)
+    given = [period for period in (before, after) if period is not None]
+    design = states[:, given].reshape(len(states), -1)
+    design = design - design.mean(axis=0)
+    return mean + design @ np.linalg.lstsq(design.T @ design, design.T @ states[:, t])[0]
 
 
 def conditional(space: StateSpace, values: Array, scored: Sequence[int]) -> Array:

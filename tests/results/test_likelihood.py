@@ -9,7 +9,7 @@ import pymc_fssm as fs
 from pymc_fssm._compat import from_groups, groups, pointwise_loo
 from pymc_fssm.components.state_space import Path
 from pymc_fssm.results import likelihood, scores
-from pymc_fssm.results.integration import neighbours
+from pymc_fssm.results.integration import marginal, neighbours
 from pymc_fssm.results.view import View
 from tests.helpers import Z_LIMIT, X, quick_fit, result_at, sample, small
 
@@ -64,6 +64,15 @@ def test_loo_of_a_fit_is_exact_leave_one_out(noise, df):
     error = ratios.std(axis=(0, 1)) / ratios.mean(axis=(0, 1)) / np.sqrt(1000)
     assert (np.abs(found - by_filtering(y, noise, df)) < Z_LIMIT * error + 0.005).all()
     assert k.max() < 0.7
+
+
+def test_few_draws_of_a_state_give_the_score_that_many_do(fitted, monkeypatch):
+    """A proposal that leant on the posterior's own state would cost a tenth a period."""
+    few = pointwise_loo(fitted)[0]
+    monkeypatch.setattr(marginal, "_ROBUST_DRAWS", 100)
+    many = pointwise_loo(fs.compute_log_likelihood(from_groups(groups(fitted))))[0]
+    # The weights' relative sd is below 1, and each of 800 draws has seven of them.
+    assert abs((few - many).mean()) < Z_LIMIT / np.sqrt(800 * 7)
 
 
 @pytest.mark.parametrize("df", [0.0, 0.7, 3.0, 200.0])

@@ -152,7 +152,9 @@ def makers():
 
     def gathered():
         north = fs.fit(data, basis=own, **SHORT)
-        return fs.gather({"north": north, "dlm": fs.fit(data, **SHORT | variants["dlm_discounted"])})
+        return fs.gather(
+            {"north": north, "dlm": fs.fit(data, **SHORT | variants["dlm_discounted"])}
+        )
 
     return {
         **{label: partial(fs.fit, data, **SHORT | options) for label, options in variants.items()},

@@ -4,6 +4,7 @@ The proposal q is a Laplace approximation, and a state's weight is p(y | u) p(u)
 the weights of fresh draws is unbiased for p(y). Leaving a period out needs 1 / p(y) instead. For
 that the posterior's own state stands among the draws, which makes the mean's reciprocal unbiased
 (Andrieu, Doucet and Holenstein 2010, on conditional importance sampling). So few draws will do.
+That holds only if q does not depend on the posterior's state, so the search starts elsewhere.
 """
 
 import math
@@ -47,13 +48,15 @@ class Integrator:
         self.normal = Draws.of((2, size, draws), math.inf, rng)
         self.robust = Draws.of((_ROBUST_DRAWS, size, draws), _ROBUST_DF, rng)
 
-    def log_marginal(self, prior: Prior, evidence: Evidence, state: Array, has_seen: bool) -> Array:
-        """Return log p(y) (S,), searching from `state` (d, S).
+    def log_marginal(
+        self, prior: Prior, evidence: Evidence, guess: Array, state: Array, has_seen: bool
+    ) -> Array:
+        """Return log p(y) (S,), searching from a `guess` (d, S) at the posterior's `state` (d, S).
 
-        If the posterior `has_seen` this y, the state must be its draw.
+        `has_seen` says whether that posterior was given this y.
         """
         with np.errstate(all="ignore"):
-            centre, root = _laplace(prior, evidence, state)
+            centre, root = _laplace(prior, evidence, guess, state)
 
             def log_joint(states: Array) -> Array:
                 found = evidence.log_density(states) + prior.log_density(states)
@@ -79,9 +82,13 @@ class Integrator:
             return log_mean - matrices.log_determinant(root)
 
 
-def _laplace(prior: Prior, evidence: Evidence, start: Array) -> tuple[Array, Array]:
-    """Return the mode (d, S) by Gauss-Newton, and a root (d, d, S) of the precision there."""
-    centre = previous = start
+def _laplace(prior: Prior, evidence: Evidence, guess: Array, valid: Array) -> tuple[Array, Array]:
+    """Return the mode (d, S) by Gauss-Newton, and a root (d, d, S) of the precision there.
+
+    A `guess` outside the curves' range is replaced by the `valid` state.
+    """
+    centre = guess
+    previous = valid
     for number in range(_MOST_NEWTON_STEPS):
         gradient, precision = evidence.expand(centre)
         if (invalid := np.isnan(gradient).any(axis=0)).any():  # a step left the curves' range
