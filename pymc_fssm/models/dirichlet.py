@@ -21,7 +21,11 @@ from pymc_fssm.checks import require
 from pymc_fssm.components import ops
 from pymc_fssm.components.dynamics import distributions as paths
 from pymc_fssm.components.fitted import Fitted, Horizon
-from pymc_fssm.components.observations.dirichlet import DirichletObserver, cumulative_dirichlet
+from pymc_fssm.components.observations.dirichlet import (
+    DirichletObserver,
+    cumulative_dirichlet,
+    log_prior_over_posterior,
+)
 from pymc_fssm.components.observations.survey import sample_sizes
 from pymc_fssm.components.priors import PriorChoice, check_pair, check_positive, choose
 from pymc_fssm.components.recorder import Lookup, Recorder
@@ -199,6 +203,11 @@ class Dirichlet(Specification):
             sd = np.sqrt(diffuse) * scale[:, 0]
         start = diagonal(np.broadcast_to(sd**2, state[:, 0].shape))
         return replace(Path.independent(state, ahead, mean, 1.0, scale), start=start)
+
+    def score_correction(self, fitted: Fitted) -> Array | float:
+        if not self.separate_precision:
+            return 0.0
+        return log_prior_over_posterior(fitted.draws("psi"), *self.hyper["psi"])
 
     def symbolic_lorenz(self, lookup: Lookup, x: Array, p: Array) -> Tensor:
         return self.formulas.curve(PYTENSOR, lookup("state"), p)

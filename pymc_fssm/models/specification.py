@@ -95,6 +95,13 @@ class Specification(ABC):
             "gini": (("time",), self.gini(fitted, state, curve)),
         }
 
+    def score_correction(self, fitted: Fitted) -> Array | float:
+        """Return what integrates a period's other latent values out of its log density, (S, T).
+
+        The state and its variance scales need none.
+        """
+        return 0.0
+
     def basis_curves(self) -> Basis | None:
         """Return the curves that the model combines, if it combines any."""
         return None

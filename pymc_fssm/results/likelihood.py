@@ -24,6 +24,8 @@ def pointwise(view: View, conditional: bool = False) -> xr.DataArray:
         found = scores.conditional(space, values, observed)
     else:
         found = scores.integrated(space, values, observed, observed, rng)
+        correction = view.specification.score_correction(view.fitted)
+        found += np.broadcast_to(correction, (len(found), len(values)))[:, observed]
     labels = view.posterior.coords
     return xr.DataArray(
         found.reshape(*view.fitted.sample_shape, len(observed)),
@@ -61,6 +63,7 @@ def compute_log_likelihood(
     Each period's own latent values are integrated out, given those of the nearest periods that
     have data. With them given, as `pm.compute_log_likelihood` has them, leave-one-out is far too
     kind. For brackets and thresholds the density is that of the shares that they imply.
+    The discounted DLM is no joint distribution, and needs ``compare(..., reloo=True)`` instead.
 
     Parameters
     ----------

@@ -1,5 +1,6 @@
 """The log-likelihood with a period's latent values integrated out, against quadrature."""
 
+import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
@@ -123,6 +124,31 @@ def test_the_state_is_integrated_out_of_other_likelihoods(builder):
     states = rng.normal(space.path.state[:, 2], 0.05, (500, count, 2))
     brute = np.exp(space.observer.log_density(states, 2, y[2])).mean(axis=0)
     assert abs(ours.mean() - brute.mean()) < Z_LIMIT * np.sqrt((ours.var() + brute.var()) / count)
+
+
+@pytest.mark.slow
+def test_a_periods_own_precision_is_integrated_out():
+    y = small(3)
+    options = {"family": "lognormal", "dynamics": "separate", "separate_precision": True}
+    result = fs.fit(y, "dirichlet", x=X, random_seed=0, progressbar=False, **options)
+    found, k = pointwise_loo(result)
+    priors = View(result).specification.hyper
+    state = np.linspace(-4, 3, 7001)[:, None]
+    psi = np.linspace(-6, 20, 131)
+    curve = stats.norm.cdf(stats.norm.ppf([0, *X, 1]) - np.exp(state))
+    alpha = np.exp(psi)[:, None, None] * np.diff(curve)
+    log_prior = stats.norm.logpdf(state.T, *priors["mu"]) + stats.norm.logpdf(
+        psi[:, None], *priors["psi"]
+    )
+    cell = np.ptp(state[:2]) * np.ptp(psi[:2])
+    for t, row in enumerate(y):
+        terms = (alpha - 1) * np.log(np.diff([0, *row, 1])) - special.gammaln(alpha)
+        log_density = special.gammaln(np.exp(psi))[:, None] + terms.sum(axis=-1)
+        exact = special.logsumexp(log_density + log_prior) + np.log(cell)
+        weights = np.exp(exact - result.log_likelihood["y"][..., t])
+        error = az.mcse(weights.to_dataset())["y"]
+        assert abs(found[t] - exact) < Z_LIMIT * error < 0.1
+    assert k.max() < 0.7
 
 
 @pytest.fixture

@@ -65,6 +65,26 @@ def cumulative_dirichlet(
     )
 
 
+def log_prior_over_posterior(psi: Array, prior_mean: float, prior_sd: float) -> Array:
+    """Return log p(psi) - log q(psi) for each period's own log precision `psi` (S, T).
+
+    With it p(y | psi) becomes p(y), if q is the posterior (Chib 1995). For any other q the
+    reciprocal is still unbiased (Gelfand and Dey 1994), which is what leave-one-out needs. Here q
+    is a gamma distribution of the precision, fitted by Minka's (2002) approximation. It is cut to
+    the range of the draws, since mass where no draw goes would bias the result (Geweke 1999).
+    """
+    if len(psi) < 2:
+        return np.full_like(psi, np.nan)  # a lone draw says nothing of q
+    log_mean = special.logsumexp(psi, axis=0) - np.log(len(psi))
+    spread = log_mean - psi.mean(axis=0)
+    shape = (3 - spread + np.sqrt((spread - 3) ** 2 + 24 * spread)) / (12 * spread)
+    standard = psi - log_mean + np.log(shape)
+    mass = np.ptp(special.gammainc(shape, np.exp(standard)), axis=0)
+    log_posterior = shape * standard - np.exp(standard) - special.gammaln(shape) - np.log(mass)
+    log_prior = -0.5 * ((psi - prior_mean) / prior_sd) ** 2 - np.log(prior_sd * np.sqrt(2 * np.pi))
+    return log_prior - log_posterior
+
+
 @dataclass
 class DirichletObserver:
     """Dirichlet shares around a family's curve at `x` (K,), with `precision` (S, T)."""
