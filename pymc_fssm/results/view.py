@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Hashable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -66,9 +67,22 @@ def _labels(time: xr.DataArray) -> tuple[Label, ...]:
     return tuple(values if values.dtype.kind == "M" else values.tolist())
 
 
-def _like(texts: list[str], label: Label) -> tuple[Label, ...]:
-    """Turn labels that were saved as text back into the type of this `label`."""
-    return tuple(map(type(label), texts))
+def _place(labels: tuple[Label, ...], saved: list[str]) -> tuple[tuple[Label, ...], Integers]:
+    """Return all the model's periods, and the rows among them of a result's `labels`.
+
+    `saved` has the labels that the model was built with, as text; format 1 has none.
+    """
+    if saved:
+        with suppress(ValueError, TypeError, KeyError):  # which mean that the labels are new
+            whole_time = tuple(map(type(labels[0]), saved))
+            places = {show(label): row for row, label in enumerate(whole_time)}
+            return whole_time, np.array([places[show(label)] for label in labels])
+        if len(labels) != len(saved):
+            raise ValueError(
+                "This result has periods that its model was not built with, and not all of its "
+                "periods. Measure the whole result, and select afterwards."
+            )
+    return labels, np.arange(len(labels))
 
 
 class View:
@@ -100,12 +114,7 @@ class View:
             time = {"time": self.posterior["time"]}
             observed = observed.sel(time)
             constants = constants.sel(time) if "time" in constants.dims else constants
-        labels = _labels(observed["time"])
-        whole_time = (
-            _like(self.description["time"], labels[0]) if self.description["time"] else labels
-        )
-        places = {show(label): row for row, label in enumerate(whole_time)}
-        rows = np.array([places[show(label)] for label in labels])
+        whole_time, rows = _place(_labels(observed["time"]), self.description["time"])
         self.data = self._read_data(observed["y"], rows)
         self.fitted = Fitted(self.posterior, constants, self.data, whole_time, rows)
         self.draws = self.fitted.draws

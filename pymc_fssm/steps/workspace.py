@@ -1,5 +1,6 @@
 """Carry a block's values between PyMC's point and the kernels' arrays."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -8,12 +9,15 @@ from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
 
 from pymc_fssm.arrays import Array, Json
+from pymc_fssm.data.errors import DataError
 from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA, Dynamics
 from pymc_fssm.kernels.state import States, SufficientStatistics
 from pymc_fssm.steps.block import NORMALS, Block
 from pymc_fssm.steps.wiring import Wiring
 
 Point = dict[str, np.ndarray]
+
+_OUT_OF_REACH = 5  # times the basis's largest value; assumed, as far past noise and below percent
 
 
 def observed_values(model: pm.Model, block: Block) -> Array:
@@ -22,6 +26,23 @@ def observed_values(model: pm.Model, block: Block) -> Array:
     if isinstance(data, SharedVariable):
         return data.get_value(borrow=True, return_internal_type=True)
     return data.data if isinstance(data, Constant) else data.eval(mode="FAST_COMPILE")
+
+
+def _check_observations(values: Array, block: Block) -> None:
+    """Check a table that `pm.set_data` or `pm.observe` may have put in after the model's checks."""
+    sizes = np.abs(np.ma.filled(values, np.nan))
+    if np.isinf(sizes).any():
+        row = np.argwhere(np.isinf(sizes))[0, 0]
+        raise DataError(f"Row {row} of the data is infinite. Mark a missing cell with NaN.")
+    reach = np.abs(block.basis_values).max()
+    # Not an error, since a draw from a vague prior can be this far out.
+    if (sizes > _OUT_OF_REACH * reach).any():
+        warnings.warn(
+            f"The data of {block.observed} go up to {np.nanmax(sizes):.3g}, and no curve of the "
+            f"model passes {reach:.3g}, so the fit will mean nothing. If they are in percent, "
+            "divide them by 100.",
+            stacklevel=2,
+        )
 
 
 def table_cells(block: Block) -> dict[str, tuple]:
@@ -59,6 +80,8 @@ class Workspace:
         self.roles = roles
         block = wiring.block
         model = wiring.model
+        if block.observed is not None:
+            _check_observations(observed_values(model, block), block)
         self.names = {role: value.name for role, value in wiring.values.items()}
         self.cells = table_cells(block)
         # The roles that the kernels' arrays hold; the mixture's step reads its variances itself.

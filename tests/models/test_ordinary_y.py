@@ -82,6 +82,33 @@ def test_a_refused_set_data_leaves_the_model_usable(copied):
         assert sample(5, tune=5).posterior["gini"].equals(before)
 
 
+def test_set_data_may_give_the_periods_new_labels():
+    with build(quintiles()):
+        before = fs.measures(sample(5, tune=5), "gini")
+        pm.set_data({"y_data": quintiles().cumulative}, coords={"time": range(2001, 2009)})
+        result = sample(5, tune=5)
+    np.testing.assert_array_equal(fs.measures(result, "gini")["mean"], before["mean"])
+    assert fs.forecast(result, periods=1).posterior["time"].item() == 2009
+
+
+@pytest.mark.parametrize("swap", ["set_data", "observe"])
+def test_a_swapped_table_is_checked(swap):
+    def steps_for(values):
+        model = build(quintiles())
+        if swap == "observe":
+            model = pm.observe(model, {"y": values})
+        else:
+            pm.set_data({"y_data": values}, model)
+        fs.JointLaplaceStep(model=model)
+
+    values = quintiles().cumulative.copy()
+    with pytest.warns(UserWarning, match="in percent"):
+        steps_for(100 * values)
+    values[3, 1] = np.inf
+    with pytest.raises(fs.DataError, match="Row 3"):
+        steps_for(values)
+
+
 @pytest.mark.parametrize(
     ("name", "option"), [("mu", "state_mean"), ("phi", "persistence"), ("nu2", "noise")]
 )
