@@ -1,4 +1,7 @@
-"""Every difference between PyMC 5 and PyMC 6, and between the ArviZ versions they bring."""
+"""The differences between PyMC 5 and PyMC 6, and between the ArviZ versions they bring.
+
+`results/arviz_0.py` has one more, which only `gather` meets.
+"""
 
 import importlib.util
 from typing import TYPE_CHECKING, TypeAlias

@@ -11,6 +11,7 @@ import xarray as xr
 from pymc_fssm._compat import Result, from_groups, groups
 from pymc_fssm.data.calendar import show
 from pymc_fssm.results import likelihood
+from pymc_fssm.results.arviz_0 import tree_for_arviz
 from pymc_fssm.results.members import is_gathered, packed, unpacked
 from pymc_fssm.results.view import View
 
@@ -92,7 +93,7 @@ def gather(results: Mapping[str, Result]) -> xr.DataTree:
             evened = [_thinned(dataset[shared], chains, draws) for dataset in datasets]
             gathered[group] = xr.concat(evened, models, join="override", combine_attrs="drop")
     whole = packed({label: groups(result) for label, result in results.items()})
-    return xr.DataTree.from_dict(gathered | whole)
+    return tree_for_arviz(gathered | whole)
 
 
 def _log_likelihoods(views: list[View]) -> list[xr.Dataset]:

@@ -1,10 +1,13 @@
 """A gathered result serves ArviZ and this package, and can be saved."""
 
+import pickle
+
 import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+import xarray as xr
 
 import pymc_fssm as fs
 from pymc_fssm._compat import pointwise_loo
@@ -51,6 +54,16 @@ def test_arviz_has_figures_for_every_model(gathered, results):
     np.testing.assert_allclose(pointwise_loo(gathered.sel(model="default"))[0], alone, atol=0.02)
     together, _ = pointwise_loo(gathered)
     assert together.shape == (3, 7) and np.isfinite(together).all()
+
+
+def test_it_is_a_data_tree_under_either_pymc(results):
+    tree = fs.gather(results)
+    assert isinstance(tree, xr.DataTree) and "/posterior" in tree.groups
+    one = tree["posterior"].sel(model="dlm").to_dataset()
+    assert one.equals(tree.sel(model="dlm").children["posterior"].to_dataset())
+    tree["posterior"]["points"] = 100 * tree.posterior.dataset["gini"]
+    assert tree.copy()["posterior/points"].equals(100 * tree["posterior"]["gini"])
+    assert pickle.loads(pickle.dumps(tree)).equals(tree)
 
 
 def test_each_model_is_kept_whole(gathered, results):
