@@ -42,7 +42,8 @@ class FFBSStep(BlockStep):
     Any other path must be Gaussian, and its draw is then exact. It may come from `ar1_path`,
     `pm.AR` or `pm.GaussianRandomWalk`, with time on any axis, and every other quantity may be
     random. The conditional is read from the gradient of the model's own log density, and each draw
-    is checked against it, so a model that does not qualify is refused.
+    is checked against it, so a model that does not qualify is refused. A hard constraint on the
+    path is kept, by rejecting the draws that break it.
 
     `sample_stats` gets `path_sweeps`, and the acceptance rates `accept_path` of the correction and
     `accept_path_terms` of the other terms.
@@ -139,17 +140,18 @@ class FFBSStep(BlockStep):
         self.layouts = {path.name: 0 for path in self.gaussian_paths}
 
     def prepare(self, claimed: list[tuple[Wiring, set[str]]]) -> None:
-        """Also compile the Gaussian paths' gradients."""
+        """Also compile the density and its gradient for each Gaussian path."""
         super().prepare(claimed)
         self.gaussian_paths = []
         for value in self.gaussian_values:
-            gradient = self.model.compile_fn(
-                pytensor.grad(self.model.logp(), value),
+            log_density = self.model.logp()
+            evaluate = self.model.compile_fn(
+                [log_density, pytensor.grad(log_density, value)],
                 inputs=self.model.value_vars,
                 on_unused_input="ignore",
                 **self.compile_kwargs,
             )
-            self.gaussian_paths.append(GaussianPath(value.name, gradient))
+            self.gaussian_paths.append(GaussianPath(value.name, evaluate))
 
     def moved_roles(self, wiring: Wiring, claimed: set[str]) -> set[str]:
         """Add the variance scales, which can change no faster than the path does."""
@@ -163,8 +165,8 @@ class FFBSStep(BlockStep):
     def move(self, point: Point) -> list[Tally]:
         tallies = super().move(point)
         for path in self.gaussian_paths:
-            self.layouts[path.name] = path.draw(point, self.layouts[path.name], self.rng)
-            tallies.append({"accept_path": (1, 1), "sweeps": (1, 1)})
+            self.layouts[path.name], rate = path.draw(point, self.layouts[path.name], self.rng)
+            tallies.append({"accept_path": (rate, 1), "sweeps": (1, 1)})
         return tallies
 
 

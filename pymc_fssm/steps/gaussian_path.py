@@ -4,14 +4,20 @@ For a normal conditional with precision P, the gradient at u + d is g(u) - P d. 
 period touches only its neighbours, so every third period can be moved at once, and three moves a
 series give all of P. The draw u + P^-1 g(u) + C'^-1 z, with C C' = P, filters forward and samples
 backward. One more gradient checks that the conditional is what it was taken for.
+
+A hard constraint or a step in the density has no gradient. So the density itself judges each draw,
+as a Metropolis proposal; a Gaussian path's is always taken.
 """
 
+import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from pymc_fssm.arrays import Array, Integers
 from pymc_fssm.kernels.tridiagonal import factorise, solve_lower, solve_upper
+from pymc_fssm.steps.other_terms import acceptance_probability
 from pymc_fssm.steps.workspace import Point
 
 # Both are assumed.
@@ -42,21 +48,25 @@ def _layouts(shape: tuple[int, ...]) -> Iterator[Layout]:
 
 
 class GaussianPath:
-    """The path called `name` in a point, with the `gradient` of the model's log density."""
+    """The path called `name` in a point. `evaluate` gives the log density and its gradient."""
 
-    def __init__(self, name: str, gradient: Callable[[Point], Array]) -> None:
+    def __init__(self, name: str, evaluate: Callable[[Point], tuple[Array, Array]]) -> None:
         self.name = name
-        self.gradient = gradient
+        self.evaluate = evaluate
 
-    def draw(self, point: Point, first: int, rng: np.random.Generator) -> int:
-        """Redraw the path in `point`; return the number of the layout that served, from `first`."""
+    def draw(self, point: Point, first: int, rng: np.random.Generator) -> tuple[int, float]:
+        """Redraw the path in `point`.
+
+        Return the number of the layout that served, from `first`, and the acceptance rate.
+        """
         for number, layout in enumerate(_layouts(point[self.name].shape)):
             if number < first:
                 continue
             drawn = dict(point)
-            if all(self._draw_chain(drawn, places, rng) for places in layout):
+            with suppress(NotGaussianError):  # another layout may serve
+                rates = [self._draw_chain(drawn, places, rng) for places in layout]
                 point.update(drawn)
-                return number
+                return number, float(np.mean(rates))
         raise NotGaussianError(
             f"Given the rest of the model, {self.name} is not a Gaussian path in which each period "
             "touches only its neighbours. FFBSStep needs an AR(1) or a random walk with normal "
@@ -68,9 +78,11 @@ class GaussianPath:
         path.flat[places] += change
         return path
 
-    def _gradient_after(self, point: Point, places: Integers, change: Array) -> Array:
-        gradient = self.gradient(point | {self.name: self._moved(point, places, change)})
-        return np.array(gradient, dtype=float).ravel()[places]
+    def _after(self, point: Point, places: Integers, change: Array) -> tuple[float, Array]:
+        """Return the log density after a `change` at some `places`, and its gradient there."""
+        moved = point | {self.name: self._moved(point, places, change)}
+        log_density, gradient = self.evaluate(moved)
+        return float(log_density), np.array(gradient, dtype=float).ravel()[places]
 
     def _precision(self, point: Point, places: Integers, information: Array) -> Array:
         """Return the precision's rows (n, d, 2 d), as `kernels.tridiagonal` holds them."""
@@ -80,27 +92,35 @@ class GaussianPath:
             for column in range(width):
                 change = np.zeros(places.shape)
                 change[phase::3, column] = 1
-                response = information - self._gradient_after(point, places, change)
+                response = information - self._after(point, places, change)[1]
                 rows[phase::3, :, width + column] = response[phase::3]
                 rows[phase + 1 :: 3, :, column] = response[phase + 1 :: 3]
         return rows
 
-    def _draw_chain(self, point: Point, places: Integers, rng: np.random.Generator) -> bool:
-        """Redraw some `places` of the path, unless they prove not to be a Gaussian chain."""
-        information = self._gradient_after(point, places, np.zeros(places.shape))
+    def _draw_chain(self, point: Point, places: Integers, rng: np.random.Generator) -> float:
+        """Redraw some `places` of the path; return the probability that the draw was taken."""
+        log_density, information = self._after(point, places, np.zeros(places.shape))
         rows = self._precision(point, places, information)
         root = factorise(rows)
         white = solve_lower(information[None], root) + rng.standard_normal(places.shape)
         change = solve_upper(white, root)[0]
         if not np.isfinite(change).all():
-            return False
+            raise NotGaussianError
         before, within = np.split(rows, 2, axis=2)
         of_period = np.einsum("tik,tk->ti", within, change)
         expected = information - of_period
         expected[1:] -= np.einsum("tik,tk->ti", before[1:], change[:-1])
         expected[:-1] -= np.einsum("tki,tk->ti", before[1:], change[1:])
-        error = np.abs(self._gradient_after(point, places, change) - expected).max()
+        proposed, gradient = self._after(point, places, change)
+        error = np.abs(gradient - expected).max()
         if not error <= _TOLERANCE * (np.abs(information).max() + np.abs(of_period).max()):
-            return False
-        point[self.name] = self._moved(point, places, change)
-        return True
+            raise NotGaussianError
+        foreseen = np.vdot(information + gradient, change) / 2  # the rise of a quadratic
+        log_ratio = proposed - log_density - foreseen
+        if log_density == -math.inf or log_ratio > -_TOLERANCE:
+            probability = 1.0
+        else:
+            probability = acceptance_probability(log_ratio)
+        if probability == 1 or rng.random() < probability:
+            point[self.name] = self._moved(point, places, change)
+        return probability

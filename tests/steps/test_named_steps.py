@@ -220,3 +220,20 @@ def test_ffbs_takes_series_that_meet_at_long_lags_one_at_a_time():
     errors = np.sqrt(np.diag(covariance) / ess(draws[None]))
     assert (abs(draws.mean(axis=0) - covariance @ loading.T @ y / 9) < Z_LIMIT * errors).all()
     assert ess(draws[None]).min() > 50
+
+
+@pytest.mark.parametrize("penalty", [-np.inf, -2.0])
+def test_ffbs_heeds_a_term_that_has_no_gradient(penalty):
+    """A walk is as likely above zero as below, so the penalty alone sets the odds."""
+    with pm.Model() as model:
+        path = pm.GaussianRandomWalk("path", init_dist=pm.Normal.dist(), steps=5)
+        pm.Potential("wall", pm.math.switch(path[3] >= 0, 0, penalty))
+        step, point = fs.FFBSStep([path], rng=0), model.initial_point()
+    is_below = []
+    for _ in range(2000):
+        point, _ = step.step(point)
+        is_below.append(point["path"][3] < 0)
+    share = special.expit(penalty)
+    longest_time = 3  # of autocorrelation, since at least half of the draws are taken
+    error = np.sqrt(share * (1 - share) * longest_time / len(is_below))
+    assert abs(np.mean(is_below) - share) <= Z_LIMIT * error
