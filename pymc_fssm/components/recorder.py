@@ -27,19 +27,28 @@ class _Observations(TensorSharedVariable):
     """A `pm.Data` that keeps NaN, this package's mark for a missing cell, where PyMC masks it."""
 
     def set_value(self, new_value: Tensor, borrow: bool = False) -> None:
-        if np.shape(new_value) != self.get_value(borrow=True).shape:
+        _, point_dim = self.tag.fssm_labels
+        points = self.tag.fssm_labels[point_dim]
+        has_new_points = any(
+            np.shape(model.coords[point_dim]) != np.shape(points)
+            or not np.allclose(model.coords[point_dim], points)
+            for model in self._models()
+        )
+        if has_new_points or np.shape(new_value) != self.get_value(borrow=True).shape:
             self._restore_dimensions()
             raise ValueError(_FIXED_SHAPE)
         super().set_value(np.ma.filled(new_value, np.nan), borrow)
 
+    def _models(self) -> list[pm.Model]:
+        """Find the models that hold this. A copy's can only be the open one."""
+        known = (self.tag.fssm_home, pm.Model.get_context(error_if_none=False))
+        return [model for model in known if model and model.named_vars.get(self.name) is self]
+
     def _restore_dimensions(self) -> None:
         """Undo what `pm.set_data` does to a model before it sets the value."""
-        # A copy of the data belongs to a copy of the model, which can only be the open one.
-        for model in (self.tag.fssm_home, pm.Model.get_context(error_if_none=False)):
-            if model is not None and model.named_vars.get(self.name) is self:
-                for dim, labels in self.tag.fssm_labels.items():
-                    if len(model.coords[dim]) != len(labels):
-                        model.set_dim(dim, len(labels), labels)
+        for model in self._models():
+            for dim, labels in self.tag.fssm_labels.items():
+                model.set_dim(dim, len(labels), labels)
 
 
 def contents(data: Tensor) -> Tensor:

@@ -79,6 +79,9 @@ def test_a_refused_set_data_leaves_the_model_usable(copied):
         before = sample(5, tune=5).posterior["gini"]
         with pytest.raises(ValueError, match="keep the periods"):
             pm.set_data({"y_data": np.zeros((9, 4))}, coords={"time": range(2001, 2010)})
+        with pytest.raises(ValueError, match="and points"):
+            pm.set_data({"y_data": np.zeros((8, 4))}, coords={"point": [0.1, 0.3, 0.5, 0.9]})
+        assert pm.modelcontext(None).coords["point"] == pytest.approx(quintiles().x)
         assert sample(5, tune=5).posterior["gini"].equals(before)
 
 
