@@ -78,6 +78,20 @@ def test_a_union_is_the_mixture_of_its_areas(tmp_path):
     np.testing.assert_allclose(of(union, "theil_within")["mean"], within, rtol=0.02)
 
 
+def test_areas_share_their_error_of_shape():
+    """Independent errors would shrink the sd of two like areas' union to 0.71 of an area's."""
+    area = quick_fit(fs.LorenzData.from_shares([[7, 12, 17, 23, 41]], mean=30_000), draws=500)
+    union = fs.combine({"north": area, "south": area}, {"north": 1, "south": 1})
+    assert of(union, "gini")["sd"].item() > 0.8 * of(area, "gini")["sd"].item()
+
+
+def test_without_a_mean_the_thresholds_are_still_known():
+    """The mean and the curve are both uncertain, in ways that cancel at a published figure."""
+    result = quick_fit(fs.LorenzData.from_quantiles(THRESHOLDS, TENTHS))
+    median, mean = of(result, "median"), of(result, "mean")
+    assert (median["sd"] / median["mean"] < 0.5 * mean["sd"] / mean["mean"]).all()
+
+
 def test_debts_give_a_gini_and_no_logarithms():
     # Lognormal wealth less a common debt: the Gini grows as the mean shrinks.
     debt, x = 0.3, np.array([0.2, 0.4, 0.6, 0.8, 0.9, 1])
