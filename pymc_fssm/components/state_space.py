@@ -116,7 +116,7 @@ class Observer(Protocol):
         """Return the mean, (..., S, K)."""
 
     def covariance(self, state: Array, t: int) -> Array:
-        """Return the covariance, (S, K, K), for a state (S, d)."""
+        """Return the covariance, (S, K, K), for a state (S, d) or one for all (1, d)."""
 
     def log_density(self, state: Array, t: int, y: Array) -> Array:
         """Return the log density (..., S) of the observed cells of `y` (K,)."""

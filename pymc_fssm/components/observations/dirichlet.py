@@ -97,8 +97,9 @@ class DirichletObserver:
         return self.family.curve(NUMPY, state, self.x)
 
     def covariance(self, state: Array, t: int) -> Array:
-        rows = self.mean(state)[..., None]
-        columns = self.mean(state)[..., None, :]
+        mean = self.mean(state)
+        rows = mean[..., None]
+        columns = mean[..., None, :]
         return (np.minimum(rows, columns) - rows * columns) / (self.precision[:, t, None, None] + 1)
 
     def log_density(self, state: Array, t: int, y: Array) -> Array:

@@ -37,25 +37,31 @@ def evidence_of(observer: Observer, t: int, y: Array, near: Array) -> Evidence:
 
 
 class _OfAnyObserver:
-    """Takes the slopes of the observer's mean by differences."""
+    """Takes the slopes of the observer's mean by differences, once for all draws.
+
+    They and the covariance are those at the most central of the states `near` (S, d).
+    """
 
     def __init__(self, observer: Observer, t: int, y: Array, near: Array) -> None:
         self.observer = observer
         self.t = t
         self.y = y
         self.seen = np.isfinite(y)
-        self.precision = np.linalg.inv(observer.covariance(near, t)[:, self.seen][..., self.seen])
+        central = near[None, np.abs(near - near.mean(axis=0)).sum(axis=1).argmin()]
+        nudges = _DIFFERENCE * np.eye(near.shape[1] + 1, near.shape[1], -1)
+        means = observer.mean(central + nudges[:, None])[..., self.seen]
+        slopes = np.moveaxis(means[1:] - means[0], 0, 2) / _DIFFERENCE  # (1 or S, K, d)
+        covariance = observer.covariance(central, t)[:, self.seen][..., self.seen]
+        shape = (len(near), *slopes.shape[1:])
+        self.weighted = np.broadcast_to(np.linalg.solve(covariance, slopes), shape)
+        self.curvature = draws_last(slopes.mT @ self.weighted)
 
     def log_density(self, states: Array) -> Array:
         return self.observer.log_density(np.ascontiguousarray(states.mT), self.t, self.y)
 
     def expand(self, state: Array) -> tuple[Array, Array]:
-        nudges = _DIFFERENCE * np.eye(len(state) + 1, len(state), -1)
-        means = self.observer.mean(state.T + nudges[:, None])[..., self.seen]
-        slopes = np.moveaxis(means[1:] - means[0], 0, 1) / _DIFFERENCE
-        weighted = slopes @ self.precision
-        gradient = np.einsum("sik,sk->is", weighted, self.y[self.seen] - means[0])
-        return gradient, draws_last(weighted @ slopes.mT)
+        misses = (self.y - self.observer.mean(state.T))[:, self.seen]
+        return np.einsum("ski,sk->is", self.weighted, misses), self.curvature.copy()
 
 
 class _OfWeightedBasis:

@@ -89,7 +89,7 @@ def _laplace(prior: Prior, evidence: Evidence, guess: Array, valid: Array) -> tu
     """
     centre = guess
     previous = valid
-    for number in range(_MOST_NEWTON_STEPS):
+    for _ in range(_MOST_NEWTON_STEPS):
         gradient, precision = evidence.expand(centre)
         if (invalid := np.isnan(gradient).any(axis=0)).any():  # a step left the curves' range
             centre = np.where(invalid, previous, centre)
@@ -100,6 +100,6 @@ def _laplace(prior: Prior, evidence: Evidence, guess: Array, valid: Array) -> tu
         step = matrices.solve_upper(root, white)
         previous = centre
         centre = centre + step / np.maximum(np.abs(step).max(axis=0) / _LONGEST_STEP, 1)
-        if number and squared_length(white).mean() < _SETTLED:
+        if squared_length(white).mean() < _SETTLED:
             break
     return centre, root
