@@ -3,6 +3,7 @@ from .components.priors import Priors as Priors
 from .curves.bases.basis import Basis as Basis
 from .data.errors import ConvergenceWarning as ConvergenceWarning
 from .data.errors import DataError as DataError
+from .data.errors import MisfitWarning as MisfitWarning
 from .data.examples import example_data as example_data
 from .data.lorenz_data import LorenzData as LorenzData
 from .models.argp import argp_lorenz as argp_lorenz
@@ -22,6 +23,7 @@ from .report.plots import plot_fit as plot_fit
 from .report.plots import plot_lorenz as plot_lorenz
 from .report.plots import plot_measure as plot_measure
 from .report.plots import plot_weights as plot_weights
+from .results.fit_check import check_fit as check_fit
 from .results.forecasting import forecast as forecast
 from .results.gather import gather as gather
 from .results.likelihood import compute_log_likelihood as compute_log_likelihood

@@ -77,6 +77,21 @@ class Amounts:
                 named |= {f"limit {j + 1}": income, f"below limit {j + 1}": low}
         return named
 
+    def cell(self, t: int, j: int) -> tuple[float, float, float, float, float]:
+        """Return one amount's five fields."""
+        parts = self.low, self.high, self.income, self.income_sd, self.place_sd
+        low, high, income, income_sd, place_sd = (float(part[t, j]) for part in parts)
+        return low, high, income, income_sd, place_sd
+
+    @property
+    def is_limit(self) -> Flags:
+        """Which amounts (T, J) are brackets' limits: exact incomes, whose places were counted.
+
+        A median beside brackets has a counted place too, and that is exactly a half.
+        """
+        is_counted = (self.place_sd > 0) & (self.low != 0.5)
+        return (self.low == self.high) & (self.income_sd == 0) & is_counted
+
     @property
     def known(self) -> Flags:
         """Which periods (T,) have any amount."""

@@ -1,4 +1,4 @@
-"""The package's error and warning, and the limits past which input is refused."""
+"""The package's error and warnings, and the limits past which input is refused."""
 
 from collections.abc import Hashable, Iterable
 
@@ -18,6 +18,10 @@ class DataError(ValueError):
 
 class ConvergenceWarning(UserWarning):
     """The chains disagree, or hold too few independent draws."""
+
+
+class MisfitWarning(UserWarning):
+    """The fit does not give back some of the table's figures; `check_fit` lists them."""
 
 
 def listed(items: Iterable[object], most: int = 6) -> str:

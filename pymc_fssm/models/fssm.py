@@ -294,6 +294,13 @@ class Fssm(Specification):
         return self.sample_size is not None
 
     @property
+    def keeps_the_figures(self) -> bool:
+        return self.completed and self.noise is None
+
+    def households(self, periods: int) -> Array:
+        return np.full(periods, np.inf if self.sample_size is None else self.sample_size, float)
+
+    @property
     def is_left_to_pymc(self) -> bool:
         return self.sampler == "nuts"
 

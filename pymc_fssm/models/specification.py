@@ -102,6 +102,17 @@ class Specification(ABC):
         """
         return 0.0
 
+    def error_sds(self, fitted: Fitted) -> Array:
+        """Return the sds (T, K) of the data around the curves of the states."""
+        space = self.state_space(fitted, Horizon(np.random.default_rng(0)))
+        states = np.moveaxis(space.path.state, 1, 0)
+        covariances = [space.observer.covariance(state, t) for t, state in enumerate(states)]
+        return np.sqrt([np.diag(covariance.mean(axis=0)) for covariance in covariances])
+
+    def households(self, periods: int) -> Array:
+        """Return the size (T,) of each period's sample; infinite where none is modelled."""
+        return np.full(periods, np.inf)
+
     def basis_curves(self) -> Basis | None:
         """Return the curves that the model combines, if it combines any."""
         return None
@@ -119,6 +130,11 @@ class Specification(ABC):
     @property
     def describes_population(self) -> bool:
         """Whether the curves are the population's, and not those of the published sample."""
+        return False
+
+    @property
+    def keeps_the_figures(self) -> bool:
+        """Whether the curves are meant to give back every figure of the table."""
         return False
 
     @property

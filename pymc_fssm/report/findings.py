@@ -10,6 +10,7 @@ from pymc_fssm._compat import Result
 from pymc_fssm.data.calendar import label_array, show
 from pymc_fssm.data.lorenz_data import MARGINS_NOTE
 from pymc_fssm.results.convergence import Convergence, diagnose
+from pymc_fssm.results.fit_check import compare_figures, describe_misfit
 from pymc_fssm.results.fit_warnings import stored_warnings
 from pymc_fssm.results.queries import prob_increase
 from pymc_fssm.results.table import measures
@@ -73,6 +74,8 @@ class Findings:
     table: pd.DataFrame
     convergence: Convergence | None  # None for a union, whose areas were checked
     problem: str
+    figures: pd.DataFrame | None  # of `check_fit`, if the model is meant to keep them
+    misfit: str
     warnings: tuple[str, ...]
     has_sampling_error: bool
 
@@ -85,8 +88,20 @@ class Findings:
             table = _with_forecast(table, measures(future))
         check = diagnose(view) if view.specification.was_sampled else None
         problem = view.posterior.attrs.get("convergence_problem", check.problem if check else "")
-        warnings = tuple(map(reword, stored_warnings(view.posterior.attrs)))
-        return cls(result, view, table, check, reword(problem), warnings, has_sampling_error(view))
+        figures = compare_figures(view) if view.specification.keeps_the_figures else None
+        misfit = "" if figures is None else describe_misfit(figures)
+        others = [text for text in stored_warnings(view.posterior.attrs) if text != misfit]
+        return cls(
+            result,
+            view,
+            table,
+            convergence=check,
+            problem=reword(problem),
+            figures=figures,
+            misfit=reword(misfit),
+            warnings=tuple(map(reword, others)),
+            has_sampling_error=has_sampling_error(view),
+        )
 
     def rows(self, measure: str) -> pd.DataFrame:
         """Return one measure's rows."""

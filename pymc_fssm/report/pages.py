@@ -30,6 +30,7 @@ _TEMPLATES = jinja2.Environment(
 _TABLED = ("gini", "adjusted_gini", "top_10", "bottom_50", "palma", "median")
 _MARKS = {"data": "", "gap": " (no data)", "forecast": " (forecast)"}
 _MOST_GROUPS = 10  # in the chart of the fit
+_MOST_FIGURES = 50  # in the table of the fit
 
 
 def _write(template: str, path: Path, title: str, command: str, **content: object) -> None:
@@ -117,6 +118,25 @@ def _convergence_table(checks: Mapping[str, Convergence]) -> list[list[str]]:
     return [["Model", "Variable", "Largest R-hat", "Smallest ESS"], *rows] if rows else []
 
 
+def _figures_section(figures: pd.DataFrame | None) -> dict[str, object] | None:
+    """Show the figures that the fit misses, or else those of the last period."""
+    if figures is None or figures.empty:
+        return None
+    missed = figures[~figures["ok"]]
+    shown = missed if len(missed) else figures[figures["time"] == figures["time"].iloc[-1]]
+    rows = [
+        [show(row.time), row.figure, *map("{:,.7g}".format, (row.published, row.mean))]
+        for row in shown.head(_MOST_FIGURES).itertuples()
+    ]
+    return {
+        "count": len(figures),
+        "missed": len(missed),
+        "is_cut": len(shown) > len(rows),
+        "table": [["Period", "Figure", "Published", "Fitted"], *rows],
+        "download": _download(figures),
+    }
+
+
 def _download(table: pd.DataFrame) -> str:
     return (
         "data:text/csv;base64," + base64.b64encode(to_csv(table).encode(errors="replace")).decode()
@@ -137,6 +157,8 @@ def write_report(path: Path, title: str, command: str, found: Findings) -> None:
     _write(
         "report.html", path, title, command,
         problems=[found.problem] if found.problem else [],
+        misfits=[found.misfit] if found.misfit else [],
+        figures=_figures_section(found.figures),
         warnings=found.warnings,
         lead=found.sentences(),
         charts=charts,
@@ -160,6 +182,7 @@ class Entry:
     first: pd.Series
     last: pd.Series
     problem: str
+    misfit: str
     warnings: tuple[str, ...]
     has_sampling_error: bool
 
@@ -176,6 +199,7 @@ class Entry:
             first=gini.iloc[0],
             last=gini.iloc[-1],
             problem=found.problem,
+            misfit=found.misfit,
             warnings=found.warnings,
             has_sampling_error=found.has_sampling_error,
         )

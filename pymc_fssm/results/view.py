@@ -3,6 +3,8 @@
 import json
 from collections.abc import Hashable
 from contextlib import suppress
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -135,6 +137,15 @@ class View:
         dataset = dataset.drop_dims(clashing)
         names = {old: new for old, new in (plain | dims).items() if old != new}
         return dataset.rename({k: v for k, v in names.items() if k in dataset or k in dataset.dims})
+
+    def thinned(self, most: int) -> "View":
+        """Return a view of about so many of the draws, evenly spread."""
+        chains, draws = self.fitted.sample_shape
+        thin = copy(self)
+        thin.posterior = self.posterior.isel(draw=slice(None, None, max(chains * draws // most, 1)))
+        thin.fitted = replace(self.fitted, posterior=thin.posterior)
+        thin.draws = thin.fitted.draws
+        return thin
 
     def with_prefix(self, dataset: xr.Dataset) -> xr.Dataset:
         """Give a group with plain names this model's prefix."""

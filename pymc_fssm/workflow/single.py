@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from pymc_fssm._compat import Result, from_groups
 from pymc_fssm.arrays import Seed, TableLike
 from pymc_fssm.components.configuration import CONFIGURING, double_precision
-from pymc_fssm.data.errors import ConvergenceWarning
+from pymc_fssm.data.errors import ConvergenceWarning, MisfitWarning
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
 from pymc_fssm.results import likelihood
+from pymc_fssm.results.fit_check import find_misfit
 from pymc_fssm.results.rounding import rounded
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow.route import choose_route
@@ -37,7 +38,10 @@ def fit(
     name: str | None = None,
     **options: object,
 ) -> Result:
-    """Fit one table, and warn with `ConvergenceWarning` if the chains have not converged.
+    """Fit one table, and check the fit.
+
+    It warns with `ConvergenceWarning` if the chains have not converged, and with `MisfitWarning` if
+    the default model does not give back every figure of the table.
 
     Parameters
     ----------
@@ -109,7 +113,10 @@ def fit(
     }
     if problem:
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
-    return from_groups(datasets)
+    result = from_groups(datasets)
+    if misfit := find_misfit(View(result)):
+        warnings.warn(misfit, MisfitWarning, stacklevel=2)
+    return result
 
 
 def _predictions(view: View, rng: np.random.Generator) -> dict[str, xr.Dataset]:

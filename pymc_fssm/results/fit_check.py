@@ -1,0 +1,206 @@
+"""Every published figure beside the fitted one.
+
+The fitted figures come from the drawn curves by the routines that `measures` uses, and not from
+anything that conditioned the model on its table. So the check is of what a user is given.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_fssm._compat import Result
+from pymc_fssm.arrays import Array
+from pymc_fssm.curves.noise.sampling_error import rounding_pattern
+from pymc_fssm.data.calendar import label_array, show
+from pymc_fssm.data.errors import listed
+from pymc_fssm.indices.distribution import Distribution, quadrature
+from pymc_fssm.results.measure_draws import Money
+from pymc_fssm.results.view import View
+
+# All are assumed.
+_DRAWS = 200  # enough to place an interval, and few enough to check every fit
+_SDS = 4.0  # of a figure's error; a table of thousands of figures then seldom fails by chance
+_SHARE_SLACK = 1e-4  # of the total: a hundredth of a point, which nobody would see
+_AMOUNT_SLACK = 1e-3  # of an amount, or of the people on the nearer side of a limit
+_COLUMNS = ["time", "figure", "published", "mean", "lower", "upper", "ok"]
+
+
+class _Figure(NamedTuple):
+    """A published figure, its draws (S,), and how far it may lie outside their interval."""
+
+    name: str
+    published: float
+    draws: Array
+    allowance: float
+
+
+def check_fit(result: Result, *, name: str | None = None) -> pd.DataFrame:
+    """Set every figure of the table beside the fitted one.
+
+    Parameters
+    ----------
+    result : DataTree or InferenceData
+        From `pm.sample`, `fit` or `load`, of any of the package's models.
+    name : str, optional
+        Which model, if the result holds several.
+
+    Returns
+    -------
+    DataFrame
+        A row for each figure of each period, with `time`, `figure` and its `published` value, and
+        the fitted `mean`, `lower` and `upper` (95%). `ok` says whether the interval holds the
+        published value, up to its rounding, and its sampling error where that is modelled. A figure
+        is a cumulative share (``bottom_20``), the fraction of people below a limit
+        (``below 15000``), a threshold (``p90``), the mean income between two percentiles
+        (``mean_90_100``), or the ``mean``.
+
+    Examples
+    --------
+    >>> import pymc_fssm as fs
+    >>> result = fs.fit(fs.example_data()[0], random_seed=1, progressbar=False)
+    >>> bool(fs.check_fit(result)["ok"].all())
+    True
+    """
+    return compare_figures(View(result, name))
+
+
+def compare_figures(view: View) -> pd.DataFrame:
+    """Do as `check_fit` does, for a view."""
+    view.require_lorenz()
+    if view.fitted.is_forecast:
+        raise ValueError("A forecast has no published figures; pass the fit that it came from.")
+    rows = []
+    periods = []
+    for t, figures in _figures(view.thinned(_DRAWS)):
+        draws = np.array([figure.draws for figure in figures])
+        lowers, uppers = np.quantile(draws, [0.025, 0.975], axis=1)
+        for figure, lower, upper in zip(figures, lowers, uppers, strict=True):
+            is_ok = lower - figure.allowance <= figure.published <= upper + figure.allowance
+            rows.append((figure.name, figure.published, figure.draws.mean(), lower, upper, is_ok))
+            periods.append(t)
+    table = pd.DataFrame(rows, columns=_COLUMNS[1:]).astype({"ok": bool})
+    table.insert(0, "time", label_array(view.data.time)[periods])
+    return table
+
+
+def find_misfit(view: View) -> str:
+    """Say which figures a model misses that it is meant to keep; empty if there are none."""
+    return describe_misfit(compare_figures(view)) if view.specification.keeps_the_figures else ""
+
+
+def describe_misfit(table: pd.DataFrame) -> str:
+    """Say which figures of such a `table` the fit misses; empty if it misses none."""
+    missed = table[~table["ok"]]
+    if missed.empty:
+        return ""
+    sizes = np.maximum(missed["published"].abs(), missed["mean"].abs())
+    gaps = ((missed["mean"] - missed["published"]).abs() / sizes).fillna(np.inf)
+    worst = missed.loc[gaps.idxmax()]
+    periods = listed(dict.fromkeys(map(show, missed["time"].to_numpy())))
+    return (
+        f"The fit misses {len(missed):,} of the table's {len(table):,} figures, in {periods}. "
+        f'The worst is "{worst["figure"]}" in {show(worst["time"])}, published as '
+        f"{worst['published']:.6g} and fitted as {worst['mean']:.6g}. Check that the figures are "
+        "in one unit and of one population; check_fit lists them all."
+    )
+
+
+def _figures(view: View) -> Iterator[tuple[int, list[_Figure]]]:
+    """Yield the position and the figures of each period that has data."""
+    data = view.data
+    curves = view.curves()
+    money = Money(view, curves)
+    rule = quadrature(curves.knots)
+    share_errors = _share_errors(view)
+    households = view.specification.households(len(view.fitted.whole_time))[view.fitted.rows]
+    for t in data.observed_periods:
+        distribution = Distribution(
+            curves.kind, curves.at(t)[:, None], rule, money.mean(t)[:, None]
+        )
+        figures = list(_shares(view, t, distribution, share_errors[t]))
+        if data.amounts:
+            figures += _amounts(view, t, distribution, households[t])
+        if data.mean_income is not None and np.isfinite(mean := data.mean_income[t]):
+            draws = np.broadcast_to(money.mean(t), len(distribution.coefficients))
+            figures.append(_Figure("mean", mean, draws, _AMOUNT_SLACK * mean))
+        if figures:
+            yield t, figures
+
+
+def _share_errors(view: View) -> Array:
+    """Return the sds (T, K) with which published cumulative shares stray from the curve's."""
+    data = view.data
+    if data.noisy or view.specification.describes_population:
+        return view.specification.error_sds(view.fitted)
+    patterns = [np.diag(rounding_pattern(np.nan_to_num(row))) for row in data.published]
+    return data.units[:, None] * np.sqrt(patterns)
+
+
+def _shares(view: View, t: int, distribution: Distribution, errors: Array) -> Iterator[_Figure]:
+    published = view.data.published[t]
+    seen = np.flatnonzero(np.isfinite(published))
+    if seen.size:
+        points = view.data.x[seen]
+        for k, point, draws in zip(seen, points, distribution.lorenz(*points), strict=True):
+            allowance = _SDS * errors[k] + _SHARE_SLACK
+            yield _Figure(f"bottom_{_percent(point)}", published[k], draws[:, 0], allowance)
+
+
+def _amounts(view: View, t: int, distribution: Distribution, households: float) -> list[_Figure]:
+    amounts = view.data.amounts
+    assert amounts is not None
+    is_limit = amounts.is_limit
+    figures = []
+    for j in np.flatnonzero(np.isfinite(amounts.income[t])).tolist():
+        low, high, income, income_sd, place_sd = amounts.cell(t, j)
+        place_sd = np.sqrt(place_sd**2 + low * (1 - low) / households)
+        if is_limit[t, j]:
+            figure = _limit(distribution, income, low, place_sd)
+        elif low == high:
+            figure = _threshold(distribution, income, low, place_sd)
+        else:
+            figure = _band(distribution, income, low, high, place_sd, households)
+        figures.append(figure._replace(allowance=figure.allowance + _SDS * income_sd))
+    return figures
+
+
+def _limit(distribution: Distribution, limit: float, place: float, place_sd: float) -> _Figure:
+    draws = distribution.share_below(limit / distribution.mean_income + 0 * distribution.gini)
+    allowance = _SDS * place_sd + _AMOUNT_SLACK * min(place, 1 - place)
+    return _Figure(f"below {limit:.10g}", place, draws[:, 0], allowance)
+
+
+def _incomes_at(distribution: Distribution, places: Array) -> Array:
+    """Return the incomes (P, S) at `places` (P,), which are first moved inside the population."""
+    inside = np.clip(places, 1e-9, 1 - 1e-9)
+    return (distribution.mean_income * distribution.quantile(*inside))[..., 0]
+
+
+def _threshold(distribution: Distribution, income: float, place: float, place_sd: float) -> _Figure:
+    places = place + _SDS * place_sd * np.array([-1, 0, 1])
+    lowest, draws, highest = _incomes_at(distribution, places)
+    allowance = max(np.median(highest - draws), np.median(draws - lowest))
+    return _Figure(f"p{_percent(place)}", income, draws, allowance + _AMOUNT_SLACK * abs(income))
+
+
+def _band(
+    distribution: Distribution, income: float, low: float, high: float, place_sd: float,
+    households: float,
+) -> _Figure:  # fmt: skip
+    """Compare the mean income between two places. It is the less certain the more they are."""
+    width = high - low
+    below, up_to = distribution.lorenz(low, high)
+    draws = (distribution.mean_income * (up_to - below) / width)[:, 0]
+    poorest, richest = np.median(_incomes_at(distribution, np.array([low, high])), axis=1)
+    # The open bracket's incomes are taken to spread as far above its mean as they do below it.
+    spread = 2 * (income - poorest) if high > 1 - 1e-9 else richest - poorest
+    sd = abs(spread) * np.sqrt((place_sd / width) ** 2 + 1 / (households * width))
+    allowance = _SDS * sd + _AMOUNT_SLACK * abs(income)
+    return _Figure(f"mean_{_percent(low)}_{_percent(high)}", income, draws, allowance)
+
+
+def _percent(fraction: float) -> str:
+    """Write a population fraction as the names of measures have it."""
+    return np.format_float_positional(100 * fraction, 6, trim="-")
