@@ -12,7 +12,7 @@ from pymc_fssm.data.shares import Table, resolution
 
 _MARGIN_IN_SDS = 1.645  # a 90% margin of error
 # Assumed.
-_SLACK = 0.02  # by which rounding and interpolation may put a mean or median past its bounds
+SLACK = 0.02  # by which rounding and interpolation may put a mean or median past its bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,12 @@ class Amounts:
     def columns(self) -> dict[str, Array]:
         """Name each column (T,) after what stays the same in it."""
         named: dict[str, Array] = {}
+
+        def put(name: str, values: Array) -> None:
+            # Tables that were joined may each bring a column of this name, for their own periods.
+            earlier = named.get(name, values)
+            named[name] = np.where(np.isnan(earlier), values, earlier)
+
         for j in np.flatnonzero(np.isfinite(self.income).any(axis=0)):
             low = self.low[:, j]
             high = self.high[:, j]
@@ -70,9 +76,9 @@ class Amounts:
                 and not np.nanmax(self.income_sd[:, j])
                 and np.nanmax(self.place_sd[:, j])
             ):
-                named[f"below {np.nanmin(income):.10g}"] = low
+                put(f"below {np.nanmin(income):.10g}", low)
             elif np.nanmin(low) == np.nanmax(low):
-                named[f"p{100 * np.nanmin(low):.6g}"] = income
+                put(f"p{100 * np.nanmin(low):.6g}", income)
             else:
                 named |= {f"limit {j + 1}": income, f"below limit {j + 1}": low}
         return named
@@ -115,26 +121,6 @@ def _refuse_where(wrong: Flags, periods: list[Label], problem: Callable[[int], s
         raise DataError(f"{show(periods[row])}: {problem(row)}")
 
 
-def refuse_impossible_mean(
-    mean: Array, limits: Array, places: Array, periods: list[Label], source: str
-) -> None:
-    """Raise if no incomes with `places` (T, J) below `limits` (T, J) have this `mean` (T,)."""
-    for row in np.flatnonzero(np.isfinite(mean)):
-        seen = np.isfinite(limits[row] + places[row])
-        known_limits = limits[row, seen]
-        shares = np.diff(places[row, seen], prepend=0, append=1)
-        if not known_limits.size or known_limits[0] <= 0:  # debts have no floor
-            continue
-        least = shares[1:] @ known_limits
-        most = np.inf if shares[-1] > 1e-9 else shares[:-1] @ known_limits
-        if not (1 - _SLACK) * least <= mean[row] <= (1 + _SLACK) * most:
-            bound = f"at least {least:,.6g}" if mean[row] < least else f"at most {most:,.6g}"
-            raise DataError(
-                f"{show(periods[row])}: the mean is {mean[row]:,.6g}, but the {source} make it "
-                f"{bound}. Check that both are in one unit and of one population."
-            )
-
-
 def quantile_amounts(table: Table, places: Array) -> Amounts:
     """Check incomes (T, K) at the population fractions `places` (T, K)."""
     highest = np.fmax.accumulate(table.values, axis=1)
@@ -175,8 +161,9 @@ def bracket_places(counts: Table, limits: Array, margins: Array | None) -> tuple
 
 
 def bracket_amounts(
-    counts: Table, limits: Array, places: Array, place_sd: Array, median: Array, means: Array
-) -> Amounts:
+    counts: Table, limits: Array, places: Array, place_sd: Array, median: Array, means: Array,
+    mean_sds: Array | float,
+) -> Amounts:  # fmt: skip
     """Record the `limits` at their `places`, the `median` (T,) and brackets' `means` (T, B)."""
     lower, upper = (
         np.pad(limits, ((0, 0), pad), constant_values=end)
@@ -185,14 +172,16 @@ def bracket_amounts(
     edges = np.pad(places, ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1)))
     means = np.where(counts.values > 0, means, np.nan)
     counts._replace(values=means).refuse(
-        (means < lower) | (means > upper), "the bracket's mean ({value}) lies outside its limits."
+        (means < lower - 2 * mean_sds) | (means > upper + 2 * mean_sds),
+        "the bracket's mean ({value}) lies outside its limits. Check that both are in one unit; "
+        "totals are often in thousands.",
     )
     reach = 3 * np.pad(place_sd, ((0, 0), (1, 1))) + 0.005
     least = np.where((edges + reach)[:, :-1] < 0.5, lower, -np.inf).max(axis=1)
     most = np.where((edges - reach)[:, 1:] > 0.5, upper, np.inf).min(axis=1)
     _refuse_where(
         np.isfinite(places[:, 0])
-        & ((median < least - _SLACK * abs(least)) | (median > most + _SLACK * abs(most))),
+        & ((median < least - SLACK * abs(least)) | (median > most + SLACK * abs(most))),
         counts.periods,
         lambda row: (
             f"the median is {median[row]:,.6g}, but the brackets put it between "
@@ -203,13 +192,21 @@ def bracket_amounts(
     at_limits = replace(at_limits, income_sd=0 * at_limits.income)
     middle = np.where(np.isfinite(places[:, :1]), 0.5, np.nan)
     spread = np.max(place_sd, axis=1, keepdims=True)
-    return (
-        at_limits
-        + Amounts.thresholds(middle, median[:, None], spread)
-        + Amounts.bands(
-            edges[:, :-1], edges[:, 1:], means, (reach[:, 1:] + reach[:, :-1] - 0.01) / 6
-        )
+    edge_sds = np.pad(place_sd, ((0, 0), (1, 1)))
+    band_sd = (edge_sds[:, 1:] + edge_sds[:, :-1]) / 2
+    bands = Amounts.bands(edges[:, :-1], edges[:, 1:], means, band_sd)
+    bands = replace(bands, income_sd=mean_sds + 0 * bands.income)
+    return at_limits + Amounts.thresholds(middle, median[:, None], spread) + bands
+
+
+def means_of_totals(totals: Array, counts: Table) -> tuple[Array, Array]:
+    """Return the means (T, B) of brackets with these `totals`, and their sds from rounding."""
+    counts._replace(values=totals).refuse(
+        (counts.values == 0) & (np.nan_to_num(totals) != 0),
+        "the bracket has nobody in it, and yet a total of {value}. Correct one of them.",
     )
+    people = np.where(counts.values > 0, counts.values, np.nan)
+    return totals / people, money_unit(totals) / 12**0.5 / people
 
 
 def refuse_too_many(amounts: Amounts, periods: Sequence[Label]) -> None:

@@ -16,13 +16,15 @@ from pymc_fssm.data.amounts import (
     Amounts,
     bracket_amounts,
     bracket_places,
+    means_of_totals,
     money_unit,
     quantile_amounts,
-    refuse_impossible_mean,
     refuse_too_few,
     refuse_too_many,
 )
 from pymc_fssm.data.calendar import make_calendar, show
+from pymc_fssm.data.codes import check_codes
+from pymc_fssm.data.consistency import check_figures
 from pymc_fssm.data.errors import MOST_POINTS, DataError, listed
 from pymc_fssm.data.joining import Figures, merge
 from pymc_fssm.data.shares import Table
@@ -31,6 +33,8 @@ from pymc_fssm.data.side_figures import cell_figures, on_calendar, row_figures
 # Where the curves of a table without shares are followed through time. Assumed: the quintiles and
 # the top 5%, which agencies most often publish.
 _POINTS_OF_AMOUNTS = np.array([0.2, 0.4, 0.6, 0.8, 0.95])
+_NEARLY_EVERYBODY = 0.9975  # assumed: what five sizes, rounded to a tenth of a percent, can sum to
+_SHORT_NOTE = "All income is reached at a population of {:g}, which was rescaled to 1."
 # Results keep this note, and a report tells by it that the fit allows for sampling error.
 MARGINS_NOTE = "The counts' margins of error are allowed for."
 
@@ -118,6 +122,7 @@ class LorenzData:
     ) -> LorenzData:
         """Check a table (T, G) of each group's mean income; arguments as in `from_shares`."""
         checked = shares.as_table(table)
+        doubts = check_codes(checked, "mean")
         sizes = shares.group_sizes(population, checked)
         amounts = checked.values * sizes
         means = amounts.sum(axis=1)
@@ -136,7 +141,7 @@ class LorenzData:
         data = with_rounding(
             data, checked, np.median(means[means > 0].tolist() or 1) / sizes.mean(), is_money=True
         )
-        return replace(data, notes=notes, mean_income=mean_income)
+        return _with_doubts(replace(data, notes=notes, mean_income=mean_income), doubts)
 
     @classmethod
     def from_cumulative(
@@ -159,6 +164,10 @@ class LorenzData:
         whole = 100.0 if highest.any() and np.median(highest[highest > 0]) > 1.5 else 1.0
         values = checked.values / whole
         x = shares.cumulative_population(population, checked._replace(values=values))
+        # Rounded sizes may sum to a little less than everybody, and the rest would have no income.
+        is_short = (x[:, -1] < 1) & (x[:, -1] > _NEARLY_EVERYBODY) & (values[:, -1] >= 1)
+        notes = [_SHORT_NOTE.format(x[is_short, -1].min())] if is_short.any() else []
+        x = x / np.where(is_short, x[:, -1], 1)[:, None]
         checked.refuse(
             ((x == 0) & (np.abs(values) > 0))
             | ((x == 1) & (np.abs(values - 1) > shares.LEAST_SLACK)),
@@ -174,7 +183,7 @@ class LorenzData:
         inner = ((x > 0) & (x < 1)).any(axis=0)
         values = np.where((x > 0) & (x < 1), values / totals[:, None], np.nan)[:, inner]
         groups = [name for name, keep in zip(checked.groups, inner, strict=True) if keep]
-        data = assemble(Table(values, checked.periods, groups), x[:, inner], [])
+        data = assemble(Table(values, checked.periods, groups), x[:, inner], notes)
         return _with_mean(with_rounding(data, checked, whole), mean, checked)
 
     @classmethod
@@ -187,6 +196,7 @@ class LorenzData:
         median: ByPeriod | None = None,
         bracket_means: TableLike | None = None,
         margins: TableLike | None = None,
+        bracket_totals: TableLike | None = None,
     ) -> LorenzData:
         """Check a table of how many people have incomes in each bracket.
 
@@ -202,23 +212,23 @@ class LorenzData:
             The mean income within each bracket; NaN where unknown.
         margins : array (B,) or (T, B), optional
             The 90% margins of error of the counts, in their unit.
+        bracket_totals : array (B,) or (T, B), optional
+            Each bracket's total income, in place of its mean. It is divided by the count.
         """
         table = shares.as_table(counts)
         if len(table.groups) < 2:
             raise DataError("The table has one bracket; it needs at least two.")
+        doubts = check_codes(table, "count")
         inner = cell_figures("limits", limits, table, len(table.groups) - 1)
         known_margins = None if margins is None else cell_figures("margins", margins, table)
         places, place_sd = bracket_places(table, inner, known_margins)
-        means = cell_figures(
-            "bracket_means", np.nan if bracket_means is None else bracket_means, table
-        )
-        overall = row_figures("mean", mean, table)
-        middle = row_figures("median", median, table)
-        amounts = bracket_amounts(table, inner, places, place_sd, middle, means)
+        means, mean_sds = _bracket_means(table, bracket_means, bracket_totals, doubts)
+        overall = row_figures("mean", mean, table, doubts)
+        middle = row_figures("median", median, table, doubts)
+        amounts = bracket_amounts(table, inner, places, place_sd, middle, means, mean_sds)
         parts = np.where(table.values == 0, 0, table.values * means)
         overall = np.where(np.isnan(overall), parts.sum(axis=1) / table.values.sum(axis=1), overall)
-        refuse_impossible_mean(overall, inner, places, table.periods, "brackets")
-        data = _of_amounts(amounts, overall, table)
+        data = _with_doubts(_of_amounts(amounts, overall, table), doubts)
         if known_margins is not None and (known_margins > 0).any():
             return replace(data, notes=(*data.notes, MARGINS_NOTE))
         return data
@@ -246,10 +256,10 @@ class LorenzData:
             "the population fraction is {value}; it must rise from column to column, and lie "
             "strictly between 0 and 1.",
         )
+        doubts = check_codes(checked, "income")
         amounts = quantile_amounts(checked, places)
-        overall = row_figures("mean", mean, checked)
-        refuse_impossible_mean(overall, checked.values, places, checked.periods, "percentiles")
-        return _of_amounts(amounts, overall, checked)
+        overall = row_figures("mean", mean, checked, doubts)
+        return _with_doubts(_of_amounts(amounts, overall, checked), doubts)
 
     def join(self, other: LorenzData) -> LorenzData:
         """Put two tables of one population together, as one body of evidence.
@@ -257,8 +267,8 @@ class LorenzData:
         Parameters
         ----------
         other : LorenzData
-            Of any kind, and of the same periods or others. Where both give a share or a mean,
-            they must agree.
+            Of any kind, and of the same periods or others. Figures of one period that cannot all
+            be true are refused.
         """
         if not isinstance(other, LorenzData):
             raise TypeError(f"join takes a LorenzData, not {type(other).__name__}.")
@@ -281,7 +291,8 @@ class LorenzData:
             amounts=merged.amounts,
         )
         notes = [note for note in (*self.notes, *other.notes) if not note.startswith("No data")]
-        return replace(joined, notes=tuple(dict.fromkeys([*notes, *dents, *gap_notes(joined)])))
+        notes = list(dict.fromkeys([*notes, *dents, *gap_notes(joined)]))
+        return _with_doubts(replace(joined, notes=tuple(notes)), [])
 
     def _figures(self) -> Figures:
         return Figures(
@@ -373,7 +384,36 @@ class LorenzData:
 def _with_mean(data: LorenzData, mean: ByPeriod | None, table: Table) -> LorenzData:
     if mean is None:
         return data
-    return replace(data, mean_income=on_calendar(row_figures("mean", mean, table), table.periods))
+    doubts: list[str] = []
+    means = on_calendar(row_figures("mean", mean, table, doubts), table.periods)
+    return _with_doubts(replace(data, mean_income=means), doubts)
+
+
+def _with_doubts(data: LorenzData, doubts: list[str]) -> LorenzData:
+    """Check a table's figures against one another. Note all doubts, and warn of the new ones."""
+    if data.amounts:
+        doubts = doubts + check_figures(
+            data.time, data.amounts, data.mean_income, data.published, data.x, data.units
+        )
+    new = [doubt for doubt in doubts if doubt not in data.notes]
+    for doubt in new:
+        warnings.warn(doubt, stacklevel=3)
+    return replace(data, notes=(*data.notes, *new))
+
+
+def _bracket_means(
+    counts: Table, means: TableLike | None, totals: TableLike | None, doubts: list[str]
+) -> tuple[Array, Array | float]:
+    """Return the brackets' means (T, B), from either argument, and their sds from rounding."""
+    if totals is None:
+        found = cell_figures("bracket_means", np.nan if means is None else means, counts)
+        doubts += check_codes(counts._replace(values=found), "bracket's mean")
+        return found, money_unit(np.where(counts.values > 0, found, np.nan)) / 12**0.5
+    if means is not None:
+        raise DataError("Give bracket_means or bracket_totals, and not both.")
+    found = cell_figures("bracket_totals", totals, counts)
+    doubts += check_codes(counts._replace(values=found), "bracket's total")
+    return means_of_totals(found, counts)
 
 
 def _of_amounts(amounts: Amounts, mean: Array, table: Table) -> LorenzData:

@@ -15,6 +15,18 @@ from pymc_fssm.data.errors import DataError, listed
 # Published totals miss 100 by up to half a unit of rounding a group, within these limits.
 LEAST_SLACK = 0.016
 MOST_SLACK = 0.051
+_NAMES_OF_PERIODS = (
+    "year",
+    "years",
+    "time",
+    "date",
+    "period",
+    "jahr",
+    "année",
+    "año",
+    "ano",
+    "anno",
+)
 _UNITS = 10.0 ** -np.arange(6)
 
 
@@ -22,6 +34,11 @@ def middle(values: Array) -> float:
     """Return a median of the finite `values`, or NaN; `np.median` is slow on so few."""
     finite = np.sort(values[np.isfinite(values)])
     return float(finite[finite.size // 2]) if finite.size else np.nan
+
+
+def _written(value: float) -> str:
+    """Write a cell for a message; a long whole number in full, so that it can be searched for."""
+    return f"{value:.0f}" if 1e6 <= abs(value) < 1e15 and value % 1 == 0 else f"{value:g}"
 
 
 class Table(NamedTuple):
@@ -39,7 +56,7 @@ class Table(NamedTuple):
         """Raise for the first cell that is `wrong`; `problem` may use ``{value}``."""
         if wrong.any():
             row, column = np.argwhere(wrong)[0]
-            value = f"{self.values[row, column]:g}"
+            value = _written(self.values[row, column])
             raise DataError(f"{self.place(row, column)}: {problem.format(value=value)}")
 
 
@@ -49,6 +66,8 @@ def as_table(table: TableLike) -> Table:
         return table
     if (labelled := as_pandas(table)) is not None:
         table = labelled
+    elif hasattr(table, "get_columns"):  # a frame of Polars
+        table = pd.DataFrame({column.name: column.to_numpy() for column in table.get_columns()})
     if isinstance(table, pd.Series):
         table = table.to_frame().T.reset_index(drop=True)
     if not isinstance(table, pd.DataFrame):
@@ -61,7 +80,8 @@ def as_table(table: TableLike) -> Table:
     if table.columns.has_duplicates:
         twice = table.columns[table.columns.duplicated()][0]
         raise DataError(f'The group "{twice}" appears twice (duplicate). Keep one of its columns.')
-    values = table.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan, copy=True)
+    table = _without_years(table)
+    values = table.apply(_as_written).to_numpy(float, na_value=np.nan, copy=True)
     checked = Table(values, list(table.index), [str(name) for name in table.columns])
     checked.refuse(
         np.isnan(values) & table.notna().to_numpy(),
@@ -69,6 +89,35 @@ def as_table(table: TableLike) -> Table:
     )
     checked.refuse(np.isinf(values), "the value is infinite. Use NaN if it is unknown.")
     return checked
+
+
+def _as_written(column: pd.Series) -> pd.Series:
+    """Turn a column into numbers. Single precision holds 7.1 as 7.0999999, which hides rounding."""
+    if str(column.dtype).lower() in ("float16", "float32"):
+        column = column.astype(str)
+    return pd.to_numeric(column, errors="coerce")
+
+
+def _without_years(frame: pd.DataFrame) -> pd.DataFrame:
+    """Take a column that is named as the periods for them, and refuse one that only looks so."""
+    is_unlabelled = frame.index.equals(pd.RangeIndex(len(frame)))
+    for name in frame.columns:
+        if str(name).strip().lower() in _NAMES_OF_PERIODS:
+            if is_unlabelled or list(frame[name]) == list(frame.index):
+                return frame.set_index(name)
+            raise DataError(
+                f'The column "{name}" and the index both label the rows. Keep the periods in the '
+                f"index alone, as table.set_index({name!r}) does."
+            )
+    first = pd.to_numeric(frame.iloc[:, 0], errors="coerce").to_numpy(float, na_value=np.nan)
+    are_years = ((first >= 1800) & (first <= 2100) & (first % 1 == 0)).all()
+    steps = set(np.abs(np.diff(first)).tolist())
+    if is_unlabelled and are_years and len(first) > 2 and steps in ({1}, {2}, {5}, {10}):
+        raise DataError(
+            f'The column "{frame.columns[0]}" holds years, {first[0]:.0f} to {first[-1]:.0f}. Call '
+            'it "year", or make it the index. If it is a group, give the table an index of periods.'
+        )
+    return frame
 
 
 def resolutions(rows: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from pymc_fssm.arrays import Array, ByPeriod, Label, TableLike
 from pymc_fssm.data.alignment import by_cell, by_period
 from pymc_fssm.data.calendar import make_calendar
+from pymc_fssm.data.codes import check_codes
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.shares import Table
 
@@ -19,8 +20,11 @@ def on_calendar(values: Array, periods: Sequence[Label]) -> Array:
     return filled
 
 
-def row_figures(option: str, values: "ByPeriod | None", table: Table) -> Array:
-    """Return a figure (T,) for each of the table's rows; NaN where it is not given."""
+def row_figures(option: str, values: "ByPeriod | None", table: Table, doubts: list[str]) -> Array:
+    """Return a figure (T,) for each of the table's rows; NaN where it is not given.
+
+    Notes on figures that look like codes are added to `doubts`.
+    """
     if values is None:
         return np.full(len(table.periods), np.nan)
     calendar = make_calendar(table.periods)
@@ -28,8 +32,10 @@ def row_figures(option: str, values: "ByPeriod | None", table: Table) -> Array:
     if rows.ndim != 1:
         raise DataError(f"{option} has shape {rows.shape}; give one number for each period.")
     rows = rows[calendar.positions]
+    column = Table(rows[:, None], table.periods, ["all"])
+    doubts += check_codes(column, option)
     if option == "mean":
-        Table(rows[:, None], table.periods, ["all"]).refuse(
+        column.refuse(
             ((rows <= 0) | np.isinf(rows))[:, None], "the mean is {value}; it must be positive."
         )
     return rows
