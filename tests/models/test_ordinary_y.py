@@ -67,8 +67,10 @@ def test_an_outcome_can_be_predicted_from_the_posteriors_gini():
     with build(data) as model:
         result = sample(20, tune=20)
         pm.Normal("outcome", model["gini"], 1e-9, observed=np.zeros(8))
-    with model if PYMC_6 else pm.do(model, {"y": data.cumulative}):
-        drawn = pm.sample_posterior_predictive(result, **QUIET).posterior_predictive["outcome"]
+    if not PYMC_6:
+        model = pm.do(model, {"y": data.cumulative}, make_interventions_shared=False)
+    predicted = pm.sample_posterior_predictive(result, model, var_names=["outcome"], **QUIET)
+    drawn = predicted.posterior_predictive["outcome"]
     np.testing.assert_allclose(drawn, result.posterior["gini"], atol=1e-8)
 
 
