@@ -84,3 +84,14 @@ def term(model, *names):
 
 def add_model(model, data, x=None, name=None, **options):
     return find_model(model)(**options).add(data, x, name)
+
+
+def exhaustive_but(cases, usual):
+    """Mark all `cases` of a slow test but the `usual` ones, which continuous integration runs."""
+    return [
+        pytest.param(
+            *(case if isinstance(case, tuple) else (case,)),
+            marks=() if case in usual else pytest.mark.exhaustive,
+        )
+        for case in cases
+    ]

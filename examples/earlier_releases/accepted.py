@@ -8,6 +8,9 @@ _NEGATIVE_SHARE = "Corrected: a negative bottom share, as in net wealth, was ref
 _STEP_ASSIGNMENT = (
     "Internals: it asserts which step gets a variable, and the joint step takes more."
 )
+_REPLICATES = (
+    "Corrected: replicated tables were copies of the real one, and now scatter as it does."
+)
 
 # By release, the names that the script prints. A * stands for any text.
 ACCEPTED: dict[str, dict[str, str]] = {
@@ -52,5 +55,7 @@ ACCEPTED: dict[str, dict[str, str]] = {
         ),
         "*::test_a_further_likelihood_hands_over_to_nuts[*]": _STEP_ASSIGNMENT,
         "*::test_a_transformed_model_is_not_claimed": _STEP_ASSIGNMENT,
+        "*::test_pymc_and_arviz_work_unchanged": _REPLICATES,
     },
+    "d0196e1": {"*::test_pymc_and_arviz_work_unchanged": _REPLICATES},
 }

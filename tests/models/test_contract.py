@@ -119,11 +119,15 @@ def conditional_score(view, t):
     return np.abs(moments.mean(axis=0) / moments.std(axis=0) * np.sqrt(size)).max()
 
 
+def marks_of(form):
+    if form in QUICK_TO_SAMPLE:
+        return []
+    is_a_family = form.removeprefix("dirichlet, ") in FAMILIES
+    return [pytest.mark.slow, pytest.mark.exhaustive] if is_a_family else [pytest.mark.slow]
+
+
 @pytest.mark.compiled
-@pytest.mark.parametrize(
-    "form",
-    [pytest.param(f, marks=() if f in QUICK_TO_SAMPLE else pytest.mark.slow) for f in FORMS],
-)
+@pytest.mark.parametrize("form", [pytest.param(form, marks=marks_of(form)) for form in FORMS])
 def test_a_real_fit_matches_the_truth_and_its_conditional_distribution(form, tmp_path):
     (name, options), truth = FORMS[form], surveys()
     result = quick_fit(truth.values, name, x=X, draws=1000, tune=500, **options)

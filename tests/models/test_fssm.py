@@ -97,7 +97,10 @@ def test_pymc_and_arviz_work_unchanged(states):
     assert np.isfinite(prior.prior_predictive["y"]).all()
     assert result.log_likelihood["y"].dims == ("chain", "draw", "time")
     assert list(result.posterior["time"]) == list(range(1929, 1959))
-    assert np.abs(result.posterior_predictive["y"] - result.observed_data["y"]).mean() < 0.005
+    replicates = result.posterior_predictive["y"]
+    misses = result.observed_data["y"] - replicates.mean(("chain", "draw"))
+    # The table is as far from its replicates as they are from one another.
+    assert 0.5 < (misses / replicates.std(("chain", "draw"))).std() < 1.5
     assert len(az.summary(result, var_names=["mu", "nu"])) == result.posterior.sizes["basis"]
     assert az.loo(result, pointwise=True).pareto_k.size == 30
 

@@ -127,6 +127,7 @@ def test_the_state_is_integrated_out_of_other_likelihoods(builder):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_periods_own_precision_is_integrated_out():
     y = small(3)
     options = {"family": "lognormal", "dynamics": "separate", "separate_precision": True}

@@ -11,7 +11,7 @@ from pymc.step_methods import CompoundStep
 import pymc_fssm as fs
 from examples.agreement import disagreement, ess, quantile_scores, stacked
 from pymc_fssm.steps.other_terms import OtherTerms
-from tests.helpers import Z_LIMIT, X, sample, small, three_steps
+from tests.helpers import Z_LIMIT, X, exhaustive_but, sample, small, three_steps
 from tests.steps.geweke import BASIS, PERIODS, PRIORS, weights, worst_restarted_score, worst_score
 
 CEILING = 0.36  # binds about a third of the time under the prior
@@ -76,14 +76,14 @@ def outcome_score(name, score=worst_restarted_score, make_step=joint_step):
 
 @pytest.mark.slow
 @pytest.mark.compiled
-@pytest.mark.parametrize("name", TERMS)
+@pytest.mark.parametrize("name", exhaustive_but(TERMS, ["Poisson"]))
 def test_geweke_with_an_outcome(name):
     assert outcome_score(name) < Z_LIMIT
 
 
 @pytest.mark.slow
 @pytest.mark.compiled
-@pytest.mark.parametrize("name", ["Poisson", "lagged"])
+@pytest.mark.parametrize("name", exhaustive_but(["Poisson", "lagged"], ["Poisson"]))
 def test_geweke_with_an_outcome_under_the_named_steps(name):
     score = partial(worst_restarted_score, starts=1500, length=4)
     assert outcome_score(name, score, named_steps) < Z_LIMIT
@@ -102,6 +102,7 @@ def test_geweke_with_an_outcome_in_a_single_chain():
 
 @pytest.mark.slow
 @pytest.mark.compiled
+@pytest.mark.exhaustive
 def test_geweke_finds_a_term_that_is_counted_twice(monkeypatch):
     once = OtherTerms.log_density
     monkeypatch.setattr(OtherTerms, "log_density", lambda self, point: 2 * once(self, point))
@@ -120,7 +121,7 @@ def test_geweke_with_a_hard_constraint():
 
 @pytest.mark.slow
 @pytest.mark.compiled
-@pytest.mark.parametrize("name", [*TERMS, "parameter"])
+@pytest.mark.parametrize("name", exhaustive_but([*TERMS, "parameter"], ["normal", "parameter"]))
 def test_the_posterior_is_that_of_nuts(name):
     results = {}
     for sampler in ("auto", "nuts"):

@@ -12,11 +12,12 @@ import pytest
 
 import pymc_fssm as fs
 from examples.agreement import ess
-from tests.helpers import Z_LIMIT, X, quick_fit, sample, small, three_steps
+from tests.helpers import Z_LIMIT, X, exhaustive_but, quick_fit, sample, small, three_steps
 
 pytestmark = [pytest.mark.compiled, pytest.mark.slow]
 
 GAP, SURVEYED = 3, 1
+PLACES = [("oracle", GAP), ("auto", SURVEYED)]
 DRAWS = 4000
 # Log densities of a Gini in its own standard units, for NumPy or PyTensor as `xp`.
 TERMS = {
@@ -71,19 +72,21 @@ def check_chain(basis, period, log_density, make_steps=lambda: None):
 
 
 @pytest.mark.parametrize("name", TERMS)
-@pytest.mark.parametrize(("basis", "period"), [("oracle", GAP), ("auto", GAP), ("auto", SURVEYED)])
+@pytest.mark.parametrize(
+    ("basis", "period"), [*PLACES, pytest.param("auto", GAP, marks=pytest.mark.exhaustive)]
+)
 def test_a_term_on_one_period(basis, period, name):
     check_chain(basis, period, lambda z, xp: TERMS[name](z[..., period], xp))
 
 
 @pytest.mark.parametrize("name", TERMS)
-@pytest.mark.parametrize(("basis", "period"), [("oracle", GAP), ("auto", SURVEYED)])
+@pytest.mark.parametrize(("basis", "period"), exhaustive_but(PLACES, PLACES[1:]))
 def test_a_term_under_the_named_steps(basis, period, name):
     check_chain(basis, period, lambda z, xp: TERMS[name](z[..., period], xp), three_steps)
 
 
 @pytest.mark.parametrize("name", ["Cauchy", "two modes"])
-@pytest.mark.parametrize(("basis", "period"), [("oracle", GAP), ("auto", SURVEYED)])
+@pytest.mark.parametrize(("basis", "period"), exhaustive_but(PLACES, PLACES[1:]))
 def test_a_term_among_sharp_normal_ones(basis, period, name):
     """Moves of the whole path that ignore the normal terms are seldom accepted."""
 
