@@ -99,8 +99,8 @@ def test_pymc_and_arviz_work_unchanged(states):
     assert list(result.posterior["time"]) == list(range(1929, 1959))
     replicates = result.posterior_predictive["y"]
     misses = result.observed_data["y"] - replicates.mean(("chain", "draw"))
-    # The table is as far from its replicates as they are from one another.
-    assert 0.5 < (misses / replicates.std(("chain", "draw"))).std() < 1.5
+    # Three states can take up three of a period's four errors, which would leave half of their sd.
+    assert 0.35 < (misses / replicates.std(("chain", "draw"))).std() < 1.2
     assert len(az.summary(result, var_names=["mu", "nu"])) == result.posterior.sizes["basis"]
     assert az.loo(result, pointwise=True).pareto_k.size == 30
 
