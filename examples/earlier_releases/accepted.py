@@ -11,6 +11,7 @@ _STEP_ASSIGNMENT = (
 _REPLICATES = (
     "Corrected: replicated tables were copies of the real one, and now scatter as it does."
 )
+_ADAPTATION = "Internals: it reads the step's samplers, which its movers now hold."
 
 # By release, the names that the script prints. A * stands for any text.
 ACCEPTED: dict[str, dict[str, str]] = {
@@ -56,6 +57,16 @@ ACCEPTED: dict[str, dict[str, str]] = {
         "*::test_a_further_likelihood_hands_over_to_nuts[*]": _STEP_ASSIGNMENT,
         "*::test_a_transformed_model_is_not_claimed": _STEP_ASSIGNMENT,
         "*::test_pymc_and_arviz_work_unchanged": _REPLICATES,
+        "*::test_adaptation_ends_with_warm_up": _ADAPTATION,
     },
-    "d0196e1": {"*::test_pymc_and_arviz_work_unchanged": _REPLICATES},
+    "d0196e1": {
+        "*::test_pymc_and_arviz_work_unchanged": _REPLICATES,
+        "*::test_adaptation_ends_with_warm_up": _ADAPTATION,
+        "*::test_the_papers_steps_refuse_a_term_by_name": (
+            "Corrected: the paper's steps refused a user's term, and now take it exactly."
+        ),
+        "*::test_every_public_name_is_in_the_reference": (
+            "Wording: it looks for later names in the release's own manual."
+        ),
+    },
 }
