@@ -5,7 +5,7 @@ Every series is fitted with a prior on fine shape that has not seen its country.
 
 import itertools
 import time
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,11 @@ import pymc_fssm as fs
 from examples.common import census, fed, fit, rmse, show, start
 from examples.studies import held_out, peers, refits, sources
 from examples.studies.held_out import SHORT, over_series, summary, verdict
-from pymc_fssm.indices.distribution import Distribution, quadrature
 from pymc_fssm.results.convergence import diagnose
 from pymc_fssm.results.measure_draws import MeasureDraws
 from pymc_fssm.results.view import View
+
+INTERPOLATED = ["threshold", "top share"]
 
 
 def estimates(rows, make):
@@ -25,10 +26,8 @@ def estimates(rows, make):
     data = make(rows)
     view = View(fs.fit(data, **SHORT))
     curves, surveys = view.curves(), data.observed_periods
-    rule = quadrature(curves.knots)
     for t, row in zip(surveys, rows.to_dict("records"), strict=True):
-        drawn = Distribution(curves.kind, curves.at(t)[:, None], rule)
-        yield from (verdict(name, of(drawn), truth) for name, of, truth in held_out.answers(row))
+        yield from held_out.scored(curves.at(t), row)
     changes = np.diff(view.draws("gini")[:, surveys]).T
     yield from map(partial(verdict, "change of gini"), changes, np.diff(rows["gini"]))
 
@@ -123,17 +122,53 @@ def _plain_ginis(states, surveys):
 def amounts():
     states, surveys = sources.states(), sources.percentiles()
     surveys = surveys[surveys["series"].isin(surveys["series"].unique()[::3])]  # to save time
+    counties = sources.counties()[1::4]  # the constants were chosen on another quarter
     tables = {
         "brackets and mean": (states, sources.bracket_table),
         "brackets alone": (states, partial(sources.bracket_table, with_mean=False)),
         "thresholds and mean": (surveys, sources.threshold_table),
         "thresholds alone": (surveys, partial(sources.threshold_table, with_mean=False)),
         "thresholds and shares": (surveys, _joined),
+        "counties, brackets and mean": (counties, sources.bracket_table),
+        "counties, brackets alone": (counties, partial(sources.bracket_table, with_mean=False)),
         "net wealth": (sources.wealth(), sources.wealth_table),
     }
     rows = {label: summary(_scored(*table)).loc["gini"] for label, table in tables.items()}
     plain = pd.Series(_plain_ginis(states, surveys), name="plain RMSE")
     show("The Gini from amounts", pd.DataFrame(rows).T.join(plain), 3)
+
+
+def tax():
+    tables = sources.tax()
+    incomes = tables.query("income != 'capital'")
+    for label, table, make, quantities in (
+        ("Tax incomes, quintiles", tables, sources.quintile_table, ["gini"]),
+        ("Tax incomes, thresholds and mean", tables, sources.decile_threshold_table, ["gini"]),
+        ("Other quantities, quintiles", sources.microdata(), sources.quintile_table, ["gini"]),
+        *(
+            (f"Interpolation, {country}", rows, sources.interpolation_table, INTERPOLATED)
+            for country, rows in incomes.groupby("country")
+        ),
+    ):
+        show(label, summary(_scored(table, make)).loc[quantities], 3)
+
+
+def own_figures():
+    """Set the IRS's own top shares beside the fitted ones. Its brackets change with the year."""
+    tables = [
+        fs.LorenzData.from_brackets(pd.DataFrame([counts], [year]), limits, bracket_totals=totals)
+        for year, (counts, limits, totals) in sources.irs().items()
+    ]
+    result = fs.fit(reduce(fs.LorenzData.join, tables), **SHORT)
+    misses = []
+    for year, (counts, _, totals) in sources.irs().items():
+        below = counts.cumsum()[:-1] / counts.sum()
+        above = 1 - totals.cumsum()[:-1] / totals.sum()
+        fitted = 1 - fs.curve(result, below).sel(time=year).mean(("chain", "draw")).to_numpy()
+        misses += list(np.abs(fitted / above - 1))
+    row = {"top shares": len(misses), "worst relative miss": max(misses)}
+    row["figures not ok"] = int((~fs.check_fit(result)["ok"]).sum())
+    show("The IRS's tables", [row], 2)
 
 
 def wealth_cuts():
@@ -187,6 +222,7 @@ def mixing():
 
 
 if __name__ == "__main__":
-    parts = ["shares", "predictions", "elpd", "loo", "amounts", "wealth_cuts", "union", "mixing"]
+    parts = ["shares", "predictions", "elpd", "loo", "amounts", "tax", "own_figures"]
+    parts += ["wealth_cuts", "union", "mixing"]
     for part in start(__doc__, parts):
         globals()[part]()

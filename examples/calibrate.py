@@ -2,7 +2,7 @@
 
 Each part rewrites its own entries of pymc_fssm/curves/prior/reference.json. `families` fits the
 prior on fine shape, to all countries and once without each fold. The others choose their constants
-by the errors on the countries that were left out. Together they take about ten minutes.
+by the errors on the countries that were left out. Together they take about twenty minutes.
 """
 
 import json
@@ -17,22 +17,33 @@ from examples.common import show, start
 from examples.studies import held_out, sources
 from pymc_fssm.curves.prior.reference import REFERENCE_FILE
 
-DETAIL_SDS = (0.15, 0.25, 0.35)
-HEAPING_SDS = (0.003, 0.005, 0.007, 0.01)
+SMALL = (0, 0.05, 0.1, 0.2, 0.3, 0.45)
+LARGE = (0, 0.3, 0.6, 0.9, 1.2, 1.6)
+FACTORS = (1, 1.2, 1.4, 1.7, 2, 2.5, 3)
+SCARCE = (
+    *("tax incomes", "tax incomes that hide losses", "tax incomes with losses", "capital incomes"),
+    *("wealth", "net wealth", "other quantities"),
+)
 # A step is a state's usual yearly move, relative to the curve's distance from the diagonal.
 DYNAMICS = {
     "curves": 3,
-    "steps": [0.015, 0.002, 0.0007, 0.0003],
+    "steps": [0.01, 0.002, 0.0007, 0.0003],
     "phi": [1, 0.004],
     "sigma2_shape": 1.5,
     "tail_df": 3,
 }
 ALTERNATIVES = (
+    {"curves": 2},
     {"curves": 4},
-    {"steps": [0.01, 0.002, 0.0007, 0.0003]},
-    {"steps": [0.015, 0.004, 0.001, 0.0005]},
+    {"steps": [0.005, 0.002, 0.0007, 0.0003]},
+    {"steps": [0.02, 0.002, 0.0007, 0.0003]},
+    {"steps": [0.01, 0.004, 0.0014, 0.0006]},
+    {"steps": [0.01, 0.001, 0.00035, 0.00015]},
     {"phi": [0.99, 0.03]},
+    {"phi": [1, 0.001]},
+    {"sigma2_shape": 0.75},
     {"sigma2_shape": 3},
+    {"tail_df": 2},
     {"tail_df": 8},
 )
 
@@ -41,10 +52,16 @@ ALTERNATIVES = (
 PROVENANCE = {
     "families": (
         "families",
-        "world_bank_percentiles.csv, world_bank_2026.csv, us_acs_states.csv, ecb_hfcs_wealth.csv",
+        "world_bank_percentiles.csv, world_bank_2026.csv, us_acs_states.csv, "
+        "us_acs_counties.csv, ecb_hfcs_wealth.csv, wid_tax_percentiles.csv, "
+        "microdata_percentiles.csv",
     ),
-    "widths": ("spread, persistent_share, detail_sd", "world_bank_2026.csv, us_acs_states.csv"),
-    "amounts": ("amounts_spread, heaping_sd", "world_bank_percentiles.csv, us_acs_states.csv"),
+    "widths": ("spread, persistent_share", "world_bank_2026.csv, us_acs_states.csv"),
+    "widening": ("widening", "wid_tax_percentiles.csv"),
+    "sags": (
+        "heaping, hidden_losses",
+        "us_acs_states.csv, us_acs_counties.csv, wid_tax_percentiles.csv",
+    ),
     "dynamics": ("curves, steps, phi, sigma2_shape, tail_df", "world_bank_2026.csv"),
 }
 
@@ -84,29 +101,70 @@ def _widening(errors):
     return round(float(standardised.quantile(0.95) / 1.96), 2)
 
 
+def _ginis(table, make, **changes):
+    errors = _completed(table, make, **changes)
+    return errors[errors["quantity"] == "gini"]
+
+
 def widths():
     deciles, quintiles = partial(sources.shares, groups=10), partial(sources.shares, groups=5)
     tables = [(sources.world_bank(), deciles), (sources.world_bank(), quintiles)]
     tables.append((sources.states(), quintiles))
-    errors = [_completed(*table, spread=1, detail_sd=DETAIL_SDS[1]) for table in tables]
+    errors = [_ginis(*table, spread=1) for table in tables]
     # Shapes that last cancel from a change, so its variance tells how much does not last.
-    ginis = [table[table["quantity"] == "gini"] for table in errors]
-    fading = [(table.groupby("series")["z"].diff() ** 2).mean() / 2 for table in ginis]
-    store(spread=max(map(_widening, errors)), persistent_share=round(float(1 - np.mean(fading)), 2))
-
-    scored = {sd: held_out.summary(_completed(*tables[0], detail_sd=sd)) for sd in DETAIL_SDS}
-    coverage = pd.DataFrame({sd: table["coverage"] for sd, table in scored.items()})
-    show("Coverage from deciles, by detail_sd", coverage, 3)
-    store(detail_sd=float((coverage - 0.94).abs().max().idxmin()))
+    fading = [table.groupby("series")["z"].diff().pow(2).mean() / 2 for table in errors]
+    fading = np.array(fading) / [table["z"].pow(2).mean() for table in errors]
+    store(spread=max(map(_widening, errors)), persistent_share=round(float(1 - fading.mean()), 2))
 
 
-def amounts():
-    errors = _completed(sources.percentiles(), sources.threshold_table, amounts_spread=1)
-    store(amounts_spread=_widening(errors))
-    brackets = sources.states(), sources.bracket_table
-    needed = pd.Series({sd: _widening(_completed(*brackets, heaping_sd=sd)) for sd in HEAPING_SDS})
-    show("The widening that brackets still need, by heaping_sd", needed.rename("widening"))
-    store(heaping_sd=float((needed - 1).abs().idxmin()))
+def _best(title, candidates, score):
+    """Return the candidate with the least score, which may not be at an end of those tried."""
+    scores = pd.Series({value: score(value) for value in candidates}, name="score")
+    show(title, scores)
+    best = scores.idxmin()
+    if best in (candidates[0], candidates[-1]):
+        raise SystemExit(f"{title}: the best is at an end, {best}. Try a wider range.")
+    return float(best)
+
+
+def _changed(constant, families, value):
+    return {constant: held_out.CONSTANTS[constant] | dict.fromkeys(families, value)}
+
+
+def widening():
+    """Widen the families that were fitted to few series, until tax tables are covered 95%."""
+
+    def shortfall(factor):
+        changes = _changed("widening", SCARCE, factor)
+        errors = _ginis(sources.tax(), sources.quintile_table, **changes)
+        return abs(errors["covered"].mean() - 0.95)
+
+    store(**_changed("widening", SCARCE, _best("widening", FACTORS, shortfall)))
+
+
+def sags():
+    """Choose each sag by the Gini's interval score, in the tables that its family comes from."""
+
+    def fit_entry(constant, family, entry, candidates, table, make):
+        def score(value):
+            return _ginis(table, make, **_changed(constant, [family], entry(value)))["score"].mean()
+
+        best = _best(f"{constant} for {family}", candidates, score)
+        store(**_changed(constant, [family], entry(best)))
+
+    for family, table in {
+        "households": sources.states(),
+        "small areas": sources.counties(),
+    }.items():
+        fit_entry("heaping", family, float, SMALL, table[::4], sources.bracket_table)
+    tax = sources.tax().query("income != 'capital'"), sources.decile_threshold_table
+    for family, values in {"tax incomes that hide losses": LARGE, "tax incomes": SMALL}.items():
+        for part in ("mean", "sd"):
+
+            def entry(value, family=family, part=part):
+                return held_out.CONSTANTS["hidden_losses"][family] | {part: value}
+
+            fit_entry("hidden_losses", family, entry, values, *tax)
 
 
 def dynamics():
@@ -123,6 +181,6 @@ def dynamics():
 
 
 if __name__ == "__main__":
-    for part in start(__doc__, ["families", "widths", "amounts", "dynamics"]):
+    for part in start(__doc__, ["families", "widths", "widening", "sags", "dynamics"]):
         globals()[part]()
     print(held_out.CONSTANTS)

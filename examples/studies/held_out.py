@@ -12,23 +12,25 @@ import pandas as pd
 
 import pymc_fssm as fs
 from examples.studies import families, sources
-from pymc_fssm.curves.from_amounts import complete_amounts, with_implied_shares
-from pymc_fssm.curves.interpolation.completion import TRANSITORY, complete
+from pymc_fssm.curves.interpolation.completion import complete_amounts, complete_shares
+from pymc_fssm.curves.interpolation.drawing import TRANSITORY
+from pymc_fssm.curves.interpolation.typical import with_implied_shares
 from pymc_fssm.curves.prior import reference as shipped
 from pymc_fssm.indices.catalogue import find_measure
-from pymc_fssm.indices.distribution import Distribution, quadrature
+from pymc_fssm.indices.distribution import Distribution
 from pymc_fssm.results import scores
 from pymc_fssm.results.view import View
 
 FOLDER = Path(__file__).parents[2] / "build" / "folds"  # the families without each fold
 SHORT = {"draws": 400, "tune": 200, "chains": 1, "cores": 1, "random_seed": 1, "progressbar": False}
+TRAINING = ("percentiles", "world_bank", "states", "counties", "wealth", "tax", "microdata")
 CONSTANTS = dict(shipped.reference().constants)
 
 
 def fit_without(fold):
     """Fit the families without one fold of the countries and states; None leaves out none."""
-    tables = sources.percentiles(), sources.world_bank(), sources.states(), sources.wealth()
-    found = families.fit_families(*(table[table["fold"] != fold] for table in tables))
+    tables = {name: getattr(sources, name)() for name in TRAINING}
+    found = families.fit_families({name: t[t["fold"] != fold] for name, t in tables.items()})
     FOLDER.mkdir(parents=True, exist_ok=True)
     (FOLDER / f"{fold}.json").write_text(json.dumps(found))
     return found
@@ -52,14 +54,18 @@ def _score_one(function, changes, item):
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     name, rows = item
-    leave_out(int(rows["fold"].iloc[0]), changes)
-    return pd.DataFrame(function(rows)).assign(series=name)
+    found = []
+    for fold, part in rows.groupby("fold"):  # only the tax series span several
+        leave_out(int(fold), changes)
+        found += function(part)
+    return pd.DataFrame(found).assign(series=name)
 
 
 def over_series(function, series, changes=None):
     """Join what `function` finds in each series' rows, each time without that series' fold."""
     with ProcessPoolExecutor(2) as pool:
-        found = pool.map(partial(_score_one, function, changes), series.items())
+        together = 1 + len(series) // 50
+        found = pool.map(partial(_score_one, function, changes), series.items(), chunksize=together)
         return pd.concat(found, ignore_index=True)
 
 
@@ -68,19 +74,21 @@ def verdict(quantity, draws, truth):
     lower, upper = np.quantile(draws, [0.025, 0.975])
     miss, error = max(lower - truth, truth - upper, 0), draws.mean() - truth
     scored = {"covered": miss == 0, "score": upper - lower + 40 * miss, "z": error / draws.std()}
-    return {"quantity": quantity, "error": error} | scored
+    return {"quantity": quantity, "error": error, "width": upper - lower} | scored
 
 
 def summary(verdicts):
     """Reduce verdicts to a row for each quantity."""
     columns = {"cases": ("error", "size"), "RMSE": ("error", lambda e: np.sqrt(np.mean(e**2)))}
+    columns |= {"mean absolute error": ("error", lambda e: np.abs(e).mean())}
+    columns |= {"width": ("width", "mean")}
     columns |= {"coverage": ("covered", "mean"), "interval score": ("score", "mean")}
     return verdicts.groupby("quantity", sort=False).agg(**columns)
 
 
 def answers(row):
     """List what a survey's microdata give: a name, a function of drawn curves, and its value."""
-    yield "gini", Distribution.gini, row["gini"]
+    yield "gini", find_measure("gini"), row["gini"]
     if "mld" in row:
         yield "mld", find_measure("mld"), row["mld"]
     for name, p in {"p5": 0.05, "median": 0.5, "p95": 0.95, "p99": 0.99}.items():
@@ -90,27 +98,44 @@ def answers(row):
     for name in set(sources.LINES) & set(row):
         line = sources.LINES[name] / row["mean"]
         yield name, lambda drawn, line=line: _headcount(drawn, line), row[name]
+    if "thresholds" in row:
+        yield from _interpolated(row)
+
+
+def _interpolated(row):
+    """List what Blanchet, Fournier and Piketty's test asks for, relative to the true values."""
+    for p in (0.3, 0.75, 0.95):
+        if (amount := row["thresholds"][p] / row["mean"]) > 0:
+            yield "threshold", lambda drawn, p=p, a=amount: drawn.quantile(p)[0] / a, 1
+        top = 1 - row["cumulative"][p]
+        yield "top share", lambda drawn, p=p, top=top: (1 - drawn.lorenz(p)[0]) / top, 1
 
 
 def _headcount(drawn, line):
     """No survey resolves less than a person in a million, and the file prints no less."""
-    return drawn.share_below(np.full(drawn.line.shape, line)).round(6)
+    return drawn.share_below(line).round(6)
+
+
+def scored(curves, row):
+    """Score one period's curves on all that `answers` lists."""
+    drawn = Distribution(curves)
+    return [verdict(name, of(drawn), truth) for name, of, truth in answers(row)]
 
 
 def completions(rows, make, draws=300):
     """Score each survey's curve as its own figures alone complete it, without any dynamics."""
-    data, rng = make(rows), np.random.default_rng(0)
+    data = with_implied_shares(make(rows))
     if data.amounts is None:
-        completion = complete(data.cumulative, data.x, data.debt)
+        completion = complete_shares(data.cumulative, data.x, data.debt > 0, data.rounding)
     else:
-        completion, data = complete_amounts(data), with_implied_shares(data)
-    rule = quadrature(completion.pieces.plan.edges[1:-1])
-    persistent = rng.normal(size=(draws, completion.root.shape[1]))
+        completion = complete_amounts(data)
+    rng = np.random.default_rng(0)
     for t, row in zip(data.observed_periods, rows.to_dict("records"), strict=True):
-        offsets = completion.offsets(t, persistent, rng.normal(size=(draws, TRANSITORY)))
-        curves = completion.pieces.complete(np.tile(data.cumulative[t], (draws, 1)), offsets)
-        drawn = Distribution(completion.pieces, curves[:, None], rule)
-        yield from (verdict(name, of(drawn), truth) for name, of, truth in answers(row))
+        sizes = len(completion.transitory), TRANSITORY
+        halves = [rng.normal(size=(draws // 2, size)) for size in sizes]
+        normals = [np.vstack([half, -half]) for half in halves]
+        points = np.tile(data.cumulative[t], (draws, 1))
+        yield from scored(completion.period(t, points, *normals), row)
 
 
 def predictions(rows, groups=10):

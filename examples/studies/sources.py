@@ -13,6 +13,7 @@ LINES = {"headcount_3.00": 3.0, "headcount_4.20": 4.2, "headcount_8.30": 8.3}
 WEALTH_GROUPS = [f"mean_{band}" for band in ("0_20", "20_40", "40_60", "60_80", "80_90", "90_100")]
 WEALTH_SIZES = np.array([0.2, 0.2, 0.2, 0.2, 0.1, 0.1])
 FOLDS = 5
+TENTHS = tuple(np.arange(1, 10) / 10)
 
 
 def _labelled(table, area, series):
@@ -76,3 +77,65 @@ def shares(rows, groups=5):
         return fs.LorenzData.from_shares(rows[QUINTILES])
     summed = rows[DECILES].to_numpy().reshape(-1, groups, 10 // groups).sum(axis=2)
     return fs.LorenzData.from_shares(pd.DataFrame(summed, rows.index))
+
+
+def counties():
+    table = pd.read_csv(data_file("us_acs_counties.csv"), dtype={"fips": str})
+    table = table.assign(year=2010, state=table["fips"].str[:-3])
+    return _labelled(table, "state", ["fips"])
+
+
+def _by_percentile(table, key):
+    """Give a row its incomes and its shares below, as Series by population fraction."""
+    rows = []
+    for _, part in table.groupby(key, sort=False):
+        by_rank = part.set_index(part["p"].round(6))
+        figures = {"thresholds": by_rank["threshold"], "cumulative": by_rank["share_below"]}
+        rows.append(part.iloc[0][[*key, "mean", "gini"]].to_dict() | figures)
+    return pd.DataFrame(rows)
+
+
+def tax():
+    """Return the tax tables. Neighbouring years are much alike, so a fold is a run of years."""
+    table = pd.read_csv(data_file("wid_tax_percentiles.csv"))
+    table = _by_percentile(table[table["p"] > 0], ["country", "income", "year"])
+    fold = np.digitize(table["year"], [1973, 1980])
+    return table.assign(fold=fold, series=table["country"] + " " + table["income"])
+
+
+def microdata():
+    table = _by_percentile(pd.read_csv(data_file("microdata_percentiles.csv")), ["population"])
+    return _labelled(table.assign(year=2000), "population", ["population"])
+
+
+def irs():
+    """Return each year's returns, the limits between their brackets, and the brackets' totals."""
+    years = {}
+    for year, rows in pd.read_csv(data_file("us_irs_brackets.csv")).groupby("year"):
+        counts, limits, totals = rows[["returns", "lower_limit", "amount"]].to_numpy(float).T
+        years[year] = counts, limits[1:], totals
+    return years
+
+
+def quintile_table(rows):
+    """Return the quintile shares of tax tables or microdata as a checked table."""
+    ranks = [0.2, 0.4, 0.6, 0.8]
+    return fs.LorenzData.from_cumulative(at_ranks(rows, "cumulative", ranks), ranks)
+
+
+def decile_threshold_table(rows, ranks=TENTHS):
+    """Return their incomes at the deciles, or at other `ranks`, with the mean."""
+    incomes = at_ranks(rows, "thresholds", ranks)
+    return fs.LorenzData.from_quantiles(incomes, ranks, mean=rows["mean"])
+
+
+def interpolation_table(rows):
+    """Return what Blanchet, Fournier and Piketty's test gives: both, at four percentiles."""
+    ranks = [0.1, 0.5, 0.9, 0.99]
+    cumulative = fs.LorenzData.from_cumulative(at_ranks(rows, "cumulative", ranks), ranks)
+    return cumulative.join(decile_threshold_table(rows, ranks))
+
+
+def at_ranks(rows, column, ranks):
+    """Return the "thresholds" or the "cumulative" shares of tax tables or microdata at `ranks`."""
+    return pd.DataFrame([figures.loc[list(ranks)] for figures in rows[column]], rows.index)

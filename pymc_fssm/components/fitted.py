@@ -1,14 +1,16 @@
 """What a component's NumPy form reads: one model's draws, constants and data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pymc_fssm.arrays import Array, Covariates, Integers, Label
+from pymc_fssm.curves.drawn import PeriodCurves
 from pymc_fssm.data.calendar import Calendar, make_calendar
 from pymc_fssm.data.lorenz_data import LorenzData
 
@@ -24,6 +26,22 @@ class Horizon(NamedTuple):
     covariates: Covariates = None
 
 
+class StoredCompletion(Protocol):
+    """What a result of any format keeps of how its curves are drawn; see `Completion`."""
+
+    @property
+    def x(self) -> Array: ...
+    @property
+    def transitory(self) -> Array: ...
+    @property
+    def persistent_share(self) -> float: ...
+    @property
+    def has_means(self) -> bool: ...
+
+    def period(self, t: int, points: Array, persistent: Array, transitory: Array) -> PeriodCurves:
+        """Return the draws of period t's curve."""
+
+
 @dataclass(frozen=True)
 class Fitted:
     """One model's part of a result, under its plain names. It has S draws in all."""
@@ -34,6 +52,8 @@ class Fitted:
     # A user may have selected some of the fit's periods.
     whole_time: tuple[Label, ...]
     rows: Integers  # where the periods of `data` lie among those
+    # Rebuilds the completed curves of a result that has an earlier format.
+    earlier_completion: Callable[["Fitted"], StoredCompletion] | None = None
 
     def draws(self, variable: str) -> Array:
         """Return a variable with its chains joined, (S, ...)."""

@@ -17,7 +17,7 @@ from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import listed
 from pymc_fssm.data.lorenz_data import LorenzData
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DESCRIPTION = "fssm_format"
 # The fields of `LorenzData` that the description holds; `observed_data` has the others.
 DESCRIBED = ("notes", "rounding", "coarser", "noisy", "mean_income", "amounts", "implied")

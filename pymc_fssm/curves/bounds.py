@@ -26,6 +26,15 @@ def trapezoid_weights(x: Array) -> Array:
     return edges[2:] - edges[:-2]
 
 
+def rounding_pattern(points: Array) -> Array:
+    """Return the covariance (K, K) that rounding the groups' shares to 1 gives `points` (K,).
+
+    Each group's error is uniform; the shares are then summed, and rescaled to a total of 1.
+    """
+    rescaled = np.tri(len(points), len(points) + 1) - points[:, None]
+    return rescaled @ rescaled.T / 12
+
+
 def _upper_gap(widths: Array, means: Array, floor: float) -> float:
     """Maximise the Gini within groups: each splits between the incomes at its two limits."""
     below = np.append(floor, means[:-1])

@@ -243,6 +243,6 @@ def refuse_too_few(amounts: Amounts, mean: Array, table: Table) -> None:
         "says nothing of inequality. Add one, or leave the period empty.",
     )
     first.refuse(
-        ((inside & (amounts.income <= 0)).any(axis=1) & np.isnan(mean))[:, None],
-        "an amount is zero or negative, and such a table needs its mean. Give the mean.",
+        (amounts.known & ~(inside & (amounts.income > 0)).any(axis=1) & np.isnan(mean))[:, None],
+        "no amount is positive, so nothing says what the others have. Give the mean.",
     )

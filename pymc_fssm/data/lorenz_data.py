@@ -328,12 +328,12 @@ class LorenzData:
     @property
     def debt(self) -> float:
         """How many means must be added to incomes so that all may be taken as positive."""
-        relative = self.published / self.x
+        relative = self.cumulative / self.x
         if self.noisy and np.nansum(relative[:, 0]) > 0:  # a negative value is then noise
             return 0.0
         if self.amounts and self.mean_income is not None:
-            # An income of exactly 0 at a percentile has no logarithm either.
-            relative = np.hstack([relative, self.amounts.income / self.mean_income[:, None] - 1e-9])
+            incomes = np.where(self.amounts.high > 0, self.amounts.income, np.nan)
+            relative = np.hstack([relative, incomes / self.mean_income[:, None]])
         lowest = np.nanmin(relative, initial=0)
         return 0.0 if lowest >= 0 else max(1.0, -4 * float(lowest))
 

@@ -4,14 +4,14 @@ With a Lorenz curve L, the income at rank p relative to the mean is y(p) = L'(p)
 function g of income is the integral of g(y(p)) over p from 0 to 1.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.curves.bounds import with_ends
-from pymc_fssm.curves.drawn import Curves
+from pymc_fssm.curves.drawn import PeriodCurves
 
 
 def quadrature(knots: Array) -> tuple[Array, Array, Array]:
@@ -36,29 +36,38 @@ def quadrature(knots: Array) -> tuple[Array, Array, Array]:
     return p, rest, weights * (np.diff(with_ends(knots)) / np.bincount(group, weights))[group]
 
 
-class Distribution:
-    """Drawn distributions (S, T) of income relative to its mean.
+@lru_cache(8)  # most tables have the same knots in every period
+def _rule(knots: bytes) -> tuple[Array, Array, Array]:
+    return quadrature(np.frombuffer(knots))
 
-    `rule` is a quadrature rule. The `mean_income` and the `poverty_line`, in one currency,
-    broadcast to (S, T) and may be NaN.
+
+class Distribution:
+    """One period's S drawn distributions of income, relative to its mean.
+
+    The `mean_income` and the `poverty_line`, in one currency, broadcast to (S,) and may be NaN.
     """
 
     def __init__(
-        self, curves: Curves, coefficients: Array, rule: tuple[Array, Array, Array],
-        mean_income: Array | float = np.nan, poverty_line: Array | float = np.nan,
+        self, curves: PeriodCurves, mean_income: Array | float = np.nan,
+        poverty_line: Array | float = np.nan,
     ) -> None:  # fmt: skip
-        self.curves = curves
-        self.coefficients = coefficients
+        self.curves = curves.kind
+        self.coefficients = curves.coefficients
+        self.knots = curves.knots
         self.mean_income = mean_income
-        self.line = poverty_line / mean_income + np.zeros(coefficients.shape[:-1])
-        self.p, self.rest, self.weights = rule
+        self.line = poverty_line / mean_income + np.zeros(len(curves.coefficients))
+
+    @property
+    def p(self) -> Array:
+        """The nodes (N,) of the rule."""
+        return _rule(self.knots.tobytes())[0]
 
     def lorenz(self, *points: float) -> Array:
-        """Return the shares held below `points`, as (P, S, T)."""
+        """Return the shares held below `points`, as (P, S)."""
         return np.moveaxis(self.curves.value(self.coefficients, np.array(points)), -1, 0)
 
     def quantile(self, *points: float) -> Array:
-        """Return the incomes at `points`, as (P, S, T)."""
+        """Return the incomes at `points`, as (P, S)."""
         p = np.array(points)
         return np.moveaxis(self.curves.slope(self.coefficients, p, 1 - p), -1, 0)
 
@@ -69,8 +78,9 @@ class Distribution:
 
     @cached_property
     def income(self) -> Array:
-        """Incomes at the nodes, (S, T, N)."""
-        return self.curves.slope(self.coefficients, self.p, self.rest)
+        """Incomes at the nodes, (S, N)."""
+        p, rest, _ = _rule(self.knots.tobytes())
+        return self.curves.slope(self.coefficients, p, rest)
 
     @cached_property
     def log_income(self) -> Array:
@@ -83,19 +93,13 @@ class Distribution:
         return self.curves.bottom_order(self.coefficients)
 
     def mean(self, values: Array) -> Array:
-        """Average `values` (S, T, N) over the population."""
-        return (values.reshape(-1, len(self.weights)) @ self.weights).reshape(values.shape[:-1])
+        """Average `values` (S, N) over the population."""
+        return values @ _rule(self.knots.tobytes())[2]
 
     def share_below(self, level: Array) -> Array:
-        """Return the fraction of people with an income below `level` (S, T)."""
-        count = (self.income < level[..., None]).sum(axis=-1)
-        upper = np.clip(count, 1, len(self.p) - 1)
-        low, high = (
-            np.take_along_axis(self.income, i[..., None], -1)[..., 0] for i in (upper - 1, upper)
-        )
-        fraction = np.clip((level - low) / np.maximum(high - low, 1e-300), 0, 1)
-        return np.where(count > 0, self.p[upper - 1] + fraction * np.diff(self.p)[upper - 1], 0)
+        """Return the fraction of people with an income below `level` (S,)."""
+        return self.curves.rank(self.coefficients, level + np.zeros(len(self.coefficients)))
 
     def shortfall(self, level: Array | float) -> Array:
-        """Return how far each income is below `level` (T, 1), as a fraction of it."""
+        """Return how far each income is below `level` (S, 1), as a fraction of it."""
         return np.maximum(1 - self.income / level, 0)

@@ -23,7 +23,8 @@ from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.components.state_space import Path, StateSpace
 from pymc_fssm.components.whitening.gaussian import linear_whitening
 from pymc_fssm.curves.bounds import trapezoid_weights
-from pymc_fssm.curves.drawn import DrawnCurves, Polygons
+from pymc_fssm.curves.drawn import DrawnCurves
+from pymc_fssm.curves.kinds import Polygons, polygon_curves
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels.monotone import isotonic_rows
@@ -149,7 +150,7 @@ class Argp(Specification):
 
     def curves(self, fitted: Fitted) -> DrawnCurves:
         grid = fitted.posterior["grid"].to_numpy()
-        return DrawnCurves.stored(Polygons(grid), fitted.draws("grid_curve"), grid)
+        return polygon_curves(fitted.draws("grid_curve"), grid)
 
     def forecast(self, fitted: Fitted, horizon: Horizon) -> Variables:
         """Carry the whole grid forward, from the last state and its kriged surroundings."""

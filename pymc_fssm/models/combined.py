@@ -5,7 +5,8 @@ from typing import ClassVar, NoReturn
 
 from pymc_fssm.components.fitted import Fitted, Horizon
 from pymc_fssm.components.recorder import Recorder
-from pymc_fssm.curves.drawn import DrawnCurves, Polygons
+from pymc_fssm.curves.drawn import DrawnCurves, PeriodCurves
+from pymc_fssm.curves.kinds import Splines
 from pymc_fssm.models.specification import Specification
 
 _NO_MODEL = "A combined result has no model of its own. Forecast or compare the areas' fits."
@@ -29,4 +30,5 @@ class Combined(Specification):
         grid = fitted.posterior["grid"].to_numpy()
         rows = fitted.draws("grid_curve")
         means = fitted.draws("mean_income")
-        return DrawnCurves(Polygons(grid), lambda t: rows[:, t], grid, lambda t: means[:, t])
+        kind = Splines(grid)
+        return DrawnCurves(lambda t: PeriodCurves(kind, rows[:, t], grid, means[:, t]), True)

@@ -34,8 +34,9 @@ from pymc_fssm.components.whitening.expansion import Linearisation, linearise_di
 from pymc_fssm.components.whitening.linearised import MeanWhitening, PathWhitening
 from pymc_fssm.curves.assumed_shape import assumed_curves
 from pymc_fssm.curves.bounds import with_ends
-from pymc_fssm.curves.drawn import DrawnCurves, Parametric
+from pymc_fssm.curves.drawn import DrawnCurves
 from pymc_fssm.curves.families import FAMILIES, Family
+from pymc_fssm.curves.kinds import Parametric
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.shares import Table
 from pymc_fssm.models.specification import Specification

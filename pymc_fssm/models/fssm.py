@@ -44,7 +44,7 @@ from pymc_fssm.components.weights import (
 )
 from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.drawn import DrawnCurves
-from pymc_fssm.curves.from_amounts import with_implied_shares
+from pymc_fssm.curves.interpolation.typical import with_implied_shares
 from pymc_fssm.curves.prior.reference import reference
 from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.data.errors import DataError
@@ -157,20 +157,23 @@ class Fssm(Specification):
             **parts.noise.future(fitted, horizon),
         }
         curves = parts.curve.read(fitted.forecast_of(variables))
-        coefficients = curves.stacked(horizon.periods)
-        variables["curve"] = ("time", "point"), curves.kind.value(coefficients, fitted.data.x)
+        values = []
+        ginis = []
+        for period in map(curves.at, range(horizon.periods)):
+            values.append(period.value(fitted.data.x))
+            if self.is_lorenz:
+                ginis.append(period.gini())
+        variables["curve"] = ("time", "point"), np.stack(values, axis=1)
         if self.is_lorenz:
-            variables["gini"] = ("time",), curves.kind.gini(coefficients)
+            variables["gini"] = ("time",), np.stack(ginis, axis=1)
         if "adjusted_gini" in fitted.posterior:
             mean = self.mean(fitted.whole_time)
             columns = mean.columns(fitted, horizon)[-horizon.periods :]
             adjusted = weights_of(state - mean.season(columns, fitted.draws("effects")))
             without_seasons = variables | {"weights": (("time", "basis"), adjusted)}
             curves = parts.curve.read(fitted.forecast_of(without_seasons))
-            variables["adjusted_gini"] = (
-                ("time",),
-                curves.kind.gini(curves.stacked(horizon.periods)),
-            )
+            ginis = [curves.at(t).gini() for t in range(horizon.periods)]
+            variables["adjusted_gini"] = ("time",), np.stack(ginis, axis=1)
         return variables
 
     # What the steps need.

@@ -33,7 +33,8 @@ from pymc_fssm.components.whitening.expansion import linearise_mixture
 from pymc_fssm.components.whitening.linearised import StretchedWhitening
 from pymc_fssm.curves.assumed_shape import assumed_curves
 from pymc_fssm.curves.bases.basis import Basis
-from pymc_fssm.curves.drawn import Combinations, DrawnCurves
+from pymc_fssm.curves.drawn import DrawnCurves
+from pymc_fssm.curves.kinds import Combinations
 from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels.autoregression import NU

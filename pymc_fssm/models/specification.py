@@ -14,7 +14,8 @@ from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.recorder import Lookup, Recorder, contents
 from pymc_fssm.components.state_space import StateSpace
 from pymc_fssm.curves.bases.basis import Basis
-from pymc_fssm.curves.drawn import DrawnCurves, Polygons
+from pymc_fssm.curves.drawn import DrawnCurves
+from pymc_fssm.curves.kinds import Polygons, polygon_curves
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.unchecked import as_lorenz_data
@@ -72,8 +73,7 @@ class Specification(ABC):
 
     def curves(self, fitted: Fitted) -> DrawnCurves:
         """Return the drawn curves, between the points too."""
-        x = fitted.data.x
-        return DrawnCurves.stored(Polygons(x), fitted.draws("curve"), x)
+        return polygon_curves(fitted.draws("curve"), fitted.data.x)
 
     def symbolic_lorenz(self, lookup: Lookup, x: Array, p: Array) -> Tensor:
         """Return the curves (T, P) at `p` in a model whose variables `lookup` gives."""

@@ -27,7 +27,7 @@ def _incomes(view: View, labels: Sequence[Label], p: Array) -> tuple[list[Array]
     in_money = all(np.isfinite(mean).all() for mean in means)
     every = slice(None, None, max(int(np.prod(view.fitted.sample_shape)) // _DRAWS, 1))
     return [
-        (mean[every] if in_money else 1) * curves.kind.slope(curves.at(t)[every], p, 1 - p)
+        (mean[every] if in_money else 1) * curves.at(t).of_draws(every).incomes(p)
         for t, mean in zip(periods, means, strict=True)
     ], in_money
 

@@ -96,7 +96,7 @@ def _lorenz_chart(view: View) -> Chart:
     grid = np.linspace(0, 1, 101)
     curves = view.curves()
     periods = sorted({0, len(view.time) - 1})
-    means = [curves.kind.value(curves.at(t)[::10], grid[1:-1]).mean(axis=0) for t in periods]
+    means = [curves.at(t).of_draws(np.s_[::10]).value(grid[1:-1]).mean(axis=0) for t in periods]
     chart = Chart.around(
         "Share of the total held by the poorest so many percent",
         [f"{100 * p:.0f}" for p in grid],

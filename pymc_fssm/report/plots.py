@@ -146,7 +146,7 @@ def plot_lorenz(
     )
     curves = view.curves()
     for i, t in enumerate(chosen):
-        rows = style.of_draws(curves.kind.value(curves.at(t), grid))
+        rows = style.of_draws(curves.at(t).value(grid))
         style.band(ax, grid, rows, style.plain(labels[t]), **style.line_style(i))
         if "forecast" not in view.posterior.attrs:
             ax.plot(

@@ -12,10 +12,11 @@ import pandas as pd
 
 from pymc_fssm._compat import Result
 from pymc_fssm.arrays import Array
-from pymc_fssm.curves.noise.sampling_error import rounding_pattern
+from pymc_fssm.curves.bounds import rounding_pattern
+from pymc_fssm.data.amounts import money_unit
 from pymc_fssm.data.calendar import label_array, show
 from pymc_fssm.data.errors import listed
-from pymc_fssm.indices.distribution import Distribution, quadrature
+from pymc_fssm.indices.distribution import Distribution
 from pymc_fssm.results.measure_draws import Money
 from pymc_fssm.results.view import View
 
@@ -24,6 +25,7 @@ _DRAWS = 200  # enough to place an interval, and few enough to check every fit
 _SDS = 4.0  # of a figure's error; a table of thousands of figures then seldom fails by chance
 _SHARE_SLACK = 1e-4  # of the total: a hundredth of a point, which nobody would see
 _AMOUNT_SLACK = 1e-3  # of an amount, or of the people on the nearer side of a limit
+_ZERO_SLACK = 1e-5  # of the mean, for an amount that is zero or nearly so
 _COLUMNS = ["time", "figure", "published", "mean", "lower", "upper", "ok"]
 
 
@@ -112,19 +114,17 @@ def _figures(view: View) -> Iterator[tuple[int, list[_Figure]]]:
     data = view.data
     curves = view.curves()
     money = Money(view, curves)
-    rule = quadrature(curves.knots)
     share_errors = _share_errors(view)
     households = view.specification.households(len(view.fitted.whole_time))[view.fitted.rows]
     for t in data.observed_periods:
-        distribution = Distribution(
-            curves.kind, curves.at(t)[:, None], rule, money.mean(t)[:, None]
-        )
+        distribution = Distribution(curves.at(t), money.mean(t))
         figures = list(_shares(view, t, distribution, share_errors[t]))
         if data.amounts:
             figures += _amounts(view, t, distribution, households[t])
         if data.mean_income is not None and np.isfinite(mean := data.mean_income[t]):
             draws = np.broadcast_to(money.mean(t), len(distribution.coefficients))
-            figures.append(_Figure("mean", mean, draws, _AMOUNT_SLACK * mean))
+            allowance = _AMOUNT_SLACK * mean + money_unit(data.mean_income)
+            figures.append(_Figure("mean", mean, draws, allowance))
         if figures:
             yield t, figures
 
@@ -145,7 +145,7 @@ def _shares(view: View, t: int, distribution: Distribution, errors: Array) -> It
         points = view.data.x[seen]
         for k, point, draws in zip(seen, points, distribution.lorenz(*points), strict=True):
             allowance = _SDS * errors[k] + _SHARE_SLACK
-            yield _Figure(f"bottom_{_percent(point)}", published[k], draws[:, 0], allowance)
+            yield _Figure(f"bottom_{_percent(point)}", published[k], draws, allowance)
 
 
 def _amounts(view: View, t: int, distribution: Distribution, households: float) -> list[_Figure]:
@@ -162,20 +162,26 @@ def _amounts(view: View, t: int, distribution: Distribution, households: float) 
             figure = _threshold(distribution, income, low, place_sd)
         else:
             figure = _band(distribution, income, low, high, place_sd, households)
-        figures.append(figure._replace(allowance=figure.allowance + _SDS * income_sd))
+        if not is_limit[t, j]:
+            slack = _SDS * income_sd + _ZERO_SLACK * np.median(distribution.mean_income)
+            figure = figure._replace(allowance=figure.allowance + slack)
+        figures.append(figure)
     return figures
 
 
 def _limit(distribution: Distribution, limit: float, place: float, place_sd: float) -> _Figure:
-    draws = distribution.share_below(limit / distribution.mean_income + 0 * distribution.gini)
-    allowance = _SDS * place_sd + _AMOUNT_SLACK * min(place, 1 - place)
-    return _Figure(f"below {limit:.10g}", place, draws[:, 0], allowance)
+    relative = limit / distribution.mean_income
+    slack = _AMOUNT_SLACK / 10 * np.abs(relative) + _ZERO_SLACK
+    fewest, draws, most = (distribution.share_below(relative + move * slack) for move in (-1, 0, 1))
+    # Where many people have just the limit, the least error in money puts them on its other side.
+    allowance = np.median(most - fewest) + _SDS * place_sd + _AMOUNT_SLACK * min(place, 1 - place)
+    return _Figure(f"below {limit:.10g}", place, draws, allowance)
 
 
 def _incomes_at(distribution: Distribution, places: Array) -> Array:
     """Return the incomes (P, S) at `places` (P,), which are first moved inside the population."""
     inside = np.clip(places, 1e-9, 1 - 1e-9)
-    return (distribution.mean_income * distribution.quantile(*inside))[..., 0]
+    return distribution.mean_income * distribution.quantile(*inside)
 
 
 def _threshold(distribution: Distribution, income: float, place: float, place_sd: float) -> _Figure:
@@ -192,7 +198,7 @@ def _band(
     """Compare the mean income between two places. It is the less certain the more they are."""
     width = high - low
     below, up_to = distribution.lorenz(low, high)
-    draws = (distribution.mean_income * (up_to - below) / width)[:, 0]
+    draws = distribution.mean_income * (up_to - below) / width
     poorest, richest = np.median(_incomes_at(distribution, np.array([low, high])), axis=1)
     # The open bracket's incomes are taken to spread as far above its mean as they do below it.
     spread = 2 * (income - poorest) if high > 1 - 1e-9 else richest - poorest

@@ -1,16 +1,16 @@
 """Draws of measures, a period at a time."""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
 from pymc_fssm.arrays import Array, ByPeriod
 from pymc_fssm.checks import require
-from pymc_fssm.curves.drawn import Curves, DrawnCurves
+from pymc_fssm.curves.drawn import DrawnCurves, PeriodCurves
 from pymc_fssm.data.alignment import by_period
 from pymc_fssm.indices.catalogue import IN_MONEY, POVERTY, find_measure
-from pymc_fssm.indices.distribution import Distribution, quadrature
+from pymc_fssm.indices.distribution import Distribution
 from pymc_fssm.results.view import View
 
 _CHUNK_DRAWS = 500  # with a few hundred nodes, this many curves stay in the processor's cache
@@ -33,11 +33,10 @@ class Money:
         poverty_line: "ByPeriod | None" = None,
     ) -> None:  # fmt: skip
         self.view = view
-        self.drawn = curves.mean_income
+        self.curves = curves
         published = None if view.fitted.is_forecast else view.data.mean_income
-        self.means = self._positive(
-            "mean_income", published if mean_income is None else mean_income
-        )
+        self.published = self._positive("mean_income", published)
+        self.given = self._positive("mean_income", mean_income)
         self.lines = self._positive("poverty_line", poverty_line)
 
     def _positive(self, option: str, values: "ByPeriod | None") -> Array:
@@ -54,11 +53,14 @@ class Money:
     @property
     def has_scale(self) -> bool:
         """Whether any period has a mean income."""
-        return self.drawn is not None or bool(np.isfinite(self.means).any())
+        return self.curves.has_means or bool(np.isfinite([self.given, self.published]).any())
 
     def mean(self, t: int) -> Array:
         """Return period t's mean income, (1,) or (S,); NaN if it is unknown."""
-        return self.drawn(t) if self.drawn and np.isnan(self.means[t]) else self.means[[t]]
+        if np.isfinite(self.given[t]):
+            return self.given[[t]]
+        drawn = self.curves.at(t).mean_income if self.curves.has_means else None
+        return self.published[[t]] if drawn is None else drawn
 
     def require(self, names: Sequence[str]) -> None:
         """Raise if a measure needs what is known in no period."""
@@ -96,31 +98,28 @@ class MeasureDraws:
         self.money = Money(view, self.curves, mean_income, poverty_line)
         self.money.require(names)
         self.adds_shape = uncertainty == "total"
-        # Every period asks for the same one or two rules.
-        self._rule = cache(lambda knots: quadrature(np.array(knots)))
 
-    def _evaluate(self, t: int, mean: Array, kind: Curves, rows: Array, knots: Array) -> Array:
-        """Return the measures (M, S) of curves with coefficients `rows` (S, C), in period t."""
-        rule = self._rule(tuple(knots))
-        means = np.broadcast_to(mean, len(rows))
-        found = np.empty((len(self.names), len(rows)))
-        for first in range(0, len(rows), _CHUNK_DRAWS):
+    def _evaluate(self, t: int, mean: Array, curves: PeriodCurves) -> Array:
+        """Return the measures (M, S) of some `curves` in period t."""
+        count = len(curves.coefficients)
+        found = np.empty((len(self.names), count))
+        means = np.broadcast_to(mean, count)
+        for first in range(0, count, _CHUNK_DRAWS):
             chunk = slice(first, first + _CHUNK_DRAWS)
-            distribution = Distribution(
-                kind, rows[chunk, None], rule, means[chunk, None], self.money.lines[t]
-            )
+            distribution = Distribution(curves.of_draws(chunk), means[chunk], self.money.lines[t])
             with np.errstate(all="ignore"):
-                found[:, chunk] = [function(distribution)[:, 0] for function in self.functions]
+                found[:, chunk] = [function(distribution) for function in self.functions]
         return found
 
     def at(self, t: int) -> tuple[Array, Array]:
         """Return period t's draws (M, S) from the posterior, and with the chosen uncertainty."""
         evaluate = partial(self._evaluate, t, self.money.mean(t))
-        plain = evaluate(self.curves.kind, self.curves.at(t), self.curves.knots)
+        plain = evaluate(self.curves.at(t))
         for i, name in enumerate(self.names):
             if name.endswith("_within"):
                 plain[i] -= self.view.draws(name.replace("_within", "_between"))[:, t]
             elif name in STORED:
                 plain[i] = self.view.draws(name)[:, t]
-        errors = self.curves.shape_error(t, evaluate, self.names) if self.adds_shape else 0.0
+        shape_error = self.curves.shape_error if self.adds_shape else None
+        errors = shape_error(t, evaluate, self.names) if shape_error else 0.0
         return plain, plain + errors

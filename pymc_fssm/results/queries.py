@@ -46,7 +46,7 @@ def curve(result: Result, x: ArrayLike, *, name: str | None = None) -> xr.DataAr
     shape = (*view.fitted.sample_shape, len(view.time), len(points))
     if 8 * np.prod(shape) > MOST_RESULT_BYTES:
         raise ValueError("That many points and draws would fill the memory; ask for fewer points.")
-    values = np.stack([curves.kind.value(curves.at(t), points) for t in range(shape[2])], axis=1)
+    values = np.stack([curves.at(t).value(points) for t in range(shape[2])], axis=1)
     coords = {dim: view.posterior[dim].to_numpy() for dim in ("chain", "draw", "time")}
     return xr.DataArray(values.reshape(shape), coords | {"point": points}, name="curve")
 
@@ -127,7 +127,7 @@ def prob_dominates(
     view.require_lorenz()
     curves = view.curves()
     points = np.union1d(np.arange(1, 100) / 100, view.data.x)
-    one, other = (curves.kind.value(curves.at(t), points) for t in _positions(view, first, second))
+    one, other = (curves.at(t).value(points) for t in _positions(view, first, second))
     return float(((one >= other).all(axis=1) & (one > other).any(axis=1)).mean())
 
 
@@ -160,19 +160,17 @@ def sample_incomes(
         )
     curves = view.curves()
     (t,) = _positions(view, time)
-    rows = curves.at(t)
+    period = curves.at(t)
+    count = len(period.coefficients)
     mean = Money(view, curves).mean(t)
     if np.isnan(mean).any():
         warnings.warn(
             f"{show(time)} has no scale, so incomes are relative to the mean.", stacklevel=2
         )
-    means = np.broadcast_to(np.nan_to_num(mean, nan=1), len(rows))
+    means = np.broadcast_to(np.nan_to_num(mean, nan=1), count)
     places = rng.random(size).clip(1e-15)
     parts = np.array_split(places, min(size, _CURVES_SAMPLED))
-    drawn = rng.integers(len(rows), size=len(parts))
+    drawn = rng.integers(count, size=len(parts))
     return np.concatenate(
-        [
-            means[s] * curves.kind.slope(rows[[s]], p, 1 - p)[0]
-            for s, p in zip(drawn, parts, strict=True)
-        ]
+        [means[s] * period.of_draws([s]).incomes(p)[0] for s, p in zip(drawn, parts, strict=True)]
     )

@@ -23,7 +23,7 @@ from pymc_fssm.data.errors import listed
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_saved
 from pymc_fssm.results.members import Groups, is_gathered, unpacked
-from pymc_fssm.results.migrations import migrate_curves, migrate_description
+from pymc_fssm.results.migrations import migrate_curves, migrate_description, migrate_fitted
 
 
 def prefixes(datasets: dict[str, xr.Dataset]) -> list[str]:
@@ -118,7 +118,8 @@ class View:
             constants = constants.sel(time) if "time" in constants.dims else constants
         whole_time, rows = _place(_labels(observed["time"]), self.description["time"])
         self.data = self._read_data(observed["y"], rows)
-        self.fitted = Fitted(self.posterior, constants, self.data, whole_time, rows)
+        fitted = Fitted(self.posterior, constants, self.data, whole_time, rows)
+        self.fitted = migrate_fitted(fitted, self.format)
         self.draws = self.fitted.draws
 
     def group(self, name: str) -> xr.Dataset:

@@ -17,7 +17,8 @@ import xarray as xr
 from pymc_fssm._compat import Result, from_groups
 from pymc_fssm.arrays import Array, ByPeriod, Label
 from pymc_fssm.components.saved_format import DESCRIPTION, FORMAT_VERSION, describe
-from pymc_fssm.curves.drawn import Curves, Polygons
+from pymc_fssm.curves.drawn import Curves
+from pymc_fssm.curves.kinds import Splines
 from pymc_fssm.data.alignment import by_period
 from pymc_fssm.data.calendar import label_array, show
 from pymc_fssm.data.errors import MOST_RESULT_BYTES, DataError, listed
@@ -46,6 +47,7 @@ class _Period(NamedTuple):
     """One area in one period: its population, and where its draws wait."""
 
     size: float
+    kind: Curves
     mean_income: Place  # (S, 1)
     coefficients: Place  # (S, C)
 
@@ -53,7 +55,6 @@ class _Period(NamedTuple):
 class _Area(NamedTuple):
     """What is kept of an area's result."""
 
-    kind: Curves
     periods: dict[str, _Period]  # by label, those that have all that a union needs
     problem: str
 
@@ -109,18 +110,20 @@ def _spool_area(
         # Areas of one country share a survey, and with it what their shares leave unsaid.
         rows = rows[curves.persistent_error[rows].argsort()]
     money = Money(view, curves)
-    means = [np.broadcast_to(money.mean(t), total)[rows] for t in range(len(labels))]
-    if not np.isfinite(means).any():
+    if not money.has_scale:
         raise DataError(
             f"{key} has no mean income, so its incomes cannot be set beside the other areas'. "
             "Give its table the mean."
         )
-    periods = {
-        show(label): _Period(sizes[t], spool.put(means[t][:, None]), spool.put(curves.at(t)[rows]))
-        for t, label in enumerate(labels)
-        if np.isfinite(means[t] + sizes[t]).all()
-    }
-    return _Area(curves.kind, periods, view.posterior.attrs.get("convergence_problem", ""))
+    periods = {}
+    for t, label in enumerate(labels):
+        means = np.broadcast_to(money.mean(t), total)[rows, None]
+        if np.isfinite(means + sizes[t]).all():
+            kind, coefficients, *_ = curves.at(t).of_draws(rows)
+            periods[show(label)] = _Period(
+                sizes[t], kind, spool.put(means), spool.put(coefficients)
+            )
+    return _Area(periods, view.posterior.attrs.get("convergence_problem", ""))
 
 
 def _mix(areas: list[_Area], period: str, draws: range, spool: Spool) -> dict[str, Array]:
@@ -131,17 +134,17 @@ def _mix(areas: list[_Area], period: str, draws: range, spool: Spool) -> dict[st
     for part in parts:
         income += spool.get(part.mean_income, draws)[:, 0] * part.size
     union = Union(income / people)
-    for area, part in zip(areas, parts, strict=True):
+    for part in parts:
         mean_income = spool.get(part.mean_income, draws)[:, 0]
-        union.add(area.kind, spool.get(part.coefficients, draws), mean_income, part.size / people)
+        union.add(part.kind, spool.get(part.coefficients, draws), mean_income, part.size / people)
     curves = union.curve()
-    polygons = Polygons(GRID)
+    splines = Splines(GRID)
     return {
         "mean_income": union.mean_income,
         "theil_between": union.theil_between,
         "mld_between": union.mld_between,
-        "gini": polygons.gini(curves),
-        "curve": polygons.value(curves, _POINTS),
+        "gini": splines.gini(curves),
+        "curve": splines.value(curves, _POINTS),
         "grid_curve": curves,
     }
 

@@ -11,7 +11,7 @@ from scipy.special import softmax
 import pymc_fssm as fs
 from examples.agreement import stacked
 from pymc_fssm.components.observations.survey import equivalent_sizes, survey_covariance
-from pymc_fssm.data.simulate import sample_shares, singh_maddala_surveys
+from pymc_fssm.data.simulate import sample_shares
 from pymc_fssm.kernels.vector import fill_vector_precision
 from pymc_fssm.steps.block import find
 from tests.helpers import X, add_model, quick_fit, result_at, sample, small
@@ -206,14 +206,18 @@ def test_break_season_and_covariate_are_recovered():
 
 def test_survey_covariance_matches_repeated_samples():
     rng = np.random.default_rng(0)
-    truth = singh_maddala_surveys(np.log([[2.5, 2.5]]), 10, 5, rng)
-    data = fs.LorenzData.from_cumulative(truth.curve)
-    samples = [
-        sample_shares(lambda p: ((1 - p) ** -0.4 - 1) ** 0.4, 2000, X, rng) for _ in range(3000)
-    ]
+    # The variances turn on the top tail, so the table must show it.
+    x, ranks = np.append(X, [0.95, 0.99]), (np.arange(1_000_000) + 0.5) / 1_000_000
+
+    def quantile(p):
+        return ((1 - p) ** -0.4 - 1) ** 0.4
+
+    curve = quantile(ranks).cumsum() / quantile(ranks).sum()
+    data = fs.LorenzData.from_cumulative(np.interp(x, ranks, curve)[None], x)
+    samples = [sample_shares(quantile, 2000, x, rng) for _ in range(3000)]
     covariance = survey_covariance(data, np.array([2000]))
-    # Sampling error in a variance is 2.6% here; the rest is the tail that quintiles do not show.
-    np.testing.assert_allclose(covariance[0], np.cov(np.transpose(samples)), rtol=0.2)
+    # Sampling error in a variance is 2.6% here; the rest is the shape inside the top 1%.
+    np.testing.assert_allclose(covariance[0, :4], np.cov(np.transpose(samples))[:4], rtol=0.15)
     errors = np.diff(samples, prepend=0, append=1).std(axis=0)
     assert equivalent_sizes(errors, data)[0] == pytest.approx(2000, rel=0.2)
 

@@ -16,7 +16,8 @@ from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.curves.assumed_shape import assumed_curves
 from pymc_fssm.curves.bases.basis import Basis
-from pymc_fssm.curves.drawn import Combinations, DrawnCurves
+from pymc_fssm.curves.drawn import DrawnCurves
+from pymc_fssm.curves.kinds import Combinations
 
 
 class Ginis(NamedTuple):

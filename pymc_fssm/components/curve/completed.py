@@ -1,48 +1,35 @@
-"""The curve between a table's points, drawn with the rest of the posterior.
+"""The whole curve of each period, drawn with the rest of the posterior.
 
-Period t's curve passes through its points c_t, which the noise derives from the basis's
-combination. Between them it is made of convex pieces,
+The noise derives period t's points c_t from the basis's combination. Its curve is
 
-    L_t = complete(c_t, a_t + B_t z_t),
+    L_t = complete(c_t, z_t),
 
-where a_t and B_t come from `curves.interpolation`, and z_t is standard normal. z_t mixes a
-persistent part, the variable `lasting_shape`, with a transitory one, `changing_shape`. The data say
-nothing of z_t, so only a user's terms move it from its prior.
+as `curves.interpolation` has it, where z_t is standard normal. z_t mixes a persistent part, the
+variable `lasting_shape`, with a transitory one, `changing_shape`. The table's figures are already
+in the completion, so only a user's terms move z_t from its prior.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pymc as pm
-from pytensor.tensor import TensorVariable
 
-from pymc_fssm.arrays import Array, Integers, Json, Tensor
+from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.components.curve.combination import Ginis
 from pymc_fssm.components.curve.evaluate import Evaluate
 from pymc_fssm.components.curve.restoring import ShapeDraws, restore_shapes
-from pymc_fssm.components.fitted import Fitted, Horizon, Variables
+from pymc_fssm.components.curve.storing import rebuild, store
+from pymc_fssm.components.fitted import Fitted, Horizon, StoredCompletion, Variables
 from pymc_fssm.components.observations.noise import Noise
 from pymc_fssm.components.observations.survey import smoothed_curves
 from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.curves.bases.basis import Basis
-from pymc_fssm.curves.drawn import DrawnCurves
-from pymc_fssm.curves.from_amounts import complete_amounts
-from pymc_fssm.curves.interpolation.completion import TRANSITORY, Completion, complete, filled
-from pymc_fssm.curves.interpolation.pieces import piece_of
+from pymc_fssm.curves.drawn import DrawnCurves, PeriodCurves
+from pymc_fssm.curves.interpolation.completion import complete_amounts, complete_shares
+from pymc_fssm.curves.interpolation.drawing import TRANSITORY, Completion
+from pymc_fssm.curves.interpolation.typical import filled
 from pymc_fssm.data.lorenz_data import LorenzData
-
-# The fields of a `Completion`, each with the name and the dimensions under which a result has it.
-_STORED = {
-    "x": ("shape_x", ("shape_point",)),
-    "slopes": ("shape_slopes", ("shape_point", "shape_latent")),
-    "intercept": ("shape_intercept", ("time", "shape_error")),
-    "scale": ("shape_scale", ("time",)),
-    "root": ("shape_root", ("shape_pattern", "shape_error", "shape_normal")),
-    "transitory": ("shape_changing", ("shape_normal", "shape_change")),
-    "mean": ("shape_mean", ("time",)),
-    "debt": ("shape_debt", ()),
-    "persistent_share": ("shape_lasting", ()),
-}
 
 
 @dataclass(frozen=True)
@@ -55,18 +42,18 @@ class Completed:
     def add(self, recorder: Recorder, combined: Tensor) -> Ginis:
         x = recorder.data.x
         completion = self._completion(recorder.data)
-        _store(recorder, completion)
+        store(recorder, completion)
         persistent = pm.Normal(recorder("lasting_shape"), dims=recorder.dims("shape_normal"))
         dims = recorder.dims("time", "shape_change")
         transitory = pm.Normal(recorder("changing_shape"), dims=dims)
-        curves = _SymbolicCurves.of(completion, x, persistent, transitory)
+        curves = _SymbolicCurves(completion, x, persistent, transitory)
         points = self.noise.points(combined, recorder.__getitem__)
         values, ginis = curves.evaluate(points, x)
         recorder.derived("curve", values, "time", "point")
 
         def ginis_under(weights: Tensor, periods: list[int]) -> Tensor:
             departures = (points - combined)[periods]
-            return curves.during(periods).evaluate(weights @ self.basis(x).T + departures, x)[1]
+            return curves.evaluate(weights @ self.basis(x).T + departures, x, periods)[1]
 
         return Ginis(ginis, ginis_under)
 
@@ -75,23 +62,16 @@ class Completed:
         points, persistent, transitory = self._draws(fitted, completion)
         columns = np.searchsorted(fitted.data.x, completion.x)
 
-        def offsets(t: int) -> Array:
-            # Periods after the data have the last period's distribution.
-            return completion.offsets(-1 if fitted.is_forecast else t, persistent, transitory[:, t])
+        @lru_cache(1)  # a period's curves and its mean are asked for in turn
+        def period(t: int) -> PeriodCurves:
+            # Periods after the data are drawn as the last one is.
+            like = -1 if fitted.is_forecast else t
+            curves = completion.period(like, points[:, t, columns], persistent, transitory[:, t])
+            return curves._replace(mean_income=None) if fitted.is_forecast else curves
 
-        def coefficients(t: int) -> Array:
-            return completion.pieces.complete(points[:, t, columns], offsets(t))
-
-        def mean_income(t: int) -> Array:
-            log_error = offsets(t)[:, -1]
-            return (completion.mean[t] or np.nan) * np.exp(log_error)
-
-        has_implied_means = completion.mean.any() and not fitted.is_forecast
         return DrawnCurves(
-            kind=completion.pieces,
-            at=coefficients,
-            knots=completion.pieces.plan.edges[1:-1],
-            mean_income=mean_income if has_implied_means else None,
+            at=period,
+            has_means=completion.has_means and not fitted.is_forecast,
             persistent_error=persistent @ completion.transitory[:, 0],
         )
 
@@ -104,10 +84,10 @@ class Completed:
         }
 
     def symbolic(self, lookup: Lookup, x: Array, p: Array) -> Tensor:
-        completion = _rebuild(lambda name: lookup(name).eval(mode="FAST_COMPILE"))
+        completion = rebuild(lambda name: lookup(name).eval(mode="FAST_COMPILE"))
         points = self.noise.points(lookup("weights") @ self.basis(x).T, lookup)
         normals = lookup("lasting_shape"), lookup("changing_shape")
-        return _SymbolicCurves.of(completion, x, *normals).evaluate(points, p)[0]
+        return _SymbolicCurves(completion, x, *normals).evaluate(points, p)[0]
 
     def _completion(self, data: LorenzData) -> Completion:
         """Find the curves' distribution between the points; one that no period has is no point."""
@@ -116,14 +96,14 @@ class Completed:
         known = np.isfinite(data.cumulative).any(axis=0)
         if not known.any():
             average = self.basis(data.x).mean(axis=1)
-            return complete(np.tile(average, (len(data.time), 1)), data.x)
+            return complete_shares(np.tile(average, (len(data.time), 1)), data.x, False)
         if self.noise.meets_the_data and not data.noisy:
-            points = filled(data.cumulative, data.x, data.debt)
+            points = filled(data.cumulative, data.x, data.debt > 0)
         else:
             points = smoothed_curves(data)
-        return complete(points[:, known], data.x[known], data.debt)
+        return complete_shares(points[:, known], data.x[known], data.debt > 0, data.rounding)
 
-    def _draws(self, fitted: Fitted, completion: Completion) -> ShapeDraws:
+    def _draws(self, fitted: Fitted, completion: StoredCompletion) -> ShapeDraws:
         """Return the result's draws, with those drawn again that `var_names` left out."""
         rng = np.random.default_rng(0)  # a result always gives the same numbers
         combined = fitted.draws("weights") @ self.basis(fitted.data.x).T
@@ -135,58 +115,31 @@ class Completed:
 
 @dataclass(frozen=True)
 class _SymbolicCurves:
-    """Each period's completed curve in a model's graph."""
+    """Each period's completed curve in a model's graph, whose table has the points `x`."""
 
     completion: Completion
-    columns: Integers  # which of the table's points the curves pass through
-    offsets: Tensor  # (T, N)
+    x: Array
+    persistent: Tensor  # (N,)
+    transitory: Tensor  # (T, TRANSITORY)
 
-    @classmethod
-    def of(
-        cls, completion: Completion, x: Array, persistent: Tensor, transitory: Tensor
-    ) -> "_SymbolicCurves":
-        """Build the curves of a table with points `x` from their standard normals."""
-        normals = completion.normals(persistent, transitory)
-        if len(completion.root) == 1:
-            errors = normals @ completion.root[0].T
-        else:
-            errors = (completion.root * normals[:, None]).sum(axis=2)
-        offsets = completion.intercept + completion.scale[:, None] * errors
-        return cls(completion, np.searchsorted(x, completion.x), offsets)
+    def evaluate(
+        self, points: Tensor, p: Array, periods: list[int] | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """Return the values (T, P) at `p` and the Ginis (T,) of curves through `points` (T, K).
 
-    def during(self, periods: list[int]) -> "_SymbolicCurves":
-        """Keep the curves of some periods."""
-        return replace(self, offsets=self.offsets[periods])
-
-    def evaluate(self, points: Tensor, p: Array) -> tuple[TensorVariable, TensorVariable]:
-        """Return the values (T, P) at `p` and the Ginis (T,) of curves through `points` (T, K)."""
-        edges, given, splits, slopes, debt = self.completion.pieces.plan
-        constants = edges, given, splits, slopes, np.array([debt]), piece_of(edges, p), p
-        found = Evaluate()(points[:, self.columns], self.offsets, *constants)
+        The points are of all the periods, or else of these `periods`.
+        """
+        completion = self.completion
+        rows = np.arange(len(completion.layout)) if periods is None else np.array(periods)
+        transitory = self.transitory if periods is None else self.transitory[rows]
+        known = points[:, np.searchsorted(self.x, completion.x)]
+        plan, contrasts = completion.arrays
+        constants = rows, completion.readout(p), *plan, *contrasts
+        found = Evaluate()(known[None], self.persistent[None], transitory[None], *constants)[0]
         return found[:, :-1], found[:, -1]
 
 
-def _store(recorder: Recorder, completion: Completion) -> None:
-    for field, (name, dims) in _STORED.items():
-        values = np.asarray(getattr(completion, field))
-        for dim, size in zip(dims, values.shape, strict=True):
-            if dim != "time":
-                recorder.add_dim(dim, range(size))
-        recorder.constant(name, values, *dims)
-
-
-def _rebuild(constant: Lookup) -> Completion:
-    """Undo `_store`, given a way to get its arrays."""
-    fields: Json = {
-        field: constant(name) if dims else constant(name).item()
-        for field, (name, dims) in _STORED.items()
-    }
-    return Completion(**fields)
-
-
-def _stored_completion(fitted: Fitted) -> Completion:
-    completion = _rebuild(fitted.constant)
-    if len(completion.root) == 1:
-        return completion
-    # There is a root for each period, and selecting some of a result's periods does not cut them.
-    return replace(completion, root=completion.root[fitted.rows])
+def _stored_completion(fitted: Fitted) -> StoredCompletion:
+    if fitted.earlier_completion:
+        return fitted.earlier_completion(fitted)
+    return rebuild(fitted.constant)

@@ -10,53 +10,57 @@ from pytensor.tensor import TensorVariable
 from pymc_fssm._compat import Differentiable
 from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.components.ops import KernelOp
-from pymc_fssm.kernels.pieces import evaluate
+from pymc_fssm.kernels.increments import evaluate
 
 # Assumed: near the root of the machine's precision. NUTS is exact whatever the gradient's error.
 _DIFFERENCE = 1e-7
+_VARYING = 3  # the inputs before the constants
+_CORE_AXES = (2, 1, 2)  # of those, in one draw
 
 
 class Evaluate(Differentiable, KernelOp):
-    """`kernels.pieces.evaluate`, for points (M, K) and offsets (M, N) and then constants."""
+    """`kernels.increments.evaluate`: the points, both kinds of normals, and then constants."""
 
     kernel = evaluate
 
-    def make_node(self, points: Tensor, offsets: Tensor, *constants: Tensor) -> Apply:
-        varying = [pt.as_tensor(value).astype("float64") for value in (points, offsets)]
-        return Apply(self, [*varying, *map(pt.as_tensor, constants)], [pt.dmatrix()])
+    def make_node(self, *inputs: Tensor) -> Apply:
+        varying = [pt.as_tensor(value).astype("float64") for value in inputs[:_VARYING]]
+        return Apply(self, [*varying, *map(pt.as_tensor, inputs[_VARYING:])], [pt.dtensor3()])
 
     def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
-        outputs[0][0] = evaluate(*(np.array(value, order="C") for value in inputs))  # type: ignore[arg-type]
+        # numba compiles again for each layout in memory, and for arrays that are read-only.
+        arrays: list[Tensor] = [np.require(value, requirements=("C", "W")) for value in inputs]
+        outputs[0][0] = evaluate(*arrays)
 
-    def rows(self, points: Tensor, offsets: Tensor, *constants: Tensor) -> TensorVariable:
-        """Apply the operation to points and offsets with any leading axes that broadcast."""
-        leading = tuple((points[..., 0] + offsets[..., 0]).shape)
-        flat = [
-            pt.broadcast_to(part, (*leading, part.shape[-1])).reshape((-1, part.shape[-1]))
-            for part in (points, offsets)
-        ]
-        return self(*flat, *constants).reshape((*leading, -1))
+    def draws(self, *inputs: Tensor) -> TensorVariable:
+        """Apply the operation to points and normals with any leading axes that broadcast."""
+        varying = list(zip(inputs[:_VARYING], _CORE_AXES, strict=True))
+        leading = tuple(pt.add(*(part[(..., *[0] * core)] for part, core in varying)).shape)
+        flat = []
+        for part, core in varying:
+            shape = tuple(part.shape)[-core:]
+            flat.append(pt.broadcast_to(part, (*leading, *shape)).reshape((-1, *shape)))
+        found = self(*flat, *inputs[_VARYING:])
+        return found.reshape((*leading, found.shape[1], found.shape[2]))
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[number < 2] for number in range(len(node.inputs))]
+        return [[number < _VARYING] for number in range(len(node.inputs))]
 
     def pullback(
         self, inputs: list[Tensor], outputs: list[Tensor], cotangents: list[Tensor]
     ) -> list[Tensor]:
-        """Move one column at a time; the rows do not depend on one another."""
-        points, offsets, *constants = inputs
-        moved = (
-            self.rows(points + _DIFFERENCE * pt.eye(points.shape[1])[:, None], offsets, *constants),
-            self.rows(
-                points, offsets + _DIFFERENCE * pt.eye(offsets.shape[1])[:, None], *constants
-            ),
-        )
-        gradients = [
-            ((part - outputs[0]) * cotangents[0]).sum(axis=2).T / _DIFFERENCE for part in moved
-        ]
-        return [*gradients, *(DisconnectedType()() for _ in constants)]
+        """Move one column at a time; neither the draws nor the periods depend on one another."""
+        gradients = []
+        for number, core in enumerate(_CORE_AXES):
+            part = inputs[number]
+            nudges = _DIFFERENCE * pt.eye(part.shape[-1], dtype="float64")
+            moved = part + pt.expand_dims(nudges, tuple(range(1, core + 1)))
+            found = self.draws(*inputs[:number], moved, *inputs[number + 1 :])
+            slopes = ((found - outputs[0]) * cotangents[0]).sum(axis=tuple(range(core + 1, 4)))
+            gradients.append(pt.moveaxis(slopes, 0, -1) / _DIFFERENCE)
+        return [*gradients, *(DisconnectedType()() for _ in inputs[_VARYING:])]
 
 
 @_vectorize_node.register(Evaluate)
 def _vectorised(op: Evaluate, node: Apply, *inputs: Tensor) -> Apply:
-    return op.rows(*inputs).owner
+    return op.draws(*inputs).owner

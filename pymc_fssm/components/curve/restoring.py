@@ -14,11 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.components.fitted import Fitted
-from pymc_fssm.curves.interpolation.completion import TRANSITORY, Completion
+from pymc_fssm.components.fitted import Fitted, StoredCompletion
+from pymc_fssm.curves.interpolation.drawing import TRANSITORY
 
 # For Newton's method on standard normals, in which the Gini is nearly linear; all are assumed.
 _ITERATIONS = 4
+_MOST_ITERATIONS = 20
+_TOLERANCE = 1e-6
 _NUDGE = 1e-3
 _LONGEST_STEP = 4.0
 
@@ -33,7 +35,7 @@ class ShapeDraws(NamedTuple):
 
 def restore_shapes(
     fitted: Fitted,
-    completion: Completion,
+    completion: StoredCompletion,
     points: Array,
     leeway: Array | float,
     rng: np.random.Generator,
@@ -48,11 +50,39 @@ def restore_shapes(
     if "gini" in fitted.posterior:
         for _ in range(_ITERATIONS):
             draws = _nearer_the_ginis(fitted, completion, draws, leeway)
+        for t in range(periods):
+            _meet_stubborn_ginis(fitted, completion, draws, t)
     return draws
 
 
+def _meet_stubborn_ginis(
+    fitted: Fitted, completion: StoredCompletion, draws: ShapeDraws, t: int
+) -> None:
+    """Move all of period t's transitory normals, in place, in the draws that still miss.
+
+    Near its bounds a Gini hardly answers to the first of them.
+    """
+    columns = np.searchsorted(fitted.data.x, completion.x)
+    wanted = fitted.draws("gini")[:, t]
+    rows = np.arange(len(wanted))
+
+    def ginis(nudge: Array | float) -> Array:
+        normals = draws.persistent[rows], draws.transitory[rows, t] + nudge
+        return completion.period(t, draws.points[rows, t][:, columns], *normals).gini()
+
+    for _ in range(_MOST_ITERATIONS):
+        rows = rows[np.abs(wanted[rows] - ginis(0.0)) > _TOLERANCE]
+        if not rows.size:
+            return
+        current = ginis(0.0)
+        slopes = np.transpose([ginis(nudge) - current for nudge in _NUDGE * np.eye(TRANSITORY)])
+        pull = _NUDGE * (wanted[rows] - current) / ((slopes**2).sum(axis=1) + 1e-300)
+        steps = pull[:, None] * slopes
+        draws.transitory[rows, t] += steps / np.linalg.norm(steps, axis=1, keepdims=True).clip(1)
+
+
 def _nearer_the_ginis(
-    fitted: Fitted, completion: Completion, draws: ShapeDraws, leeway: Array | float
+    fitted: Fitted, completion: StoredCompletion, draws: ShapeDraws, leeway: Array | float
 ) -> ShapeDraws:
     """Make one step of Newton's method."""
     columns = np.searchsorted(fitted.data.x, completion.x)
@@ -60,9 +90,8 @@ def _nearer_the_ginis(
     def ginis(points: Array, transitory: Array) -> Array:
         found = np.empty(points.shape[:2])
         for t in range(points.shape[1]):
-            offsets = completion.offsets(t, draws.persistent, transitory[:, t])
-            curves = completion.pieces.complete(points[:, t, columns], offsets)
-            found[:, t] = completion.pieces.gini(curves)
+            curves = completion.period(t, points[:, t, columns], draws.persistent, transitory[:, t])
+            found[:, t] = curves.gini()
         return found
 
     first = np.eye(TRANSITORY)[0]  # of a period's normals, the one that moves its Gini

@@ -20,8 +20,9 @@ from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.components.stand_ins import NOISE
 from pymc_fssm.components.state_space import Observer
 from pymc_fssm.components.weights import WeightedBasis
-from pymc_fssm.curves.interpolation.completion import filled
-from pymc_fssm.curves.noise.sampling_error import ordinate_covariance, rounding_pattern
+from pymc_fssm.curves.bounds import rounding_pattern
+from pymc_fssm.curves.interpolation.typical import filled
+from pymc_fssm.curves.noise.sampling_error import ordinate_covariance
 from pymc_fssm.data.alignment import by_period
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
@@ -51,7 +52,7 @@ def smoothed_curves(data: LorenzData) -> Array:
     observed = data.observed_periods
     if not observed:
         raise DataError("Survey noise depends on the shares, and none is observed.")
-    curves = filled(data.cumulative[observed], data.x, data.debt)
+    curves = filled(data.cumulative[observed], data.x, data.debt > 0)
     curves = ndimage.gaussian_filter1d(curves, _SMOOTHING, axis=0)
     times = np.arange(len(data.time))
     return np.stack([np.interp(times, observed, column) for column in curves.T], axis=1)
@@ -73,7 +74,7 @@ def equivalent_sizes(standard_errors: TableLike, data: LorenzData) -> Array:
         )
     nominal = 1e4  # any size does; it only sets how far into the tail a sample reaches
     covariance = ordinate_covariance(
-        smoothed_curves(data), data.x, np.full(periods, nominal), data.debt
+        smoothed_curves(data), data.x, np.full(periods, nominal), data.debt > 0
     )
     difference = np.eye(points + 1, points) - np.eye(points + 1, points, -1)
     variances = np.einsum("gk,tkl,gl->tg", difference, covariance, difference)
@@ -87,7 +88,7 @@ def survey_covariance(data: LorenzData, sizes: Array) -> Array:
     """Return the covariance (T, K, K) of shares from samples of `sizes` (T,), once rounded."""
     curves = smoothed_curves(data)
     rounding = data.units[:, None, None] ** 2 * rounding_pattern(curves.mean(axis=0))
-    return ordinate_covariance(curves, data.x, sizes, data.debt) + rounding
+    return ordinate_covariance(curves, data.x, sizes, data.debt > 0) + rounding
 
 
 @dataclass(frozen=True)

@@ -38,9 +38,8 @@ from pymc_fssm.components.state_space import Observer
 from pymc_fssm.components.weights import WeightedBasis
 from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.bases.selection import best_fit
-from pymc_fssm.curves.bounds import trapezoid_weights
-from pymc_fssm.curves.interpolation.completion import filled
-from pymc_fssm.curves.noise.sampling_error import rounding_pattern
+from pymc_fssm.curves.bounds import rounding_pattern, trapezoid_weights
+from pymc_fssm.curves.interpolation.typical import filled
 from pymc_fssm.curves.noise.scatter import fit_scatter
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels.departure import FACTOR, GAIN, ROOT, conditional_departure
@@ -72,12 +71,16 @@ class Moments(NamedTuple):
 
 def estimate_moments(data: LorenzData, values: Array) -> tuple[Moments, float]:
     """Fit the moments to a table, for basis `values` (K, L); also return the estimate of `nu`."""
-    rows = filled(data.cumulative[data.observed_periods], data.x, data.debt)
+    rows = filled(data.cumulative[data.observed_periods], data.x, data.debt > 0)
     average = rows.mean(axis=0) if len(rows) else values.mean(axis=1)
-    rounding = data.units[:, None, None] ** 2 * rounding_pattern(average)
+    # Beside amounts, the errors of shares are weighed with all the other figures of their period.
+    has_errors = data.amounts is None
+    rounding = has_errors * data.units[:, None, None] ** 2 * rounding_pattern(average)
     rounding += _LEAST_ERROR**2 * np.eye(len(data.x))
     usual_steps = usual_scales(data, values)[:, None] * state_directions(data, values)
-    scatter = fit_scatter(data, average, usual_steps, rounding.mean(axis=0), data.noisy)
+    scatter = fit_scatter(
+        data, average, usual_steps, rounding.mean(axis=0), has_errors and data.noisy
+    )
     errors = rounding + scatter.independent
     variance = np.diagonal(scatter.smooth + errors, 0, 1, 2).mean()
     mean = average - best_fit(values, average[None])[0]

@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 from pymc_fssm.arrays import Array, Json
 from pymc_fssm.curves.bases import selection, shapes
 from pymc_fssm.curves.bases.primitives import TABLE_POINTS, Primitive
-from pymc_fssm.curves.from_amounts import with_implied_shares
+from pymc_fssm.curves.interpolation.typical import with_implied_shares
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.unchecked import as_lorenz_data
 

@@ -15,9 +15,9 @@ from scipy import optimize, special
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.curves.bases.primitives import Primitive
-from pymc_fssm.curves.interpolation.completion import typical_curves
+from pymc_fssm.curves.interpolation.typical import typical_curves
 from pymc_fssm.curves.noise.scatter import fit_scatter
-from pymc_fssm.curves.prior.reference import NODES, reference
+from pymc_fssm.curves.prior.reference import FINE_RANKS, reference
 from pymc_fssm.data.lorenz_data import LorenzData
 
 DICTIONARY = (
@@ -88,17 +88,17 @@ def _cloud(rows: Array, x: Array, debt: float) -> Array:
     `debt`.
     """
     points = np.concatenate([x, _GRID])
-    curves = typical_curves(rows, x, points, debt)
-    average = typical_curves(curves.mean(axis=0)[None, : len(x)], x, NODES, debt)[0]
+    curves = typical_curves(rows, x, points, debt > 0)
+    average = typical_curves(curves.mean(axis=0)[None, : len(x)], x, FINE_RANKS, debt > 0)[0]
     curves = (curves + debt * points) / (1 + debt)
-    shares = np.diff(average + debt * NODES).clip(1e-12) / (1 + debt)
-    middles = (NODES[1:] + NODES[:-1]) / 2
+    shares = np.diff(average + debt * FINE_RANKS).clip(1e-12) / (1 + debt)
+    middles = (FINE_RANKS[1:] + FINE_RANKS[:-1]) / 2
     normal = special.ndtri(middles)
     powers = np.array([normal, normal**2, np.clip(normal, -3, 3) ** 3])
     gini = 2 * float(shares @ middles) - 1
     shapes = np.array(_NEARBY_MOVES)[:, None] * powers * max(gini, _LEAST_GINI)
     moved = special.softmax(np.log(shares) + np.vstack([shapes, -shapes]), axis=1).cumsum(axis=1)
-    nearby = np.array([np.interp(points, NODES, np.append(0, curve)) for curve in moved])
+    nearby = np.array([np.interp(points, FINE_RANKS, np.append(0, curve)) for curve in moved])
     return np.vstack([curves, curves.mean(axis=0) + nearby - nearby.mean(axis=0)])
 
 

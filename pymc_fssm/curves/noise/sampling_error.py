@@ -12,34 +12,28 @@ The ordinates' covariance is that of these functions, over the sample size (Beac
 import numpy as np
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.curves.interpolation.completion import complete
-from pymc_fssm.curves.prior.reference import NODES
+from pymc_fssm.curves.interpolation.batches import share_batches
+from pymc_fssm.curves.prior.reference import FINE_RANKS
 
 
-def ordinate_covariance(points: Array, x: Array, households: Array, debt: float = 0.0) -> Array:
+def ordinate_covariance(points: Array, x: Array, households: Array, has_debts: bool) -> Array:
     """Return the sampling covariance (T, K, K) of curves through `points` (T, K) at `x` (K,).
 
     It is the variance of their influence functions over `households` (T,).
     """
-    completion = complete(points, x, debt)
-    edges = np.union1d(NODES, x)
-    rows = completion.typical(points)
+    edges = np.union1d(FINE_RANKS, x)
     middles = (edges[1:] + edges[:-1]) / 2
     widths = np.diff(edges)
-    income = completion.pieces.slope(rows, middles, 1 - middles)
-    # Incomes too rare to turn up in a sample would make the variance infinite, not typical.
-    rarest = np.searchsorted(edges, 1 - 0.1 / households) - 1
-    income = np.minimum(income, np.take_along_axis(income, rarest[:, None], axis=1))[..., None]
-    influence = np.minimum(income - completion.pieces.slope(rows, x, 1 - x)[:, None], 0)
-    influence -= completion.pieces.value(rows, x)[:, None] * income
-    influence -= (widths @ influence)[:, None]
-    return (influence.mT * widths) @ influence / households[:, None, None]
-
-
-def rounding_pattern(points: Array) -> Array:
-    """Return the covariance (K, K) that rounding the groups' shares to 1 gives `points` (K,).
-
-    Each group's error is uniform; the shares are then summed, and rescaled to a total of 1.
-    """
-    rescaled = np.tri(len(points), len(points) + 1) - points[:, None]
-    return rescaled @ rescaled.T / 12
+    covariance = np.empty((len(points), len(x), len(x)))
+    for batch in share_batches(points, x, has_debts):
+        curves = batch.typical_curves()
+        sizes = households[batch.positions]
+        income = curves.incomes(middles)
+        # Incomes too rare to turn up in a sample would make the variance infinite, not typical.
+        rarest = np.searchsorted(edges, 1 - 0.1 / sizes) - 1
+        income = np.minimum(income, np.take_along_axis(income, rarest[:, None], axis=1))[..., None]
+        influence = np.minimum(income - curves.incomes(x)[:, None], 0)
+        influence -= curves.value(x)[:, None] * income
+        influence -= (widths @ influence)[:, None]
+        covariance[batch.positions] = (influence.mT * widths) @ influence / sizes[:, None, None]
+    return covariance

@@ -13,7 +13,8 @@ import numpy as np
 from scipy import optimize
 
 from pymc_fssm.arrays import Array, Flags, Integers
-from pymc_fssm.curves.noise.sampling_error import ordinate_covariance, rounding_pattern
+from pymc_fssm.curves.bounds import rounding_pattern
+from pymc_fssm.curves.noise.sampling_error import ordinate_covariance
 from pymc_fssm.data.lorenz_data import LorenzData
 
 # All are assumed. A series of some length outweighs these priors.
@@ -78,14 +79,12 @@ class _Unknowns(NamedTuple):
 
 def _noise_patterns(data: LorenzData, average: Array, noisy: bool) -> Array:
     """Return the covariances (_KINDS, K, K) of the kinds of noise, at their usual sizes."""
-
-    def sampling(households: float) -> Array:
-        return ordinate_covariance(average[None], data.x, np.array([households]), data.debt)[0]
-
-    without_the_richest = sampling(_FEW) * _FEW / _HOUSEHOLDS
+    sizes = np.array([_HOUSEHOLDS, _FEW])
+    sampling, of_few = ordinate_covariance(np.tile(average, (2, 1)), data.x, sizes, data.debt > 0)
+    without_the_richest = of_few * _FEW / _HOUSEHOLDS
     rough = _ROUGHNESS**2 * rounding_pattern(average)
     independent = noisy * (_ERROR**2 * np.eye(len(data.x)))
-    return np.array([sampling(_HOUSEHOLDS), without_the_richest, rough, independent])
+    return np.array([sampling, without_the_richest, rough, independent])
 
 
 def fit_scatter(

@@ -1,9 +1,13 @@
 """What distributions of income look like in fine detail, before any table is seen.
 
-Write a distribution's log quantile function against log odds, and let b hold its slopes on 26
-segments. The prior is a mixture of a few families, in each of which
+A distribution is a quantile function on the reference nodes; see `curves.quantiles`. The prior is a
+mixture of families. In each, the logs of the increments are
 
-    log b ~ N(mean, covariance).
+    log d = mean + B a + e,    a ~ N(0, covariance),    e_i ~ N(0, roughness / (people_i + c)),
+
+up to a common scale. B is a basis of splines in log odds, and e is the roughness of a sample, which
+is the greater the fewer people a cell has. The first increment is the lowest income. In a family
+with debts it is the mean, so that the mean is positive and the lowest incomes need not be.
 
 `examples/calibrate.py` fits the families and the constants, and writes `reference.json`. That file
 names the data and the command behind each.
@@ -15,116 +19,58 @@ from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
-from scipy import special
+from scipy import interpolate, linalg, special
 
-from pymc_fssm.arrays import Array, Integers, Json
+from pymc_fssm.arrays import Array, Json
+from pymc_fssm.curves.quantiles import QuantileFunctions
 
 REFERENCE_FILE = Path(__file__).with_name("reference.json")
+
 # The grids are assumed: about as fine as the published percentiles that the families are fitted to.
-# Between these the log quantile function has one slope, before it is roughened.
-BREAKS = np.array([1, 2, 4, 7, *range(10, 91, 5), 93, 96, 98, 99]) / 100
-_TAIL = special.expit(-np.arange(4.8, 13.1, 0.25))
-_HALVES = np.array([0.0125, 0.015, 0.025, 0.035])
-# Incomes are linear between these: the percentiles, and ever closer towards both ends.
-NODES = np.unique([*np.arange(101) / 100, *_TAIL[:18], *_HALVES, *(1 - _HALVES), *(1 - _TAIL)])
-_ODDS = np.diff(special.logit(NODES[1:-1]), prepend=np.nan, append=np.nan)
-_STEPS = np.nan_to_num(_ODDS)  # of log odds across each cell; the two outermost cells are flat
-_SEGMENT = np.searchsorted(BREAKS, (NODES[1:] + NODES[:-1]) / 2)
-_WIDTHS = np.diff(NODES)
-# The next four are assumed. No table reaches the outermost thousandth, which has its own log slope.
-_FAR = 0.001
-_FAR_SD = 0.3
-_STEEPEST_TOP = 0.93  # at a slope of 1 the mean is infinite
-SAMPLE_SIZE = 1500  # curves a family; regressions on them then err by under a tenth of an sd
+_BOTTOM = [1e-8, 1e-5, 2e-4, 0.001, 0.0025, 0.005, 0.01, 0.015, 0.02, 0.03, 0.04, 0.05, 0.065, 0.08]
+_UPPER = [0.92, 0.935, 0.95, 0.96, 0.97, 0.98, 0.985, 0.99, 0.993, 0.995, 0.997, 0.998, 0.999]
+_TOP = 1 - np.array([6e-4, 3.5e-4, 2e-4, 1e-4, 5e-5, 2e-5, 1e-5, 3e-6, 1e-6, 1e-7, 1e-8])
+RANKS = np.concatenate([_BOTTOM, np.arange(4, 37) / 40, _UPPER, _TOP])
+REFERENCE = QuantileFunctions(special.logit(RANKS))
+# Edges for sums over a whole population: the percentiles, and ever closer towards both ends.
+_FAR_OUT = special.expit(-np.arange(4.8, 13.1, 0.25))
+FINE_RANKS = np.unique([*np.arange(101) / 100, *_FAR_OUT[:18], *(1 - _FAR_OUT)])
+_SPLINE_RANKS = [
+    *(5e-4, 0.005, 0.015, 0.03, 0.055, 0.09, 0.135, 0.19, 0.25, 0.32, 0.4, 0.5, 0.6, 0.68, 0.75),
+    *(0.82, 0.88, 0.925, 0.96, 0.982, 0.993, 0.998, 0.9996, 0.99995, 0.999995),
+]
+SPLINE_KNOTS = special.logit(_SPLINE_RANKS)
+# Assumed: the c above. It keeps the thin cells of the tails from being rough without bound.
+_FEWEST_PEOPLE = 0.01
 
 
-@dataclass(frozen=True)
-class FineCurves:
-    """M distributions, by their incomes (M, len(NODES)) relative to the mean."""
+def _spline_basis() -> Array:
+    """Return B (N, M). The first increment has its own column. The far tails follow the ends."""
+    middles = REFERENCE.nodes[:-1] + REFERENCE.widths / 2
+    splines = interpolate.CubicSpline(SPLINE_KNOTS, np.eye(len(SPLINE_KNOTS)), bc_type="natural")
+    return linalg.block_diag(1.0, splines(middles.clip(SPLINE_KNOTS[0], SPLINE_KNOTS[-1])))
 
-    nodes: Array
 
-    @classmethod
-    def from_slopes(cls, log_slopes: Array, roughness: Array | float = 1.0) -> "FineCurves":
-        """Build curves from log slopes (M, len(BREAKS) + 1), times `roughness` (M, cells)."""
-        slopes = np.exp(np.minimum(log_slopes, 3))[:, _SEGMENT] * roughness
-        top = np.equal(_SEGMENT, len(BREAKS))
-        slopes[:, top] /= (1 + (slopes[:, top] / _STEEPEST_TOP) ** 8) ** (1 / 8)
-        logs = np.pad((slopes * _STEPS).cumsum(axis=1), ((0, 0), (1, 0)))
-        nodes = np.exp(logs - logs[:, -1:])
-        return cls(nodes / ((nodes[:, 1:] + nodes[:, :-1]) @ _WIDTHS / 2)[:, None])
-
-    @cached_property
-    def _lorenz(self) -> Array:
-        shares = (self.nodes[:, 1:] + self.nodes[:, :-1]) * _WIDTHS / 2
-        return np.pad(shares.cumsum(axis=1), ((0, 0), (1, 0)))
-
-    @cached_property
-    def _areas(self) -> Array:
-        rise = (2 * self.nodes[:, :-1] + self.nodes[:, 1:]) * _WIDTHS / 6
-        return np.pad(((self._lorenz[:, :-1] + rise) * _WIDTHS).cumsum(axis=1), ((0, 0), (1, 0)))
-
-    def _locate(self, p: Array) -> tuple[tuple[Integers, Integers], Array, Array, Array]:
-        """Return the index of the node below `p`, the distance to it, the income and its slope."""
-        cell = np.searchsorted(NODES[1:-1], p, side="right")
-        rows = np.arange(len(self.nodes))[:, None]
-        income = self.nodes[rows, cell]
-        slope = (self.nodes[rows, cell + 1] - income) / _WIDTHS[cell]
-        return (rows, cell), p - NODES[cell], income, slope
-
-    def income(self, p: Array) -> Array:
-        """Return the incomes (M, P) at `p`, which is (P,) or (M, P)."""
-        _, past, income, slope = self._locate(p)
-        return income + past * slope
-
-    def lorenz(self, p: Array) -> Array:
-        """Return the curves (M, P) at `p`."""
-        index, past, income, slope = self._locate(p)
-        return self._lorenz[index] + past * (income + past * slope / 2)
-
-    def area(self, p: Array) -> Array:
-        """Return the areas (M, P) under the curves up to `p`."""
-        index, past, income, slope = self._locate(p)
-        inside = self._lorenz[index] + past * (income / 2 + past * slope / 6)
-        return self._areas[index] + past * inside
-
-    def gini(self) -> Array:
-        """Return the Gini coefficients (M,)."""
-        return 1 - 2 * self._areas[:, -1]
-
-    def mean_log_deviation(self) -> Array:
-        """Return the mean log deviations (M,)."""
-        logs = np.log(self.nodes)
-        middle = np.log((self.nodes[:, 1:] + self.nodes[:, :-1]) / 2)
-        return -(logs[:, 1:] + 4 * middle + logs[:, :-1]) @ _WIDTHS / 6
+SPLINES = _spline_basis()
+# The variances (N,) of e at a roughness of 1.
+ROUGH_VARIANCES = np.append(0, 1 / (REFERENCE.people + _FEWEST_PEOPLE))
 
 
 @dataclass(frozen=True, eq=False)
 class ShapeFamily:
-    """A normal distribution of log slopes, and its prior `weight`. See `Plan` for `debt`."""
+    """A normal distribution of log increments, and its prior `weight`."""
 
     name: str
     weight: float
-    mean: Array
-    covariance: Array
-    roughness: float  # the sd of single percentiles' log slopes about their segment's
-    debt: float = 0.0
+    has_debts: bool
+    mean: Array  # (N,)
+    covariance: Array  # (M, M), of the splines' coefficients
+    roughness: float  # about 1 over the size of a sample that is as rough
 
     @cached_property
-    def sample(self) -> FineCurves:
-        """Curves from the family, the same on every call."""
-        rng = np.random.default_rng(0)
-        half = SAMPLE_SIZE // 2
-        normals = rng.standard_normal((half, len(self.mean) + len(_STEPS) + 2))
-        # Exact first and second moments spare the regressions most of their sampling error.
-        normals = np.linalg.solve(np.linalg.cholesky(normals.T @ normals / half), normals.T).T
-        smooth, cells, far = np.split(np.vstack([normals, -normals]), [len(self.mean), -2], axis=1)
-        roughness = np.exp(self.roughness * cells)
-        totals = _STEPS[:, None] * (_SEGMENT[:, None] == np.arange(len(self.mean)))
-        roughness *= (totals.sum(axis=0) / (roughness @ totals))[:, _SEGMENT]
-        roughness *= np.exp(_FAR_SD * far @ np.array([NODES[1:] < _FAR, NODES[:-1] > 1 - _FAR]))
-        log_slopes = self.mean + smooth @ np.linalg.cholesky(self.covariance).T
-        return FineCurves.from_slopes(log_slopes, roughness)
+    def smooth_covariance(self) -> Array:
+        """The covariance (N, N) of B a."""
+        return SPLINES @ self.covariance @ SPLINES.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,10 +85,10 @@ class Reference:
         """Read what `examples/calibrate.py` wrote."""
         families = []
         for family in stored["families"]:
-            size = len(family["mean"])
+            size = len(family["root"])
             root = np.zeros((size, size))
             root[np.tril_indices(size)] = np.concatenate(family["root"])
-            rest = {key: family[key] for key in ("name", "weight", "roughness", "debt")}
+            rest = {key: family[key] for key in ("name", "weight", "has_debts", "roughness")}
             families.append(
                 ShapeFamily(mean=np.array(family["mean"]), covariance=root @ root.T, **rest)
             )

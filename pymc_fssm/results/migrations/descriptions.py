@@ -5,9 +5,8 @@ from pymc_fssm.arrays import Json
 
 def migrate_description(description: Json, version: int) -> Json:
     """Return the description of a result of format `version` as the newest format has it."""
-    for step in (_from_format_1,)[version - 1 :]:
-        description = step(description)
-    return description
+    # Formats 2 and 3 differ only in their constants.
+    return _from_format_1(description) if version == 1 else description
 
 
 def _from_format_1(old: Json) -> Json:

@@ -15,8 +15,10 @@ from scipy import special
 from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.components.fitted import Fitted
 from pymc_fssm.curves.bounds import with_ends
-from pymc_fssm.curves.drawn import Curves, DrawnCurves, Evaluator, Polygons
+from pymc_fssm.curves.drawn import Curves, DrawnCurves, Evaluator
+from pymc_fssm.curves.kinds import Polygons
 from pymc_fssm.indices.distribution import quadrature
+from pymc_fssm.results.migrations.tabulated_ranks import tabulated_rank
 
 # These constants are part of format 1, and are never refitted. The sds at 0.1 and 0.2 were fitted
 # to deciles and quintiles by release 0.1's calibration; the others were assumed.
@@ -34,11 +36,11 @@ _SHAPE_DRAWS = 32  # enough to size the error, which hardly varies between draws
 class Levelled:
     """`curves` with incomes made equal within the `levelled` (K + 1,) groups between `x` (K,)."""
 
-    def __init__(self, curves: Curves, x: Array, levelled: Flags, rule: tuple[Array, ...]) -> None:
+    def __init__(self, curves: Curves, x: Array, levelled: Flags, knots: Array) -> None:
         self.curves = curves
         self.x = x
         self.levelled = levelled
-        self.rule = rule
+        self.knots = knots
         self.polygons = Polygons(x)
 
     def _inside(self, p: Array) -> Flags:
@@ -55,8 +57,11 @@ class Levelled:
         flat = means[..., np.searchsorted(self.x, p)]
         return np.where(self._inside(p), flat, self.curves.slope(coefficients, p, rest))
 
+    def rank(self, coefficients: Array, income: Array) -> Array:
+        return tabulated_rank(self, self.knots, coefficients, income)
+
     def gini(self, coefficients: Array) -> Array:
-        p, _, weights = self.rule
+        p, _, weights = quadrature(self.knots)
         lifted = self.value(coefficients, p) - self.curves.value(coefficients, p)
         return self.curves.gini(coefficients) - 2 * lifted @ weights
 
@@ -111,15 +116,14 @@ class Format1Shape:
 
     def errors(self, t: int, evaluate: Evaluator, names: Sequence[str]) -> Array:
         """Return the errors (M, S) of period t's measures."""
-        kind = self.curves.kind
-        knots = self.curves.knots
-        rows = self.curves.at(t)
-        few = rows[:: max(len(rows) // _SHAPE_DRAWS, 1)]
+        curves = self.curves.at(t)
+        count = len(curves.coefficients)
+        few = curves.of_draws(np.s_[:: max(count // _SHAPE_DRAWS, 1)])
         x = self._points(t)
-        plain = evaluate(kind, few, knots)
-        total = np.zeros((len(names), len(rows)))
-        for groups, relative in zip(parts(x), relative_errors(x, names, len(rows), t), strict=True):
-            levelled = evaluate(Levelled(kind, x, groups, quadrature(knots)), few, knots)
+        plain = evaluate(few)
+        total = np.zeros((len(names), count))
+        for groups, relative in zip(parts(x), relative_errors(x, names, count, t), strict=True):
+            levelled = evaluate(few._replace(kind=Levelled(few.kind, x, groups, few.knots)))
             with np.errstate(invalid="ignore"):
                 part = (plain - levelled).mean(axis=1)
             total += np.nan_to_num(part, posinf=0, neginf=0)[:, None] * relative

@@ -7,8 +7,14 @@ from scipy import special
 
 from pymc_fssm.arrays import Array, Integers
 from pymc_fssm.curves.bounds import with_ends
-from pymc_fssm.kernels import pieces as kernels
-from pymc_fssm.kernels.pieces import FLATTEST_RATIO, HEAVIEST_TAIL, LEAST_INCOME, Plan
+from pymc_fssm.kernels import format_2_pieces as kernels
+from pymc_fssm.kernels.format_2_pieces import (
+    FLATTEST_RATIO,
+    HEAVIEST_TAIL,
+    LEAST_INCOME,
+    Plan,
+)
+from pymc_fssm.results.migrations.tabulated_ranks import tabulated_rank
 
 # All are assumed. Saved results are evaluated with them, so they may not change.
 # A piece's shape is fixed by its edges, so groups are split until what that hides is small.
@@ -51,13 +57,6 @@ def log_ratios(points: Array, x: Array) -> Array:
     """
     means = np.maximum(np.diff(with_ends(points)) / np.diff(with_ends(x)), LEAST_INCOME)
     return np.log(np.maximum(np.diff(np.log(means)), 0) + FLATTEST_RATIO)
-
-
-def points_of(log_ratios: Array, x: Array) -> Array:
-    """Undo `log_ratios`."""
-    steps = np.maximum(np.exp(log_ratios) - FLATTEST_RATIO, 0)
-    logs = np.concatenate([np.zeros_like(steps[..., :1]), steps.cumsum(axis=-1)], axis=-1)
-    return special.softmax(logs + np.log(np.diff(with_ends(x))), axis=-1).cumsum(axis=-1)[..., :-1]
 
 
 def _log_odds(part: Array, whole: Array) -> Array:
@@ -137,6 +136,9 @@ class Pieces:
         found = kernels.incomes(rows, edges, piece_of(edges, p), np.array(p), np.array(rest))
         found = found.reshape(*coefficients.shape[:-1], -1)
         return (1 + debt) * found - debt if debt else found
+
+    def rank(self, coefficients: Array, income: Array) -> Array:
+        return tabulated_rank(self, self.plan.edges[1:-1], coefficients, income)
 
     def bottom_order(self, coefficients: Array) -> Array:
         floor = (1 + self.plan.debt) * coefficients[..., len(self.plan.edges)] - self.plan.debt

@@ -1,4 +1,4 @@
-"""Lorenz curves that pass through given points, and are convex whatever the latent values.
+"""Format 2's curves, which pass through given points and are convex whatever the latent values.
 
 A curve is made of pieces between `edges`. It is held as one row of coefficients: the curve at the
 edges, its slope (the relative income) there, and the shapes of the two end pieces. A middle piece
@@ -303,18 +303,4 @@ def incomes(rows: Array, edges: Array, pieces: Integers, p: Array, rest: Array) 
                 scale = above * (1.0 - s) + below * s
                 lean = above * (1.0 - s) * (1.0 - s) - below * s * s
                 found[m, i] = mean - below * above * lean / (scale * scale)
-    return found
-
-
-@kernel
-def evaluate(
-    points: Array, offsets: Array, edges: Array, given: Integers, splits: Integers, slopes: Array,
-    debt: Array, pieces: Integers, p: Array,
-) -> Array:  # fmt: skip
-    """Return the curves at `p` (P,) and then their Ginis, as (M, P + 1), from a plan's fields."""
-    rows = coefficients(points, offsets, Plan(edges, given, splits, slopes, debt[0]))
-    found = summaries(rows, edges, pieces, p, True)
-    for m in range(found.shape[0]):
-        for i in range(p.size + 1):
-            found[m, i] += debt[0] * (found[m, i] - (p[i] if i < p.size else 0.0))
     return found

@@ -1,0 +1,114 @@
+"""Distributions whose quantile function is linear in the log odds of rank, between nodes.
+
+With nodes z_0 < ... < z_(n-1) on the scale z = logit(p), the income at rank p is
+
+    Q(p) = d_0 + sum_i d_i r_i(p),
+
+where the ramp r_i rises from 0 to 1 across the cell from z_(i-1) to z_i. Incomes are flat beyond
+the outer nodes. If no increment d_i past the first is negative, the Lorenz curve is convex. An
+increment of 0 is a tie, and one in a very narrow cell is a jump.
+
+Every threshold, total and mean is linear in the increments, and so is the Gini times the mean:
+
+    integral of r_i from p to 1 = r_i(p) (1 - p) + the cell's average of (1 - u) [u > p],
+    Gini mean = sum_i d_i (the cell's average of u (1 - u)).
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from pymc_fssm.arrays import Array
+
+
+def _log_growth(start: Array, width: Array) -> Array:
+    """Return how much the log of rank grows from the log odds `start` over this `width`."""
+    return -np.log1p(special.expit(-start) * np.expm1(-width))
+
+
+class QuantileFunctions:
+    """Curves with these `nodes` (n,), as log odds; the coefficients are the incomes there.
+
+    The methods that return weights give, for each increment, what it adds to a figure.
+    """
+
+    def __init__(self, nodes: Array) -> None:
+        self.nodes = nodes
+        self.widths = np.diff(nodes)
+
+    @cached_property
+    def knots(self) -> Array:
+        """The nodes (n,) as population fractions."""
+        return special.expit(self.nodes)
+
+    @cached_property
+    def people(self) -> Array:
+        """The fraction (n - 1,) of the population in each cell."""
+        starts = self.nodes[:-1]
+        return special.expit(starts) * np.expm1(_log_growth(starts, self.widths))
+
+    @cached_property
+    def mean_weights(self) -> Array:
+        """The weights (n,) of the mean."""
+        return self._weights_above(np.array([-np.inf]))[0]
+
+    @cached_property
+    def gini_weights(self) -> Array:
+        """The weights (n,) of the Gini times the mean."""
+        return np.append(0, self.people / self.widths)
+
+    def _ramps(self, odds: Array) -> Array:
+        ramps = ((odds[:, None] - self.nodes[:-1]) / self.widths).clip(0, 1)
+        return np.pad(ramps, ((0, 0), (1, 0)), constant_values=1)
+
+    def _weights_above(self, odds: Array) -> Array:
+        """Return the weights (P, n) of the total held above the log `odds` (P,)."""
+        starts = odds[:, None].clip(self.nodes[:-1], self.nodes[1:])
+        weights = self._ramps(odds) * special.expit(-odds)[:, None]
+        weights[:, 1:] += _log_growth(starts, self.nodes[1:] - starts) / self.widths
+        return weights
+
+    def lorenz_weights(self, p: Array) -> Array:
+        """Return the weights (P, n) of the total held below `p` (P,)."""
+        return self.mean_weights - self._weights_above(special.logit(p))
+
+    def band_weights(self, low: Array, high: Array) -> Array:
+        """Return the weights (F, n) of the mean incomes between the log odds `low` and `high` (F,).
+
+        Where the two are equal, they are the weights of the income there.
+        """
+        weights = self._ramps(low)
+        wide = high > low
+        from_low = self._weights_above(low[wide])
+        between = from_low - self._weights_above(high[wide])
+        # Exactly 1 below the band, so that the difference of two figures has a short support.
+        weights[wide] = np.where(weights[wide] == 1, 1, between / between[:, :1])
+        return weights
+
+    def value(self, coefficients: Array, p: Array) -> Array:
+        return np.diff(coefficients, prepend=0) @ self.lorenz_weights(p).T
+
+    def slope(self, coefficients: Array, p: Array, rest: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            odds = np.log(p) - np.log(rest)
+        cell = np.searchsorted(self.nodes[1:-1], odds)
+        along = ((odds - self.nodes[cell]) / self.widths[cell]).clip(0, 1)
+        lower = coefficients[..., cell]
+        return lower + along * (coefficients[..., cell + 1] - lower)
+
+    def rank(self, coefficients: Array, income: Array) -> Array:
+        below = (coefficients < income[..., None]).sum(axis=-1)
+        cell = (below - 1).clip(0, len(self.widths) - 1)
+        lower = np.take_along_axis(coefficients, cell[..., None], -1)[..., 0]
+        upper = np.take_along_axis(coefficients, cell[..., None] + 1, -1)[..., 0]
+        along = (income - lower) / np.maximum(upper - lower, 1e-300)
+        inside = special.expit(self.nodes[cell] + along.clip(0, 1) * self.widths[cell])
+        return np.select([below == 0, below == len(self.nodes)], [0.0, 1.0], inside)
+
+    def gini(self, coefficients: Array) -> Array:
+        return np.diff(coefficients) @ self.gini_weights[1:]
+
+    def bottom_order(self, coefficients: Array) -> Array:
+        floor = coefficients[..., 0]
+        return np.select([floor > 0, floor == 0], [0, np.inf], np.nan)

@@ -1,0 +1,100 @@
+"""Rich tops, empty brackets, zeros, ties and one year's losses, on populations that are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special
+
+import pymc_fssm as fs
+from tests.helpers import quick_fit
+
+RANKS = (np.arange(100_000) + 0.5) / 100_000
+LIMITS = 1000.0 * np.array([10, 15, 25, 35, 50, 75, 100, 150, 200])
+TENTHS = np.arange(1, 10) / 10
+
+
+def lognormal(sigma=0.7, median=30_000):
+    return median * np.exp(sigma * special.ndtri(RANKS))
+
+
+def gini(incomes):
+    return 2 * (np.arange(len(incomes)) + 0.5) @ incomes / (len(incomes) * incomes.sum()) - 1
+
+
+def brackets(incomes, with_totals=False, **sides):
+    which = np.searchsorted(LIMITS, incomes, "right")
+    if with_totals:
+        sides["bracket_totals"] = np.bincount(which, incomes, 10)
+    return fs.LorenzData.from_brackets([np.bincount(which, minlength=10)], LIMITS, **sides)
+
+
+def fit(data):
+    result = quick_fit(data, draws=100, tune=60)
+    assert fs.check_fit(result)["ok"].all()
+    return result
+
+
+def last(result, measure, **options):
+    return fs.measures(result, measure, **options).iloc[-1]
+
+
+@pytest.mark.parametrize(("with_totals", "tolerance"), [(False, 0.01), (True, 0.001)])
+def test_a_rich_open_bracket_takes_up_the_mean(with_totals, tolerance):
+    incomes = lognormal()
+    incomes[incomes >= LIMITS[-1]] *= 8
+    result = fit(brackets(incomes, with_totals, mean=incomes.mean()))
+    assert last(result, "gini")["mean"] == pytest.approx(gini(incomes), abs=tolerance)
+
+
+def test_empty_brackets_are_empty():
+    incomes = lognormal(0.6, 50_000)
+    incomes = incomes[(incomes > 25_000) & (incomes < 150_000) & (abs(incomes - 62_500) > 12_500)]
+    drawn = fs.sample_incomes(fit(brackets(incomes)), 0, 20_000, random_seed=0)
+    assert drawn.min() > 24_999
+    assert drawn.max() < 150_001
+    assert not (abs(drawn - 62_500) < 12_400).any()
+
+
+def test_zeros_are_no_debts_and_ties_are_flat():
+    incomes = np.where(RANKS < 0.25, 0, np.maximum(lognormal(), 30_000)).round()
+    table = [np.quantile(incomes, TENTHS)]
+    result = fit(fs.LorenzData.from_quantiles(table, TENTHS, mean=incomes.mean()))
+    assert (fs.curve(result, [0.1, 0.2]) == 0).all()
+    assert last(result, "p37")[["lower", "upper"]].tolist() == pytest.approx([30_000] * 2, abs=2)
+    assert np.isfinite(last(result, "theil")["mean"])
+    with pytest.warns(UserWarning, match="infinite"):
+        assert last(result, "mld")["mean"] == np.inf
+
+
+def test_only_the_year_with_losses_has_debts():
+    slump = np.where(RANKS < 0.04, -80_000 * (1 - RANKS / 0.04), lognormal())
+    table = [incomes.reshape(10, -1).mean(axis=1) for incomes in (slump, lognormal(), lognormal())]
+    with pytest.warns(UserWarning, match="theil in 1 period"):
+        theil = fs.measures(fit(fs.LorenzData.from_means(table)), "theil")["mean"]
+    assert np.isnan(theil[0])
+    np.testing.assert_allclose(theil[1:], 0.7**2 / 2, atol=0.01)
+
+
+def test_the_highest_thresholds_are_kept():
+    ranks = np.array([0.1, 0.5, 0.9, 0.99, 0.9999, 0.99999])
+    pareto = 1e4 * (1 - ranks) ** -0.6
+    result = fit(fs.LorenzData.from_quantiles([pareto], ranks, mean=1e4 / 0.4))
+    assert last(result, "p99.999")["mean"] == pytest.approx(pareto[-1], rel=1e-3)
+    assert last(result, "top_1")["mean"] == pytest.approx(0.01**0.4, rel=0.05)
+
+
+def test_a_unions_poverty_rate_is_the_mean_of_its_areas():
+    areas = {"town": lognormal(0.6, 50_000), "land": lognormal(0.7, 20_000)}
+    results = {key: fit(brackets(incomes, mean=incomes.mean())) for key, incomes in areas.items()}
+    union = fs.combine(results, {"town": 1, "land": 1})
+    for line in (5_000, 9_300, 41_000):
+        parts = [last(part, "headcount", poverty_line=line)["mean"] for part in results.values()]
+        found = last(union, "headcount", poverty_line=line)["mean"]
+        assert found == pytest.approx(np.mean(parts), abs=5e-4)
+
+
+def test_a_mean_for_one_period_leaves_the_others_their_own():
+    table = pd.DataFrame([[7, 12, 17, 23, 41]] * 3, [2001, 2002, 2003])
+    result = fit(fs.LorenzData.from_shares(table, mean=[100, 110, 120]))
+    means = fs.measures(result, "mean", mean_income=pd.Series({2002: 500}))["mean"]
+    assert means.tolist() == pytest.approx([100, 500, 120])
