@@ -12,7 +12,7 @@ import pandas as pd
 
 import pymc_fssm as fs
 from examples.common import census, fed, fit, rmse, show, start
-from examples.studies import held_out, peers, refits, sources
+from examples.studies import held_out, levels, peers, refits, sources
 from examples.studies.held_out import SHORT, over_series, summary, verdict
 from pymc_fssm.results.convergence import diagnose
 from pymc_fssm.results.measure_draws import MeasureDraws
@@ -56,7 +56,7 @@ def _world_bank_curves(table, groups):
 
 def shares():
     for label, table, groups in (
-        ("World Bank, deciles", sources.world_bank(), 10),
+        ("World Bank, deciles", sources.world_bank_more(), 10),
         ("World Bank, quintiles", sources.world_bank(), 5),
         ("World Bank's percentile file, deciles", sources.percentiles(), 10),
         ("US states, quintiles", sources.states(), 5),
@@ -69,6 +69,15 @@ def shares():
 def predictions():
     found = over_series(held_out.predictions, sources.by_series(sources.world_bank(), 10))
     show("Surveys held out", held_out.prediction_summary(found), 3)
+
+
+def level():
+    surveys = sources.by_series(sources.world_bank_more().dropna(subset="gdp"), 8)
+    for with_index in (True, False):
+        found = over_series(partial(levels.predictions, with_index=with_index), surveys)
+        show(
+            f"Surveys held out, {'with' if with_index else 'without'} GDP", levels.summary(found), 3
+        )
 
 
 def _elpd(data):
@@ -222,7 +231,7 @@ def mixing():
 
 
 if __name__ == "__main__":
-    parts = ["shares", "predictions", "elpd", "loo", "amounts", "tax", "own_figures"]
+    parts = ["shares", "predictions", "level", "elpd", "loo", "amounts", "tax", "own_figures"]
     parts += ["wealth_cuts", "union", "mixing"]
     for part in start(__doc__, parts):
         globals()[part]()

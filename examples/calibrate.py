@@ -20,6 +20,8 @@ from pymc_fssm.curves.prior.reference import REFERENCE_FILE
 SMALL = (0, 0.05, 0.1, 0.2, 0.3, 0.45)
 LARGE = (0, 0.3, 0.6, 0.9, 1.2, 1.6)
 FACTORS = (1, 1.2, 1.4, 1.7, 2, 2.5, 3)
+FRACTIONS = (0.002, 0.004, 0.007, 0.012)
+SURVEYS = ("surveys 1", "surveys 2", "surveys 3")
 SCARCE = (
     *("tax incomes", "tax incomes that hide losses", "tax incomes with losses", "capital incomes"),
     *("wealth", "net wealth", "other quantities"),
@@ -56,7 +58,9 @@ PROVENANCE = {
         "us_acs_counties.csv, ecb_hfcs_wealth.csv, wid_tax_percentiles.csv, "
         "microdata_percentiles.csv",
     ),
+    "level": ("level", "world_bank_2026.csv, world_bank_2026_more.csv"),
     "widths": ("spread, persistent_share", "world_bank_2026.csv, us_acs_states.csv"),
+    "poorest": ("poorest", "world_bank_2026.csv"),
     "widening": ("widening", "wid_tax_percentiles.csv"),
     "sags": (
         "heaping, hidden_losses",
@@ -142,6 +146,17 @@ def widening():
     store(**_changed("widening", SCARCE, _best("widening", FACTORS, shortfall)))
 
 
+def poorest():
+    """Choose how many people a survey may find with next to nothing, by headcounts' coverage."""
+    deciles = sources.world_bank(), partial(sources.shares, groups=10)
+
+    def score(fraction):
+        errors = _completed(*deciles, **_changed("poorest", SURVEYS, fraction))
+        return abs(errors.loc[errors["quantity"].isin(sources.LINES), "covered"].mean() - 0.95)
+
+    store(**_changed("poorest", SURVEYS, _best("poorest", FRACTIONS, score)))
+
+
 def sags():
     """Choose each sag by the Gini's interval score, in the tables that its family comes from."""
 
@@ -167,6 +182,13 @@ def sags():
             fit_entry("hidden_losses", family, entry, values, *tax)
 
 
+def level():
+    for path in held_out.FOLDER.glob("level_*.json"):
+        path.unlink()
+    with ProcessPoolExecutor(2) as pool:
+        store(level=next(pool.map(held_out.level_without, [None, *range(sources.FOLDS)])))
+
+
 def dynamics():
     series = sources.by_series(sources.world_bank(), 10)
     candidates = [DYNAMICS | change for change in ({}, *ALTERNATIVES)]
@@ -181,6 +203,6 @@ def dynamics():
 
 
 if __name__ == "__main__":
-    for part in start(__doc__, ["families", "widths", "widening", "sags", "dynamics"]):
+    for part in start(__doc__, PROVENANCE):
         globals()[part]()
     print(held_out.CONSTANTS)

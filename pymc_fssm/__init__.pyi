@@ -27,6 +27,7 @@ from .results.fit_check import check_fit as check_fit
 from .results.forecasting import forecast as forecast
 from .results.gather import gather as gather
 from .results.likelihood import compute_log_likelihood as compute_log_likelihood
+from .results.poverty_change import poverty_change as poverty_change
 from .results.queries import crude_gini as crude_gini
 from .results.queries import curve as curve
 from .results.queries import gini_bounds as gini_bounds

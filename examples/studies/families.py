@@ -7,14 +7,16 @@ in the log increments, around each table's latest estimate, and the E step is th
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+import pandas as pd
+from scipy import special
 
 from examples.studies import made_up_families as made_up
 from examples.studies import training_figures as figures_of
 from examples.studies.made_up_families import WITHOUT_SCALE, smooth_covariance
 from pymc_fssm.curves.prior.reference import RANKS, REFERENCE, ROUGH_VARIANCES, SPLINES
 
-SURVEY_FAMILIES = 3
+SURVEY_FAMILIES = 3  # they start as incomes below and above this Gini, and consumption
+UNEQUAL = 0.4
 ROUNDS = 14
 SHRINKAGE = 30  # each survey family's covariance is shrunk to the pooled one, as by so many surveys
 _ANNEALING = 10  # steps over which the figures are tightened, which keeps Gauss-Newton from leaping
@@ -22,7 +24,7 @@ _DF = 30.0  # of a Student's t, under which a table that cannot be fitted counts
 _MLD_SD = 5e-4
 _SCALE_VARIANCE = 4.0
 # Incomes of zero would drive a log increment down without end, and its variance up.
-_WIDEST_SD = 1.3
+_WIDEST_SD = 2.0
 _LOWEST_MEAN = np.append(
     -6, np.log(0.005 * REFERENCE.widths * np.minimum(1, 100 * RANKS[1:]) ** 0.5)
 )
@@ -168,17 +170,24 @@ def _one_family(figures, table, start, fallback, strength):
 
 
 def _survey_families(fine, coarse, start):
-    """Return the pooled family, and the mixture, which starts from classes of inequality."""
+    """Return the pooled family, and the mixture, which starts from classes of survey."""
     sources = [figures_of.of_percentiles(fine), figures_of.of_world_bank(coarse)]
-    pooled = _one_family(sources[0], fine, start, start.covariance / 4, 5)
-    ginis = np.concatenate([fine["gini"], coarse["gini"]])
-    classes = (stats.rankdata(ginis, "ordinal").astype(int) - 1) * SURVEY_FAMILIES // len(ginis)
-    fallback = 0.6 * pooled.covariance + 0.3 * start.covariance
+    poorest = made_up.at_the_bottom(1.5, 0.005)
+    first = start._replace(covariance=start.covariance + poorest)
+    weights = _weights(fine, coarse)
+    (pooled,) = fit_mixture(sources, weights, [first], start.covariance / 4 + poorest, 10)
+    both = pd.concat([fine[["welfare_type", "gini"]], coarse[["welfare_type", "gini"]]])
+    classes = np.where(both["welfare_type"] == "income", both["gini"] > UNEQUAL, 2)
+    fallback = 0.6 * pooled.covariance + 0.3 * first.covariance
     mixture = fit_mixture(
-        sources, _weights(fine, coarse), [pooled] * SURVEY_FAMILIES, fallback,
+        sources, weights, [pooled] * SURVEY_FAMILIES, fallback,
         SHRINKAGE, np.eye(SURVEY_FAMILIES)[classes],
     )  # fmt: skip
     return pooled, mixture
+
+
+def any_top(family):
+    return family._replace(covariance=family.covariance + made_up.at_the_top(1.3))
 
 
 def _stored(name, weight, family, has_debts=False):
@@ -220,7 +229,7 @@ def fit_families(tables):
     add("small areas", 0.05, figures_of.of_counties(counties), counties, pooled, usual, 30)
 
     # There are few series of the other kinds, so their covariances are shrunk further.
-    smooth = smooth_covariance(0.25, 0.15, 0.08, 0.5) + made_up.at_the_bottom(0.8)
+    smooth = smooth_covariance(0.25, 0.15, 0.08, 0.5) + made_up.at_the_bottom(0.8, 0.15)
     tax = tables["tax"]
     incomes = tax[tax["income"] != "capital"]
     capital = tax[tax["income"] == "capital"]
@@ -246,6 +255,7 @@ def fit_families(tables):
     add("capital incomes", 0.15, figures, capital, debts, smooth, 4, True)
 
     found += [_stored(name, 0.03, family) for name, family in general.items()]
+    found.append(_stored("any top", 0.02, any_top(general["ordinary"])))
     found.append(_stored("many zeros", 0.02, Family(*made_up.with_zeros(rng))))
     found.append(_stored("few units", 0.1, Family(*made_up.few_units(rng), 3e-3)))
     found.append(_stored("any losses", 0.15, losses, True))

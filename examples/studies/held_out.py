@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 import pymc_fssm as fs
-from examples.studies import families, sources
-from pymc_fssm.curves.interpolation.completion import complete_amounts, complete_shares
+from examples.studies import families, level_prior, sources
+from pymc_fssm.curves.interpolation.completion import complete_figures, complete_shares
 from pymc_fssm.curves.interpolation.drawing import TRANSITORY
 from pymc_fssm.curves.interpolation.typical import with_implied_shares
 from pymc_fssm.curves.prior import reference as shipped
@@ -24,6 +24,12 @@ from pymc_fssm.results.view import View
 FOLDER = Path(__file__).parents[2] / "build" / "folds"  # the families without each fold
 SHORT = {"draws": 400, "tune": 200, "chains": 1, "cores": 1, "random_seed": 1, "progressbar": False}
 TRAINING = ("percentiles", "world_bank", "states", "counties", "wealth", "tax", "microdata")
+MORE_MEASURES = {
+    "wolfson": "wolfson",
+    "poverty_gap_4.2": "poverty_gap_4.20",
+    "watts_4.2": "watts_4.20",
+    "prosperity_gap_28": "prosperity_gap",
+}
 CONSTANTS = dict(shipped.reference().constants)
 
 
@@ -43,11 +49,22 @@ def families_without(fold):
     return shipped.Reference.from_json({"families": found, "constants": {}}).families
 
 
+@cache
+def level_without(fold):
+    """Fit the level's prior without one fold of the countries; None leaves out none."""
+    path = FOLDER / f"level_{fold}.json"
+    if not path.exists():
+        table = sources.world_bank_more()
+        FOLDER.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(level_prior.fit(table[table["fold"] != fold])))
+    return json.loads(path.read_text())
+
+
 def leave_out(fold, changes=None):
     """Make this process use the prior that has not seen `fold`, with some constants changed."""
     prior = shipped.reference()
     object.__setattr__(prior, "families", families_without(fold))
-    prior.constants.update(CONSTANTS | (changes or {}))
+    prior.constants.update(CONSTANTS | {"level": level_without(fold)} | (changes or {}))
 
 
 def _score_one(function, changes, item):
@@ -95,11 +112,19 @@ def answers(row):
         if row.get(name, 0) > 0:
             amount = row[name] / row["mean"]
             yield name, lambda drawn, p=p, a=amount: drawn.quantile(p)[0] / a, 1
+    for name, column in MORE_MEASURES.items():
+        if column in row and np.isfinite(row[column]):
+            yield name, partial(_in_money, name, row["mean"]), row[column]
     for name in set(sources.LINES) & set(row):
         line = sources.LINES[name] / row["mean"]
         yield name, lambda drawn, line=line: _headcount(drawn, line), row[name]
     if "thresholds" in row:
         yield from _interpolated(row)
+
+
+def _in_money(name, mean, drawn):
+    drawn.mean_income = mean
+    return find_measure(name)(drawn).round(6)
 
 
 def _interpolated(row):
@@ -128,7 +153,7 @@ def completions(rows, make, draws=300):
     if data.amounts is None:
         completion = complete_shares(data.cumulative, data.x, data.debt > 0, data.rounding)
     else:
-        completion = complete_amounts(data)
+        completion = complete_figures(data)
     rng = np.random.default_rng(0)
     for t, row in zip(data.observed_periods, rows.to_dict("records"), strict=True):
         sizes = len(completion.transitory), TRANSITORY
@@ -138,12 +163,18 @@ def completions(rows, make, draws=300):
         yield from scored(completion.period(t, points, *normals), row)
 
 
+def hidden(count):
+    """Say which of so many surveys are forecast, and which are kept; the others are gaps."""
+    number = np.arange(count)
+    future = number >= count - 3
+    return future, ~future & ((number % 3 != 1) | (number == count - 4))
+
+
 def predictions(rows, groups=10):
     """Hide every third survey and the last three; score the Gini and the shares there."""
     data, truth = sources.shares(rows, groups), rows["gini"].to_numpy()
-    surveys, number = np.array(data.observed_periods), np.arange(len(rows))
-    future = number >= len(rows) - 3
-    kept = ~future & ((number % 3 != 1) | (number == len(rows) - 4))
+    surveys = np.array(data.observed_periods)
+    future, kept = hidden(len(rows))
     shown = data.keeping(np.isin(np.arange(len(data.time)), surveys[kept]))
     view, rng = View(fs.fit(shown, **SHORT)), np.random.default_rng(0)
     gini, space = view.draws("gini")[:, surveys], view.state_space(rng)

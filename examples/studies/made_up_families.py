@@ -23,10 +23,17 @@ def smooth_covariance(broad, narrow, single, first=0.0):
     return covariance
 
 
-def at_the_bottom(sd):
-    """Departures among the poorest fifth, as when more or fewer of them have nothing."""
-    fading = np.append(1, special.expit(-3 * (SPLINE_KNOTS + 1.8)))
-    return sd**2 * np.outer(fading, fading) * smooth_covariance(0, 1, 0)
+def at_the_bottom(sd, rank):
+    """Departures below about this rank, as when more or fewer people have next to nothing."""
+    places = np.append(SPLINE_KNOTS[0], SPLINE_KNOTS)  # the lowest income goes with its neighbours
+    fading = special.expit(3 * (special.logit(rank) - places))
+    return sd**2 * np.outer(fading, fading) * np.exp(-((places - places[:, None]) ** 2) / 4)
+
+
+def at_the_top(sd):
+    """Departures among the richest few percent, which have nothing to do with the others."""
+    fading = np.append(0, special.expit(2 * (SPLINE_KNOTS - 4)))
+    return sd**2 * np.outer(fading, fading) * smooth_covariance(0.7, 0.7, 0.3)
 
 
 def _moments(incomes, has_debts=False, flattest=0.003):

@@ -27,6 +27,12 @@ def world_bank():
     return _labelled(pd.read_csv(data_file("world_bank_2026.csv")), "country_code", SERIES_KEY)
 
 
+def world_bank_more():
+    """Return the same surveys, with GDP per head and further measures."""
+    more = pd.read_csv(data_file("world_bank_2026_more.csv"))
+    return world_bank().merge(more, on=[*SERIES_KEY, "year"])
+
+
 def percentiles():
     table = pd.read_csv(data_file("world_bank_percentiles.csv"))
     return _labelled(table, "country_code", SERIES_KEY)

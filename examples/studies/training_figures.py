@@ -42,7 +42,7 @@ def _bands(low, high, values, sd):
 
 def _thresholds(p, incomes, relative_sd, sd=0.0):
     """Towards the ends a sample places its incomes less well."""
-    inside = (p > 0.001) & (p < 1 - 1e-6)
+    inside = (p > 2e-4) & (p < 1 - 1e-6)
     p = np.where(inside, p, 0.5)
     sd = sd + np.abs(incomes) * relative_sd / np.sqrt(np.maximum(4 * p * (1 - p), 0.04))
     return _bands(p, p, np.where(inside, incomes, np.nan), sd)
@@ -86,7 +86,9 @@ def of_percentiles(table):
 def of_world_bank(table):
     p = table[list(sources.LINES)].assign(half=0.5).to_numpy()
     amounts = table.assign(**sources.LINES)
-    return _of_survey(table, _thresholds(p, _relative(amounts, [*sources.LINES, "median"]), 0.0015))
+    return _of_survey(
+        table, _thresholds(p, _relative(amounts, [*sources.LINES, "median"]), 0.0015, 0.0015)
+    )
 
 
 def _limits(table, relative_sd):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_fssm.arrays import Array, Covariates, Integers, Label
+from pymc_fssm.arrays import Array, ByPeriod, Covariates, Integers, Label
 from pymc_fssm.curves.drawn import PeriodCurves
 from pymc_fssm.data.calendar import Calendar, make_calendar
 from pymc_fssm.data.lorenz_data import LorenzData
@@ -24,6 +24,7 @@ class Horizon(NamedTuple):
     rng: np.random.Generator
     periods: int = 0
     covariates: Covariates = None
+    growth_index: "ByPeriod | None" = None
 
 
 class StoredCompletion(Protocol):

@@ -131,6 +131,13 @@ class StateSpace(NamedTuple):
     path: Path
     observer: Observer
 
+    def expected(self) -> Array:
+        """Return the means (S, ahead, d) of the states after the data."""
+        states = [self.path.state[:, -1]]
+        for t in range(self.path.state.shape[1], self.path.mean.shape[1]):
+            states.append(self.path.predict(states[-1], t))
+        return np.stack(states[1:], axis=1)
+
     def simulate(self, rng: np.random.Generator) -> Array:
         """Return the states (S, ahead, d) of the periods after the data."""
         path = self.path

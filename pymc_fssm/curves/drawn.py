@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from pymc_fssm.arrays import Array, Integers
 
 
@@ -71,3 +73,13 @@ class DrawnCurves(NamedTuple):
     def stored(cls, kind: Curves, coefficients: Array, knots: Array) -> "DrawnCurves":
         """Wrap coefficients (S, T, C) that the result already holds."""
         return cls(lambda t: PeriodCurves(kind, coefficients[:, t], knots))
+
+    def summaries(self, periods: int, p: Array, with_gini: bool) -> tuple[Array, Array]:
+        """Return the curves (S, T, P) of all `periods` at `p`, and perhaps their Ginis (S, T)."""
+        values = []
+        ginis = []
+        for period in map(self.at, range(periods)):
+            values.append(period.value(p))
+            if with_gini:
+                ginis.append(period.gini())
+        return np.stack(values, axis=1), np.transpose(ginis)

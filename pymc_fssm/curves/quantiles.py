@@ -21,6 +21,8 @@ from scipy import special
 
 from pymc_fssm.arrays import Array
 
+_SAME_INCOME = 5e-5  # relative; assumed, and a little above the error with which a figure is met
+
 
 def _log_growth(start: Array, width: Array) -> Array:
     """Return how much the log of rank grows from the log odds `start` over this `width`."""
@@ -98,6 +100,9 @@ class QuantileFunctions:
         return lower + along * (coefficients[..., cell + 1] - lower)
 
     def rank(self, coefficients: Array, income: Array) -> Array:
+        # Where many have just this income, the least error must not put them all below it.
+        is_equal = np.abs(coefficients - income[..., None]) < _SAME_INCOME * np.abs(coefficients)
+        coefficients = np.where(is_equal, income[..., None], coefficients)
         below = (coefficients < income[..., None]).sum(axis=-1)
         cell = (below - 1).clip(0, len(self.widths) - 1)
         lower = np.take_along_axis(coefficients, cell[..., None], -1)[..., 0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_fssm.arrays import Array, Flags, Integers, Label
 from pymc_fssm.data.calendar import show
-from pymc_fssm.data.errors import MOST_AMOUNTS, MOST_AMOUNTS_A_PERIOD, DataError
+from pymc_fssm.data.errors import MOST_AMOUNTS, MOST_AMOUNTS_A_PERIOD, DataError, listed
 from pymc_fssm.data.shares import Table, resolution
 
 _MARGIN_IN_SDS = 1.645  # a 90% margin of error
@@ -51,6 +51,11 @@ class Amounts:
         parts = np.full((5, periods, self.income.shape[1]), np.nan)
         parts[:, rows] = astuple(self)
         return Amounts(*parts)
+
+    def times(self, factors: Array) -> "Amounts":
+        """Multiply each period's money by its one of `factors` (T,)."""
+        by_row = factors[:, None]
+        return replace(self, income=by_row * self.income, income_sd=by_row * self.income_sd)
 
     def keeping(self, kept: Flags) -> "Amounts":
         """Forget the periods that are not `kept` (T,)."""
@@ -158,6 +163,21 @@ def bracket_places(counts: Table, limits: Array, margins: Array | None) -> tuple
     below = variances.cumsum(axis=1)[:, :-1]
     above = variances.sum(axis=1, keepdims=True) - below
     return places, np.sqrt((1 - places) ** 2 * below + places**2 * above) / totals[:, None]
+
+
+def check_percentages(counts: Table) -> list[str]:
+    """Return a note if most periods' counts are percentages, and some miss their total."""
+    totals = counts.values.sum(axis=1)
+    seen = np.isfinite(totals)
+    for whole in (1, 100):
+        is_whole = np.abs(totals / whole - 1) <= SLACK
+        if 2 * is_whole.sum() > seen.sum() and (odd := np.flatnonzero(seen & ~is_whole)).size:
+            found = listed(f"{totals[t]:.4g} in {show(counts.periods[t])}" for t in odd)
+            return [
+                f"The brackets sum to {whole} in most periods, but to {found}. They are rescaled; "
+                "check for a mistyped or missing cell."
+            ]
+    return []
 
 
 def bracket_amounts(

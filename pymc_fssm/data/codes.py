@@ -11,6 +11,7 @@ from pymc_fssm.data.shares import Table
 _LEAST_CODE = 999  # in size
 _SURELY_MISSING = re.compile(r"-(\d)\1{4,}")  # such as the Census Bureau's -666666666
 _PERHAPS_MISSING = re.compile(r"-9{3,}|9{5,}|6{6,}|8{6,}")
+_SHORT_CODES = (-1, -9, -99)
 _CAP_STEP = 50_000  # "250,000 or more" is written 250,001
 _BOTTOM_CODE = 2_499  # for "2,500 or less"
 
@@ -29,6 +30,10 @@ def check_codes(table: Table, what: str) -> list[str]:
             missing.append(f"{value:,} ({table.place(row, column)})")
         elif what != "count" and (value % _CAP_STEP == 1 or value == _BOTTOM_CODE):
             capped.append(f"{value:,} ({table.place(row, column)})")
+    # Alone they are plausible amounts, but not in a column of large ones.
+    is_large = (table.values > _LEAST_CODE).sum(axis=0) > len(table.values) / 2
+    for row, column in np.argwhere(np.isin(table.values, _SHORT_CODES) & is_large).tolist():
+        missing.append(f"{table.values[row, column]:.0f} ({table.place(row, column)})")
     table.refuse(
         is_sure, f"the {what} is {{value}}, which is a code for a missing value. Leave it empty."
     )

@@ -16,6 +16,7 @@ from pymc_fssm.data.amounts import (
     Amounts,
     bracket_amounts,
     bracket_places,
+    check_percentages,
     means_of_totals,
     money_unit,
     quantile_amounts,
@@ -27,6 +28,7 @@ from pymc_fssm.data.codes import check_codes
 from pymc_fssm.data.consistency import check_figures
 from pymc_fssm.data.errors import MOST_POINTS, DataError, listed
 from pymc_fssm.data.joining import Figures, merge
+from pymc_fssm.data.prices import deflators
 from pymc_fssm.data.shares import Table
 from pymc_fssm.data.side_figures import cell_figures, on_calendar, row_figures
 
@@ -218,7 +220,7 @@ class LorenzData:
         table = shares.as_table(counts)
         if len(table.groups) < 2:
             raise DataError("The table has one bracket; it needs at least two.")
-        doubts = check_codes(table, "count")
+        doubts = check_codes(table, "count") + check_percentages(table)
         inner = cell_figures("limits", limits, table, len(table.groups) - 1)
         known_margins = None if margins is None else cell_figures("margins", margins, table)
         places, place_sd = bracket_places(table, inner, known_margins)
@@ -293,6 +295,35 @@ class LorenzData:
         notes = [note for note in (*self.notes, *other.notes) if not note.startswith("No data")]
         notes = list(dict.fromkeys([*notes, *dents, *gap_notes(joined)]))
         return _with_doubts(replace(joined, notes=tuple(notes)), [])
+
+    def deflate(self, prices: ByPeriod, base: Label | None = None) -> LorenzData:
+        """Return the table in the prices of one period.
+
+        Parameters
+        ----------
+        prices : Series or array (T,)
+            A price index, as levels, with a value for each period that has money. It may take in a
+            change of currency too: if 1,000 old units make a new one, divide the later values by
+            1,000.
+        base : period label, optional
+            The period whose prices are used; by default the last that has money. It may be any
+            period that a labelled index has.
+        """
+        factors, note = deflators(prices, base, self.time, self.has_money)
+        return replace(
+            self,
+            mean_income=None if self.mean_income is None else factors * self.mean_income,
+            amounts=self.amounts and self.amounts.times(factors),
+            notes=(*self.notes, note),
+        )
+
+    @property
+    def has_money(self) -> Flags:
+        """Which periods (T,) have a mean, or amounts that imply one."""
+        has_mean = np.zeros(len(self.time), bool)
+        if self.mean_income is not None:
+            has_mean = np.isfinite(self.mean_income)
+        return has_mean | self.amounts.known if self.amounts else has_mean
 
     def _figures(self) -> Figures:
         return Figures(

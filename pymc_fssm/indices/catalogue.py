@@ -1,29 +1,35 @@
 """Each measure's name and definition.
 
-For income y relative to the mean, a Lorenz curve L and a poverty line z:
+For income y relative to the mean and a Lorenz curve L:
 
     Theil = E[y log y]          mean log deviation = E[-log y]
     Atkinson(e) = 1 - E[y^(1 - e)]^(1 / (1 - e))
     Hoover = E[max(1 - y, 0)]   Wolfson = 2 (1 - 2 L(1/2) - Gini) / median
-    poverty(a) = E[max(1 - y / z, 0)^a], for a = 0, 1 and 2 (Foster, Greer and Thorbecke 1984).
+    entropy(a) = (E[y^a] - 1) / (a (a - 1)).
+
+`poverty` has the measures that need a poverty line.
 """
 
 import operator
 import re
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.indices.distribution import Distribution
+from pymc_fssm.indices.poverty import AT_A_LINE, prosperity_gap
 
 DEFAULT = (
     *("gini", "top_10", "top_20", "bottom_40", "bottom_50", "palma", "s80_s20", "p90_p10"),
     *("theil", "mld", "atkinson_0.5", "atkinson_1", "hoover", "wolfson", "relative_poverty"),
 )
 POVERTY = ("headcount", "poverty_gap", "poverty_severity")
-NEEDS_ONLY_SHARES = re.compile(r"gini|palma|s80_s20|(top|bottom|share)_.*")
-IN_MONEY = re.compile(r"mean(_.*)?|median|p[\d.]+")
+_OF_SHARES = re.compile(r"gini|palma|s[\d.]+_s[\d.]+|(top|bottom|share)_.*")
+_IN_MONEY = re.compile(rf"mean(_.*)?|median|p[\d.]+|({'|'.join(AT_A_LINE)}|rank|prosperity_gap).*")
+_OUTERMOST = 4  # nodes. If they hold this part of a moment, it is taken to be infinite.
+_TELLING_PART = 1e-3
 
 
 Measure = Callable[[Distribution], Array]
@@ -71,19 +77,44 @@ def _atkinson(aversion: float) -> Measure:
     return measure
 
 
+def _entropy(order: float) -> Measure:
+    if order in (0, 1):
+        return _theil if order else _mean_log_deviation
+
+    def measure(d: Distribution) -> Array:
+        powers = d.income**order
+        moment = d.mean(powers)
+        outermost = d.mean(np.where(np.arange(len(d.p)) < len(d.p) - _OUTERMOST, 0, powers))
+        is_infinite = (outermost > _TELLING_PART * moment) | (d.bottom_order * order <= -1)
+        return np.where(is_infinite, np.inf, (moment - 1) / (order * (order - 1)))
+
+    return measure
+
+
+def _at_given_line(function: Callable[[Distribution, Array], Array]) -> Measure:
+    return lambda d: function(d, d.line)
+
+
+def _at_amount(function: Callable[[Distribution, Array], Array], amount: float) -> Measure:
+    if amount <= 0 and function is not AT_A_LINE["headcount"]:
+        raise ValueError(f"A poverty line must be positive, not {amount:g}.")
+    return lambda d: function(d, amount / d.mean_income + np.zeros(len(d.coefficients)))
+
+
+def _quotient(above: Measure, below: Measure) -> Measure:
+    return lambda d: _ratio(above(d), below(d))
+
+
 _FIXED: dict[str, Measure] = {
     "gini": lambda d: d.gini,
     "mean": lambda d: d.mean_income + 0 * d.gini,
     "median": lambda d: _percentile(50)(d),
     "palma": lambda d: _ratio(_band(90, 100)(d), _band(0, 40)(d)),
-    "s80_s20": lambda d: _ratio(_band(80, 100)(d), _band(0, 20)(d)),
     "theil": _theil,
     "mld": _mean_log_deviation,
     "hoover": lambda d: d.mean(d.shortfall(1.0)),
     "wolfson": lambda d: _ratio(2 * (1 - 2 * d.lorenz(0.5)[0] - d.gini), d.quantile(0.5)[0]),
-    "headcount": lambda d: d.share_below(d.line) + 0 * d.line,
-    "poverty_gap": lambda d: d.mean(d.shortfall(d.line[..., None])),
-    "poverty_severity": lambda d: d.mean(d.shortfall(d.line[..., None]) ** 2),
+    **{name: _at_given_line(function) for name, function in AT_A_LINE.items()},
 }
 
 
@@ -119,7 +150,13 @@ _FAMILIES: dict[str, Callable[..., Measure]] = {
     "mean_bottom_#": lambda percent: _band_mean(0, percent),
     "mean_#_#": _band_mean,
     "p#_p#": _quantile_ratio,
+    "s#_s#": lambda high, low: _quotient(_band(high, 100), _band(0, low)),
     "atkinson_#": _atkinson,
+    "entropy_#": _entropy,
+    "entropy_-#": lambda order: _entropy(-order),
+    **{f"{name}_#": partial(_at_amount, function) for name, function in AT_A_LINE.items()},
+    "rank_#": partial(_at_amount, AT_A_LINE["headcount"]),
+    "prosperity_gap_#": partial(_at_amount, prosperity_gap),
     "relative_poverty": _relative_poverty,
     "relative_poverty_#": _relative_poverty,
 }
@@ -127,6 +164,8 @@ _FAMILIES: dict[str, Callable[..., Measure]] = {
 
 def find_measure(name: str) -> Measure:
     """Look a measure up by name; numbers in a name are its parameters."""
+    if name.count("/") == 1:
+        return _quotient(*map(find_measure, name.split("/")))
     if name in _FIXED:
         return _FIXED[name]
     for pattern, make in _FAMILIES.items():
@@ -134,3 +173,23 @@ def find_measure(name: str) -> Measure:
             return make(*map(float, match.groups()))
     known = ", ".join([*_FIXED, *_FAMILIES])
     raise ValueError(f"No measure is called {name!r}. Choose from {known}, where # is a number.")
+
+
+def needs_only_shares(name: str) -> bool:
+    """Say whether a measure reads nothing but the Gini and points of the Lorenz curve."""
+    return all(_OF_SHARES.fullmatch(part) for part in name.split("/"))
+
+
+def needs_scale(name: str) -> bool:
+    """Say whether a measure needs the mean income."""
+    return any(_IN_MONEY.fullmatch(part) for part in name.split("/"))
+
+
+def needs_line(name: str) -> bool:
+    """Say whether a measure needs a poverty line that its name does not hold."""
+    return any(part in AT_A_LINE for part in name.split("/"))
+
+
+def needs_population(name: str) -> bool:
+    """Say whether a measure counts people."""
+    return any(part.split("_")[0] == "poor" for part in name.split("/"))

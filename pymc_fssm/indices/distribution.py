@@ -49,12 +49,13 @@ class Distribution:
 
     def __init__(
         self, curves: PeriodCurves, mean_income: Array | float = np.nan,
-        poverty_line: Array | float = np.nan,
+        poverty_line: Array | float = np.nan, population: float = np.nan,
     ) -> None:  # fmt: skip
         self.curves = curves.kind
         self.coefficients = curves.coefficients
         self.knots = curves.knots
         self.mean_income = mean_income
+        self.population = population
         self.line = poverty_line / mean_income + np.zeros(len(curves.coefficients))
 
     @property

@@ -17,13 +17,13 @@ _FAR_OUT = special.expit(-np.arange(4.9, 21, 0.5))
 _NEAR = np.array([1.25, 1.5, 2.5, 3.5]) / 100
 # Where the union's curve is kept, and the finer places at which each area's is cut into cells.
 GRID = np.unique([*np.arange(1, 100) / 100, *_FAR_OUT[:14], *_NEAR, *(1 - _NEAR), *(1 - _FAR_OUT)])
-_CUTS = np.unique([*np.arange(401) / 400, *GRID])
-# Cells go into bins of the asinh of income over a twentieth of the mean, which keeps them in order
-# without a sort. The incomes in a bin differ by under 1%.
+CUTS = np.unique([*np.arange(401) / 400, *GRID])
+# Cells go into bins of the asinh of income over a tiny part of the mean, which keeps them in order
+# without a sort. The incomes in a bin differ by under 1.5%.
 _BINS = 3000
-_LOWEST = -8.0
-_HIGHEST = 19.0
-_UNIT = 0.05
+_LOWEST = -15.0
+_HIGHEST = 26.0
+_UNIT = 1e-4
 
 
 class Union:
@@ -41,9 +41,9 @@ class Union:
     def add(self, kind: Curves, rows: Array, mean_income: Array, weight: float) -> None:
         """Add an area's curves `rows` (S, C), which holds this fraction of all the people."""
         relative = mean_income / self.mean_income
-        widths = np.diff(_CUTS)
+        widths = np.diff(CUTS)
         curve = np.pad(
-            kind.value(rows, _CUTS[1:-1]), ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1))
+            kind.value(rows, CUTS[1:-1]), ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1))
         )
         amounts = relative[:, None] * np.diff(curve)
         place = (np.arcsinh(amounts / (_UNIT * widths)) - _LOWEST) / (_HIGHEST - _LOWEST)

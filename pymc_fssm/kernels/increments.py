@@ -26,6 +26,8 @@ from pymc_fssm.kernels.jit import allocating, kernel, routine
 LEAST_INCOME = 1e-5
 LEAST_RISE = 1e-7  # from a group's mean to the next, relative to the overall mean
 FEATURE_OFFSET = 2e-3  # added to a rise before its log is taken, since it may be 0
+_LEFT_TO_POOREST = 0.1  # of their incomes
+_FLOOR_PART = 0.15  # so many fewer people are raised to a floor than are lowered
 _MOST_TILTS = 40
 _LARGEST_TILT = 20.0  # by which one tilt may multiply or divide an increment
 LARGEST_ERROR = 12.0  # in the log of an increment, so that no normals make it overflow
@@ -62,6 +64,7 @@ class Plan(NamedTuple):
     slopes: Array  # (P, K + 2, n + F)
     first_rise: Integers  # (P,): from here on the rises of c are the targets; -1 if they are not
     has_debts: Flags  # (P,)
+    poorest: Array  # (P, 2), the usual and the largest fraction that `_reshape_poorest` takes
     mean_weights: Array  # (P, n)
 
 
@@ -248,6 +251,34 @@ def _start(plan: Plan, t: int, rises: Array, errors: Array, increments: Array) -
             errors[size + f] = rises[min(first + f, rises.size - 1)]
 
 
+@routine
+def _reshape_poorest(increments: Array, normal: float, plan: Plan, p: int) -> None:
+    """Give the very poorest next to nothing, or for a negative `normal` the income of the next.
+
+    Surveys of income find some such households, and a sample has a lowest income. Either changes
+    a few ranks by much, which no normal distribution of the log increments does.
+    """
+    fraction = plan.poorest[p, 0] * normal * normal * (1.0 if normal > 0.0 else _FLOOR_PART)
+    fraction = min(fraction, plan.poorest[p, 1])
+    if fraction < 1e-30:
+        return
+    income = 0.0
+    lowered = 0.0
+    for i in range(increments.size):
+        rank = 1.0 - plan.mean_weights[p, i]
+        taken = 1.0 / (1.0 + (rank / fraction) ** 4)
+        if normal > 0.0:
+            income += increments[i]
+            loss = (1.0 - _LEFT_TO_POOREST) * taken * income
+            increments[i] += lowered - loss
+            lowered = loss
+        elif i:
+            increments[0] += taken * increments[i]
+            increments[i] *= 1.0 - taken
+        if taken < 1e-4:
+            break
+
+
 @kernel
 def draw(
     points: Array, persistent: Array, transitory: Array, periods: Integers, plan: Plan, rows: Rows
@@ -280,6 +311,7 @@ def draw(
             increments = result[s, column]
             find_rises(points[s, column], plan.widths, plan.has_debts[p], rises, sizes)
             _start(plan, t, rises, errors, increments)
+            _reshape_poorest(increments, persistent[s, -1], plan, p)
             _tilt(increments, errors[size:], rows, p, work)
             if plan.has_debts[p]:
                 increments[0] -= _dot(plan.mean_weights[p, 1:], increments[1:])
@@ -296,16 +328,17 @@ def evaluate(
 ) -> Array:  # fmt: skip
     """Draw as `draw` does, from the `fields` of a plan and its rows, and read the curves out.
 
-    `readout` (P, O + 1, n) has the weights of O figures and then of the mean. Returns (S, T, O),
-    relative to the mean.
+    `readout` (P, O + 1, n) has the weights of O figures and then of the mean. Returns those,
+    (S, T, O + 1), with the figures relative to the mean.
     """
     plan = Plan(*fields[:_PLAN_FIELDS])
     drawn = draw(points, persistent.copy(), transitory, periods, plan, Rows(*fields[_PLAN_FIELDS:]))
-    found = np.empty((drawn.shape[0], periods.size, readout.shape[1] - 1))
+    found = np.empty((drawn.shape[0], periods.size, readout.shape[1]))
     for column in range(periods.size):
         weights = readout[plan.layout[periods[column]]]
         for s in range(drawn.shape[0]):
             mean = _dot(weights[-1], drawn[s, column])
-            for o in range(found.shape[2]):
+            found[s, column, -1] = mean
+            for o in range(found.shape[2] - 1):
                 found[s, column, o] = _dot(weights[o], drawn[s, column]) / mean
     return found

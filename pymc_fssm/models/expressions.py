@@ -9,7 +9,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Tensor
 from pymc_fssm.components.saved_format import DESCRIPTION, choose_prefix
-from pymc_fssm.indices.catalogue import NEEDS_ONLY_SHARES, find_measure
+from pymc_fssm.indices.catalogue import find_measure, needs_only_shares
 from pymc_fssm.models.registry import find_model
 
 
@@ -57,7 +57,7 @@ def symbolic_measure(
     """
     root = pm.modelcontext(model).root
     function = find_measure(measure)
-    if not NEEDS_ONLY_SHARES.fullmatch(measure):
+    if not needs_only_shares(measure):
         raise ValueError(
             f"{measure} needs the whole distribution, which is too slow inside a model. The Gini, "
             "shares and their ratios are offered; use measures for the rest, after sampling."

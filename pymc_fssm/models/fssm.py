@@ -4,6 +4,7 @@
     w_t = softmax(0, u_t)
     f_t = sum_l w_tl h_l                           the curve
     y_t = f_t(x) + nu r_t                          the noise
+    mean_income_t                                  the level, which the paper has not
 
 Here e and r are standard normal, and the h_l are the basis. Each labelled line is a part, which the
 options may replace by another of its kind. `Fssm.parts` chooses them, and nothing else tells one
@@ -28,6 +29,8 @@ from pymc_fssm.components.dynamics.design import Design
 from pymc_fssm.components.dynamics.mean import StateMean
 from pymc_fssm.components.dynamics.vector import VectorAutoregression
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
+from pymc_fssm.components.level.growth import index_by_period
+from pymc_fssm.components.level.level import MIDDLE, Level
 from pymc_fssm.components.observations.noise import IndependentNoise, Noise, Observation
 from pymc_fssm.components.observations.survey import SurveyNoise, equivalent_sizes, sample_sizes
 from pymc_fssm.components.observations.table import TableNoise
@@ -65,6 +68,7 @@ class Parts(NamedTuple):
     dynamics: Autoregression | VectorAutoregression
     noise: Noise
     curve: Curve
+    level: Level | None  # if the table has a scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,10 +90,14 @@ class Fssm(Specification):
     persistence: Tensor = None
     innovation_scale: Tensor = None
     noise: Tensor = None
+    growth_index: "ByPeriod | str | None" = None
     chosen_basis: Basis | None = field(default=None, metadata=SETTLED)
     chosen_priors: PriorsLike = field(default=None, metadata=SETTLED)
     # Whether curves are completed between the points, or are the paper's plain combinations.
     completed: bool = field(default=False, metadata=SETTLED)
+    # The positions of the breaks, if there is a level of income; results of 0.2 have none.
+    level_breaks: Sequence[int] | None = field(default=None, metadata=SETTLED)
+    anchors_forecasts: bool = field(default=False, metadata=SETTLED)
 
     # The model.
 
@@ -102,13 +110,15 @@ class Fssm(Specification):
         if self.sample_size is not None:
             noise = SurveyNoise(np.asarray(self.sample_size))
         elif self.completed and self.noise is None:
-            noise = TableNoise(basis)
+            noise = TableNoise(basis, self.anchors_forecasts)
         else:
             noise = IndependentNoise(self.noise, 1.0 if self.is_lorenz else float(np.ptp(basis(x))))
+        index = None if self.growth_index is None else np.asarray(self.growth_index, float)
         return Parts(
             dynamics=VectorAutoregression() if self.dynamics == "var" else independent,
             noise=noise,
             curve=Completed(basis, noise) if self.completed else Combination(basis),
+            level=None if self.level_breaks is None else Level(index, self.level_breaks),
         )
 
     def mean(self, time: Sequence[Label]) -> StateMean:
@@ -126,7 +136,9 @@ class Fssm(Specification):
         state = parts.dynamics.add(recorder, hyper, mean.add(recorder, hyper))
         combined = add_weights(recorder, state) @ basis_values.T
         observation = parts.noise.add(recorder, combined, priors.nu2)
-        ginis = parts.curve.add(recorder, combined)
+        ginis, middle, means = parts.curve.add(recorder, combined, MIDDLE)
+        if parts.level:
+            parts.level.add(recorder, middle, means)
 
         if ginis is not None:
             gini = recorder.derived("gini", ginis.actual, "time")
@@ -142,38 +154,41 @@ class Fssm(Specification):
         return StateSpace(parts.dynamics.read(fitted, horizon, mean), observer)
 
     def curves(self, fitted: Fitted) -> DrawnCurves:
-        return self.parts(fitted.data.x).curve.read(fitted)
+        parts = self.parts(fitted.data.x)
+        curves = parts.curve.read(fitted)
+        return parts.level.read(fitted, curves) if parts.level else curves
 
     def symbolic_lorenz(self, lookup: Lookup, x: Array, p: Array) -> Tensor:
         return self.parts(x).curve.symbolic(lookup, x, p)
 
     def forecast(self, fitted: Fitted, horizon: Horizon) -> Variables:
-        parts = self.parts(fitted.data.x)
-        state = self.state_space(fitted, horizon).simulate(horizon.rng)
+        x = fitted.data.x
+        parts = self.parts(x)
+        space = self.state_space(fitted, horizon)
+        state = space.simulate(horizon.rng)
+        bend = (weights_of(state) - weights_of(space.expected())).mean(axis=0)
         variables: Variables = {
             "state": (("time", "component"), state),
             "weights": (("time", "basis"), weights_of(state)),
             **parts.curve.future(fitted, horizon),
-            **parts.noise.future(fitted, horizon),
+            **parts.noise.future(fitted, horizon, bend @ self.basis_curves()(x).T),
         }
         curves = parts.curve.read(fitted.forecast_of(variables))
-        values = []
-        ginis = []
-        for period in map(curves.at, range(horizon.periods)):
-            values.append(period.value(fitted.data.x))
-            if self.is_lorenz:
-                ginis.append(period.gini())
-        variables["curve"] = ("time", "point"), np.stack(values, axis=1)
+        extra = MIDDLE if parts.level else np.zeros(0)
+        values, ginis = curves.summaries(horizon.periods, np.append(x, extra), self.is_lorenz)
+        variables["curve"] = ("time", "point"), values[..., : len(x)]
         if self.is_lorenz:
-            variables["gini"] = ("time",), np.stack(ginis, axis=1)
+            variables["gini"] = ("time",), ginis
+        if parts.level:
+            last = parts.curve.read(fitted).at(len(fitted.time) - 1).value(MIDDLE)
+            variables |= parts.level.future(fitted, horizon, last, values[..., len(x) :])
         if "adjusted_gini" in fitted.posterior:
             mean = self.mean(fitted.whole_time)
             columns = mean.columns(fitted, horizon)[-horizon.periods :]
             adjusted = weights_of(state - mean.season(columns, fitted.draws("effects")))
             without_seasons = variables | {"weights": (("time", "basis"), adjusted)}
             curves = parts.curve.read(fitted.forecast_of(without_seasons))
-            ginis = [curves.at(t).gini() for t in range(horizon.periods)]
-            variables["adjusted_gini"] = ("time",), np.stack(ginis, axis=1)
+            variables["adjusted_gini"] = ("time",), curves.summaries(horizon.periods, x, True)[1]
         return variables
 
     # What the steps need.
@@ -253,6 +268,11 @@ class Fssm(Specification):
         if completed and basis.automatic:
             defaults = automatic_priors(data, usual_scales(data, basis(data.x)))
         sample_size = self._sample_sizes(data)
+        design = self.mean(data.time).design
+        has_level = self.is_lorenz and bool(data.observed_periods) and data.has_money.any()
+        if self.growth_index is not None and not has_level:
+            raise DataError("growth_index needs a table with a scale. Give the table its mean.")
+        index = None if self.growth_index is None else index_by_period(self.growth_index, data)
         return replace(
             self,
             priors=as_changes(self.priors),
@@ -262,7 +282,10 @@ class Fssm(Specification):
             heavy_tails=heavy_tails or False,
             sample_size=sample_size,
             standard_errors=None,
-            **self.mean(data.time).design.options(),
+            growth_index=index,
+            level_breaks=list(design.breaks.values()) if has_level else None,
+            anchors_forecasts=True,
+            **design.options(),
         )
 
     def _sample_sizes(self, data: LorenzData) -> Array | None:

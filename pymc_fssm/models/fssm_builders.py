@@ -32,11 +32,13 @@ def fssm_lorenz(
     persistence: ArrayLike | TensorVariable | None = None,
     innovation_scale: ArrayLike | TensorVariable | None = None,
     noise: ArrayLike | TensorVariable | None = None,
+    growth_index: "ByPeriod | str | None" = None,
 ) -> TensorVariable:
     """Add a time-varying Lorenz curve to the current model.
 
     The posterior gets `gini` (time) beside the variables of `fssm`; with seasons also
-    `adjusted_gini` (time), and with breaks `break_size` (break) in units of the Gini.
+    `adjusted_gini` (time), and with breaks `break_size` (break) in units of the Gini. A table with
+    a scale adds `mean_income` (time), and a growth index `pass_through`.
 
     Parameters
     ----------
@@ -74,6 +76,9 @@ def fssm_lorenz(
         Your own stand-in for `phi`.
     noise : array or PyMC expression, (K,) or (T, K), optional
         Your own stand-in for `nu`.
+    growth_index : Series, array (T or more,) or str, optional
+        Real GDP or consumption per head, as levels, which the level of income follows in part.
+        Values past the table's end are kept for forecasts. Text names one of `data.columns`.
 
     Returns
     -------
@@ -106,6 +111,7 @@ def fssm_lorenz(
         persistence=persistence,
         innovation_scale=innovation_scale,
         noise=noise,
+        growth_index=growth_index,
     )
     return specification.add(data, x, name)
 

@@ -10,7 +10,7 @@ from pymc_fssm._compat import Result
 from pymc_fssm.arrays import Array, Label
 from pymc_fssm.data.alignment import position
 from pymc_fssm.report import style
-from pymc_fssm.results.measure_draws import Money
+from pymc_fssm.results.money import Money
 from pymc_fssm.results.view import View
 
 # Assumed: as many as the eye can tell apart.

@@ -24,6 +24,8 @@ _SKIPPED = (
     "basis_departure",
     "lasting_shape",
     "changing_shape",
+    "lasting_level",
+    "changing_level",
 )
 
 

@@ -17,7 +17,7 @@ from pymc_fssm.data.amounts import money_unit
 from pymc_fssm.data.calendar import label_array, show
 from pymc_fssm.data.errors import listed
 from pymc_fssm.indices.distribution import Distribution
-from pymc_fssm.results.measure_draws import Money
+from pymc_fssm.results.money import Money
 from pymc_fssm.results.view import View
 
 # All are assumed.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymc_fssm._compat import Result, from_groups
-from pymc_fssm.arrays import Covariates, Seed
+from pymc_fssm.arrays import ByPeriod, Covariates, Seed
 from pymc_fssm.components.fitted import Horizon
 from pymc_fssm.data.errors import MOST_PERIODS, MOST_RESULT_BYTES
 from pymc_fssm.results.view import View
@@ -18,6 +18,7 @@ def forecast(
     covariates: Covariates = None,
     random_seed: Seed = 0,
     name: str | None = None,
+    growth_index: "ByPeriod | None" = None,
 ) -> Result:
     """Draw the curves of the periods after the data.
 
@@ -33,11 +34,15 @@ def forecast(
         Fixed by default, so that a result always gives the same forecast.
     name : str, optional
         Which model, if the result holds several.
+    growth_index : Series or array (periods,), optional
+        A scenario for the index that the model was fitted with, in place of the values that it
+        had past the table's end. It may be in another unit if it has the last period too.
 
     Returns
     -------
     DataTree or InferenceData
-        A result whose `posterior` has `gini` (time) and `curve` (time, point) for the future.
+        A result whose `posterior` has `gini` (time) and `curve` (time, point) for the future,
+        and `mean_income` (time) if the table of an FSSM has a scale.
         `measures`, `curve`, `save` and the plots take it like a fit.
 
     Examples
@@ -58,7 +63,10 @@ def forecast(
     view.require_last_periods()
     if not view.specification.has_forecast:
         raise ValueError("Separate periods have no forecast; use other dynamics.")
-    variables = view.specification.forecast(view.fitted, Horizon(rng, periods, covariates))
+    if growth_index is not None and "pass_through" not in view.posterior:
+        raise ValueError("This fit has no pass_through. Give growth_index to the fit too.")
+    horizon = Horizon(rng, periods, covariates, growth_index)
+    variables = view.specification.forecast(view.fitted, horizon)
     posterior = view.fitted.forecast_of(variables).posterior
     coords = {dim: view.posterior[dim] for dim in posterior.dims if dim in view.posterior.dims}
     future = np.array(view.fitted.calendar.following(periods))

@@ -14,7 +14,8 @@ from pymc_fssm.data.alignment import position
 from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import MOST_RESULT_BYTES
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.results.measure_draws import MeasureDraws, Money
+from pymc_fssm.results.measure_draws import MeasureDraws
+from pymc_fssm.results.money import Money
 from pymc_fssm.results.view import View
 
 _CURVES_SAMPLED = 200  # assumed: enough for synthetic incomes to show the posterior's spread
@@ -98,7 +99,7 @@ def prob_increase(
     result : DataTree or InferenceData
     start, end : period labels
     measure, uncertainty, name
-        As in `measures`. Absolute poverty is not offered.
+        As in `measures`. A poverty measure needs its line in its name, as "headcount_3.0" has.
     """
     view = View(result, name)
     draws = MeasureDraws(view, [measure], uncertainty)

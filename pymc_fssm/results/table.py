@@ -9,15 +9,19 @@ import pandas as pd
 
 from pymc_fssm._compat import Result
 from pymc_fssm.arrays import Array, ByPeriod, Flags
-from pymc_fssm.indices.catalogue import DEFAULT, IN_MONEY, POVERTY
+from pymc_fssm.indices.catalogue import DEFAULT, POVERTY, needs_line, needs_population, needs_scale
 from pymc_fssm.results.gather import members_of
-from pymc_fssm.results.measure_draws import STORED, MeasureDraws, Money
+from pymc_fssm.results.measure_draws import STORED, MeasureDraws
+from pymc_fssm.results.money import Money
 from pymc_fssm.results.view import View
 
 _POLYGONS = (
     "This model draws polygons, which have no inequality inside the groups: its Gini is a lower "
     "bound, and its intervals do not allow for that. Use the FSSM for the Gini itself."
 )
+_INFINITE = "infinite for the fitted curves, which give some people no income or have a long top"
+_UNDEFINED = "undefined: drawn curves have negative incomes, or a tail too heavy to integrate"
+_AT_ITS_LIMIT = "exactly 1, since the moment behind it is infinite for the fitted bottom tail"
 
 
 def usual_measures(view: View, money: Money) -> list[str]:
@@ -38,6 +42,7 @@ def measures(
     mean_income: "ByPeriod | None" = None,
     poverty_line: "ByPeriod | None" = None,
     name: str | None = None,
+    population: "ByPeriod | None" = None,
 ) -> pd.DataFrame:
     """Summarise inequality measures over time.
 
@@ -51,18 +56,24 @@ def measures(
         60% of the median; "relative_poverty_50" for 50%), "headcount", "poverty_gap" and
         "poverty_severity". In money: "mean", "median", "p90", "mean_top_10", "mean_bottom_40" and
         "mean_50_90". Of a combined result: "theil_between", "theil_within", "mld_between" and
-        "mld_within". Other numbers may stand in the names. By default the usual ones.
+        "mld_within". Also "entropy_2", "watts", "sen_shorrocks_thon", "poor", "rank_50000" and
+        "prosperity_gap_28". A poverty measure may have its line in its name, as "headcount_3.0"
+        has, and "top_1/bottom_50" is a ratio. Other numbers may stand in the names. By default
+        the usual ones.
     prob : float
         The probability of the equal-tailed interval.
     uncertainty : {"total", "posterior"}
         With the automatic basis they are the same. With a basis of your own, "total" adds to the
         posterior the uncertainty about the shape inside the groups.
     mean_income, poverty_line : float, array (T,) or Series, optional
-        In one currency. The table's own mean is the default. A forecast has none, and amounts
-        are NaN in a period without one.
+        In one currency. The mean is by default the table's own, and in the FSSM's gaps and
+        forecasts the drawn one. It may also be draws, over (chain, draw, time). Amounts are NaN in
+        a period without a mean.
     name : str, optional
         Which model, if the result holds several. Without it a gathered result gives them all,
         under a first column `model`.
+    population : float, array (T,) or Series, optional
+        The number of people, for "poor". A union knows its own.
 
     Returns
     -------
@@ -86,6 +97,7 @@ def measures(
             uncertainty=uncertainty,
             mean_income=mean_income,
             poverty_line=poverty_line,
+            population=population,
         )
         return _stacked({label: of_model(member) for label, member in members.items()})
     view = View(result, name)
@@ -96,7 +108,7 @@ def measures(
         which = usual_measures(view, Money(view, view.curves(), mean_income, poverty_line))
     names = [which] if isinstance(which, str) else list(which)
     periods = len(view.time)
-    draws = MeasureDraws(view, names, uncertainty, mean_income, poverty_line)
+    draws = MeasureDraws(view, names, uncertainty, mean_income, poverty_line, population)
     summaries = np.empty((4, len(names), periods))
     scaled = np.empty(periods, bool)
     for t in range(periods):
@@ -111,9 +123,7 @@ def measures(
         {"time": np.tile(view.time, len(names)), "measure": np.repeat(names, periods)}
         | dict(zip(("mean", "sd", "lower", "upper"), summaries.reshape(4, -1), strict=True))
     )
-    table.attrs["notes"] = _explain_gaps(
-        names, summaries[0], scaled, np.isfinite(draws.money.lines)
-    )
+    table.attrs["notes"] = _explain_gaps(names, summaries[0], scaled, draws.money)
     if draws.adds_shape and draws.curves.is_lower_bound:
         table.attrs["notes"].append(_POLYGONS)
     for note in table.attrs["notes"]:
@@ -131,18 +141,16 @@ def _stacked(tables: dict[Hashable, pd.DataFrame]) -> pd.DataFrame:
     return table
 
 
-def _explain_gaps(names: Sequence[str], means: Array, scaled: Flags, has_line: Flags) -> list[str]:
+def _explain_gaps(names: Sequence[str], means: Array, scaled: Flags, money: Money) -> list[str]:
+    is_atkinson = np.char.startswith(names, "atkinson")[:, None]
     reasons = {
-        "infinite for the fitted curves, which give some people no income": np.isposinf(means),
-        "undefined: drawn curves have negative incomes, or a tail too heavy to integrate": np.isnan(
-            means
-        ),
-        "exactly 1, since the moment behind it is infinite for the fitted bottom tail": (means == 1)
-        & np.char.startswith(names, "atkinson")[:, None],
+        _INFINITE: np.isposinf(means),
+        _UNDEFINED: np.isnan(means),
+        _AT_ITS_LIMIT: (means == 1) & is_atkinson,
     }
-    poverty = np.isin(names, POVERTY)[:, None]
-    in_money = poverty | np.array([bool(IN_MONEY.fullmatch(name)) for name in names])[:, None]
-    unknown = (in_money & ~scaled) | (poverty & ~has_line)
+    unknown = np.outer(list(map(needs_scale, names)), ~scaled)
+    unknown |= np.outer(list(map(needs_line, names)), np.isnan(money.lines))
+    unknown |= np.outer(list(map(needs_population, names)), np.isnan(money.population))
     notes = []
     for reason, where in reasons.items():
         where = where & ~unknown

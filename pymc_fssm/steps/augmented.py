@@ -43,8 +43,8 @@ class PoissonPGAugmentedStep(BlockStep):
 
     For each component in turn it draws two Poisson counts and a Pólya-gamma variable a period,
     then the whole path. The latent variables stay inside the step. It also moves the automatic
-    basis's `basis_departure`, `lasting_shape` and `changing_shape`. Any other term may depend on
-    these variables.
+    basis's `basis_departure`, and the normals of the shape and the level. Any other term may depend
+    on these variables.
 
     `sample_stats` gets `augmented_sweeps`, and `accept_augmented`, the rate at which the other
     terms accept a move. Under ``sampler="gibbs"`` the step warns if the chain is not mixing at the

@@ -13,7 +13,8 @@ from pymc_fssm.arrays import Array
 
 # Roles whose values, as PyMC holds them, are standard normals that the package's own terms
 # do not involve.
-NORMALS = ("basis_departure", "changing_shape", "lasting_shape")
+LASTING_NORMALS = ("lasting_shape", "lasting_level")  # which all periods share
+NORMALS = ("basis_departure", "changing_shape", *LASTING_NORMALS, "changing_level")
 
 
 def placeholder_path(periods: int, components: int) -> Array:

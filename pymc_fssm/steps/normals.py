@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from pymc_fssm.arrays import Array, Integers
-from pymc_fssm.steps.block import NORMALS
+from pymc_fssm.steps.block import LASTING_NORMALS, NORMALS
 from pymc_fssm.steps.other_terms import OtherTerms, acceptance_probability
 from pymc_fssm.steps.visits import Visits
 from pymc_fssm.steps.workspace import Point, Workspace
@@ -32,7 +32,7 @@ class NormalMoves:
         read = workspace.roles & workspace.wiring.readers.keys()
         names = {role: workspace.names[role] for role in NORMALS if role in read}
         # Names in the point: of normals that all periods share, and of those (T, ...) by period.
-        self.shared = [names.pop("lasting_shape")] if "lasting_shape" in names else []
+        self.shared = [names.pop(role) for role in LASTING_NORMALS if role in names]
         self.by_period = list(names.values())
         self.terms = terms
         self.rng = rng

@@ -9,24 +9,27 @@ import gc
 import math
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.random import default_rng
 
 from pymc_fssm._compat import Result, from_groups
 from pymc_fssm.arrays import Array, ByPeriod, Label
 from pymc_fssm.components.saved_format import DESCRIPTION, FORMAT_VERSION, describe
-from pymc_fssm.curves.drawn import Curves
+from pymc_fssm.curves.drawn import Curves, PeriodCurves
 from pymc_fssm.curves.kinds import Splines
 from pymc_fssm.data.alignment import by_period
-from pymc_fssm.data.calendar import label_array, show
+from pymc_fssm.data.calendar import label_array, names_periods, period_numbers, show
 from pymc_fssm.data.errors import MOST_RESULT_BYTES, DataError, listed
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.indices.union import GRID, Union
 from pymc_fssm.models.combined import Combined
-from pymc_fssm.results.measure_draws import Money
+from pymc_fssm.results.money import Money
 from pymc_fssm.results.view import View
+from pymc_fssm.workflow.between import between, step_sds
 from pymc_fssm.workflow.spool import Place, Spool, temporary_spool
 
 MOST_UNION_DRAWS = 1000  # each holds a curve at 150 points for every period
@@ -57,6 +60,7 @@ class _Area(NamedTuple):
 
     periods: dict[str, _Period]  # by label, those that have all that a union needs
     problem: str
+    is_interpolated: bool  # whether some of those lie between the periods of its fit
 
 
 def check_union_size(periods: int, draws: int) -> None:
@@ -78,52 +82,88 @@ def _views(results: Mapping[Hashable, Result]) -> Iterator[tuple[Hashable, View]
             gc.collect()  # a DataTree has cycles, so it would outlast its last use
 
 
-def _survey(results: Mapping[Hashable, Result]) -> tuple[dict[str, Label], int]:
-    """Return every area's labels by their text, and how many draws the union will have."""
+class _Wanted(NamedTuple):
+    """The periods of any area, oldest first, and how many draws the union will have."""
+
+    labels: dict[str, Label]  # by their text
+    times: dict[str, int]  # numbers that are spaced as they are
+    draws: int
+
+
+def _survey(results: Mapping[Hashable, Result]) -> _Wanted:
     labels: dict[str, Label] = {}
-    periods = []
+    spans = []
     count = MOST_UNION_DRAWS
     for _, view in _views(results):
         view.require_lorenz()
         by_text = {show(label): label for label in view.time.to_numpy()}
         labels |= by_text
-        periods.append(set(by_text))
+        spans.append(list(by_text))
         count = min(count, math.prod(view.fitted.sample_shape))
-    check_union_size(len(set.intersection(*periods)), count)
-    return labels, count
+    times = dict.fromkeys(labels, 0)  # labels that are no dates have nothing between them
+    if names_periods(list(labels.values())):
+        times = dict(zip(labels, period_numbers(list(labels.values())), strict=True))
+    start = max(times[span[0]] for span in spans)
+    end = min(times[span[-1]] for span in spans)
+    check_union_size(sum(start <= time <= end for time in times.values()), count)
+    return _Wanted(dict(sorted(labels.items(), key=lambda item: times[item[0]])), times, count)
 
 
-def _spool_area(
-    key: Hashable, view: View, population: ByPeriod, count: int, seed: int, spool: Spool
-) -> _Area:
-    """Store `count` of an area's draws, in an order that lines them up with the other areas'."""
-    curves = view.curves()
+def _sizes(key: Hashable, view: View, population: ByPeriod) -> Array:
     labels = list(view.time.to_numpy())
     observed = None if view.fitted.is_forecast else view.data.observed_periods
     sizes = by_period(f"The population of {key}", population, labels, observed)
     if sizes.ndim != 1 or (sizes <= 0).any() or np.isinf(sizes).any():
         raise DataError(f"The population of {key} must be positive: a number, or one a period.")
+    return sizes
 
-    total = math.prod(view.fitted.sample_shape)
-    rows = np.random.default_rng(seed).permutation(total)[:count]
-    if curves.persistent_error is not None:
-        # Areas of one country share a survey, and with it what their shares leave unsaid.
-        rows = rows[curves.persistent_error[rows].argsort()]
+
+def _spool_area(
+    key: Hashable, view: View, population: ByPeriod, wanted: _Wanted, shared_errors: bool,
+    rng: np.random.Generator, spool: Spool,
+) -> _Area:  # fmt: skip
+    """Store some of an area's draws, in an order that lines them up with the other areas'."""
+    curves = view.curves()
     money = Money(view, curves)
     if not money.has_scale:
         raise DataError(
             f"{key} has no mean income, so its incomes cannot be set beside the other areas'. "
             "Give its table the mean."
         )
-    periods = {}
-    for t, label in enumerate(labels):
-        means = np.broadcast_to(money.mean(t), total)[rows, None]
-        if np.isfinite(means + sizes[t]).all():
-            kind, coefficients, *_ = curves.at(t).of_draws(rows)
-            periods[show(label)] = _Period(
-                sizes[t], kind, spool.put(means), spool.put(coefficients)
-            )
-    return _Area(periods, view.posterior.attrs.get("convergence_problem", ""))
+    sizes = _sizes(key, view, population)
+    total = math.prod(view.fitted.sample_shape)
+    rows = rng.permutation(total)[: wanted.draws]
+    if shared_errors and curves.persistent_error is not None:
+        rows = rows[curves.persistent_error[rows].argsort()]
+
+    @lru_cache(2)
+    def drawn(t: int) -> PeriodCurves:
+        means = np.broadcast_to(money.mean(t), total)
+        return curves.at(t)._replace(mean_income=means).of_draws(rows)
+
+    def stored(size: float, period: PeriodCurves) -> _Period | None:
+        assert period.mean_income is not None
+        if not np.isfinite(period.mean_income + size).all():
+            return None
+        means = spool.put(period.mean_income[:, None])
+        return _Period(size, period.kind, means, spool.put(period.coefficients))
+
+    own = [show(label) for label in view.time.to_numpy()]
+    periods = {text: stored(sizes[t], drawn(t)) for t, text in enumerate(own)}
+    times = [wanted.times[text] for text in own]
+    inside = [text for text, time in wanted.times.items() if times[0] < time < times[-1]]
+    lacking = [text for text in inside if text not in periods]
+    if lacking and "level_step" in view.posterior:
+        sds = step_sds(view)
+        for text in sorted(lacking, key=wanted.times.__getitem__):
+            t, part = divmod(np.interp(wanted.times[text], times, range(len(times))), 1)
+            size = np.exp(np.interp(wanted.times[text], times, np.log(sizes)))
+            periods[text] = stored(size, between(drawn(int(t)), drawn(int(t) + 1), part, sds, rng))
+    return _Area(
+        periods={text: period for text, period in periods.items() if period},
+        problem=view.posterior.attrs.get("convergence_problem", ""),
+        is_interpolated=any(periods.get(text) for text in lacking),
+    )
 
 
 def _mix(areas: list[_Area], period: str, draws: range, spool: Spool) -> dict[str, Array]:
@@ -166,15 +206,24 @@ def _union_draws(
     return variables
 
 
-def combine(results: Mapping[Hashable, Result], population: Mapping[Hashable, ByPeriod]) -> Result:
+def combine(
+    results: Mapping[Hashable, Result],
+    population: Mapping[Hashable, ByPeriod],
+    *,
+    shared_errors: bool = True,
+) -> Result:
     """Join fits of several areas into the distribution of their union, draw by draw.
 
     Parameters
     ----------
     results : dict of results
-        By area. Each table needs a scale: a mean, or amounts of money, in one currency.
+        By area: fits or forecasts. Each table needs a scale: a mean, or amounts of money, in one
+        currency.
     population : dict
         By area, its size: a number, an array (T,) or a Series.
+    shared_errors : bool
+        Whether the areas share their errors about the shape inside the groups, as the states of one
+        survey do. Countries do not. All other errors are taken as independent.
 
     Returns
     -------
@@ -201,26 +250,36 @@ def combine(results: Mapping[Hashable, Result], population: Mapping[Hashable, By
         raise DataError(
             f"results and population must name the same areas; only one has {listed(odd)}."
         )
-    labels, count = _survey(results)
+    wanted = _survey(results)
+    labels = wanted.labels
     with temporary_spool() as spool:
         areas = [
-            _spool_area(key, view, sizes[key], count, seed, spool)
+            _spool_area(key, view, sizes[key], wanted, shared_errors, default_rng(seed), spool)
             for seed, (key, view) in enumerate(_views(results))
         ]
-        common = [text for text in areas[0].periods if all(text in area.periods for area in areas)]
+        common = [text for text in labels if all(text in area.periods for area in areas)]
         if not common:
             raise DataError("The areas have no period in which each has a mean income and a size.")
         notes = [f"The union of {len(areas)} areas: {listed(results, 10)}."]
+        if coarse := [
+            key for key, area in zip(results, areas, strict=True) if area.is_interpolated
+        ]:
+            notes.append(
+                f"The fits of {listed(coarse)} skip periods that other areas have, which were "
+                "interpolated. For the model's own estimates, give those tables empty rows there."
+            )
+            warnings.warn(notes[-1], stacklevel=2)
         if left_out := [text for text in labels if text not in common]:
             notes.append(
                 f"Some area has no mean income or no size in {listed(left_out)}; those are left "
-                "out."
+                "out. To keep them, give every table empty rows for the whole span."
             )
             warnings.warn(notes[-1], stacklevel=2)
-        variables = _union_draws(areas, common, count, spool)
+        variables = _union_draws(areas, common, wanted.draws, spool)
 
     time = tuple(labels[text] for text in common)
-    result = _as_result(variables, time, tuple(notes), tuple(map(str, results)))
+    people = np.array([sum(area.periods[text].size for area in areas) for text in common])
+    result = _as_result(variables, people, time, tuple(notes), tuple(map(str, results)))
     if unconverged := [key for key, area in zip(results, areas, strict=True) if area.problem]:
         result.posterior.attrs["convergence_problem"] = (
             f"The fits of {listed(unconverged)} have not converged."
@@ -230,6 +289,7 @@ def combine(results: Mapping[Hashable, Result], population: Mapping[Hashable, By
 
 def _as_result(
     variables: dict[str, Array],
+    population: Array,
     time: tuple[Label, ...],
     notes: tuple[str, ...],
     areas: tuple[str, ...],
@@ -242,12 +302,11 @@ def _as_result(
     places = {"time": label_array(time), "point": _POINTS}
     coords = places | {"chain": [0], "draw": np.arange(len(variables["gini"])), "grid": GRID}
     description = {"description": [describe(Combined(areas).to_json(), data)]}
+    constants = {DESCRIPTION: ("description", [FORMAT_VERSION]), "population": ("time", population)}
     return from_groups(
         {
             "posterior": xr.Dataset(posterior, coords),
             "observed_data": xr.Dataset({"y": (("time", "point"), data.cumulative)}, places),
-            "constant_data": xr.Dataset(
-                {DESCRIPTION: ("description", [FORMAT_VERSION])}, description
-            ),
+            "constant_data": xr.Dataset(constants, description | {"time": places["time"]}),
         }
     )

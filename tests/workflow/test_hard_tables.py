@@ -98,3 +98,32 @@ def test_a_mean_for_one_period_leaves_the_others_their_own():
     result = fit(fs.LorenzData.from_shares(table, mean=[100, 110, 120]))
     means = fs.measures(result, "mean", mean_income=pd.Series({2002: 500}))["mean"]
     assert means.tolist() == pytest.approx([100, 500, 120])
+
+
+def test_a_tiny_share_is_no_flat_stretch():
+    incomes = lognormal(2.5)
+    found = last(fit(fs.LorenzData.from_means([incomes.reshape(10, -1).mean(axis=1)])), "p9")
+    assert found["lower"] < np.quantile(incomes, 0.09) < found["upper"]
+
+
+def test_a_share_that_is_rounded_to_zero_may_be_more():
+    result = fit(fs.LorenzData.from_shares([[0, 1, 3, 8, 88]], mean=1000))
+    assert last(result, "p15")["upper"] > 5
+
+
+def test_people_at_a_limit_are_not_below_it():
+    incomes = np.where(RANKS < 0.3, 0, np.minimum(lognormal(), 100_000))
+    limits = np.array([1, 20_000, 50_000, 100_000])
+    which = np.searchsorted(limits, incomes, "right")
+    totals = np.bincount(which, incomes)
+    for sides in ({"mean": incomes.mean()}, {"bracket_totals": totals}):
+        result = fit(fs.LorenzData.from_brackets([np.bincount(which)], limits, **sides))
+        for limit in limits:
+            rate = last(result, f"headcount_{limit}")["mean"]
+            assert rate == pytest.approx((incomes < limit).mean(), abs=0.002)
+
+
+def test_percentages_that_miss_their_total_are_warned_of():
+    counts = pd.DataFrame([[20, 50, 30], [20, 5.1, 29], [19, 51, 30]], [2000, 2001, 2002])
+    with pytest.warns(UserWarning, match=r"54\.1 in 2001"):
+        fs.LorenzData.from_brackets(counts, [10, 20])

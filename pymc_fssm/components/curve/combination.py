@@ -27,11 +27,19 @@ class Ginis(NamedTuple):
     under: Callable[[Tensor, list[int]], Tensor]
 
 
+class Added(NamedTuple):
+    """What the rest of a model's graph needs of its curves."""
+
+    ginis: Ginis | None  # if they are Lorenz curves
+    extra: Tensor  # (T, P), the curves at the extra points
+    means: Tensor | None = None  # (T,), where amounts of money imply them
+
+
 class Curve(Protocol):
     """How the weights of the basis become each period's whole curve."""
 
-    def add(self, recorder: Recorder, combined: Tensor) -> Ginis | None:
-        """Add `curve`, given the basis's combination (T, K); return any Ginis that it has."""
+    def add(self, recorder: Recorder, combined: Tensor, extra: Array) -> Added:
+        """Add `curve`, given the basis's combination (T, K), and evaluate it at `extra` (P,)."""
 
     def read(self, fitted: Fitted) -> DrawnCurves:
         """Return the same curves for a result's draws."""
@@ -49,12 +57,13 @@ class Combination:
 
     basis: Basis
 
-    def add(self, recorder: Recorder, combined: Tensor) -> Ginis | None:
+    def add(self, recorder: Recorder, combined: Tensor, extra: Array) -> Added:
         recorder.derived("curve", combined, "time", "point")
         if self.basis.shape != "lorenz":
-            return None
+            return Added(None, None)
         of_basis = self.basis.gini
-        return Ginis(recorder["weights"] @ of_basis, lambda weights, periods: weights @ of_basis)
+        ginis = Ginis(recorder["weights"] @ of_basis, lambda weights, periods: weights @ of_basis)
+        return Added(ginis, recorder["weights"] @ self.basis(extra).T)
 
     def read(self, fitted: Fitted) -> DrawnCurves:
         return assumed_curves(Combinations(self.basis), fitted.draws("weights"), fitted.data)

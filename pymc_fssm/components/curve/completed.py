@@ -16,7 +16,7 @@ import numpy as np
 import pymc as pm
 
 from pymc_fssm.arrays import Array, Tensor
-from pymc_fssm.components.curve.combination import Ginis
+from pymc_fssm.components.curve.combination import Added, Ginis
 from pymc_fssm.components.curve.evaluate import Evaluate
 from pymc_fssm.components.curve.restoring import ShapeDraws, restore_shapes
 from pymc_fssm.components.curve.storing import rebuild, store
@@ -26,8 +26,9 @@ from pymc_fssm.components.observations.survey import smoothed_curves
 from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.drawn import DrawnCurves, PeriodCurves
-from pymc_fssm.curves.interpolation.completion import complete_amounts, complete_shares
+from pymc_fssm.curves.interpolation.completion import complete_figures, complete_shares
 from pymc_fssm.curves.interpolation.drawing import TRANSITORY, Completion
+from pymc_fssm.curves.interpolation.figures import has_rounded_zeros
 from pymc_fssm.curves.interpolation.typical import filled
 from pymc_fssm.data.lorenz_data import LorenzData
 
@@ -39,7 +40,7 @@ class Completed:
     basis: Basis
     noise: Noise
 
-    def add(self, recorder: Recorder, combined: Tensor) -> Ginis:
+    def add(self, recorder: Recorder, combined: Tensor, extra: Array) -> Added:
         x = recorder.data.x
         completion = self._completion(recorder.data)
         store(recorder, completion)
@@ -48,14 +49,14 @@ class Completed:
         transitory = pm.Normal(recorder("changing_shape"), dims=dims)
         curves = _SymbolicCurves(completion, x, persistent, transitory)
         points = self.noise.points(combined, recorder.__getitem__)
-        values, ginis = curves.evaluate(points, x)
-        recorder.derived("curve", values, "time", "point")
+        values, ginis, means = curves.evaluate(points, np.append(x, extra))
+        recorder.derived("curve", values[:, : len(x)], "time", "point")
 
         def ginis_under(weights: Tensor, periods: list[int]) -> Tensor:
             departures = (points - combined)[periods]
             return curves.evaluate(weights @ self.basis(x).T + departures, x, periods)[1]
 
-        return Ginis(ginis, ginis_under)
+        return Added(Ginis(ginis, ginis_under), values[:, len(x) :], means)
 
     def read(self, fitted: Fitted) -> DrawnCurves:
         completion = _stored_completion(fitted)
@@ -91,8 +92,8 @@ class Completed:
 
     def _completion(self, data: LorenzData) -> Completion:
         """Find the curves' distribution between the points; one that no period has is no point."""
-        if data.amounts is not None:
-            return complete_amounts(data)
+        if data.amounts is not None or (self.noise.meets_the_data and has_rounded_zeros(data)):
+            return complete_figures(data)
         known = np.isfinite(data.cumulative).any(axis=0)
         if not known.any():
             average = self.basis(data.x).mean(axis=1)
@@ -124,10 +125,10 @@ class _SymbolicCurves:
 
     def evaluate(
         self, points: Tensor, p: Array, periods: list[int] | None = None
-    ) -> tuple[Tensor, Tensor]:
-        """Return the values (T, P) at `p` and the Ginis (T,) of curves through `points` (T, K).
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the values (T, P) at `p`, the Ginis and the means of curves through `points`.
 
-        The points are of all the periods, or else of these `periods`.
+        The points (T, K) are of all the periods, or else of these `periods`.
         """
         completion = self.completion
         rows = np.arange(len(completion.layout)) if periods is None else np.array(periods)
@@ -136,7 +137,7 @@ class _SymbolicCurves:
         plan, contrasts = completion.arrays
         constants = rows, completion.readout(p), *plan, *contrasts
         found = Evaluate()(known[None], self.persistent[None], transitory[None], *constants)[0]
-        return found[:, :-1], found[:, -1]
+        return found[:, :-2], found[:, -2], found[:, -1]
 
 
 def _stored_completion(fitted: Fitted) -> StoredCompletion:

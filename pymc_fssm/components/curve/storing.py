@@ -22,6 +22,7 @@ _FIELDS: dict[str, tuple[tuple[str, ...], type]] = {
     "contrasts": (("pattern", "contrast", "end"), float),
     "has_debts": (("pattern",), bool),
     "first_rise": (("pattern",), int),
+    "poorest": (("pattern", "size"), float),
     "freedom": (("pattern", "node"), float),
     "root": (("pattern", "normal", "error"), float),
     "slopes": (("pattern", "feature", "error"), float),

@@ -49,8 +49,12 @@ class Noise(ABC):
     def read(self, fitted: Fitted, combined: WeightedBasis) -> Observer:
         """Return the same distribution for a result's draws."""
 
-    def future(self, fitted: Fitted, horizon: Horizon) -> Variables:
-        """Draw what `points` needs of the periods after the data."""
+    def future(self, fitted: Fitted, horizon: Horizon, bend: Array) -> Variables:
+        """Draw what `points` needs of the periods after the data.
+
+        `bend` (ahead, K) is how far the softmax bends their mean curve from that of the mean
+        states.
+        """
         return {}
 
     def points(self, combined: Tensor, lookup: Lookup) -> Tensor:

@@ -93,6 +93,8 @@ class TableNoise(Noise):
 
     meets_the_data: ClassVar[bool] = True
     basis: Basis
+    # Whether forecasts set out from the last curve. Those of earlier formats do not.
+    is_anchored: bool = True
 
     def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:
         moments, estimate = estimate_moments(recorder.data, self.basis(recorder.data.x))
@@ -112,11 +114,21 @@ class TableNoise(Noise):
         expected = WeightedBasis(combined.values + moments.mean[:, None])
         return NormalObserver(expected, covariance, NOISE.read(fitted))
 
-    def future(self, fitted: Fitted, horizon: Horizon) -> Variables:
+    def future(self, fitted: Fitted, horizon: Horizon, bend: Array) -> Variables:
+        """Centre the future on the last period's departure, and take off the softmax's `bend`.
+
+        Both would otherwise pull a forecast back towards the series' past.
+        """
         size = NOISE.read(fitted)
         root = np.linalg.cholesky(Moments.stored(fitted).departure)
         normals = horizon.rng.standard_normal((len(size), horizon.periods, len(root)))
-        return {"basis_departure": (("time", "point"), size * normals @ root.T)}
+        departures = size * normals @ root.T
+        if self.is_anchored:
+            combined = fitted.draws("weights") @ self.basis(fitted.data.x).T
+            points, _ = self.drawn_points(fitted, combined, np.random.default_rng(0))
+            last = (points - combined)[:, -1].mean(axis=0) - Moments.stored(fitted).mean
+            departures += last - bend
+        return {"basis_departure": (("time", "point"), departures)}
 
     def points(self, combined: Tensor, lookup: Lookup) -> Tensor:
         return combined + lookup("departure_mean") + lookup("basis_departure")

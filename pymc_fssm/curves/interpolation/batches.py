@@ -13,13 +13,14 @@ from pymc_fssm.curves.drawn import PeriodCurves
 from pymc_fssm.curves.interpolation.conditioning import Blend, linearise, probabilities
 from pymc_fssm.curves.interpolation.drawing import sparse_rows
 from pymc_fssm.curves.interpolation.figures import group_means, period_figures, share_figures
-from pymc_fssm.curves.interpolation.layout import NEGLIGIBLE, Layout, lay_out
+from pymc_fssm.curves.interpolation.layout import Layout, lay_out, next_to_nothing
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels import increments as kernels
 
 # Assumed. However well a cell is known, it may take some of a tilt.
 _LEAST_VARIANCE = 1e-4
 _LEAST_CONTRAST = 1e-9  # of the mean
+_PART_OF_POOREST = 0.3  # of those below the lowest figure
 _GUESSES = 2  # at a mean that only shares beside amounts imply, after the first
 _NOTHING = 1e-12  # a group's mean that is zero but for the rounding of sums
 
@@ -61,6 +62,13 @@ class Batch:
         if self.points is None:
             return -1
         return int(self.layout.contrasts.upper[0])
+
+    @property
+    def poorest(self) -> tuple[float, float]:
+        """The usual and the largest fraction of people whom a draw may give next to nothing."""
+        layout = self.layout
+        is_open = not (layout.figures.has_debts or layout.untied_variances[0])
+        return is_open * self.blend.poorest(), _PART_OF_POOREST * layout.figures.high.min()
 
     def rises(self, points: Array, x: Array) -> Array:
         """Return the rises (T, K + 2) of `points` (T, K), as the kernel has them."""
@@ -118,7 +126,7 @@ def share_batches(points: Array, x: Array, has_debts: bool, unit: float = 0.0) -
     known = np.flatnonzero(np.isfinite(points).all(axis=1))
     means = _convex_means(points[known], x, has_debts)
     is_in_debt = means[:, :1] < 0
-    kinds = np.where(is_in_debt, -1, (means > 0).astype(int) + (means > NEGLIGIBLE))
+    kinds = np.where(is_in_debt, -1, (means <= 0).astype(int) + next_to_nothing(means, 1.0))
     groups = []
     for kind in np.unique(kinds, axis=0):
         rows = (kinds == kind).all(axis=1)
@@ -142,17 +150,17 @@ def _own_layout(data: LorenzData, t: int) -> _Periods:
     return period
 
 
-# A model asks twice: for the shares that the amounts imply, and then for all that they leave open.
-_BY_AMOUNTS: WeakKeyDictionary[LorenzData, list[Batch]] = WeakKeyDictionary()
+# A model asks for the shares that the amounts imply, for their means, and for what they leave open.
+_BY_TABLE: WeakKeyDictionary[LorenzData, list[Batch]] = WeakKeyDictionary()
 
 
 def keep_batches(data: LorenzData, batches: list[Batch]) -> None:
-    """Let the next `amount_batches` of `data` return these."""
-    _BY_AMOUNTS[data] = batches
+    """Let `figure_batches` of `data` return these."""
+    _BY_TABLE[data] = batches
 
 
-def amount_batches(data: LorenzData) -> list[Batch]:
-    """Condition each period of a table that has amounts on all of its own figures."""
-    if data in _BY_AMOUNTS:
-        return _BY_AMOUNTS.pop(data)
+def figure_batches(data: LorenzData) -> list[Batch]:
+    """Condition each period of a table on all of its own figures."""
+    if data in _BY_TABLE:
+        return _BY_TABLE[data]
     return _conditioned([_own_layout(data, t) for t in data.observed_periods])

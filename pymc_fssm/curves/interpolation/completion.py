@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pymc_fssm.arrays import Array, Flags, Integers
-from pymc_fssm.curves.interpolation.batches import Batch, amount_batches, share_batches
+from pymc_fssm.curves.interpolation.batches import Batch, figure_batches, share_batches
 from pymc_fssm.curves.interpolation.drawing import TRANSITORY, Completion, stack_padded
 from pymc_fssm.curves.interpolation.errors import Errors, find_errors
 from pymc_fssm.curves.prior.reference import reference
@@ -21,10 +21,10 @@ def complete_shares(points: Array, x: Array, has_debts: bool, unit: float = 0.0)
     return _assembled(batches, points, x, np.zeros(len(points), bool))
 
 
-def complete_amounts(data: LorenzData) -> Completion:
-    """Complete the curves of a table that has amounts, and the shares that those imply."""
-    assert data.amounts is not None
-    return _assembled(amount_batches(data), data.cumulative, data.x, data.amounts.known)
+def complete_figures(data: LorenzData) -> Completion:
+    """Complete each period's curve from its own figures. Its points must have no empty cell."""
+    in_money = data.amounts.known if data.amounts else np.zeros(len(data.time), bool)
+    return _assembled(figure_batches(data), data.cumulative, data.x, in_money)
 
 
 def _transitory_directions(batches: Sequence[Batch], errors: Sequence[Errors]) -> Array:
@@ -75,6 +75,7 @@ def _assembled(batches: Sequence[Batch], points: Array, x: Array, in_money: Flag
         contrasts=stack_padded([_contrast_ranks(batch) for batch in batches]),
         has_debts=np.array([batch.layout.figures.has_debts for batch in batches]),
         first_rise=np.array([batch.first_rise for batch in batches]),
+        poorest=np.array([batch.poorest for batch in batches]),
         freedom=stack_padded([batch.freedom for batch in batches]),
         root=side_by_side([part.root for part in errors]),
         slopes=side_by_side([part.slopes for part in errors]),

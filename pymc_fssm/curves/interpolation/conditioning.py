@@ -36,7 +36,7 @@ _WIDEST_SCALE = 9.0  # of a variance; beyond it the drawn curves would be absurd
 _ADDED_ROUGHNESS = np.array([0.0, 0.003, 0.03])
 _ROUGH_ODDS = np.array([1.0, 0.03, 0.003])
 _SCALE_VARIANCE = 9.0  # of the log of the unit of money, around the figures' typical size
-_TILT_VARIANCE = 1.0  # within a bracket next to an empty end
+_TILT_VARIANCE = 3.0  # within a bracket next to an empty end
 # A contrast is taken as linear, and not in logs, below so many sds of its error and below this part
 # of the figure that it rises to.
 _LINEAR_SDS = 3.0
@@ -60,6 +60,7 @@ class Priors(NamedTuple):
     covariances: Array  # (C, L, L), without roughness
     roughness: Array  # (C, R)
     widening: Array  # (C,), of the errors' sds, for a family that was fitted to few series
+    poorest: Array  # (C,), the usual fraction of people who have next to nothing
 
     def selected(self, kept: Flags) -> "Priors":
         """Return the families that are `kept` (C,)."""
@@ -83,7 +84,7 @@ def _sag(family: ShapeFamily, figures: Figures) -> tuple[float, float]:
     if family.name in heaping:
         return sag["mean"] + heaping[family.name], sag["sd"] ** 2
     # The other families were not fitted to brackets, so it is unknown whether they heap.
-    return sag["mean"], sag["sd"] ** 2 + max(heaping.values()) ** 2
+    return sag["mean"], sag["sd"] ** 2 + min(heaping.values()) ** 2
 
 
 def priors_for(layout: Layout) -> Priors:
@@ -105,6 +106,7 @@ def priors_for(layout: Layout) -> Priors:
         covariances=covariances,
         roughness=np.add.outer([family.roughness for family in families], _ADDED_ROUGHNESS),
         widening=np.array([reference().constants["widening"].get(f.name, 1) for f in families]),
+        poorest=np.array([reference().constants["poorest"].get(f.name, 0) for f in families]),
     )
 
 
@@ -272,6 +274,10 @@ class Blend:
         """Return the contrasts (T, F) as they probably were before rounding."""
         errors = self._average(self._found.pulls) @ self.evidence.noise
         return self.evidence.contrasts - errors * np.exp(self.evidence.logs)
+
+    def poorest(self) -> float:
+        """Return the usual fraction of people who have next to nothing."""
+        return float(self._probabilities.mean(axis=2).sum(axis=1) @ self._priors.poorest)
 
     def _mixed_prior(self, weights: Array) -> Array:
         roughness = (weights * self._priors.roughness).sum()

@@ -83,6 +83,7 @@ class Completion:
     contrasts: Array
     has_debts: Flags  # (P,)
     first_rise: Integers  # (P,); see `kernels.increments.Plan`
+    poorest: Array  # (P, 2); likewise
     freedom: Array  # (P, n)
     root: Array  # (P, N, n + F), of the errors' covariance
     slopes: Array  # (P, K + 2, n + F), of the errors on the features
@@ -146,6 +147,7 @@ class Completion:
             slopes=self.slopes,
             first_rise=self.first_rise,
             has_debts=self.has_debts,
+            poorest=self.poorest,
             mean_weights=stack_padded([kind.mean_weights for kind in self._kinds]),
         )
         # numba compiles again for each layout in memory, and for arrays that are read-only.

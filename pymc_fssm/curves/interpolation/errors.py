@@ -24,7 +24,7 @@ from pymc_fssm.kernels.increments import FEATURE_OFFSET
 # All are assumed.
 ROUNDING_NORMALS = 24  # the main directions of a period's rounding; the others are left out
 _LEAST_ERROR = 1e-5  # of a log contrast, where figures repeat one another
-_FEATURE_ERROR = 1e-3  # of a feature, which keeps a group without any increments from mattering
+_FEATURE_ERROR = 0.02  # of a feature, so that a group with next to nothing does not answer to noise
 _WATCHED = special.logit([0.01, 0.05, 0.15, 0.5, 0.85, 0.95, 0.99])
 
 
@@ -122,6 +122,8 @@ def find_errors(batch: Batch, x: Array) -> Errors:
         root = np.hstack([root, gain @ rounding])
         of_contrasts = np.hstack([of_contrasts, rounding * units / contrasts])
 
+    # The last normal is left to the very poorest.
+    root, of_contrasts = (np.pad(part, ((0, 0), (0, 1))) for part in (root, of_contrasts))
     response = _response(linear, x, None if batch.points is None else layout.figures.errors)
     watched = linear.watched()
     variances = batch.blend.variances(watched[0] @ free).clip(1e-300)

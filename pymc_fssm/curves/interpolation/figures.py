@@ -16,6 +16,7 @@ from pymc_fssm.data.lorenz_data import LorenzData
 
 # All are assumed.
 _RANK_DIGITS = 13  # percentages that sum to 100 may not do so as floats
+_FEW_UNITS = 10
 _LEAST_ERROR = 1e-6  # relative. Figures that repeat one another would otherwise have no density.
 _UNKNOWN_MEAN_SD = 0.5  # relative to a guess from the amounts, and so wide that they decide
 
@@ -58,10 +59,31 @@ def group_means(points: Array, x: Array) -> Array:
     return np.diff(with_ends(points)) / np.diff(with_ends(x))
 
 
+def _without_rounded_zeros(means: Array, x: Array, unit: float) -> Array:
+    """Give a little to groups (..., K + 1) whose share of 0 may be only the rounding's doing.
+
+    That is so if the next share up is just a few of these `unit`s.
+    """
+    shares = means * np.diff(with_ends(x))
+    least = np.where(shares > 0, shares, np.inf).min(axis=-1, keepdims=True)
+    is_rounded = (means == 0) & (least < _FEW_UNITS * unit) & (means[..., :1] == 0)
+    rising = np.arange(1, len(x) + 2) / (is_rounded.sum(axis=-1, keepdims=True) + 1)
+    lowest_mean = np.where(means > 0, means, np.inf).min(axis=-1, keepdims=True)
+    ceiling = np.minimum(unit / 2 / np.diff(with_ends(x)).max(), lowest_mean)
+    return np.where(is_rounded, ceiling * rising, means)
+
+
+def has_rounded_zeros(data: LorenzData) -> bool:
+    """Say whether a table without empty cells has a share that was rounded down to 0."""
+    means = group_means(data.cumulative[data.observed_periods], data.x)
+    is_raised = _without_rounded_zeros(means, data.x, data.rounding) > means
+    return bool(np.isfinite(means).all() and is_raised.any())
+
+
 def share_figures(points: Array, x: Array, unit: float = 0.0) -> Figures:
     """Describe cumulative shares `points` (K,) at `x`, whose groups were rounded to `unit`."""
     edges = with_ends(x)
-    means = group_means(points, x)
+    means = _without_rounded_zeros(group_means(points, x), x, unit)
     differences = np.diff(np.eye(len(x) + 2, len(x), -1), axis=0) / np.diff(edges)[:, None]
     errors = unit**2 * differences @ rounding_pattern(points) @ differences.T
     errors += np.diag((_LEAST_ERROR * np.maximum(np.abs(means), 0.01)) ** 2)

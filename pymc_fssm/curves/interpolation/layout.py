@@ -37,11 +37,14 @@ _CLEARANCE = 1e-3  # a reference node nearer than this to a knot gives way
 # A group's mean may lie at its very edge, as when incomes heap there. So beside that edge this part
 # of a cell is split off, in which incomes can all but jump.
 _THIN = 1e-3
-NEGLIGIBLE = 1e-3  # of the mean: an income that is next to nothing
+# An income is next to nothing below this part of the mean, if the next is so many times larger.
+_NEGLIGIBLE = 1e-3
+_APART = 100.0
 _FEWEST_PEOPLE = 0.002  # bounds the roughness of a cell that is split off
 _UNTIED_VARIANCE = 0.25  # of the log of an increment that is not tied to the reference
 _FIRST = REFERENCE.nodes[0]
 _LAST = REFERENCE.nodes[-1]
+_FEW_NODES = REFERENCE.nodes[::4]  # for those who are set aside
 
 
 class Layout(NamedTuple):
@@ -87,9 +90,17 @@ def _knots(figures: Figures) -> tuple[Array, Array]:
     return low, high
 
 
+def next_to_nothing(values: Array, typical: float) -> Flags:
+    """Say which figures (..., J) are zero, or tiny and far below all the larger ones."""
+    ordered = np.sort(values)
+    is_apart = _APART * ordered[..., :-1] <= ordered[..., 1:]
+    is_tiny = ordered[..., :-1] <= _NEGLIGIBLE * typical
+    return values <= np.where(is_apart & is_tiny, ordered[..., :-1], 0).max(-1, keepdims=True)
+
+
 def _set_aside(figures: Figures, high: Array) -> float:
     """Return the log odds below which people have next to nothing; -inf if nobody is shown to."""
-    has_nothing = (figures.values <= NEGLIGIBLE * figures.typical) & (high > _FIRST)
+    has_nothing = next_to_nothing(figures.values, figures.typical) & (high > _FIRST)
     if figures.has_debts or not has_nothing.any():
         return -np.inf
     return float(high[has_nothing].max())
@@ -99,6 +110,8 @@ def _nodes(low: Array, high: Array, aside: float) -> Array:
     knots = np.unique([_FIRST, *low, *high, _LAST])
     # The odds of rank among everybody, for each reference rank among those not set aside.
     shifted = np.logaddexp(REFERENCE.nodes, aside + np.logaddexp(0, REFERENCE.nodes))
+    if aside > -np.inf:
+        shifted = np.append(shifted, _FEW_NODES[aside > _FEW_NODES])
     is_clear = np.abs(shifted[:, None] - knots).min(axis=1) > _CLEARANCE
     nodes = np.union1d(knots, shifted[is_clear & (shifted < _LAST)])
     is_group = (high > low) & ((low > _FIRST) | (high < _LAST))
@@ -181,6 +194,18 @@ def _lay_brackets(cells: _Cells, knots: Array, incomes: Array, has_debts: bool) 
         cells.untie(cells.between(-np.inf, _FIRST), incomes[0])
 
 
+def _lay_heaps(cells: _Cells, low: Array, high: Array, values: Array) -> None:
+    """Lay out the brackets whose mean is their lower limit, since all in them have just that."""
+    is_threshold = low == high
+    for band in np.flatnonzero(~is_threshold):
+        if (is_threshold & (low == low[band]) & (values == values[band])).any():
+            inside = cells.between(low[band], high[band])
+            cells.untie(inside, 0.0)
+            # The last cell is thin, and jumps to the next limit.
+            for limit in np.sort(values[is_threshold & (low == high[band])])[:1]:
+                cells.untie(inside & (cells.curves.nodes == high[band]), limit - values[band])
+
+
 def _lay_poorest(cells: _Cells, figures: Figures, high: Array, aside: float) -> None:
     """Lay out those who are set aside."""
     most = figures.values[high <= aside].max()
@@ -209,6 +234,7 @@ def lay_out(figures: Figures) -> Layout:
     thresholds = np.flatnonzero(low == high)
     thresholds = thresholds[np.argsort(low[thresholds], kind="stable")]
     _lay_brackets(cells, low[thresholds], figures.values[thresholds], has_debts)
+    _lay_heaps(cells, low, high, figures.values)
     if aside > -np.inf:
         _lay_poorest(cells, figures, high, aside)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.curves.bounds import with_ends
-from pymc_fssm.curves.interpolation.batches import amount_batches, keep_batches, share_batches
+from pymc_fssm.curves.interpolation.batches import figure_batches, keep_batches, share_batches
 from pymc_fssm.data.lorenz_data import LorenzData
 
 
@@ -42,7 +42,7 @@ def with_implied_shares(data: LorenzData) -> LorenzData:
     if data.amounts is None or data.implied is not None:
         return data
     cumulative = data.published
-    batches = amount_batches(data)
+    batches = figure_batches(data)
     for batch in batches:
         implied = batch.typical_curves().value(data.x)
         published = cumulative[batch.positions]
@@ -51,3 +51,14 @@ def with_implied_shares(data: LorenzData) -> LorenzData:
     table = replace(data, cumulative=cumulative, implied=cells)
     keep_batches(table, batches)
     return table
+
+
+def typical_means(data: LorenzData) -> Array:
+    """Return each period's mean income (T,): the published one, or else what its amounts imply."""
+    means = np.full(len(data.time), np.nan)
+    for batch in figure_batches(data) if data.amounts else ():
+        if data.amounts and data.amounts.known[batch.positions].all():
+            means[batch.positions] = batch.typical_curves().mean_income
+    if data.mean_income is None:
+        return means
+    return np.where(np.isnan(data.mean_income), means, data.mean_income)

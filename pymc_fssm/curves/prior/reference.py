@@ -36,7 +36,8 @@ REFERENCE = QuantileFunctions(special.logit(RANKS))
 _FAR_OUT = special.expit(-np.arange(4.8, 13.1, 0.25))
 FINE_RANKS = np.unique([*np.arange(101) / 100, *_FAR_OUT[:18], *(1 - _FAR_OUT)])
 _SPLINE_RANKS = [
-    *(5e-4, 0.005, 0.015, 0.03, 0.055, 0.09, 0.135, 0.19, 0.25, 0.32, 0.4, 0.5, 0.6, 0.68, 0.75),
+    *(4e-4, 0.0016, 0.004, 0.008, 0.016, 0.03, 0.055, 0.09, 0.135, 0.19, 0.25, 0.32, 0.4, 0.5),
+    *(0.6, 0.68, 0.75),
     *(0.82, 0.88, 0.925, 0.96, 0.982, 0.993, 0.998, 0.9996, 0.99995, 0.999995),
 ]
 SPLINE_KNOTS = special.logit(_SPLINE_RANKS)

@@ -1,0 +1,46 @@
+"""The factors that put each period's money into the prices of one period."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pymc_fssm.arrays import Array, ByPeriod, Flags, Label
+from pymc_fssm.data.alignment import as_pandas, by_period, position
+from pymc_fssm.data.calendar import show
+from pymc_fssm.data.errors import DataError
+
+
+def _base_price(prices: ByPeriod, index: Array, base: Label, time: Sequence[Label]) -> float:
+    labelled = as_pandas(prices)
+    try:
+        return index[position(base, time)]
+    except DataError:
+        if labelled is None:
+            raise
+    try:
+        return labelled.iloc[position(base, list(labelled.index))]
+    except DataError:
+        return np.nan
+
+
+def deflators(
+    prices: ByPeriod, base: Label | None, time: Sequence[Label], has_money: Flags
+) -> tuple[Array, str]:
+    """Return the factors (T,) for the periods that have money, and a note on what they do."""
+    if not has_money.any():
+        raise DataError("The table has no money to deflate. Shares do not change with prices.")
+    needed = np.flatnonzero(has_money).tolist()
+    index = by_period("prices", prices, time, needed)
+    if index.ndim != 1:
+        raise DataError(f"prices has shape {index.shape}; give one number for each period.")
+    for t in needed:
+        if not 0 < index[t] < np.inf:
+            raise DataError(
+                f"{show(time[t])}: the price index is {index[t]:g}. Give a positive level, and not "
+                "a rate of inflation, for every period that has money."
+            )
+    base = time[needed[-1]] if base is None else base
+    price = _base_price(prices, index, base, time)
+    if not 0 < price < np.inf:
+        raise DataError(f"prices has no positive value for the base, {show(base)}. Name another.")
+    return price / np.where(has_money, index, price), f"Money is in the prices of {show(base)}."
