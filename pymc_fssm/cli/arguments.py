@@ -10,6 +10,7 @@ from pymc_fssm.data.errors import MOST_PERIODS
 from pymc_fssm.models.registry import MODELS, command_names
 from pymc_fssm.reading.options import CHOICES
 
+_FILE = "a text file, a workbook, or a Stata or Parquet file"
 _KEYWORDS = (
     "draws|tune|chains|sampler|basis|dynamics|target_accept|reloo|merge_bottom|heavy_tails|"
     "covariates|leave_future_out|sample_size|seasons|method"
@@ -63,10 +64,7 @@ def _wholes(text: str) -> list[int]:
     return list(range(whole(first), whole(last) + 1)) if last else list(map(whole, text.split(",")))
 
 
-def _add_file(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
-    parser.add_argument(
-        "file", type=Path, help="a text file, a workbook, or a Stata or Parquet file"
-    )
+def _add_table_options(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     group = parser.add_argument_group(
         "table options", "Needed only where the file is ambiguous. COL is a header or a letter."
     )
@@ -92,7 +90,17 @@ def _add_file(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
 
 
 def _add_shares(parser: argparse.ArgumentParser, by: bool = True) -> None:
-    add = _add_file(parser).add_argument
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        type=Path,
+        help=f"{_FILE}; several of one layout are read as several periods",
+    )
+    add = _add_table_options(parser).add_argument
+    add("--recipe", metavar="FILE", type=Path, help="read the cells that this TOML file names")
+    add("--save-recipe", metavar="FILE", type=Path, help="write the recipe that was used")
+    add("--period", metavar="2019", help="of a table that has one; with several files, a list")
     add(
         "--columns",
         metavar="COLS",
@@ -104,6 +112,11 @@ def _add_shares(parser: argparse.ArgumentParser, by: bool = True) -> None:
         add("--by", metavar="COL[,COL]", help="a series for each value of these columns")
     add("--kind", choices=CHOICES["kind"], help="what the values are")
     add("--limits", metavar="INCOMES", help="the incomes between brackets, such as 10000,25000")
+    add("--percentiles", metavar="10,50,90", help="where the columns' thresholds lie")
+    add("--bracket-means", metavar="COL", help="each bracket's mean income, beside its count")
+    add("--bracket-totals", metavar="COL", help="each bracket's total income, beside its count")
+    add("--margins", metavar="COLS", help="the 90%% margins of error of the brackets' counts")
+    add("--money-unit", metavar="1000", type=float, help="the amounts are in this unit")
     add("--mean", metavar="COL", help="the whole population's mean income")
     add("--median", metavar="COL", help="the whole population's median income")
     add("--population", metavar="SIZES", help="the groups' sizes, poorest first, such as 50,40,9,1")
@@ -217,7 +230,7 @@ def build_parser() -> argparse.ArgumentParser:
         command(
             "read",
             "print the table as understood: periods and cumulative shares",
-            "table.xlsx --columns H:M",
+            "table.xlsx --columns H:M --save-recipe table.toml",
         )
     )
 
@@ -311,5 +324,6 @@ def build_parser() -> argparse.ArgumentParser:
     add("--intercept", action="store_true", help="add a constant")
     add("--controls", metavar="COLS", help="further regressors, without lags")
     add("--plot", metavar="FILE", type=Path, help="save a picture of the coefficients")
-    _add_file(lags)
+    lags.add_argument("file", type=Path, help=_FILE)
+    _add_table_options(lags)
     return parser

@@ -83,7 +83,7 @@ def fit(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> in
     result = _fit(series[None], chosen[None] | options.sampling(arguments))
     save_fit(result, arguments.out / "fit.nc")
     found = findings(result, arguments.forecast, ahead[None])
-    publish(arguments, arguments.out, arguments.file.name, found)
+    publish(arguments, arguments.out, arguments.source, found)
     note([" ".join(found.sentences()), f"Open {arguments.out / 'report.html'}"])
     arguments.stdout.write(to_csv(found.rows("gini")))
     return 0
@@ -121,7 +121,7 @@ def compare(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -
     arguments.stdout.write(text)
     pages.write_comparison(
         arguments.out / "report.html",
-        arguments.file.name,
+        arguments.source,
         command_line(arguments),
         results,
         scores,

@@ -11,7 +11,7 @@ from pymc_fssm.components.dynamics.design import covariate_columns
 from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import command_names, find_model
-from pymc_fssm.reading.cells import read_numbers
+from pymc_fssm.reading.cells import Spelling, read_numbers
 from pymc_fssm.reading.options import split_items
 
 # Flags that set a model's option of the same name.
@@ -56,7 +56,7 @@ def model_options(arguments: Namespace, model: str, data: LorenzData) -> Json:
     if (size := options.get("sample_size", "")) in data.columns:
         options["sample_size"] = _rows(data, [size], data.time).to_numpy()[:, 0]
     elif size:
-        options["sample_size"] = read_numbers([size], lambda _: "--sample-size", ",", None)[0]
+        options["sample_size"] = read_numbers([size], lambda _: "--sample-size", Spelling(","))[0]
     name, variant = command_names()[model]
     return {"model": name, **variant, **options}
 

@@ -31,7 +31,7 @@ def fit_series(
 ) -> int:
     """Fit every series with its `chosen` options, and forecast it with the covariates `ahead`."""
     out = arguments.out
-    source = arguments.file.name
+    source = arguments.source
     _remove_summaries(out)
     fits = fs.fit_many(series, out=out, series_options=chosen, **options.sampling(arguments))
     errors |= fits.errors
@@ -105,6 +105,6 @@ def _publish_union(
     folder = arguments.out / UNION
     replace_fit(union, folder / "fit.nc")
     found = replace(findings(union), has_sampling_error=has_sampling_error)
-    publish(arguments, folder, f"{arguments.file.name}: all areas together", found)
+    publish(arguments, folder, f"{arguments.source}: all areas together", found)
     note([f"{_UNION_LABEL}: {' '.join(found.sentences())} Its files are in {folder}."])
     return pages.Entry.of(_UNION_LABEL, UNION, found)

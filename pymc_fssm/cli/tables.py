@@ -15,15 +15,15 @@ import pandas as pd
 
 from pymc_fssm.cli.arguments import in_flags
 from pymc_fssm.data.calendar import show
-from pymc_fssm.data.errors import series_label
+from pymc_fssm.data.errors import listed, series_label
 from pymc_fssm.data.examples import example_data
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.reading.cells import is_number
+from pymc_fssm.reading.files import read_columns, read_files
 from pymc_fssm.reading.options import ReadOptions, split_items
-from pymc_fssm.reading.reader import open_sheet, read_series, wanted_rows
-from pymc_fssm.reading.series import read_columns
+from pymc_fssm.reading.recipes.toml_text import as_toml
 from pymc_fssm.report.csv_text import inert, to_csv
-from pymc_fssm.writing import atomic, writable_folder
+from pymc_fssm.writing import atomic, writable_folder, write_text
 
 Series = dict[Hashable, LorenzData]
 
@@ -34,7 +34,7 @@ def note(lines: Iterable[str]) -> None:
     sys.stderr.write(re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", " ", text))
 
 
-def stack(tables: Mapping[Hashable, pd.DataFrame], by: str | None) -> pd.DataFrame:
+def stack(tables: Mapping[Hashable, pd.DataFrame], by: str | list[str] | None) -> pd.DataFrame:
     """Join the tables of several series, with their keys in front."""
     if not by:
         return tables[None]
@@ -49,12 +49,34 @@ def stack(tables: Mapping[Hashable, pd.DataFrame], by: str | None) -> pd.DataFra
 
 def _read_options(arguments: Namespace) -> ReadOptions:
     given = {f.name: getattr(arguments, f.name) for f in fields(ReadOptions) if f.name in arguments}
+    keep = split_items(getattr(arguments, "covariates", None))
     size = getattr(arguments, "sample_size", None)
-    keep = split_items(getattr(arguments, "covariates", None)) + [size] * bool(
-        size and not is_number(size)
-    )
+    if size and not is_number(size):
+        keep.append(size)
     keep += split_items(getattr(arguments, "combine", None))
     return ReadOptions(**given, keep=list(dict.fromkeys(keep)))
+
+
+def _read_files(arguments: Namespace) -> tuple[Series, dict[Hashable, str]]:
+    """Read the command's files, save their recipe if asked to, and name them for the reports."""
+    target = arguments.save_recipe
+    if (
+        target
+        and target.exists()
+        and any(p.exists() and target.samefile(p) for p in arguments.files)
+    ):
+        raise ValueError(f"--save-recipe would overwrite the table {target}. Give another name.")
+    has_by = "by" in arguments
+    reading = read_files(arguments.files, _read_options(arguments), arguments.recipe, has_by)
+    if "by" in reading.recipe:
+        if not has_by:
+            raise ValueError("The recipe reads several series. Replace its [by] with a [where].")
+        arguments.by = list(reading.recipe["by"])
+    arguments.source = listed((path.name for path in arguments.files), 3)
+    if target:
+        write_text(target, as_toml(reading.recipe))
+        note([f"The recipe is in {target}."])
+    return reading.series, reading.errors
 
 
 def load_input(arguments: Namespace) -> tuple[Series, dict[Hashable, str]]:
@@ -64,7 +86,7 @@ def load_input(arguments: Namespace) -> tuple[Series, dict[Hashable, str]]:
     if arguments.command == "demo":
         series = {None: example_data()[0]}
     else:
-        series, errors = read_series(arguments.file, _read_options(arguments))
+        series, errors = _read_files(arguments)
     if None not in series:
         note([f"Found {len(series) + len(errors)} series."])
         note(f"{series_label(key)}: {line}" for key, data in series.items() for line in data.notes)
@@ -83,7 +105,7 @@ def _as_read(series: Series, by: list[str]) -> str:
     """Write every series as CSV, without a DataFrame for each, of which there may be thousands."""
     if any(data.amounts for data in series.values()):
         tables = {key: data.summary().reset_index() for key, data in series.items()}
-        return to_csv(stack(tables, ",".join(by)))
+        return to_csv(stack(tables, by))
     points = np.unique(np.concatenate([data.x for data in series.values()]))
     text = io.StringIO()
     writer, safe = csv.writer(text, lineterminator="\n"), cache(inert)
@@ -110,16 +132,12 @@ def lags(arguments: Namespace) -> int:
     """Print the lag coefficients as CSV, and the summary as a note."""
     from pymc_fssm.lags import fit  # compiles kernels, which the other commands here do not need
 
-    options, controls = _read_options(arguments), split_items(arguments.controls)
-    sheet = wanted_rows(open_sheet(arguments.file, options), options)
-    table, notes = read_columns(
-        sheet, sheet.body, list(dict.fromkeys([arguments.y, arguments.x, *controls])), options, True
-    )
+    controls = split_items(arguments.controls)
+    names = list(dict.fromkeys([arguments.y, arguments.x, *controls]))
+    table, notes = read_columns(arguments.file, names, _read_options(arguments))
     note(
         [
             f"Read {len(table)} periods, {show(table.index[0])} to {show(table.index[-1])}.",
-            *sheet.grid.notes,
-            *sheet.notes,
             *notes,
         ]
     )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_fssm.arrays import Array, ByPeriod, Flags, Label, TableLike
+from pymc_fssm.arrays import Array, ByPeriod, Flags, Json, Label, TableLike
 from pymc_fssm.data import shares
 from pymc_fssm.data.amounts import (
     Amounts,
@@ -69,6 +69,8 @@ class LorenzData:
         Incomes at percentiles, and the means of brackets.
     implied : ndarray (T, K) or None
         In a fit's data, the cells of `cumulative` that were estimated from `amounts`.
+    recipe : dict or None
+        Which cells of its file it was read from, as `read_shares` takes it.
     """
 
     cumulative: Array
@@ -83,6 +85,7 @@ class LorenzData:
     noisy: bool = False
     amounts: Amounts | None = None
     implied: Flags | None = None
+    recipe: Json | None = None
 
     @classmethod
     def from_shares(

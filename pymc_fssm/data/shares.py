@@ -15,6 +15,8 @@ from pymc_fssm.data.errors import DataError, listed
 # Published totals miss 100 by up to half a unit of rounding a group, within these limits.
 LEAST_SLACK = 0.016
 MOST_SLACK = 0.051
+# Where losses are left out of the bottom group, as the CBO leaves them, all totals are over 100.
+_MOST_EXCESS = 0.035
 _NAMES_OF_PERIODS = (
     "year",
     "years",
@@ -180,6 +182,14 @@ def _refuse_total(table: Table, row: int, totals: Array, whole: float, good: Fla
     )
 
 
+def _leave_out_losses(excess: Array, slack: Array) -> bool:
+    """Say whether the totals' `excess` (T,) is the table's habit, and no slip in one period."""
+    if not excess.size or excess.min() < -slack.min() / 4:
+        return False
+    usual = middle(excess)
+    return bool(usual > slack.min() / 4 and excess.max() - usual < slack.max())
+
+
 def check_totals(table: Table) -> tuple[float, list[str]]:
     """Refuse shares that miss their total; return that total (1 or 100), and notes."""
     values = table.values
@@ -190,9 +200,12 @@ def check_totals(table: Table) -> tuple[float, list[str]]:
     slack = np.clip(values.shape[1] * units / 2, LEAST_SLACK, MOST_SLACK)
     excess = totals / whole - 1
     wrong = np.where(full, np.abs(excess) > slack, excess > slack)
+    notes = []
+    if wrong.any() and _leave_out_losses(excess[full], slack[full]):
+        wrong &= excess > _MOST_EXCESS
+        notes.append("The shares sum to more than the total, as they do if losses are left out.")
     if wrong.any():
         _refuse_total(table, int(wrong.argmax()), totals, whole, full & ~wrong)
-    notes = []
     if (np.abs(excess[full]) > 1e-6).any():
         span = f"{totals[full].min():.5g} to {totals[full].max():.5g}"
         notes.append(f"Totals of {span} were rescaled to {whole:g}.")

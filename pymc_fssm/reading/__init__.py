@@ -1,1 +1,5 @@
-"""From a file to checked numbers, a stage a module: grid, sheet, layout, labels, meaning."""
+"""From a publisher's file to checked numbers.
+
+A file becomes a `Grid` of text. `guessing` proposes a recipe for it, unless the user has one, and
+`recipes` reads the grid as that recipe says. Rows and columns count from 0 throughout.
+"""

@@ -1,15 +1,19 @@
 """Read numbers from cells, as publishers and spreadsheets spell them."""
 
 import re
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.data.errors import DataError
+from pymc_fssm.reading.doubts import WARNING, Doubt, Offer
 
 # ruff: noqa: RUF001
+Place = Callable[[int], str]  # names the i-th of some cells, for a message
+
+UNSAVED_FORMULA = "#FORMULA!"  # stands in a grid for a formula whose result the file lacks
 _MISSING = re.compile(
     r"[.:…–—−?*_ -]*|: ?[a-z]{1,3}|[(\[]?(n[./]? ?[ad]\.?|nan|null|none|nil|missing|unknown|"
     r"not available|[xzsdcbnf]|np|n\.?p\.?|k\.? ?a\.?|#n/a|#nv|<na>|\\n)[)\]]?",
@@ -17,18 +21,30 @@ _MISSING = re.compile(
 )
 _FOOTNOTE = r"(?: ?(?:[*†‡§#]+|[(\[][^()\[\]]{1,16}[)\]]|[a-z]{1,3}[).]?|\d\))| \d{1,2}/)"
 _NUMBER = re.compile(
-    r"(?P<open>\()?(?P<sign>[-+−–]?) ?(?:[$€£¥]|us\$|eur|usd)? ?(?P<late>-?)"
+    r"(?:±|\+/-|\*{1,3})? ?(?P<open>\()?(?P<sign>[-+−–]?) ?(?:[$€£¥₹]|us\$|r\$|eur|usd)? ?"
+    r"(?P<late>-?)"
     r"(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|[.,]?\d[\d.,]*)(?P<exponent>e[-+]?\d+)?"
-    r"(?P<unit> ?(?:k|mn?|bn|mio|"
-    rf"mln)(?![a-z]))?(?P<percent> ?%)?(?: ?[$€£¥円])?(?(open)\))(?P<trail>-?){_FOOTNOTE}{{0,3}}",
+    r"(?P<unit> ?(?:k|mn?|bn|mio|mln)(?![a-z]))?(?P<percent> ?%)?(?: ?[$€£¥円])?(?(open)\))"
+    rf"(?P<trail>[-+]?){_FOOTNOTE}{{0,3}}",
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"(?:(?:-?\d{1,15}(?:\.\d{1,20})?)?\n)*+", re.ASCII)
 _ERROR = re.compile(r"#[A-Z/0]{3,12}[!?]|#{3,}|Err:\d+")
-_SPELLED = {
+_SPELLED_WITH = {
     mark: re.compile(rf"(?:[1-9]\d{{0,2}}(?:\{other}\d{{2,3}})*\{other}\d{{3}}|\d*)(?:\{mark}\d*)?")
     for mark, other in (".,", ",.")
 }
+_LONGEST_NUMBER = 80  # characters; assumed, to spare the pattern long texts
+_SLIPS = 8  # assumed: up to one number in so many may have the wrong decimal mark
+_ROUND_BOUND = 50  # assumed: agencies cut figures off at multiples of this
+
+
+class Spelling(NamedTuple):
+    """What is known of how a file writes its numbers."""
+
+    delimiter: str | None = None
+    decimal: str | None = None  # the mark that the user gave
+    usual: str | None = None  # the mark of the file's other numbers
 
 
 def is_missing(text: str) -> bool:
@@ -38,7 +54,9 @@ def is_missing(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     """Say whether a cell holds a number, whatever its decimal mark."""
-    return len(text) < 80 and (text.isdecimal() or _NUMBER.fullmatch(text) is not None)
+    if len(text) >= _LONGEST_NUMBER:
+        return False
+    return text.replace(".", "", 1).isdecimal() or _NUMBER.fullmatch(text) is not None
 
 
 def is_error(text: str) -> bool:
@@ -46,93 +64,150 @@ def is_error(text: str) -> bool:
     return _ERROR.fullmatch(text) is not None
 
 
-def _decimal_marks(
-    digits: dict[int, str], delimiter: str | None, place: Callable[[int], str], notes: list[str]
-) -> dict[int, str]:
-    """Find each number's decimal mark, which but for a slip or two is the same for all."""
-    unfit = {
-        mark: [i for i, text in digits.items() if not spelled.fullmatch(text)]
-        for mark, spelled in _SPELLED.items()
-    }
-    usual, other = sorted(unfit, key=lambda mark: len(unfit[mark]))
-    if strays := unfit[usual]:
-        slips = all(re.fullmatch(rf"\d+\{other}\d\d?", digits[i]) for i in strays)
-        if not (slips and 8 * len(strays) <= len(unfit[other])):
-            odd, rule = strays[0], unfit[other][0]
-            raise DataError(
-                f"{place(odd)}: {digits[odd]!r} does not use the decimal mark of "
-                f"{digits[rule]!r} ({place(rule)}), or is no number. Use one mark throughout."
-            )
-        notes += [f"{place(i)}: {digits[i]!r} was read with its own decimal mark." for i in strays]
-    if unfit[other]:
-        return dict.fromkeys(digits, usual) | dict.fromkeys(strays, other)
-    # Only forms like 1.234 and 1,234 are left.
+def is_value(text: str) -> bool:
+    """Say whether a cell holds a number, or an error in a number's place."""
+    return bool(text) and (is_number(text) or is_error(text))
+
+
+def usual_decimal_mark(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark of cells such as 3,5 and 12,25, if they have one alone."""
+    matches = (re.fullmatch(r"-?\d+([.,])\d\d?%?", cell) for cell in cells)
+    marks = [match[1] for match in matches if match]
+    return marks[0] if len(marks) > 2 and len(set(marks)) == 1 else None
+
+
+def _mark_of_triples(
+    digits: dict[int, str], spelling: Spelling, place: Place, notes: list[str]
+) -> str:
+    """Find the decimal mark where all numbers that have a mark are like 1.234 or 1,234."""
     marked = [i for i, text in digits.items() if not text.isdecimal()]
-    if not marked or delimiter in (",", None):
-        return dict.fromkeys(digits, ".")
+    if not marked or spelling.delimiter is None:
+        return "."
+    if spelling.usual:
+        return spelling.usual
+    if spelling.delimiter == ",":
+        return "."
     marks = {re.sub(r"\d", "", digits[i]) for i in marked}
+    example = digits[marked[0]]
     if len(marked) == len(digits) and len(marks) == 1:
-        notes.append(f"{digits[marked[0]]!r} was read as a decimal; --decimal changes that.")
-        return dict.fromkeys(digits, marks.pop())  # the shares come out the same either way
-    raise DataError(
-        f"{place(marked[0])}: {digits[marked[0]]!r} could have a decimal mark or a thousands "
-        "separator. Say which with --decimal . or --decimal ,"
+        notes.append(f"{example!r} was read as a decimal; --decimal changes that.")
+        return marks.pop()  # the shares come out the same either way
+    raise Doubt(
+        f"{place(marked[0])}: {example!r} could have a decimal mark or a thousands separator; "
+        "--decimal says which.",
+        [Offer("decimal points", {"decimal": "."}), Offer("decimal commas", {"decimal": ","})],
     )
 
 
-def _size(match: re.Match[str], digits: str, mark: str, place: Callable[[], str]) -> float:
-    plain = digits.replace("," if mark == "." else ".", "").replace(",", ".")
-    size = float(plain + (match["exponent"] or "")) if _SPELLED[mark].fullmatch(digits) else np.inf
+def _decimal_marks(
+    digits: dict[int, str], spelling: Spelling, place: Place, notes: list[str]
+) -> dict[int, str]:
+    """Find each number's decimal mark, which but for a slip or two is the same for all."""
+    if spelling.decimal:
+        return dict.fromkeys(digits, spelling.decimal)
+    unfit = {
+        mark: [i for i, text in digits.items() if not spelled.fullmatch(text)]
+        for mark, spelled in _SPELLED_WITH.items()
+    }
+    usual, other = sorted(unfit, key=lambda mark: len(unfit[mark]))
+    if not unfit[other]:
+        return dict.fromkeys(digits, _mark_of_triples(digits, spelling, place, notes))
+    strays = unfit[usual]
+    are_slips = all(re.fullmatch(rf"\d+\{other}\d\d?", digits[i]) for i in strays)
+    if not (are_slips and _SLIPS * len(strays) <= len(unfit[other])):
+        odd = strays[0]
+        rule = unfit[other][0]
+        raise DataError(
+            f"{place(odd)}: {digits[odd]!r} does not use the decimal mark of "
+            f"{digits[rule]!r} ({place(rule)}), or is no number. Use one mark throughout."
+        )
+    notes += [f"{place(i)}: {digits[i]!r} was read with its own decimal mark." for i in strays]
+    return dict.fromkeys(digits, usual) | dict.fromkeys(strays, other)
+
+
+def _value(match: re.Match[str], digits: str, mark: str) -> float:
+    """Return a matched number. An error's message lacks the place, which the caller adds."""
+    size = np.inf
+    if _SPELLED_WITH[mark].fullmatch(digits):
+        separator = "," if mark == "." else "."
+        plain = digits.replace(separator, "").replace(",", ".")
+        size = float(plain + (match["exponent"] or ""))
     if not size < 1e100:
-        raise DataError(
-            f"{place()}: {match.string!r} is not a finite number with the decimal mark {mark!r}."
-        )
-    if match["unit"] and match["unit"].strip().lower() != "k":
-        raise DataError(
-            f"{place()}: in {match.string!r} the letters may be a unit or a footnote. Write the "
-            "number in full."
-        )
-    negative = match["open"] or match["late"] or match["trail"] or match["sign"] not in ("", "+")
-    return (-size if negative else size) * (1000 if match["unit"] else 1)
+        raise DataError(f"{match.string!r} is not a finite number with the decimal mark {mark!r}.")
+    if match["unit"]:
+        if match["unit"].strip().lower() != "k":
+            raise DataError(
+                f"in {match.string!r} the letters may be a unit or a footnote. Write the number "
+                "in full."
+            )
+        size *= 1000
+    is_negative = match["open"] or match["late"] or match["sign"] not in ("", "+")
+    return -size if is_negative else size
 
 
-def _in_one_unit(values: Array, percents: list[int], place: Callable[[int], str]) -> None:
+def _with_closing_sign(value: float, match: re.Match[str], place: str, notes: list[str]) -> float:
+    """Read "250,000+" and "2,500-" as bounds, and "12.5-" as an accountant's negative number."""
+    if match["trail"] == "+" or value % _ROUND_BOUND == 0:
+        notes.append(f"{WARNING}{place}: {match.string!r} is only a bound, and is left out.")
+        return np.nan
+    notes.append(
+        f"{WARNING}{place}: {match.string!r} is read as negative. If it is a bound, leave the "
+        "cell empty."
+    )
+    return -abs(value)
+
+
+def _refuse_mixed_units(values: Array, percents: list[int], place: Place) -> None:
     """Refuse a cell that may be a fraction among percentages, or the other way round."""
+    if not percents:
+        return
     bare = np.setdiff1d(np.flatnonzero(np.isfinite(values) & (values != 0)), percents)
     small = bare[np.abs(values[bare]) < 1]
-    if not (percents and small.size):
-        return
-    if len(percents) >= bare.size or small.size == bare.size:
+    if small.size and (len(percents) >= bare.size or small.size == bare.size):
         raise DataError(
             f"{place(small[0])}: {values[small[0]]:g} has no percent sign, and "
             f"{place(percents[0])} has. It may be a fraction; write both in one way."
         )
 
 
+def _check_no_number(text: str, place: str, notes: list[str]) -> None:
+    """Refuse a cell that is no number, unless it marks a missing one."""
+    if text == UNSAVED_FORMULA:
+        raise DataError(
+            f"{place} holds a formula, and the file lacks its value. Open the file in a "
+            "spreadsheet program, and save it again."
+        )
+    if not is_missing(text):
+        what = "a spreadsheet's error value" if is_error(text) else "not a number"
+        raise DataError(f"{place}: {text!r} is {what}. Correct it, or leave the cell empty.")
+    if text.upper() in ("#N/A", "#NV"):
+        notes.append(f"{place}: the error value {text} was taken for a missing one.")
+
+
 def read_numbers(
-    texts: Sequence[str], place: Callable[[int], str], delimiter: str | None, decimal: str | None,
-    notes: list[str] | None = None,
-) -> Array:  # fmt: skip
-    """Read cells that share a decimal mark; `place` names the i-th for messages and `notes`."""
-    if delimiter in (",", None) and decimal != "," and _PLAIN.fullmatch("\n".join(texts) + "\n"):
+    texts: Sequence[str], place: Place, spelling: Spelling, notes: list[str] | None = None
+) -> Array:
+    """Read cells that share a decimal mark, with NaN for those that are missing."""
+    may_have_commas = "," in (spelling.decimal, spelling.usual)
+    has_points = spelling.delimiter in (",", None) and not may_have_commas
+    if has_points and _PLAIN.fullmatch("\n".join(texts) + "\n"):  # the usual case, quickly
         return np.array([float(text or "nan") for text in texts])
-    matches, notes = {}, [] if notes is None else notes
+    notes = [] if notes is None else notes
+    matches = {}
     for i, text in enumerate(texts):
-        if len(text) < 80 and (match := _NUMBER.fullmatch(text)):
+        if len(text) < _LONGEST_NUMBER and (match := _NUMBER.fullmatch(text)):
             matches[i] = match
-        elif not is_missing(text):
-            what = "a spreadsheet's error value" if is_error(text) else "not a number"
-            raise DataError(f"{place(i)}: {text!r} is {what}. Correct it, or leave the cell empty.")
-        elif text.upper() in ("#N/A", "#NV"):
-            notes.append(f"{place(i)}: the error value {text} was taken for a missing one.")
+        elif text:
+            _check_no_number(text, place(i), notes)
     digits = {i: re.sub(r"[ '’]", "", match["digits"]) for i, match in matches.items()}
-    marks = (
-        dict.fromkeys(digits, decimal)
-        if decimal
-        else _decimal_marks(digits, delimiter, place, notes)
-    )
+    marks = _decimal_marks(digits, spelling, place, notes)
     values = np.full(len(texts), np.nan)
     for i, match in matches.items():
-        values[i] = _size(match, digits[i], marks[i], partial(place, i))
-    _in_one_unit(values, [i for i, match in matches.items() if match["percent"]], place)
+        try:
+            values[i] = _value(match, digits[i], marks[i])
+        except DataError as error:
+            raise DataError(f"{place(i)}: {error}") from None
+        if match["trail"]:
+            values[i] = _with_closing_sign(values[i], match, place(i), notes)
+    _refuse_mixed_units(values, [i for i, match in matches.items() if match["percent"]], place)
     return values

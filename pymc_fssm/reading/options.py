@@ -1,10 +1,12 @@
 """The options for reading a table, shared by `read_shares` and the command line."""
 
 import math
+import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import DataError
 
 CHOICES = {
@@ -13,13 +15,20 @@ CHOICES = {
     "decimal": (".", ","),
     "dates": ("dmy", "mdy"),
 }
+_LISTS_OF_NAMES = ("columns", "by", "keep", "standard_errors", "margins")
+_LISTS_OF_NUMBERS = {
+    "population": "50,40,9,1",
+    "limits": "10000,25000,50000",
+    "percentiles": "10,50,90",
+}
 
 
 def split_items(value: Any) -> list[str]:
     """Accept a list, or text separated by commas."""
     if value is None:
         return []
-    return [str(item).strip() for item in (value.split(",") if isinstance(value, str) else value)]
+    items = value.split(",") if isinstance(value, str) else value
+    return [str(item).strip() for item in items]
 
 
 @dataclass
@@ -46,38 +55,99 @@ class ReadOptions:
     limits: Any = None
     mean: str | None = None
     median: str | None = None
+    period: Any = None  # a list, with an item for each file
+    percentiles: Any = None
+    bracket_means: str | None = None
+    bracket_totals: str | None = None
+    margins: Any = None
+    money_unit: float | None = None
 
     def __post_init__(self) -> None:
         for option, allowed in CHOICES.items():
-            if getattr(self, option) not in (None, *allowed):
-                raise DataError(
-                    f"{option} must be one of {' '.join(allowed)}, not {getattr(self, option)!r}."
-                )
-        for option in ("columns", "by", "keep", "standard_errors"):
+            given = getattr(self, option)
+            if given not in (None, *allowed):
+                raise DataError(f"{option} must be one of {' '.join(allowed)}, not {given!r}.")
+        for option in _LISTS_OF_NAMES:
             setattr(self, option, split_items(getattr(self, option)))
+        for option in _LISTS_OF_NUMBERS:
+            setattr(self, option, _numbers(option, getattr(self, option)))
         self.where = _conditions(self.where)
-        for option, example in (("population", "50,40,9,1"), ("limits", "10000,25000,50000")):
-            if (given := getattr(self, option)) is not None:
-                try:
-                    numbers = [float(item) for item in split_items(given)]
-                except ValueError:
-                    numbers = []
-                if not numbers or not all(map(math.isfinite, numbers)):
-                    raise DataError(f"{option} must be numbers, like {example}; found {given!r}.")
-                setattr(self, option, numbers)
+        self.period = _periods(self.period)
+        self._check_together()
+
+    def _check_together(self) -> None:
         if self.limits is not None and self.kind not in (None, "brackets"):
             raise DataError(
                 "--limits are the incomes between brackets. Drop it, or use --kind brackets."
             )
+        if self.percentiles is not None:
+            if self.kind not in (None, "quantiles", "cumulative") or self.limits or self.population:
+                raise DataError(
+                    "--percentiles says where thresholds lie. Drop it, or drop --kind, --limits "
+                    "and --population."
+                )
+            if not all(0 < place < 100 for place in self.percentiles):
+                raise DataError("--percentiles must lie between 0 and 100, like 10,50,90.")
+            self.kind = self.kind or "quantiles"
+        if self.bracket_means and self.bracket_totals:
+            raise DataError("Give --bracket-means or --bracket-totals, and not both.")
+        unit = self.money_unit
+        if unit is not None and not (isinstance(unit, int | float) and 0 < unit < 1e30):
+            raise DataError(f"--money-unit must be a positive number, like 1000, not {unit!r}.")
+
+    def plus(self, more: Mapping[str, Any]) -> "ReadOptions":
+        """Return these options with some more; conditions and keys add to the present ones."""
+        changes = dict(more)
+        changes["where"] = self.where + _conditions(more.get("where"))
+        changes["by"] = self.by + split_items(more.get("by"))
+        return replace(self, **changes)
 
 
-def _conditions(where: Mapping[str, Any] | Sequence[str] | str | None) -> list[tuple[str, str]]:
+def as_flags(options: Mapping[str, Any]) -> str:
+    """Write keywords of `read_shares` as the command's flags, ready for a shell."""
+    words = []
+    for name, value in options.items():
+        flag = "--range" if name == "cell_range" else "--" + name.replace("_", "-")
+        if name == "where":
+            texts = [f"{column}={wanted}" for column, wanted in value]
+        else:
+            texts = [",".join(map(str, value)) if isinstance(value, list) else str(value)]
+        for text in texts:
+            separator = "=" if text.startswith("-") else " "
+            words.append(flag + separator + shlex.quote(text))
+    return " ".join(words)
+
+
+def _numbers(option: str, given: Any) -> list[float] | None:
+    if given is None:
+        return None
+    try:
+        numbers = [float(item) for item in split_items(given)]
+    except (TypeError, ValueError):
+        numbers = []
+    if not numbers or not all(map(math.isfinite, numbers)):
+        example = _LISTS_OF_NUMBERS[option]
+        raise DataError(f"{option} must be numbers, like {example}; found {given!r}.")
+    return numbers
+
+
+def _periods(given: Any) -> list[str]:
+    if given is None or isinstance(given, str):
+        return split_items(given)
+    labels = given if hasattr(given, "__iter__") else [given]
+    return [show(label) for label in labels]
+
+
+def _conditions(where: Mapping[str, Any] | Sequence[Any] | str | None) -> list[tuple[str, str]]:
     if isinstance(where, Mapping):
         return [(str(column), str(value)) for column, value in where.items()]
     conditions = []
-    for text in [where] if isinstance(where, str) else where or []:
-        column, equals, value = text.partition("=")
+    for condition in [where] if isinstance(where, str) else where or []:
+        if isinstance(condition, tuple):
+            conditions.append(condition)
+            continue
+        column, equals, value = condition.partition("=")
         if not equals:
-            raise DataError(f"--where takes COLUMN=VALUE, not {text!r}.")
+            raise DataError(f"--where takes COLUMN=VALUE, not {condition!r}.")
         conditions.append((column, value))
     return conditions

@@ -1,31 +1,22 @@
 """From an agency's file to `LorenzData`."""
 
-import gc
 import os
 import warnings
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
-from typing import Literal
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Literal
 
-import numpy as np
-
-from pymc_fssm.data.errors import DataError
+from pymc_fssm.arrays import Label
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.process import collected_warnings
-from pymc_fssm.reading.accounts import WARNING
-from pymc_fssm.reading.find_sheet import find_sheet
-from pymc_fssm.reading.grid import read_grid
+from pymc_fssm.reading.doubts import WARNING
+from pymc_fssm.reading.files import read_files
+from pymc_fssm.reading.grid import FilePath
 from pymc_fssm.reading.options import ReadOptions
-from pymc_fssm.reading.series import SeriesReader
-from pymc_fssm.reading.sheet import Sheet
 
-FilePath = str | os.PathLike[str]
 Names = str | Sequence[str] | None
 
 
 def read_shares(
-    path: FilePath,
+    path: FilePath | Sequence[FilePath],
     *,
     sheet: str | int | None = None,
     time: str | None = None,
@@ -47,16 +38,25 @@ def read_shares(
     limits: Sequence[float] | str | None = None,
     mean: str | None = None,
     median: str | None = None,
+    period: Label | Sequence[Label] | None = None,
+    percentiles: Sequence[float] | str | None = None,
+    bracket_means: str | None = None,
+    bracket_totals: str | None = None,
+    margins: Names = None,
+    money_unit: float | None = None,
+    recipe: FilePath | Mapping[str, Any] | None = None,
 ) -> LorenzData | dict[Hashable, LorenzData]:
     """Read income or wealth by group from a file, as its publisher wrote it.
 
-    The result's `notes` say how the table was understood. Where that is ambiguous, `DataError`
-    names the option that settles it. A reading that rests on a weak guess comes with a warning.
+    The result's `notes` say how the table was understood, and its `recipe` reads the same cells
+    again. Where the table is ambiguous, `DataError` lists options that were tried and read it. A
+    reading that rests on a weak guess comes with a warning.
 
     Parameters
     ----------
-    path : path
-        Text, an Excel or OpenDocument workbook, or a Stata or Parquet file.
+    path : path or list of paths
+        Text, an Excel or OpenDocument workbook, or a Stata or Parquet file. Several files of one
+        layout are read as several periods.
     sheet : str or int, optional
         A name, or a number from 1.
     time : str, optional
@@ -90,6 +90,18 @@ def read_shares(
         The incomes between brackets, where the labels do not give them.
     mean, median : str, optional
         The column, or the row, with the whole population's.
+    period : label or list of labels, optional
+        The period of a table that has one; with several files, one for each.
+    percentiles : list of float, optional
+        Where the columns' thresholds lie, such as [10, 50, 90]. It outranks the labels.
+    bracket_means, bracket_totals : str, optional
+        The column beside the counts with each bracket's mean, or total; in a wide table, a range.
+    margins : str or list of str, optional
+        Like `columns`: the 90% margins of error of the brackets' counts.
+    money_unit : float, optional
+        By which the table's amounts are multiplied, such as 1000.
+    recipe : path or dict, optional
+        Which cells hold what, in place of any guess. The other arguments outrank it.
 
     Returns
     -------
@@ -129,76 +141,20 @@ def read_shares(
         limits=limits,
         mean=mean,
         median=median,
+        period=period,
+        percentiles=percentiles,
+        bracket_means=bracket_means,
+        bracket_totals=bracket_totals,
+        margins=margins,
+        money_unit=money_unit,
     )
-    series, errors = read_series(path, settings)
-    for key, message in errors.items():
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    reading = read_files(paths, settings, recipe)
+    for key, message in reading.errors.items():
         warnings.warn(f"{key} was left out: {message}", stacklevel=2)
-    for key, data in series.items():
+    for key, data in reading.series.items():
         for note in data.notes:
             if note.startswith(WARNING):
                 doubt = note.removeprefix(WARNING)
                 warnings.warn(doubt if key is None else f"{key}: {doubt}", stacklevel=2)
-    return series if settings.by else series[None]
-
-
-def open_sheet(path: FilePath, options: ReadOptions) -> Sheet:
-    """Find a file's table."""
-    grid = read_grid(path, options.sheet, options.encoding, options.cell_range)
-    sheet = find_sheet(grid, options)
-    if not sheet.body:
-        raise DataError(f"{path} has a header but no rows of numbers.")
-    return sheet
-
-
-def wanted_rows(sheet: Sheet, options: ReadOptions) -> Sheet:
-    """Keep the rows that `options.where` asks for."""
-    for name, wanted in options.where:
-        sheet = sheet.keep(name, wanted)
-    return sheet
-
-
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Pause the garbage collector, which would walk a large file's rows again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_without_collecting()
-def read_series(
-    path: FilePath, options: ReadOptions
-) -> tuple[dict[Hashable, LorenzData], dict[Hashable, str]]:
-    """Return the series that could be read, and the message for each that could not.
-
-    Without `options.by` the one key is None. If none can be read, that is an error.
-    """
-    whole = open_sheet(path, options)
-    sheet = wanted_rows(whole, options)
-    # The labels of the whole file say what the groups are, so a series that lacks one is noticed.
-    try:
-        shared = SeriesReader(whole, options)
-    except DataError:
-        shared = None  # the doubt may not arise within one series
-    bodies: dict[Hashable, list[int]] = {}
-    for row, *key in zip(sheet.body, *map(sheet.keys, options.by), strict=True):
-        bodies.setdefault(tuple(key) if len(key) > 1 else next(iter(key), None), []).append(row)
-    series, errors = {}, {}
-    with collected_warnings(Warning), np.errstate(all="ignore"):  # the notes hold the same
-        for label, rows in bodies.items():
-            try:
-                reader = shared or SeriesReader(replace(sheet, body=rows), options)
-                series[label] = reader.read(rows)
-            except DataError as error:
-                if not options.by:
-                    raise
-                errors[label] = str(error)
-    if not series:
-        raise DataError(
-            "No series can be read. The first, {}: {}".format(*next(iter(errors.items())))
-        )
-    return series, errors
+    return reading.series.get(None, reading.series)

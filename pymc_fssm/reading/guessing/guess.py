@@ -1,0 +1,106 @@
+"""Guess the recipe of every series of a sheet, and make one recipe of them."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_fssm.data.errors import DataError, series_label
+from pymc_fssm.reading.grid import Grid
+from pymc_fssm.reading.guessing.blocks import BlockWriter
+from pymc_fssm.reading.guessing.find_layout import find_layout
+from pymc_fssm.reading.guessing.find_sheet import find_sheet, wanted_rows
+from pymc_fssm.reading.guessing.layout import wide_layout
+from pymc_fssm.reading.guessing.numbers import Numbers
+from pymc_fssm.reading.guessing.one_series import check_one_series, look_at
+from pymc_fssm.reading.guessing.picking import pick
+from pymc_fssm.reading.guessing.series import Guess, SeriesGuesser
+from pymc_fssm.reading.guessing.sheet import Sheet
+from pymc_fssm.reading.options import ReadOptions
+from pymc_fssm.reading.recipes.recipe import Block, Recipe
+
+
+class Guesses(NamedTuple):
+    """The series that could be read, and the refusal of each that could not."""
+
+    series: dict[Hashable, Guess]
+    errors: dict[Hashable, DataError]
+
+    def recipe(self) -> Recipe:
+        """Return one recipe for all. The blocks that most series share name no series."""
+        recipes = {series_label(key): guess.recipe for key, guess in self.series.items()}
+        usual = Counter(recipe.figures for recipe in recipes.values()).most_common(1)[0][0]
+        unusual: dict[tuple[Block, ...], list[str]] = {}
+        expected: dict[str, str] = {}
+        for label, recipe in recipes.items():
+            expected.update(recipe.expect)
+            if recipe.figures != usual:
+                unusual.setdefault(recipe.figures, []).append(label)
+        blocks = list(usual)
+        for figures, labels in unusual.items():
+            blocks += [replace(block, series=tuple(labels)) for block in figures]
+        return replace(
+            next(iter(recipes.values())),
+            figures=tuple(blocks),
+            expect=tuple(expected.items()),
+            leave_out=tuple(map(series_label, self.errors)),
+        )
+
+
+def _rows_by_series(sheet: Sheet, by: Sequence[str]) -> dict[Hashable, list[int]]:
+    if not by:
+        return {None: sheet.body}
+    found: dict[Hashable, list[int]] = {}
+    for row, *key in zip(sheet.body, *map(sheet.keys, by), strict=True):
+        found.setdefault(tuple(key) if len(key) > 1 else key[0], []).append(row)
+    return found
+
+
+def guess_sheet(grid: Grid, options: ReadOptions, most_series: int | None = None) -> Guesses:
+    """Guess a sheet's series, or its first few. Without `options.by` the one key is None."""
+    whole = find_sheet(grid, options)
+    sheet = wanted_rows(whole, options)
+    writer = BlockWriter(whole, options)
+    # The labels of the whole file say what the groups are, so a series that lacks one is noticed.
+    shared = None
+    try:
+        shared = SeriesGuesser(whole, options, writer)
+    except DataError:
+        if not (options.by or options.where):  # otherwise the doubt may not arise within a series
+            raise
+    guesses = Guesses({}, {})
+    for key, rows in islice(_rows_by_series(sheet, options.by).items(), most_series):
+        try:
+            guesser = shared or SeriesGuesser(replace(sheet, body=rows), options, writer)
+            guesses.series[key] = guesser.guess(rows, key)
+        except DataError as error:
+            guesses.errors[key] = error
+    return guesses
+
+
+def plain_columns(
+    grid: Grid, names: Sequence[str], options: ReadOptions
+) -> tuple[pd.DataFrame, list[str]]:
+    """Read columns that are no groups, or rows if the periods run across; also return notes."""
+    sheet = wanted_rows(find_sheet(grid, options), options)
+    if sheet.has_one_period:
+        raise DataError(
+            "No periods were found. The table needs them, such as 2024, 2024Q1 or 1, 2, 3, down a "
+            "column or across a row; --time names the column."
+        )
+    if sheet.across:
+        layout = find_layout(sheet, options)
+        lines = pick(layout, names).lines
+    else:
+        layout = wide_layout(sheet, list(map(sheet.column, names)))
+        lines = list(range(len(names)))
+    numbers = Numbers(layout, options)
+    notes = [*grid.notes, *sheet.notes]
+    looked = look_at(numbers, sheet.body, lines, notes)
+    values = looked.table.values
+    check_one_series(numbers, looked, values / np.fmax.reduce(np.abs(values)), notes)
+    return pd.DataFrame(values, looked.table.periods, list(names)), notes
