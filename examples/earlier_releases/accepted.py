@@ -60,6 +60,16 @@ ACCEPTED: dict[str, dict[str, str]] = {
         "*::test_adaptation_ends_with_warm_up": _ADAPTATION,
     },
     "d0196e1": {
+        "published/census-h1.xlsx --by heading *": (
+            "Corrected: the lower limit of the top 5% was dropped."
+        ),
+        "published/census-hinc06.xls --range *": "Corrected: the brackets' means were dropped.",
+        "published/tidy-brackets.csv --value *": "Corrected: the mean and the median were dropped.",
+        "published/gpinter-us.csv --group p *": (
+            "Corrected: the shares beside the thresholds were dropped."
+        ),
+        "published/tpc.xlsx --sheet Data *": "Corrected: one block of five years was read, of 55.",
+        "published/zurich.csv --where *": "Corrected: quartiles of income were read as shares.",
         "*::test_pymc_and_arviz_work_unchanged": _REPLICATES,
         "*::test_adaptation_ends_with_warm_up": _ADAPTATION,
         "*::test_the_papers_steps_refuse_a_term_by_name": (

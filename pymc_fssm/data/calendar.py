@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_fssm.arrays import Integers
+from pymc_fssm.arrays import Array, Integers
 from pymc_fssm.data.errors import MOST_PERIODS, DataError
 
 MONTHS = [
@@ -20,6 +20,11 @@ MONTHS = [
     *("August", "September", "October", "November", "December"),
 ]
 LONGEST_SPAN = 9  # years
+_DAYS_A_YEAR = 365.2425
+# Assumed. Dates that wander over no more than this part of a year, or of a quarter, are yearly or
+# quarterly; at a half they could as well be twice as frequent.
+_MOST_SCATTER = 0.45
+_SHORTEST_MONTH = 10  # days between the nearest two dates of a monthly series; weeks are shorter
 _NANOSECOND_DATES = np.array(["1677-09-22", "2262-04-11"], "datetime64[us]")
 _YEAR = r"(?P<year>(?:1\d|2[01])\d\d)"
 _GAP = r"[\s:._/,-]*"
@@ -147,17 +152,54 @@ def _months_later(start: np.datetime64, day: int, count: int) -> np.datetime64:
     return min(month + np.timedelta64(day - 1, "D"), last_day) + time_of_day
 
 
+def _is_evenly_spaced(numbers: Sequence[int]) -> bool:
+    """Say whether every gap between some numbers is a multiple of the least."""
+    gaps = np.diff(np.unique(numbers)).tolist()
+    return len(gaps) > 1 and math.gcd(*gaps) == min(gaps)
+
+
+def _nearly_even(years: Array) -> tuple[list[int], int] | None:
+    """Number times (T,), in years, that fall about once a year, half, quarter or month.
+
+    Also returns how many of those periods a year has. The first time is number 0.
+    """
+    for per_year in (1, 2, 4, 12):
+        elapsed = (years - years[0]) * per_year
+        numbers = np.round(elapsed).astype(int)
+        are_apart = len(set(numbers.tolist())) == len(set(years.tolist()))
+        if are_apart and np.ptp(elapsed - numbers) <= _MOST_SCATTER:
+            return numbers.tolist(), per_year
+    return None
+
+
+def _wandering_scale(dates: pd.DatetimeIndex, months: list[int]) -> _Scale | None:
+    """Find the calendar of uneven dates, such as last working days or a survey's fieldwork."""
+    start = dates[0].to_datetime64().astype("datetime64[us]")
+    days = (dates.to_numpy().astype("datetime64[us]") - start) / np.timedelta64(1, "D")
+    if len(set(days)) < 2 or np.diff(np.unique(days)).min() < _SHORTEST_MONTH:
+        return None
+    later = partial(_months_later, start, 31 if dates.day.min() >= 25 else dates[0].day)
+    if scale := _nearly_even(days / _DAYS_A_YEAR):
+        numbers, per_year = scale
+        return numbers, per_year, lambda number: later(number * 12 // per_year)
+    return (months, 12, later) if len(set(months)) == len(set(days)) else None
+
+
 def _date_scale(dates: pd.DatetimeIndex) -> _Scale:
     first = dates[0]
     months = [12 * (day.year - first.year) + day.month - first.month for day in dates]
     start = first.to_datetime64().astype("datetime64[us]")
-    if dates.is_month_end.all():
-        return months, 12, partial(_months_later, start, 31)
-    if len(set(dates.day)) == 1 and len(set(dates.time)) == 1:
-        return months, 12, partial(_months_later, start, first.day)
-    unit = np.timedelta64(1, "D" if len(set(dates.time)) == 1 else "s")
-    elapsed = dates.to_numpy().astype("datetime64[us]") - start
-    return (elapsed // unit).tolist(), None, lambda count: start + count * unit
+    is_same_time = len(set(dates.time)) == 1
+    if dates.is_month_end.all() or (len(set(dates.day)) == 1 and is_same_time):
+        day = 31 if dates.is_month_end.all() else first.day
+        exact = months, 12, partial(_months_later, start, day)
+        is_uneven = len(set(months)) > 2 and not _is_evenly_spaced(months)
+        wandering = _wandering_scale(dates, months) if is_uneven else None
+        return wandering if wandering and wandering[1] == 1 else exact
+    unit = np.timedelta64(1, "D" if is_same_time else "s")
+    counts = ((dates.to_numpy().astype("datetime64[us]") - start) // unit).tolist()
+    wandering = None if _is_evenly_spaced(counts) else _wandering_scale(dates, months)
+    return wandering or (counts, None, lambda count: start + count * unit)
 
 
 def _number_scale(numbers: list[Any]) -> _Scale:
@@ -168,7 +210,13 @@ def _number_scale(numbers: list[Any]) -> _Scale:
         return numbers, 1 if months else None, int
     fractions = [Fraction(number).limit_denominator(100) for number in numbers]
     unit = math.lcm(*(fraction.denominator for fraction in fractions))
-    return [int(fraction * unit) for fraction in fractions], unit, lambda number: number / unit
+    counts = [int(fraction * unit) for fraction in fractions]
+    are_years = all(1000 <= number < 2200 for number in numbers)
+    scale = _nearly_even(np.array(numbers)) if are_years and not _is_evenly_spaced(counts) else None
+    if scale and scale[1] < unit:  # decimal years, such as 2010.45
+        steps, per_year = scale
+        return steps, per_year, lambda step: round(numbers[0] + step / per_year, 4)
+    return counts, unit, lambda number: number / unit
 
 
 def _plain(labels: Sequence[Any]) -> list[Any]:

@@ -1,7 +1,7 @@
 """Try the options that may settle a refusal, and print only those with which the file is read."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.reading.doubts import Doubt, Offer
@@ -13,13 +13,40 @@ OtherParts = Callable[[ReadOptions], Iterable[Offer]]
 
 # Assumed: enough for a sheet, a block in it and a repeated year, and short enough to be read.
 _MOST_STEPS = 4
-_MOST_PRINTED = 12
-_ON_ONE_LINE = 3
+_MOST_PRINTED = 24
 _MOST_ENDINGS = 3  # of the ways to go on from one offer
+_ON_ONE_LINE = 3
 _RECIPE = (
     "No option that was tried reads it. A recipe, which names the cells, reads any table: see "
     "--recipe, and the manual's page on recipes."
 )
+
+
+class _Path(NamedTuple):
+    """The options so far, and the offers by which the user's became those."""
+
+    options: ReadOptions
+    offered: Mapping[str, Any] = {}
+    readings: tuple[str, ...] = ()
+    steps: int = 0
+
+    def then(self, offer: Offer) -> "_Path":
+        offered = {**self.offered, **offer.options}
+        for name in ("where", "by"):
+            if name in self.offered and name in offer.options:
+                offered[name] = list(dict.fromkeys([*self.offered[name], *offer.options[name]]))
+        readings = tuple(dict.fromkeys(filter(None, [*self.readings, offer.reading])))
+        return _Path(self.options.plus(offer.options), offered, readings, self.steps + 1)
+
+    def allows(self, offer: Offer) -> bool:
+        """Say whether an offer adds to the earlier ones, and neither undoes nor empties them."""
+        if (self.offered.keys() & offer.options.keys()) - {"where"}:
+            return False
+        picks_a_part = offer.options.keys() & {"cell_range", "columns"}
+        return not ("by" in self.offered and picks_a_part)
+
+    def describe(self, outcome: str) -> str:
+        return f"{', '.join(self.readings)} with {as_flags(self.offered)} ({outcome})".strip()
 
 
 class Adviser:
@@ -34,66 +61,49 @@ class Adviser:
         last_resort: str = _RECIPE,
     ) -> None:
         self.attempt = attempt
-        self.other_parts = other_parts
+        self.other_parts = other_parts  # offers the sheet's tables, if nothing else helps
         self.tries = tries
         self.has_by = has_by  # whether the command takes --by
         self.last_resort = last_resort  # what to say if nothing works
-        self._tried: set[str] = set()
 
     def advise(self, error: DataError, options: ReadOptions) -> DataError:
         """Return the refusal with the advice that works."""
-        found = self._follow(error, options, Offer("", {}), 0)
+        found = self._follow(error, _Path(options), _MOST_PRINTED)
         if not found:
             ending = self.last_resort if isinstance(error, Doubt) else ""
             return DataError(f"{error} {ending}".strip())
         if len(found) <= _ON_ONE_LINE:
             return DataError(f"{error} Read {'; or '.join(found)}.")
-        return DataError("\n    ".join([f"{error} Read one of these:", *found[:_MOST_PRINTED]]))
+        return DataError("\n    ".join([f"{error} Read one of these:", *found]))
 
-    def _follow(
-        self, error: DataError, options: ReadOptions, so_far: Offer, step: int
-    ) -> list[str]:
-        """List the ways on from a refusal that end in a reading."""
-        if step == _MOST_STEPS:
+    def _follow(self, error: DataError, path: _Path, most: int) -> list[str]:
+        """List up to `most` ways on from a refusal that end in a reading."""
+        if path.steps == _MOST_STEPS or self.tries <= 0:
             return []
-        found = self._try_each(getattr(error, "offers", []), options, so_far, step)
-        if not found and self.tries > 0 and options.cell_range is None:
-            found = self._try_each(self.other_parts(options), options, so_far, step)
+        found = self._try_each(getattr(error, "offers", []), path, most)
+        is_whole_sheet = path.offered.keys() <= {"sheet"} and path.options.cell_range is None
+        if not found and is_whole_sheet:
+            found = self._try_each(self.other_parts(path.options), path, most)
         return found
 
-    def _try_each(
-        self, offers: Iterable[Offer], options: ReadOptions, so_far: Offer, step: int
-    ) -> list[str]:
-        found: list[str] = []
-        for offer in offers:
+    def _try_each(self, offers: Iterable[Offer], path: _Path, most: int) -> list[str]:
+        """Try all offers before following any further, so that the budget reaches each."""
+        found: dict[int, list[str]] = {}
+        refused = []
+        for number, offer in enumerate(filter(path.allows, offers)):
             is_by = "by" in offer.options
-            is_enough = len(found) >= (_MOST_ENDINGS if step else _MOST_PRINTED - 1)
-            if is_by and not self.has_by:
+            is_wanted = self.has_by if is_by else len(found) < most
+            if not is_wanted or self.tries <= 0:
                 continue
-            if (is_enough and (step or not is_by)) or self.tries <= 0:
-                continue
-            found += self._try(offer, options, so_far, step)
-        return found
-
-    def _try(self, offer: Offer, options: ReadOptions, so_far: Offer, step: int) -> list[str]:
-        readings = filter(None, [so_far.reading, offer.reading])
-        joined = Offer(", ".join(readings), _joined(so_far.options, offer.options))
-        flags = as_flags(joined.options)
-        if flags in self._tried:
-            return []
-        self._tried.add(flags)
-        self.tries -= 1
-        try:
-            options = options.plus(offer.options)
-            outcome = self.attempt(options)
-        except DataError as error:
-            return self._follow(error, options, joined, step + 1)
-        return [f"{joined.reading or 'it'} with {flags} ({outcome})"]
-
-
-def _joined(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
-    joined = {**first, **second}
-    for name in ("where", "by"):
-        if name in first and name in second:
-            joined[name] = list(dict.fromkeys([*first[name], *second[name]]))
-    return joined
+            self.tries -= 1
+            following = path.then(offer)
+            try:
+                found[number] = [following.describe(self.attempt(following.options))]
+            except DataError as error:
+                refused.append((number, error, following))
+        for number, refusal, following in refused:
+            room = most - sum(map(len, found.values()))
+            if room > 0:
+                share = max(_MOST_ENDINGS, most // len(refused) // 2)
+                found[number] = self._follow(refusal, following, min(room, share))
+        return [text for number in sorted(found) for text in found[number]]

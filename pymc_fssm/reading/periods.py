@@ -188,8 +188,9 @@ def periods_in(text: str) -> list[str]:
     outside_brackets = re.sub(r"[(\[][^()\[\]]*[)\]]", " ", text)
     matches = _YEAR_IN_TEXT.findall(outside_brackets) or _YEAR_IN_TEXT.findall(text)
     years = []
-    for match in matches:  # 2021/22 is one period, and 1967-2024 names two
-        years += [match] if is_period(match) else re.findall(r"\d{4}", match)
+    for match in matches:  # 2021/22 goes by its first year, and 1967-2024 names two periods
+        named = re.findall(r"\d{4}", match)
+        years += [match] if len(named) == 2 and is_period(match) else named
     quarters = set(re.findall(r"(?<![a-z])q[1-4](?=[ _-]?\d{4})|(?<=\d{4})q[1-4]", text.lower()))
     if len(set(years)) == 1 and len(quarters) == 1:
         return [years[0] + quarters.pop().upper()]

@@ -298,7 +298,9 @@ class Beside:
         ):
             self._add(kind, found[0])
             self.series.notes.append(f"The {kind} is that in {found[0].name}.")
-        elif (kind == "median" and (has_amounts or self.choice.thresholds)) or (kind == "mean" and main in ("shares", "cumulative") and self._is_mean_income(found[0])):
+        elif (kind == "median" and (has_amounts or self.choice.thresholds)) or (
+            kind == "mean" and main in ("shares", "cumulative") and self._is_mean_income(found[0])
+        ):
             self._offer(kind, found[0])
         elif kind == "mean" and 0.55 < total_ratio(self.series, main) < 1.9:
             self._part(kind, found[0])  # the groups were checked against it

@@ -44,6 +44,7 @@ _NO_INCOME = re.compile(
     r"(?:negative|loss)(?: ?/ ?| or | and )(?:nil|no|zero)(?: income)?|(?:zero|nil) or (?:less|"
     r"negative|loss)|所得なし|収入なし|[$€£] ?0)(?: ?\(.{1,3}\)| ?\[.\])?\W*"
 )
+_MOST_WORDS = 9  # assumed: a longer label with two numbers in it is a sentence
 _LOSSES = re.compile(r"\W*(?:loss(?:es)?|negative(?: (?:income|wealth|net worth))?)\W*")
 _NO_MONEY = re.compile(
     r"%|percent|\d(?:st|nd|rd|th)\b|(?<!per )(?<!\ba )\byears?\b|\bage|años|\bans\b|jahre\b|歳|"
@@ -100,7 +101,7 @@ def _open_ended(text: str, match: re.Match[str]) -> Bracket | None:
 @lru_cache(10_000)
 def read_bracket(label: str) -> Bracket | None:
     """Parse "Under $15,000", "10000-14999", "(0,1e+04]" or "No income"; None if it is none."""
-    if len(label) > 100:
+    if len(label) > 100 or len(re.findall(r"[^\W\d]{3,}", label)) > _MOST_WORDS:
         return None
     text = re.sub(r"(?<=[未以万]) (?=[満上下円])", "", label.casefold())
     if _NO_INCOME.fullmatch(text.replace("_", " ")):

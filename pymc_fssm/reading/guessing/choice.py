@@ -13,6 +13,7 @@ from pymc_fssm.reading.doubts import WARNING, Doubt
 from pymc_fssm.reading.guessing import words
 from pymc_fssm.reading.guessing.accounts import REASONS, Choice, are_shares, role
 from pymc_fssm.reading.guessing.best_set import best_set
+from pymc_fssm.reading.guessing.bracket_labels import read_bracket
 from pymc_fssm.reading.guessing.group_sets import WHOLE_COUNTS, GroupSet, Line, find_sets
 from pymc_fssm.reading.guessing.labels import read_label
 from pymc_fssm.reading.guessing.leftovers import account_for_the_rest
@@ -25,6 +26,7 @@ from pymc_fssm.reading.guessing.unlabelled import (
     with_sizes,
 )
 
+_MANY_LINES = 150  # assumed: more than any one table of groups has
 _SURELY_MONEY = 1000  # assumed: no share is so large
 
 
@@ -44,7 +46,7 @@ class Chooser:
             self._split_off_thresholds()
             self.sets = find_sets(self.lines, self.pool, self.title, as_one=True)
         else:
-            candidates = [i for i in self.pool if not self._holds_text(i)]
+            candidates = [i for i in self.pool if not (self._holds_text(i) or self._is_foreign(i))]
             self.sets = find_sets(self.lines, candidates, self.title)
         self._choices: dict[tuple[int, ...], Choice] = {}
 
@@ -60,6 +62,12 @@ class Chooser:
         if len(thresholds) == len(tables) == 1 and thresholds[0].members == limits:
             self._thresholds = thresholds[0]
             self.pool = rest
+
+    def _is_foreign(self, line: int) -> bool:
+        """Say whether a line is one of a database's many indicators that are not about income."""
+        name = self.lines[line].name
+        is_sentence = len(self.lines) > _MANY_LINES and len(name.split()) > 4
+        return is_sentence and not words.MONEY.search(name) and not read_bracket(name)
 
     def _holds_text(self, line: int) -> bool:
         """Say whether a column holds words alone, and so is no group though it is called "iso3"."""

@@ -75,7 +75,13 @@ def _may_be_labels(sheet: Sheet, column: int, period_count: int) -> bool:
     if 2 * period_count > len(cells) or (are_all_different and period_count > 1):
         return False
     others = [other for other in sheet.others(column) if is_numeric(sheet.cells(other))]
-    return bool(others) and (period_count > 1 or column < max(others))
+    if period_count > 1 or not others:
+        return bool(others)
+    # In one period, rows that have names of their own are no points of a curve.
+    texts = [sheet.cells(other) for other in sheet.others(column) if other not in others]
+    have_names = any(2 * len(set(names)) > len(names) for names in texts)
+    are_ranks = all(cell.isdecimal() for cell in cells if is_number(cell))
+    return column < max(others) and (are_ranks or not have_names)
 
 
 def _worth_as_labels(sheet: Sheet, column: int, periods: list[str]) -> float:
@@ -94,6 +100,8 @@ def _worth_as_labels(sheet: Sheet, column: int, periods: list[str]) -> float:
     # Of a column of codes and one of words for the same groups, either will do.
     scores = (len(groups.members) + groups.fineness + (not groups.counted) for groups in sets)
     worth: float = max(scores, default=0)
+    if sets:  # of two columns with the same groups, the one with fewer other texts
+        worth += 1 / len(names)
     if words.CODE.search(sheet.name(column)):
         worth /= 2
     # Labels come back in other periods, and "Wave 3" or a figure does not.

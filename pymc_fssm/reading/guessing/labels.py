@@ -32,6 +32,7 @@ _FOREIGN_ORDINALS = [
     "noven|non|neuvièm|neunt",
     "d[eé]cim|dixièm|zehnt",
 ]
+_RUSSIAN_ORDINALS = "перв втор трет четв[её]рт пят шест седьм восьм девят десят"
 _FRACTIONS = {"third": 3, "fourth": 4, "fifth": 5, "tenth": 10}
 _COUNTS = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "ten": 10, "twenty": 20}
 _ROMAN = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x"]
@@ -70,6 +71,7 @@ _TRANSLATIONS = [
         (rf"\b(top|bottom) {word} per", rf"\1 {_COUNTS[word]} per")
         for word in ("one", "five", "ten", "twenty")
     ),
+    (r"^inférieure?s? au ([2-9])(?:e|ème) décile$", r"bottom \g<1>0"),
     (r"^(?:inférieure?s? (?:à|au)|<) ?d ?1$", "d1"),
     (r"^(?:de |entre )?d ?(\d) (?:à|et|-) d ?(\d)$", r"d\2"),
     (r"^(?:supérieure?s? (?:à|au)|>) ?d ?9$", "d10"),
@@ -85,6 +87,13 @@ _TRANSLATIONS = [
         (rf"\b(?:{stems})(?:[aeo]|es)? {_FOREIGN_UNIT}", f"{rank} ")
         for rank, stems in enumerate(_FOREIGN_ORDINALS, 1)
     ),
+    *(
+        (rf"^{stem}(?:ая|ья|ый|ой|ий)\b", f"{rank} -я")
+        for rank, stem in enumerate(_RUSSIAN_ORDINALS.split(), 1)
+    ),
+    *((f"第{digit}", f"第{rank}") for rank, digit in enumerate("一二三四五六七八九十", 1)),
+    (r"(第 ?\w{1,4}?)[・ ]?5分位", r"\1五分位"),
+    (r"(第 ?\w{1,4}?)[・ ]10分位", r"\1十分位"),
 ]
 _COMPILED_TRANSLATIONS = [(re.compile(pattern), text) for pattern, text in _TRANSLATIONS]
 _BAND = re.compile(

@@ -94,7 +94,8 @@ def _is_unit(sheet: Sheet, row: int, column: int) -> bool:
     """Say whether a header cell, such as "euros" or "Estimate", is one that others repeat."""
     text = sheet.rows[row][column]
     is_telling = words.measures_in(text) or words.TOTAL.match(text)
-    return not is_telling and sheet.rows[row].count(text) > 1
+    is_repeated = sheet.rows[row].count(text) > 1
+    return not is_telling and (is_repeated or bool(words.UNIT.fullmatch(text)))
 
 
 def _naming_cells(sheet: Sheet, column: int, rows: list[int], cells: list[str]) -> slice:

@@ -112,7 +112,8 @@ def _kind_at_points(series: Series) -> str:
     """Tell thresholds from cumulative shares, under labels such as P20 or 0.2."""
     groups = series.groups
     is_curve = _could_be_curve(series)
-    if groups.kind == "percentiles" and series.said != "share" and not is_curve:
+    name_money = all(map(words.MONEY.search, series.table.groups))
+    if groups.kind == "percentiles" and series.said != "share" and (name_money or not is_curve):
         return "quantiles"
     if is_curve and (groups.kind == "limits" or words.CUMULATIVE.search(" ".join(series.hints))):
         return "cumulative"
@@ -275,9 +276,8 @@ def bracket_meanings(series: Series) -> list[Interval]:
     is_said = any(map(words.CUMULATIVE.search, series.hints[:3]))
     for is_monotone, end in (((steps >= 0).all(), -1), ((steps <= 0).all(), 0)):
         is_whole = np.allclose(values[:, end], 100, atol=0.11) or (values[:, end] == 1).all()
-        is_total = series.total is not None and near(
-            middle(series.total) / middle(values[:, end]), 1, slack=0.002
-        )
+        total = np.nan if series.total is None else middle(series.total)
+        is_total = np.isclose(total, middle(values[:, end]), rtol=0.002)
         if is_monotone and (is_said or is_whole or is_total):
             note = "The counts run up to everybody, so they are read as cumulative."
             series.notes.append(note if is_said else WARNING + note)

@@ -104,9 +104,11 @@ def find_time_column(view: View, name: str | None) -> TimeColumn | None:
     """Return the column that is called `name`, or else the likeliest to hold the periods."""
     rows = view.rows[:SEARCHED_ROWS]
     candidates = _candidates(rows)
+    if not candidates:
+        return None
     dated = [candidate for candidate in candidates if candidate.is_dated]
-    first = min((candidate.first for candidate in dated or candidates), default=1)
-    headers = headers_of(rows, find_head(rows, min(first, len(rows))))
+    first = min(candidate.first for candidate in dated or candidates)
+    headers = headers_of(rows, find_head(rows, first))
     if name:
         column = find_column(view, headers, name)
         for candidate in candidates:
@@ -124,7 +126,7 @@ def find_time_column(view: View, name: str | None) -> TimeColumn | None:
     unstamped = [own for own in usable if not says(words.STAMP.search, own)]
     if any(candidate.is_dated for candidate in unstamped):
         usable = unstamped
-    if not usable and candidates and candidates[0].column == 0:
+    if not usable and candidates[0].column == 0:
         body = [row for row in rows[candidates[0].first :] if has_values(row, 0)]
         if are_likely_years(read_period(row[0]) for row in body):
             usable = candidates[:1]

@@ -151,6 +151,9 @@ def _place(labels: Sequence[Label], unit: int | None) -> Placing | None:
     kinds = {label.kind for label in labels}
     if kinds == {"percentile"}:
         return _percentiles(numbers)
+    are_bare = all(label.kind == "rank" and label.size is None for label in labels)
+    if are_bare and len(labels) < 4 and min(numbers) > 10 and any(n % 5 for n in numbers):
+        return None  # such as "EU 27" and "EU 28"
     if _have_gaps(labels, unit) and not _are_ranks(labels):
         are_limits = not any(number % 5 for number in numbers) or max(numbers) >= 90
         return _limits(numbers) if are_limits else None  # as in L20, L40, L60

@@ -14,7 +14,7 @@ from pymc_fssm.reading.recipes.recipe import HEADING
 from pymc_fssm.reading.recipes.tabulation import Slots, duplicates_offers
 
 _FEW_REPEATS = 0.3  # assumed: if more of the periods are repeated, there are several series
-_OFFERED_SERIES = 8
+_OFFERED_SERIES = 6
 
 
 def heading_offers(sheet: Sheet, rows: Sequence[int]) -> list[Offer]:
@@ -73,6 +73,16 @@ def _find_keys(numbers: Numbers, entries: list[Entry], slots: Slots, are_many: b
         keys.append(max(useful, key=worth))
 
 
+def _telling_keys(series: tuple[str, ...], every: list[tuple[str, ...]]) -> list[int]:
+    """Return the positions of as few of a series' keys as tell it from every other."""
+    needed = list(range(len(series)))
+    for key in sorted(needed, key=lambda k: len(series[k])):
+        rest = [k for k in needed if k != key]
+        if rest and sum(all(other[k] == series[k] for k in rest) for other in every) == 1:
+            needed = rest
+    return needed
+
+
 def _key_offers(sheet: Sheet, keys: list[int], entries: list[Entry]) -> list[Offer]:
     """Offer the first series, of those that are most like what is wanted, and then all."""
     names = list(map(sheet.option_name, keys))
@@ -89,7 +99,10 @@ def _key_offers(sheet: Sheet, keys: list[int], entries: list[Entry]) -> list[Off
         return 2 * sizes[series] >= most, is_income, any(map(words.TOTAL.match, series))
 
     best = sorted(sizes, key=worth, reverse=True)[:_OFFERED_SERIES]
-    offers = [Offer("", {"where": list(zip(names, series, strict=True))}) for series in best]
+    offers = []
+    for series in best:
+        needed = _telling_keys(series, list(sizes))
+        offers.append(Offer("", {"where": [(names[k], series[k]) for k in needed]}))
     return [*offers, Offer("a series for each", {"by": names})]
 
 

@@ -1,6 +1,7 @@
 """Search a whole sheet for runs of group labels, and offer the range of the table round each."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 from pymc_fssm.reading.addresses import write_range
 from pymc_fssm.reading.cells import is_missing, is_number, is_value
@@ -93,6 +94,14 @@ def _tables_across(rows: Rows) -> Iterator[Area]:
             yield list(range(top, last + 1)), range(len(row))
 
 
+def _side_by_side(rows: Rows) -> Iterator[Area]:
+    """Yield the parts of a sheet between its runs of empty columns, if there are several."""
+    filled = [column for column in range(len(rows[0])) if any(row[column] for row in rows)]
+    starts = [later for earlier, later in pairwise(filled) if later - earlier > _WIDEST_GAP]
+    for start, stop in pairwise([0, *starts, len(rows[0])] if starts else []):
+        yield list(range(len(rows))), range(start, stop)
+
+
 def _title(rows: Rows, area: Area) -> str:
     """Return the nearest words above a table's numbers that stand in a row alone."""
     first = next((row for row in area[0][1:] if has_values(rows[row])), area[0][-1])
@@ -107,7 +116,7 @@ def range_offers(grid: Grid) -> list[Offer]:
     """Offer each part of a sheet that looks like a table of groups."""
     rows = view_of(grid, None).rows[:_SEARCHED_ROWS]
     offers: list[Offer] = []
-    for find in (_tables_down, _tables_across):
+    for find in (_side_by_side, _tables_down, _tables_across):
         for area in find(rows):
             offers.append(Offer(_title(rows, area), {"cell_range": write_range(*area)}))
             if len(offers) == _MOST_TABLES:

@@ -1,5 +1,7 @@
 """Pick the values of a table whose groups run down: a column, or one under each period."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from pymc_fssm.data.errors import DataError, listed
@@ -49,10 +51,21 @@ def _are_proportional(sheet: Sheet, columns: list[int], options: ReadOptions) ->
 
 
 def _full_name(sheet: Sheet, column: int) -> str:
-    line = column_line(sheet, column)
-    return " ".join(
-        [*reversed(line.context[:2]), line.name, "(errors)" if line.holds_errors else ""]
-    ).strip()
+    """Return a column's header with those above it."""
+    texts = [*sheet.headers[column][:1], *sheet.spans(column)[:2]]
+    return " ".join(dict.fromkeys(reversed(texts))).replace("!!", " ") or sheet.name(column)
+
+
+def _differs_by_group(sheet: Sheet, column: int, labels: Labels) -> bool:
+    """Tell the groups' own figures from one that is repeated beside all groups of a period."""
+    cells = sheet.cells(column)
+    steps = [
+        cells[i] != cells[i + 1]
+        for i, (row, below) in enumerate(pairwise(sheet.body))
+        if cells[i] and cells[i + 1]
+        if labels.texts[i] != labels.texts[i + 1] and sheet.period(row, 0) == sheet.period(below, 0)
+    ]
+    return 2 * sum(steps) > len(steps) if steps else len(set(cells) - {""}) > 1
 
 
 def value_column(sheet: Sheet, labels: Labels, options: ReadOptions) -> int:
@@ -70,7 +83,7 @@ def value_column(sheet: Sheet, labels: Labels, options: ReadOptions) -> int:
         order = reversed(GPINTER_COLUMNS) if options.kind == "quantiles" else GPINTER_COLUMNS
         if found := [by_name[name] for name in order if name in by_name]:
             return found[0]
-    varying = [c for c in numeric if sheet.headers[c] and len(set(sheet.cells(c)) - {""}) > 1]
+    varying = [c for c in numeric if sheet.headers[c] and _differs_by_group(sheet, c, labels)]
     varying = varying or numeric
     plain = [column for column in varying if words.VALUE.fullmatch(sheet.name(column))]
     figures = [column for column in varying if not words.CODE.search(sheet.name(column))]

@@ -35,6 +35,7 @@ MEASURES = {
     "statistic": _any_of(
         "ratios?|index|palma|theil|atkinson|mld|deviation|polari[sz]ation|headcount|poverty|growth|"
         r"changes?|rates?|s80.{0,3}s20|p90.p10|inflation|cpi|ppp|gdp|difference|rapports?|"
+        r"(?:percent|%) of (?:the )?(?:median|mean)|"
         r"\d+(?:th)? ?/ ?\d+(?:th)?(?! ?(?:a |de )?sal)"
     ),
     "limit": _any_of(
@@ -98,9 +99,10 @@ NOT_MONEY = _any_of(
 )
 AGE = _any_of("ages?|aged|edad|idade|âge|alter\\w*|leeftijd|età|возраст\\w*|年齢|연령")
 INCOME_HELD = re.compile(r"aggregate|share of (?:total )?income|income share", re.IGNORECASE)
+UNIT = re.compile(r"\(?(?:dollars?|euros?|per ?cent|estimate|value|[%$€£¥円])\)?", re.IGNORECASE)
 # Beside brackets, these hold money and not people.
 AMOUNT = re.compile(
-    r"aggregate|share of (?:total )?income|income share|amount|total income|^income|betrag|"
+    r"aggregate|share of (?:total )?income|income share|amount|total income|^income$|betrag|"
     r"montant|importe|ammontare|金額|금액",
     re.IGNORECASE,
 )
