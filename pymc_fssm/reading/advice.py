@@ -9,6 +9,7 @@ from pymc_fssm.reading.options import ReadOptions, as_flags
 
 # Reads the file with some options, and says in a few words what it found, or raises.
 Attempt = Callable[[ReadOptions], str]
+Cost = Callable[[ReadOptions], int]  # the cells that such an attempt has to look at
 OtherParts = Callable[[ReadOptions], Iterable[Offer]]
 
 # Assumed: enough for a sheet, a block in it and a repeated year, and short enough to be read.
@@ -16,6 +17,10 @@ _MOST_STEPS = 4
 _MOST_PRINTED = 24
 _MOST_ENDINGS = 3  # of the ways to go on from one offer
 _ON_ONE_LINE = 3
+# Assumed: trying takes some seconds, and makes from 8 to 200 attempts, by the sheet's size.
+_CELLS_TO_TRY = 4_000_000
+_LEAST_COST = _CELLS_TO_TRY // 200
+_MOST_COST = _CELLS_TO_TRY // 8
 _RECIPE = (
     "No option that was tried reads it. A recipe, which names the cells, reads any table: see "
     "--recipe, and the manual's page on recipes."
@@ -50,19 +55,20 @@ class _Path(NamedTuple):
 
 
 class Adviser:
-    """Follows offers, and the offers of the refusals that they meet, within a budget of tries."""
+    """Follows offers, and the offers of the refusals that they meet, within a budget."""
 
     def __init__(
         self,
         attempt: Attempt,
         other_parts: OtherParts,
-        tries: int,
+        cost: Cost,
         has_by: bool,
         last_resort: str = _RECIPE,
     ) -> None:
         self.attempt = attempt
         self.other_parts = other_parts  # offers the sheet's tables, if nothing else helps
-        self.tries = tries
+        self.cost = cost
+        self.budget = _CELLS_TO_TRY
         self.has_by = has_by  # whether the command takes --by
         self.last_resort = last_resort  # what to say if nothing works
 
@@ -78,7 +84,7 @@ class Adviser:
 
     def _follow(self, error: DataError, path: _Path, most: int) -> list[str]:
         """List up to `most` ways on from a refusal that end in a reading."""
-        if path.steps == _MOST_STEPS or self.tries <= 0:
+        if path.steps == _MOST_STEPS or self.budget <= 0:
             return []
         found = self._try_each(getattr(error, "offers", []), path, most)
         is_whole_sheet = path.offered.keys() <= {"sheet"} and path.options.cell_range is None
@@ -87,16 +93,17 @@ class Adviser:
         return found
 
     def _try_each(self, offers: Iterable[Offer], path: _Path, most: int) -> list[str]:
-        """Try all offers before following any further, so that the budget reaches each."""
+        """Try all offers before following any further, so that the budget reaches many."""
         found: dict[int, list[str]] = {}
         refused = []
+        reserve = self.budget // 2
         for number, offer in enumerate(filter(path.allows, offers)):
             is_by = "by" in offer.options
             is_wanted = self.has_by if is_by else len(found) < most
-            if not is_wanted or self.tries <= 0:
+            if not is_wanted or self.budget <= (reserve if refused and not found else 0):
                 continue
-            self.tries -= 1
             following = path.then(offer)
+            self.budget -= min(max(self.cost(following.options), _LEAST_COST), _MOST_COST)
             try:
                 found[number] = [following.describe(self.attempt(following.options))]
             except DataError as error:

@@ -18,7 +18,7 @@ from pymc_fssm.reading.advice import Adviser
 from pymc_fssm.reading.doubts import Doubt, Offer
 from pymc_fssm.reading.grid import File, FilePath
 from pymc_fssm.reading.guessing.guess import Guesses, guess_sheet, plain_columns
-from pymc_fssm.reading.guessing.tables_in_sheet import range_offers
+from pymc_fssm.reading.guessing.tables_in_sheet import other_tables
 from pymc_fssm.reading.options import ReadOptions
 from pymc_fssm.reading.overruling import overrule, with_settings
 from pymc_fssm.reading.recipes.figures import Source
@@ -32,10 +32,7 @@ from pymc_fssm.reading.recipes.parsing import load_recipe
 from pymc_fssm.reading.recipes.recipe import Recipe
 from pymc_fssm.reading.recipes.selection import Selector
 
-# Assumed: trying advice may read about so many bytes in all, which takes some seconds.
-_BYTES_TO_TRY = 60 * 2**20
-_TRIES = (4, 200)  # the least and the most
-_TRIED_SERIES = 12  # of those that --by makes
+_TRIED_SERIES = 12  # assumed: of those that --by makes, enough to show that it works
 
 
 class Reading(NamedTuple):
@@ -83,7 +80,7 @@ def _guess(file: File, options: ReadOptions, most_series: int | None = None) -> 
 def _outcome(file: File, options: ReadOptions) -> str:
     """Say in a few words what these options read, or raise if they read too little."""
     guesses = _guess(file, options, _TRIED_SERIES)
-    if len(guesses.errors) > len(guesses.series):
+    if len(guesses.errors) > 2 * len(guesses.series):
         raise _refusal(guesses.errors)
     guess = next(iter(guesses.series.values()))
     time = guess.data.time
@@ -94,13 +91,17 @@ def _outcome(file: File, options: ReadOptions) -> str:
 
 def _other_parts(file: File, options: ReadOptions) -> list[Offer]:
     try:
-        return range_offers(file.grid(options.sheet, options.encoding))
+        return other_tables(file.grid(options.sheet, options.encoding))
     except DataError:
         return []
 
 
-def _tries(file: File) -> int:
-    return int(np.clip(_BYTES_TO_TRY // (file.size + 1), *_TRIES))
+def _cost(file: File, options: ReadOptions) -> int:
+    try:
+        grid = file.grid(options.sheet, options.encoding)
+    except DataError:
+        return 0
+    return sum(map(len, grid.rows))
 
 
 def _guess_or_advise(file: File, options: ReadOptions, has_by: bool) -> Guesses:
@@ -108,7 +109,7 @@ def _guess_or_advise(file: File, options: ReadOptions, has_by: bool) -> Guesses:
         return _guess(file, options)
     except DataError as error:
         adviser = Adviser(
-            partial(_outcome, file), partial(_other_parts, file), _tries(file), has_by
+            partial(_outcome, file), partial(_other_parts, file), partial(_cost, file), has_by
         )
         raise adviser.advise(error, options) from None
 
@@ -264,5 +265,5 @@ def read_columns(
     try:
         return read(options)
     except DataError as error:
-        adviser = Adviser(outcome, lambda _: [], _tries(file), has_by=False, last_resort="")
+        adviser = Adviser(outcome, lambda _: [], partial(_cost, file), has_by=False, last_resort="")
         raise adviser.advise(error, options) from None

@@ -156,7 +156,6 @@ class File:
         self.path = path
         self.name = Path(path).name
         self._raw = read_bytes(path)
-        self.size = len(self._raw)
         self._grids: dict[tuple[str | int | None, str | None], Grid] = {}
 
     def grid(self, sheet: str | int | None = None, encoding: str | None = None) -> Grid:

@@ -19,7 +19,8 @@ _BYTE_ORDER_MARKS = {
 }
 _OTHER_SCRIPTS = ["cp932", "cp1251", "gb18030", "cp949"]
 _LAST_RESORTS = ["cp1252", "cp932", "cp1250", "latin-1"]  # the last decodes any bytes
-# Assumed, from the code pages: accents are a small part of a Latin word's bytes.
+# Assumed, from the code pages: accents are a small part of a Latin word's bytes, and seldom
+# stand three in a row.
 _MOST_ACCENTS = 0.45
 _SAMPLED_LINES = 300  # assumed to reach past any titles
 _NEARLY_AS_MANY = 0.7  # assumed: of the lines that the best delimiter splits alike
@@ -40,7 +41,9 @@ def _likely_encodings(raw: bytes) -> list[str]:
     # The detector sees only the words that matter; among numbers it has too little to go on.
     words = dict.fromkeys(word for word in re.split(rb"[\r\n,;\t]", raw) if not word.isascii())
     sample = b"\n".join(words)
-    if sum(byte > 127 for byte in sample) <= _MOST_ACCENTS * len(sample):
+    foreign = sum(byte > 127 for byte in sample)
+    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
+    if foreign <= _MOST_ACCENTS * len(sample) and 2 * in_runs <= foreign:
         return _LAST_RESORTS
     fits = charset_normalizer.from_bytes(sample, cp_isolation=_OTHER_SCRIPTS)
     found = sorted((fit.encoding for fit in fits), key=lambda name: name != "cp932")

@@ -43,6 +43,11 @@ class Extra(NamedTuple):
     name: str
 
 
+def _are_nested(groups: GroupSet) -> bool:
+    """Say whether most brackets share an end, as the cumulative counts of a tax table do."""
+    return any(2 * len(set(ends)) <= len(ends) for ends in zip(*groups.placed, strict=True))
+
+
 def of_column(numbers: Numbers, column: int) -> Spot:
     """Return a column of a table that is not wide, as one figure for each period."""
     layout = wide_layout(numbers.sheet, [column])
@@ -362,6 +367,11 @@ class Beside:
                 f"The thresholds in {listed(map(layout.describe, lines), 4)} are not used. {cure}"
             )
         brackets = [own for own in others if own.is_chain and own.members[0] not in self.used_lines]
+        finer = [own for own in others if len(own.members) > len(self.main.lines)]
+        finer = [own for own in finer if own.kind == "brackets" and not _are_nested(own)]
+        if finer and self.main.kind == "brackets":
+            names = listed(map(layout.describe, finer[0].members), 3)
+            self._warn(f"The finer brackets in {names} do not meet, and are not used.")
         if brackets and self.main.kind != "brackets":
             names = listed(map(layout.describe, brackets[0].members), 3)
             self._warn(f"The brackets in {names} are not used; --kind brackets reads them instead.")

@@ -8,6 +8,9 @@ from pymc_fssm.reading.guessing.accounts import Choice
 from pymc_fssm.reading.guessing.group_sets import GroupSet
 from pymc_fssm.reading.guessing.layout import Layout
 from pymc_fssm.reading.guessing.numbers import Numbers
+from pymc_fssm.reading.guessing.periods_across import follow_the_calendar
+from pymc_fssm.reading.guessing.sheet import Sheet
+from pymc_fssm.reading.periods import read_period
 from pymc_fssm.reading.recipes.recipe import HEADING
 
 
@@ -19,13 +22,32 @@ def are_thresholds(layout: Layout, groups: GroupSet) -> bool:
     return measure == "limit" or (groups.kind == "percentiles" and measure != "share")
 
 
+def _has_other_years(sheet: Sheet, column: int) -> bool:
+    """Say whether a column holds a run of years that lie far from the sheet's own."""
+    pairs = [
+        (read_period(sheet.rows[row][column]), read_period(sheet.period(row, column)))
+        for row in sheet.body[:100]
+        if sheet.rows[row][column]
+    ]
+    years = [
+        (own, other) for own, other in pairs if isinstance(own, int) and isinstance(other, int)
+    ]
+    are_a_run = follow_the_calendar([str(own) for own, _ in years])
+    if len(years) < len(pairs) or len({own for own, _ in years}) < 3 or not are_a_run:
+        return False
+    return len({own - other for own, other in years}) > 2
+
+
 def own_periods(layout: Layout, groups: GroupSet) -> int | None:
     """Return the column of periods of a block that stands beside the first with its own."""
     sheet = layout.sheet
-    if sheet.time is None or not layout.is_wide or not sheet.headers[sheet.time]:
+    if sheet.time is None or not layout.is_wide:
         return None
     between = range(sheet.time + 1, layout.column_of(groups.members[0]))
-    twins = [c for c in between if sheet.headers[c][:1] == sheet.headers[sheet.time][:1]]
+    name = sheet.headers[sheet.time][:1]
+    twins = [column for column in between if name and sheet.headers[column][:1] == name]
+    if between and _has_other_years(sheet, between[-1]):
+        return between[-1]
     return twins[-1] if twins and sheet.cells(twins[-1]) != sheet.cells(sheet.time) else None
 
 
@@ -95,7 +117,8 @@ def best_set(numbers: Numbers, sets: list[GroupSet], rows: Sequence[int]) -> Cho
             "Pick another with --columns or --range."
         )
         return Choice(first[0], notes=[note])
-    offers = [offer_of(layout, groups, rows) for groups in best[:20]]
+    others = [groups for groups in sets if groups not in best]
+    offers = [offer_of(layout, groups, rows) for groups in [*best, *others][:20]]
     if len({layout.lines[groups.members[0]].panel for groups in best}) > 1:
         offers.append(Offer("a series for each heading", {"by": [HEADING]}))
     raise Doubt(f"The table has {len(best)} blocks of groups.", offers)

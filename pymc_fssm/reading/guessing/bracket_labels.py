@@ -29,12 +29,14 @@ _BOUND = r"\s*(-?inf|-?\d+(?:\.\d+)?(?:e[-+]?\d\d?)?)\s*"
 _INTERVAL = re.compile(rf"[(\[\]]{_BOUND}[,;]{_BOUND}[)\]\[]")  # as R and pandas write them
 _NOT_ABOVE = re.compile(r"\bnot? (?:over|more|above|exceeding)|no más|не более")
 _BELOW = re.compile(
-    r"under|less|below|up ?to|<|≤|lower|or loss|moins|inférieur|jusqu|unter|\bbis\b|weniger|menos|"
+    r"\bl[te]\b|under|less|below|up ?to|<|≤|lower|or loss|moins|inférieur|jusqu|unter|"
+    r"\bbis\b|weniger|menos|"
     r"menor|hasta|até|fino a|meno|minder|\btot\b|\bдо\b|менее|\bdo\b|kurang|alle\b|högst|"
     r"未満|以下|미만|이하|ต่ํากว่า|ไม่เกิน|^[-–~〜] ?\D?\d"
 )
 _ABOVE = re.compile(
-    r"over|more|above|\+|>|≥|\bup\b(?! to)|higher|greater|exceeding|plus|supérieur|mehr|über|"
+    r"\bg[te]\b|over|more|above|\+|>|≥|\bup\b(?! to)|higher|greater|exceeding|plus|supérieur|mehr|"
+    r"über|"
     r"\bab\b|más|\bmas\b|mayor|mais|acima|oltre|più|meer|свыше|более|powyżej|lebih|ke atas|"
     r"以上|超|이상|초과|มากกว่า|ขึ้นไป|\d\D{0,3}[-–~〜]$"
 )

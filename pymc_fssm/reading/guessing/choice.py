@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -199,14 +200,20 @@ class Chooser:
 
     def second_choices(self, rows: Sequence[int]) -> Iterator[Choice]:
         """Yield choices to try if the likeliest makes no curve. Each warns where it guesses."""
-        for make in (self._without_nested, self._despite_headers, self._in_file_order):
+        makers = (
+            partial(self._without_nested, keeps_new_points=True),
+            partial(self._without_nested, keeps_new_points=False),
+            self._despite_headers,
+            self._in_file_order,
+        )
+        for make in makers:
             choice = None
             with suppress(DataError):
                 choice = make(rows)
             if choice:
                 yield choice
 
-    def _without_nested(self, rows: Sequence[int]) -> Choice | None:
+    def _without_nested(self, rows: Sequence[int], keeps_new_points: bool) -> Choice | None:
         """Offer the groups that cover the population alone, without the others among them."""
         first = self.choose(rows)
         groups = first.groups
@@ -220,7 +227,10 @@ class Chooser:
         )
         if are_in_top and min(nested) > min(groups.tiles):
             return None
-        return self._without(first, nested, "at odds with the other groups")
+        if keeps_new_points:
+            edges = {edge for group in covered for edge in group}
+            nested = [g for g in nested if edges.issuperset(groups.placed[g])]
+        return self._without(first, nested, "at odds with the other groups") if nested else None
 
     def _despite_headers(self, rows: Sequence[int]) -> Choice | None:
         """Offer groups that were passed over for a word, such as "ratio" or "PPP", above them."""

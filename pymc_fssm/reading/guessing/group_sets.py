@@ -100,6 +100,13 @@ def _in_one_unit(brackets: Sequence[Bracket]) -> list[Interval]:
     return min(as_written, extended, key=_gaps)
 
 
+def _is_complete(brackets: Sequence[Bracket]) -> bool:
+    """Say whether brackets run without a gap from no lower limit to no upper one."""
+    lowest = min(brackets)
+    has_both_ends = math.isinf(lowest.low) and math.isinf(max(brackets).high)
+    return has_both_ends and len(brackets) > 2 and _gaps(_in_one_unit(brackets)) == 0
+
+
 def _is_money(lines: Sequence[Line], brackets: Sequence[Bracket]) -> bool:
     if any(re.search(r"[$€£¥₹万]", line.name) for line in lines):
         return True
@@ -125,6 +132,7 @@ def _bracket_sets(lines: Sequence[Line], pool: Sequence[int]) -> list[GroupSet]:
             members
             for members in sets[-_OPEN_SETS:]
             if bracket not in members and lines[i].panel == lines[max(members.values())].panel
+            if not _is_complete(list(members)) or bracket.high <= 0
         ]
         alike = [own for own in fitting if lines[max(own.values())].context == lines[i].context]
         if alike:

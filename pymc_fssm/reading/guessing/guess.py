@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +60,7 @@ def _rows_by_series(sheet: Sheet, by: Sequence[str]) -> dict[Hashable, list[int]
 
 
 def guess_sheet(grid: Grid, options: ReadOptions, most_series: int | None = None) -> Guesses:
-    """Guess a sheet's series, or its first few. Without `options.by` the one key is None."""
+    """Guess a sheet's series, or a sample of them. Without `options.by` the one key is None."""
     whole = find_sheet(grid, options)
     sheet = wanted_rows(whole, options)
     writer = BlockWriter(whole, options)
@@ -73,7 +72,9 @@ def guess_sheet(grid: Grid, options: ReadOptions, most_series: int | None = None
         if not (options.by or options.where):  # otherwise the doubt may not arise within a series
             raise
     guesses = Guesses({}, {})
-    for key, rows in islice(_rows_by_series(sheet, options.by).items(), most_series):
+    every = list(_rows_by_series(sheet, options.by).items())
+    step = max(len(every) // most_series, 1) if most_series else 1
+    for key, rows in every[::step]:
         try:
             guesser = shared or SeriesGuesser(replace(sheet, body=rows), options, writer)
             guesses.series[key] = guesser.guess(rows, key)

@@ -209,6 +209,15 @@ def _ranked(text: str) -> Label | None:
     return Label("rank", rank, 1 / count if count else None, family.strip())
 
 
+def _band_from_the_top(text: str) -> Label | None:
+    """Read "Top 10-5%" or "top 1-0.5%", as studies of top incomes write them."""
+    match = re.search(rf"\btop ?{_NUMBER} ?%? ?(?:-|–|to) ?{_NUMBER} ?%", text)
+    if not match:
+        return None
+    narrow, wide = sorted(_number(size) / 100 for size in match.groups())
+    return Label("band", 1 - narrow, wide - narrow) if narrow < wide <= 1 else None
+
+
 def _percentile(text: str) -> Label | None:
     """Read "P90", or the same after a variable's name, as in "pay p25"."""
     match = re.fullmatch(rf"p ?{_NUMBER}", text) or re.fullmatch(r"\D* p(\d\d(?:\.\d+)?)", text)
@@ -234,7 +243,7 @@ def read_label(label: str) -> Label | None:
     text = _in_plain_words(whole)
     bare = _MEASURE_WORDS.sub(" ", words.MEASURES["error"].sub(" ", text))
     bare = " ".join(bare.split()).strip(",:- ")
-    if found := _band(bare) or _percentile(bare):
+    if found := _band(bare) or _band_from_the_top(text) or _percentile(bare):
         return found
     if point := re.fullmatch(r"(?:[lx] ?)?(\d*[.,]\d+)|(\d+(?:[.,]\d+)?) ?%|(\d+)", text):
         value = _number(next(filter(None, point.groups())))

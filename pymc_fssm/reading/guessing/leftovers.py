@@ -115,8 +115,8 @@ def account_for_the_rest(
     layout = numbers.layout
     groups = choice.groups
     if own_periods(layout, groups) is not None:
-        offer = offer_of(layout, groups, rows)
-        raise Doubt("These groups have their own column of periods.", [offer])
+        offers = [offer_of(layout, own, rows) for own in sets]
+        raise Doubt("These groups have their own column of periods.", offers)
     in_sets = {line for other in sets for line in other.members}
     for line in numbers.lines_with_numbers(rows):
         if line in groups.members:

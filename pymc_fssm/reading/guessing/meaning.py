@@ -18,6 +18,7 @@ from pymc_fssm.reading.guessing.labels import read_label
 from pymc_fssm.reading.recipes.groups import DIGITS, EVERYBODY, Interval
 
 TOTAL_SLACK = 0.03  # assumed: by which a published total or mean may differ from the groups'
+_LEAST_LAST_STEP = 0.2  # assumed: of the step between the means before it
 _READINGS = {
     "shares": "shares of income",
     "cumulative": "cumulative shares",
@@ -89,6 +90,10 @@ def _kind_of_money(series: Series) -> str | None:
     if np.nanmax(values) <= 100 or not any(map(read_label, series.table.groups)):
         return None
     if np.ptp(series.widths) < 1e-8:
+        # The top group's mean lies far above the next, and a last threshold need not.
+        steps = np.diff(values[:, tiles])
+        if len(tiles) > 3 and middle(steps[:, -1] / steps[:, -2]) < _LEAST_LAST_STEP:
+            return None
         series.notes.append(
             "The values may be means or totals, which give the same shares. With --kind means "
             "they also give the mean income."

@@ -253,7 +253,8 @@ class _RowSorter:
         if cells:
             return any(is_value(cell) or is_missing(cell) for cell in cells)
         label = row[self.first - 1]
-        return len(label) < 30 and bool(read_label(label))  # a group without values
+        is_group = len(label) < 30 and bool(read_label(label))
+        return is_group or sum(map(bool, row)) > 2  # a database's row without values
 
     def _add(self, number: int) -> None:
         self.sheet.body.append(number)

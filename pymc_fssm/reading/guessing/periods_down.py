@@ -1,10 +1,12 @@
 """Find a table whose periods run down a column."""
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
 from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.reading.cells import is_number
+from pymc_fssm.reading.doubts import Offer
 from pymc_fssm.reading.guessing import words
 from pymc_fssm.reading.guessing.group_sets import are_groups
 from pymc_fssm.reading.guessing.header import (
@@ -35,6 +37,7 @@ from pymc_fssm.reading.periods import (
 )
 from pymc_fssm.reading.recipes.recipe import PARTS_OF_YEAR
 
+_MOST_UNDATED = 0.2  # assumed: of a column's numbers, by slips and by footnotes' digits
 _SEARCHED_COLUMNS = 300  # assumed: the periods stand within so many
 
 
@@ -81,7 +84,9 @@ def _is_calendar(rows: Rows, candidate: TimeColumn) -> bool:
     cells = [row[candidate.column] for row in rows[candidate.first :]]
     labels = set(map(read_period, cells)) - {None}
     years = [label for label in labels if isinstance(label, int)]
-    if not (candidate.is_dated and labels):
+    numbers = list(filter(is_number, cells))
+    undated = sum(not (is_period(cell) or is_decimal_year(cell)) for cell in numbers)
+    if not (candidate.is_dated and labels) or undated > max(1, _MOST_UNDATED * len(numbers)):
         return False
     return not years or max(years) - min(years) <= WIDEST_SPACING * len(years)
 
@@ -98,6 +103,14 @@ def _is_a_figure(rows: Rows, candidate: TimeColumn) -> bool:
         if is_text and 2 * len(set(cells)) > len(body) and are_groups(cells, surely=True):
             return True
     return False
+
+
+def _names_time(header: str) -> bool:
+    """Tell "Year" and "Survey month" from "Monthly income" and "0-4 years"."""
+    is_span = re.search(r"\d ?(?:[-+]|years|and|to)", header) and len(header) < 20
+    is_money = words.MONEY.search(header) and not re.search(r"(?i)year$|jahr$|^year", header)
+    is_rate = re.search(r"(?i)\b(?:per|a) year", header)
+    return bool(words.TIME.search(header)) and not (is_span or is_money or is_rate)
 
 
 def find_time_column(view: View, name: str | None) -> TimeColumn | None:
@@ -119,7 +132,7 @@ def find_time_column(view: View, name: str | None) -> TimeColumn | None:
     def says(pattern: Callable[[str], object], candidate: TimeColumn) -> bool:
         return any(map(pattern, headers[candidate.column][:2]))
 
-    named = [candidate for candidate in candidates if says(words.TIME.search, candidate)]
+    named = [candidate for candidate in candidates if says(_names_time, candidate)]
     usable = [own for own in candidates if own in named or _is_calendar(rows, own)]
     no_groups = [own for own in usable if not any(map(read_label, headers[own.column][:1]))]
     usable = [own for own in usable if own in named or own in no_groups] or usable
@@ -136,6 +149,14 @@ def find_time_column(view: View, name: str | None) -> TimeColumn | None:
 
     best_first = sorted(usable, key=worth, reverse=True)
     return next((own for own in best_first if not _is_a_figure(rows, own)), None)
+
+
+def time_offers(view: View) -> list[Offer]:
+    """Offer each column of periods, if there are several."""
+    rows = view.rows[:SEARCHED_ROWS]
+    columns = [own.column for own in _candidates(rows) if _is_calendar(rows, own)]
+    names = [view.pointer(column) for column in columns]
+    return [Offer("", {"time": name}) for name in names[:5]] if len(names) > 1 else []
 
 
 def _is_summary(row: list[str], column: int) -> bool:

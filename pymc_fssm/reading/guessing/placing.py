@@ -89,6 +89,25 @@ def _common_size(labels: Sequence[Label], unit: int | None) -> tuple[float, bool
     return 1 / max(bare, highest + has_top, 1), True
 
 
+def _counts_from_the_top(band: Label, tops: Sequence[float]) -> bool:
+    """Say whether a band is one such as "5-10%" beside "Top 5%" and "Top 10%"."""
+    if not tops or band.number > 0.5:
+        return False
+    ends = [band.number, band.number - (band.size or 0)]
+    are_tops = all(np.isclose(end, tops).any() for end in ends)
+    return are_tops or band.family == "between"
+
+
+def _as_fractions(labels: Sequence[Label]) -> Sequence[Label]:
+    """Read the sizes in "bottom 0.9" and "top 0.1" as fractions, since those make everybody."""
+    bottoms = [label.size for label in labels if label.kind == "rank" and label.size]
+    tops = [label.size for label in labels if label.kind == "top" and label.size]
+    are_small = all(label.size and label.size < 0.01 for label in labels)
+    if not (are_small and any(np.isclose(0.01 - size, tops).any() for size in bottoms)):
+        return labels
+    return [label._replace(size=100 * (label.size or 0)) for label in labels]
+
+
 def _intervals(labels: Sequence[Label], size: float) -> list[Interval]:
     """Place labels, of which those that give no size of their own have this one."""
     tops = [label.size for label in labels if label.kind == "top" and label.size]
@@ -98,8 +117,7 @@ def _intervals(labels: Sequence[Label], size: float) -> list[Interval]:
         width = label.size or size
         if label.kind == "rank":
             found[i] = ((label.number - 1) * width, label.number * width)
-        elif label.kind == "band" and label.family == "between" and tops and label.number <= 0.5:
-            # Beside "Top 5%" and "Top 10%", "Between 5% and 10%" counts from the top.
+        elif label.kind == "band" and _counts_from_the_top(label, tops):
             found[i] = (1 - label.number, 1 - label.number + width)
         elif label.kind == "band":
             found[i] = (label.number - width, label.number)
@@ -167,7 +185,7 @@ def _place(labels: Sequence[Label], unit: int | None) -> Placing | None:
 
 def place(labels: Sequence[Label], unit: int | None) -> Placing | None:
     """Place labels, under a title that speaks of `unit` groups; None if they make no sense."""
-    placing = _place(labels, unit)
+    placing = _place(_as_fractions(labels), unit)
     if placing is None:
         return None
     # Adding 0 turns -0.0 into 0.0.

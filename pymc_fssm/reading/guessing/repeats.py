@@ -1,5 +1,6 @@
 """Say what tells the cells of a repeated period apart, and offer each series that they hide."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from pymc_fssm.data.errors import listed
@@ -117,6 +118,8 @@ def _stretch_offers(sheet: Sheet, entries: list[Entry], slots: Slots, across: bo
             seen = set()
         seen.add(slot)
         stretches[-1].append(place)
+    if len(stretches) > 2 * max(Counter(slots.of_cells).values()):
+        return []  # the series alternate, and a stretch would be a piece of one
     if not across:
         return [Offer("", {"cell_range": sheet.range_of(rows)}) for rows in stretches[:12]]
     view = sheet.view
@@ -151,6 +154,13 @@ def doubt_of_repeats(numbers: Numbers, entries: list[Entry], slots: Slots, probl
             differences.append(f"{sheet.name(key)} ({listed(texts, 3)})")
         problem += f" The rows differ in {listed(differences)}."
         return Doubt(problem, _key_offers(sheet, keys, entries))
+    texts_by_slot = {
+        (slot, sheet.rows[row][column])
+        for slot, (_, row, column) in zip(slots.of_cells, entries, strict=True)
+    }
+    are_copies = len(texts_by_slot) == len(set(slots.of_cells))
+    if are_copies:
+        return Doubt(f"{problem} The repeats are copies.", duplicates_offers()[:1])
     if not are_many:
         return Doubt(problem, duplicates_offers())
     offers = _stretch_offers(sheet, entries, slots, across=same[0].row == same[1].row)

@@ -14,7 +14,7 @@ from pymc_fssm.reading.doubts import WARNING, Doubt, Offer
 from pymc_fssm.reading.guessing import meaning, words
 from pymc_fssm.reading.guessing.accounts import Choice, are_shares
 from pymc_fssm.reading.guessing.beside import Beside, of_column
-from pymc_fssm.reading.guessing.best_set import offer_of
+from pymc_fssm.reading.guessing.best_set import columns_option, offer_of
 from pymc_fssm.reading.guessing.blocks import BlockWriter, Part
 from pymc_fssm.reading.guessing.choice import Chooser
 from pymc_fssm.reading.guessing.cross_checks import check_gini, check_total
@@ -27,7 +27,7 @@ from pymc_fssm.reading.guessing.sheet import Sheet
 from pymc_fssm.reading.options import ReadOptions
 from pymc_fssm.reading.recipes.brackets import short_total
 from pymc_fssm.reading.recipes.figures import Source
-from pymc_fssm.reading.recipes.groups import EVERYBODY
+from pymc_fssm.reading.recipes.groups import EVERYBODY, Interval
 from pymc_fssm.reading.recipes.interpreter import interpret
 from pymc_fssm.reading.recipes.recipe import Recipe
 
@@ -140,7 +140,8 @@ class SeriesGuesser:
         filled = np.flatnonzero(np.isfinite(table.values).any(axis=1))
         if not filled.size:
             raise Doubt(f"The groups {listed(table.groups)} have no values.")
-        check_one_series(self.numbers, looked, as_parts(table.values), notes)
+        judged = choice.groups.tiles or slice(None)  # a nested group is small, and often jumps
+        check_one_series(self.numbers, looked, as_parts(table.values[:, judged]), notes)
         span = slice(filled[0], filled[-1] + 1)
         table = Table(table.values[span], table.periods[span], table.groups)
         hints = self._hints(looked.entries[0].row, choice)
@@ -170,6 +171,20 @@ class SeriesGuesser:
         check_total(series, "brackets", offer)
         return part
 
+    def _threshold_places(self, series: Series) -> list[Interval]:
+        try:
+            return meaning.threshold_places(series, self.is_gpinter)
+        except Doubt as doubt:
+            groups = series.groups
+            below_top = [
+                line
+                for line, (_, high) in zip(groups.members, groups.placed, strict=True)
+                if high < 1
+            ]
+            columns = columns_option(self.layout, below_top)
+            doubt.offers.insert(0, Offer("without the top group", {"columns": columns}))
+            raise
+
     def _main_part(self, rows: Sequence[int], series: Series, choice: Choice, offer: Offer) -> Part:
         kind = self.options.kind or meaning.find_kind(series)
         meaning.check_kind(series, kind)
@@ -177,7 +192,7 @@ class SeriesGuesser:
         if kind == "brackets":
             return self._bracket_part(part, series, choice, offer)
         if kind == "quantiles":
-            return part._replace(placed=meaning.threshold_places(series, self.is_gpinter))
+            return part._replace(placed=self._threshold_places(series))
         if kind == "cumulative":
             return part._replace(placed=[(high, high) for _, high in part.placed])
         if kind in ("means", "totals"):

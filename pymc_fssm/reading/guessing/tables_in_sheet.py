@@ -1,7 +1,7 @@
 """Search a whole sheet for runs of group labels, and offer the range of the table round each."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, islice, pairwise
 
 from pymc_fssm.reading.addresses import write_range
 from pymc_fssm.reading.cells import is_missing, is_number, is_value
@@ -11,7 +11,9 @@ from pymc_fssm.reading.guessing.bracket_labels import names_a_group
 from pymc_fssm.reading.guessing.group_sets import are_groups
 from pymc_fssm.reading.guessing.header import counts_columns, find_head, has_values
 from pymc_fssm.reading.guessing.periods_across import follow_the_calendar, periods_in_row
+from pymc_fssm.reading.guessing.periods_down import time_offers
 from pymc_fssm.reading.guessing.view import Rows, view_of
+from pymc_fssm.reading.periods import is_period
 
 # Assumed, from agencies' workbooks.
 _SEARCHED_ROWS = 3_000
@@ -87,6 +89,8 @@ def _tables_across(rows: Rows) -> Iterator[Area]:
         for below in range(number + 1, len(rows)):
             if has_values([rows[below][column] for column in labelled]):
                 last = below
+            elif any(map(is_period, rows[below][: labelled[0]])):
+                last = below  # a period without values
             elif last > number and (any(rows[below]) or below - last > _WIDEST_GAP):
                 break
         if last > number:
@@ -112,13 +116,13 @@ def _title(rows: Rows, area: Area) -> str:
     return ""
 
 
-def range_offers(grid: Grid) -> list[Offer]:
-    """Offer each part of a sheet that looks like a table of groups."""
-    rows = view_of(grid, None).rows[:_SEARCHED_ROWS]
-    offers: list[Offer] = []
-    for find in (_side_by_side, _tables_down, _tables_across):
-        for area in find(rows):
-            offers.append(Offer(_title(rows, area), {"cell_range": write_range(*area)}))
-            if len(offers) == _MOST_TABLES:
-                return offers
-    return offers
+def other_tables(grid: Grid) -> list[Offer]:
+    """Offer each part of a sheet that looks like a table of groups, and each column of periods."""
+    view = view_of(grid, None)
+    rows = view.rows[:_SEARCHED_ROWS]
+    areas = chain(_side_by_side(rows), _tables_down(rows), _tables_across(rows))
+    offers = [
+        Offer(_title(rows, area), {"cell_range": write_range(*area)})
+        for area in islice(areas, _MOST_TABLES)
+    ]
+    return offers + time_offers(view)

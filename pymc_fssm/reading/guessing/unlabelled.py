@@ -208,9 +208,9 @@ def _as_equal(
     are_labelled = sum(bool(read_label(name)) for name in names) > 1 and not count_from_zero
     is_unusual = count not in _USUAL_COUNTS and options.kind != "cumulative"
     is_weak = (are_labelled or is_unusual) and not options.columns
-    # No release read a table without periods, so there a weak guess is a refusal.
-    is_blind = numbers.sheet.has_one_period and not numbers.sheet.period_keys
-    is_blind = is_blind and not (options.columns or options.kind) and is_weak
+    # Without periods, any row of figures looks like a table, so it must add up as shares do.
+    is_unvouched = numbers.sheet.has_one_period and not (options.columns or options.kind)
+    is_blind = is_unvouched and not (are_shares(values) or count_from_zero)
     is_unsure = is_weak and not _make_a_whole(values, options.kind)
     if options.kind == "quantiles" or differ_in_size or is_unsure or is_blind:
         raise Doubt(
@@ -220,7 +220,6 @@ def _as_equal(
     lacks_the_top = options.kind == "cumulative" and not _reaches_the_total(values)
     placed = _intervals(np.ones(count + lacks_the_top))[:count]
     note = "The labels give no sizes, so the groups are taken as equal (see --population)."
-    is_unvouched = numbers.sheet.has_one_period and not (options.columns or options.kind)
     notes.append(WARNING + note if is_weak or is_unvouched else note)
     return GroupSet(members, placed, counted=True, numbered=True)
 

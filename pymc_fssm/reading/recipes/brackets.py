@@ -117,32 +117,47 @@ def _only(brackets: Brackets, kept: list[int]) -> Brackets:
     )
 
 
-def _with_no_income_placed(brackets: Brackets, notes: list[str]) -> Brackets:
-    """Make those without income the bracket below the next, or a part of it if that starts at 0."""
-    if NO_INCOME not in brackets.placed or len(brackets.placed) < 2:
-        return brackets
-    placed = list(brackets.placed)
-    none = placed.index(NO_INCOME)
-    poorest = next((g for g, (_, high) in enumerate(placed) if high > 0), none)
-    if placed[poorest][0] > 0:
-        placed[none] = (0 if none else -math.inf, placed[poorest][0])
-        return brackets._replace(placed=placed)
+def _added(brackets: Brackets, lower: int, upper: int, notes: list[str]) -> Brackets:
+    """Make the bracket `lower` a part of the bracket `upper`."""
     table = brackets.counts
-    pair = [none, poorest]
+    pair = [lower, upper]
     counts = table.values.copy()
-    counts[:, poorest] = counts[:, pair].sum(axis=1).round(9)
+    counts[:, upper] = counts[:, pair].sum(axis=1).round(9)
     beside = {name: values.copy() for name, values in brackets.beside.items()}
     for name, values in beside.items():
-        values[:, none] = np.nan_to_num(values[:, none])
+        if brackets.placed[lower] == NO_INCOME:
+            values[:, lower] = np.nan_to_num(values[:, lower])
         if name == "margins":
-            values[:, poorest] = np.hypot(values[:, none], values[:, poorest])
+            values[:, upper] = np.hypot(values[:, lower], values[:, upper])
         elif name == "bracket_totals":
-            values[:, poorest] += values[:, none]
+            values[:, upper] += values[:, lower]
         else:
-            values[:, poorest] = (values * table.values)[:, pair].sum(axis=1) / counts[:, poorest]
-    notes.append(f"{table.groups[none]!r} was added to {table.groups[poorest]!r}.")
+            values[:, upper] = (values * table.values)[:, pair].sum(axis=1) / counts[:, upper]
+    placed = list(brackets.placed)
+    placed[upper] = (min(placed[lower][0], placed[upper][0]), placed[upper][1])
+    notes.append(f"{table.groups[lower]!r} was added to {table.groups[upper]!r}.")
     merged = Brackets(table._replace(values=counts), placed, beside)
-    return _only(merged, [g for g in range(len(placed)) if g != none])
+    return _only(merged, [g for g in range(len(placed)) if g != lower])
+
+
+def _with_no_income_placed(brackets: Brackets, notes: list[str]) -> Brackets:
+    """Make those without income the bracket below the next, or a part of it if that starts at 0."""
+    placed = list(brackets.placed)
+    poorest = next((g for g, (_, high) in enumerate(placed) if high > 0), None)
+    if NO_INCOME not in placed or poorest is None:
+        return brackets
+    none = placed.index(NO_INCOME)
+    if placed[poorest][0] <= 0:
+        return _added(brackets, none, poorest, notes)
+    placed[none] = (0 if none else -math.inf, placed[poorest][0])
+    return brackets._replace(placed=placed)
+
+
+def _without_limit_at_zero(brackets: Brackets, notes: list[str]) -> Brackets:
+    """Add the people with losses to the next bracket. Without a mean, a loss has no scale."""
+    while len(brackets.placed) > 2 and brackets.placed[1][0] <= 0:
+        brackets = _added(brackets, 0, 1, notes)
+    return brackets
 
 
 def _limits(brackets: Brackets, is_complete: bool) -> list[float]:
@@ -197,6 +212,8 @@ def from_brackets(
         )
         brackets = _only(brackets, sorted(seen, key=counts.placed.__getitem__))
         brackets = _with_no_income_placed(_without_nesting(brackets, notes), notes)
+        if "mean" not in overall and not beside.keys() - {"margins"}:
+            brackets = _without_limit_at_zero(brackets, notes)
         if len(brackets.placed) < 2:
             raise DataError(f"{show(periods[0])}: fewer than two brackets have a count.")
         is_percent = _check_percentages(brackets.counts, notes)
