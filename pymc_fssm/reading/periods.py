@@ -285,7 +285,7 @@ def _as_numbers(texts: list[str], labels: list[Label], epoch: datetime) -> list[
         return None
     if _DAY_NUMBERS[0] < min(numbers) and max(numbers) < _DAY_NUMBERS[1]:
         return [epoch + timedelta(days) for days in numbers]
-    return list(numbers)
+    return [int(number) if number.is_integer() else number for number in numbers]
 
 
 def _read_alike(texts: list[str], place: Place, dates: str | None, epoch: datetime) -> list[Label]:

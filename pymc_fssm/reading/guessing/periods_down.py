@@ -79,9 +79,19 @@ def _candidates(rows: Rows) -> list[TimeColumn]:
     return found
 
 
+def _top_of_numbers(rows: Rows, time: TimeColumn) -> int:
+    """Return where the data begin. A first period that is mistyped must not pass for a header."""
+    first = time.first
+    while first and is_number(rows[first - 1][time.column]):
+        if not has_values(rows[first - 1], time.column):
+            break
+        first -= 1
+    return first
+
+
 def _is_calendar(rows: Rows, candidate: TimeColumn) -> bool:
     """Tell periods from amounts near 2,000, which look like years but lie scattered."""
-    cells = [row[candidate.column] for row in rows[candidate.first :]]
+    cells = [row[candidate.column] for row in rows[_top_of_numbers(rows, candidate) :]]
     labels = set(map(read_period, cells)) - {None}
     years = [label for label in labels if isinstance(label, int)]
     numbers = list(filter(is_number, cells))
@@ -215,10 +225,7 @@ def sheet_down(view: View, time: TimeColumn) -> Sheet:
     """Read the table whose periods stand in this column."""
     rows = view.rows
     column = time.column
-    first = time.first
-    # A first period that is mistyped must not pass for a header.
-    while first and is_number(rows[first - 1][column]) and has_values(rows[first - 1], column):
-        first -= 1
+    first = _top_of_numbers(rows, time)
     sizes = _row_of_sizes(rows, column, first)
     head = find_head(rows, sizes or first)
     # Rows of numbers above the first period, such as a total, are no header.

@@ -1,5 +1,6 @@
 """Say what tells the cells of a repeated period apart, and offer each series that they hide."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -40,15 +41,19 @@ def _is_key(numbers: Numbers, column: int, entries: list[Entry], slots: Slots) -
     periods = (slot // len(slots.groups) for slot in slots.of_cells)
     pairs = set(zip(cells, periods, strict=True))
     if len(slots.periods) == 1:
-        return bool(words.CODE.search(sheet.name(column)))
+        return bool(re.search(r"(?i)code|\bid\b|fips", sheet.name(column)))
     return len(pairs) >= 2 * len(set(cells))
 
 
 def _find_keys(numbers: Numbers, entries: list[Entry], slots: Slots, are_many: bool) -> list[int]:
     """Return few columns that together tell as many of the repeats apart as can be."""
     sheet = numbers.sheet
-    rows = [entry.row for entry in entries]
     in_use = {entry.column for entry in entries}
+    # One cell of each row tells as much as all of them.
+    firsts = {entry.row: i for i, entry in reversed(list(enumerate(entries)))}.values()
+    entries = [entries[i] for i in firsts]
+    slots = slots._replace(of_cells=[slots.of_cells[i] for i in firsts])
+    rows = [entry.row for entry in entries]
     free = [column for column in numbers.other_columns if column not in in_use]
     if not are_many:
         free = [column for column in free if not words.REMARK.search(sheet.name(column))]
