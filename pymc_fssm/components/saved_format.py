@@ -36,6 +36,8 @@ def _to_json(value: object) -> object:
 def describe(specification: Json, data: LorenzData, dim_prefix: str = "") -> str:
     """Write the text that travels in a result."""
     table = {name: getattr(data, name) for name in DESCRIBED}
+    if data.recipe is not None:  # optional, so that the format stays the same
+        table["recipe"] = data.recipe
     labels = {"dim_prefix": dim_prefix, "time": list(map(show, data.time))}
     return json.dumps(specification | table | labels, default=_to_json)
 

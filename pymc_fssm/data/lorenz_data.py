@@ -22,6 +22,7 @@ from pymc_fssm.data.amounts import (
     refuse_too_few,
     refuse_too_many,
 )
+from pymc_fssm.data.bracket_order import check_bracket_order
 from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.codes import check_codes
 from pymc_fssm.data.consistency import check_figures
@@ -223,6 +224,7 @@ class LorenzData:
             raise DataError("The table has one bracket; it needs at least two.")
         doubts = check_codes(table, "count")
         inner = cell_figures("limits", limits, table, len(table.groups) - 1)
+        check_bracket_order(table.groups, inner[0])
         known_margins = None if margins is None else cell_figures("margins", margins, table)
         places, place_sd = bracket_places(table, inner, known_margins)
         means, mean_sds = _bracket_means(table, bracket_means, bracket_totals, doubts)

@@ -197,6 +197,13 @@ def periods_in(text: str) -> list[str]:
     return list(dict.fromkeys(years))
 
 
+@lru_cache(10_000)
+def period_of_header(text: str) -> str:
+    """Return the period in a header such as "income_2019", or else the header as it is."""
+    found = [] if is_period(text) else periods_in(text)
+    return found[0] if len(found) == 1 and not text[:1].isdigit() else text
+
+
 def is_part_of_year(text: str) -> bool:
     """Say whether a cell could be a quarter, a half or a month, such as 2, Q2, II or March."""
     return text.lower().strip(".") in _PART_NUMBERS or bool(re.fullmatch(r"\D*\d\d?\D*", text))

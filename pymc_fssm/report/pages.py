@@ -14,6 +14,7 @@ from pymc_fssm import __version__
 from pymc_fssm._compat import Result
 from pymc_fssm.curves.bounds import with_ends
 from pymc_fssm.data.calendar import show
+from pymc_fssm.reading.recipes.toml_text import as_toml
 from pymc_fssm.report.charts import COLOURS, Chart
 from pymc_fssm.report.csv_text import to_csv
 from pymc_fssm.report.findings import Findings, has_sampling_error, interval, number
@@ -168,6 +169,7 @@ def write_report(path: Path, title: str, command: str, found: Findings) -> None:
         fit_chart=_fit_chart(found.view),
         lorenz_chart=_lorenz_chart(found.view),
         reading=found.view.data.notes,
+        recipe=found.view.data.recipe and as_toml(found.view.data.recipe),
         convergence=_convergence_table(checks),
     )  # fmt: skip
 
@@ -268,5 +270,6 @@ def write_comparison(
         table=[list(rows.columns), *rows.to_numpy().tolist()],
         download=_download(scores.reset_index()),
         reading=data.notes,
+        recipe=data.recipe and as_toml(data.recipe),
         convergence=_convergence_table(checks),
     )  # fmt: skip

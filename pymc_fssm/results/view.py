@@ -164,6 +164,7 @@ class View:
                 **{k: np.array(v)[rows] for k, v in stored["amounts"].items()}
             )
         stored["notes"] = tuple(stored["notes"])
+        stored["recipe"] = self.description.get("recipe")
         return LorenzData(
             y.transpose("time", ...).to_numpy(), y["point"].to_numpy(), _labels(y["time"]), **stored
         )

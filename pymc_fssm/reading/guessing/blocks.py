@@ -199,7 +199,7 @@ class BlockWriter:
             others = header[sheet.view.column_numbers[start] :]
             skip = tuple(_for_any_year(cell) for cell in others if cell and not is_period(cell))
             keys: Keys = {"columns": f"{sheet.address(start)}:"}
-            if skip:
+            if skip and period_row.second != period_row.row:
                 keys["skip"] = tuple(dict.fromkeys(skip))[:_MOST_SKIPPED]
             if period_row.second is not None and part.numbers.layout.measure:
                 keys["where"] = ((str(sheet.line(period_row.second)), part.numbers.layout.measure),)

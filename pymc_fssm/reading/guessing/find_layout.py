@@ -97,6 +97,8 @@ def _worth_as_labels(sheet: Sheet, column: int, periods: list[str]) -> float:
             return 0
         names = [name for name in names if "share" in name.casefold() and names_a_group(name)]
     sets = sets_in(names, sheet.name(column))
+    if are_numbers and 2 * sum(len(groups.members) for groups in sets) < len(names):
+        return 0  # a few figures that happen to be small
     # Of a column of codes and one of words for the same groups, either will do.
     scores = (len(groups.members) + groups.fineness + (not groups.counted) for groups in sets)
     worth: float = max(scores, default=0)

@@ -6,7 +6,11 @@ from pymc_fssm.reading.grid import Grid
 from pymc_fssm.reading.guessing import words
 from pymc_fssm.reading.guessing.header import has_values, is_numeric
 from pymc_fssm.reading.guessing.one_period import sheet_of_one_period
-from pymc_fssm.reading.guessing.periods_across import find_period_row, sheet_across
+from pymc_fssm.reading.guessing.periods_across import (
+    find_period_row,
+    sheet_across,
+    sheet_of_dated_names,
+)
 from pymc_fssm.reading.guessing.periods_down import find_time_column, join_parts, sheet_down
 from pymc_fssm.reading.guessing.sheet import Sheet
 from pymc_fssm.reading.guessing.view import View, view_of
@@ -54,6 +58,8 @@ def _by_its_periods(view: View, options: ReadOptions) -> Sheet:
         return sheet_across(view, period_row)
     if time := find_time_column(view, options.time):
         return sheet_down(view, time)
+    if sheet := sheet_of_dated_names(view):
+        return sheet
     return sheet_of_one_period(view, next(iter(options.period), None))
 
 

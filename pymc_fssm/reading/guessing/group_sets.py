@@ -120,6 +120,13 @@ def _is_money(lines: Sequence[Line], brackets: Sequence[Bracket]) -> bool:
     return highest > 100 or any(map(math.isinf, limits))
 
 
+def _without_total(members: dict[Bracket, int]) -> dict[Bracket, int]:
+    """Leave out a bracket that spans all the others, if they then meet."""
+    span = min(bracket.low for bracket in members), max(bracket.high for bracket in members)
+    rest = {bracket: line for bracket, line in members.items() if bracket[:2] != span}
+    return rest if len(rest) > 1 and _gaps(_in_one_unit(list(rest))) == 0 else members
+
+
 def _bracket_sets(lines: Sequence[Line], pool: Sequence[int]) -> list[GroupSet]:
     """Gather brackets. A set ends with its panel, and a bracket that comes again starts another."""
     sets: list[dict[Bracket, int]] = []
@@ -143,7 +150,7 @@ def _bracket_sets(lines: Sequence[Line], pool: Sequence[int]) -> list[GroupSet]:
             sets.append({bracket: i})
     return [
         GroupSet(list(members.values()), _in_one_unit(list(members)), "brackets")
-        for members in sets
+        for members in map(_without_total, sets)
         if len(members) > 1 and _is_money([lines[i] for i in members.values()], list(members))
     ]
 

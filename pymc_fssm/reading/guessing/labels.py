@@ -81,7 +81,7 @@ _TRANSLATIONS = [
     (rf"^(?:{_ABOVE_POINT}) ?{_POINT}$", r"p\1p100"),
     (r".*?\b(\d\d?)(?:e|de|ste) (\d\d%).?groep.*", r"\1th \2"),
     (r"\b(\d\d?)(?:st|nd|rd|th) (?:pc|pct|pctl|pctile|ptile|perc)\b", r"p\1"),
-    (r"\b(?:pc|pct|pctl|pctile|ptile|perc) ?(\d\d)$", r"p\1"),
+    (r"\b(?:pc|pct|pctl|pctile|ptile|perc) ?(\d\d?)$", r"p\1"),
     (rf"\b(\d\d?)\.?(?:er|[eè]re|re|[eè]me|e|[drtmvn]?o|a|°) {_FOREIGN_UNIT}", r"\1 "),
     *(
         (rf"\b(?:{stems})(?:[aeo]|es)? {_FOREIGN_UNIT}", f"{rank} ")

@@ -201,6 +201,17 @@ def check_kind(series: Series, kind: str) -> None:
     series.notes.append(f"{WARNING}{doubt} They are read as {kind}, as --kind asks.")
 
 
+def warn_of_odd_count(series: Series) -> None:
+    """Warn of amounts of equal groups that are sized by a count which no agency uses."""
+    groups = series.groups
+    is_labelled = all(map(read_label, series.table.groups))
+    if groups.may_lack_a_group and groups.fineness > 4 and is_labelled:
+        series.notes.append(
+            f"{WARNING}The {groups.fineness} groups are taken as equal, and as everybody. If they "
+            "are not, give their sizes with --population."
+        )
+
+
 def poorest_first(series: Series) -> Series:
     """Turn numbered groups round, if their values fall from the first to the last."""
     values = series.table.values[:, series.rising_order]

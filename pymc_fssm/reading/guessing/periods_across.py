@@ -25,6 +25,7 @@ from pymc_fssm.reading.periods import (
     is_part_of_year,
     is_period,
     join_part,
+    period_of_header,
     read_period,
 )
 from pymc_fssm.reading.recipes.recipe import PARTS_OF_YEAR
@@ -32,6 +33,7 @@ from pymc_fssm.reading.recipes.recipe import PARTS_OF_YEAR
 # Assumed, in years.
 _LONGEST_STEP = 10  # between most of a header's periods, as between censuses
 WIDEST_SPACING = 25  # on average, between periods that need no other sign of being years
+_SEARCHED_FOR_NAMES = 20  # rows; assumed, as such headers come from programs, and stand first
 _CONTINUED = re.compile(r"\bcont(?:inu|'?d|\.)|\bcon\.|suite|fortsetzung|conclu", re.IGNORECASE)
 
 
@@ -286,14 +288,40 @@ def find_period_row(rows: Rows) -> int | None:
     return None
 
 
+def _dated_names(rows: Rows, number: int) -> PeriodRow | None:
+    """Read a header such as "income_2019, income_2020", in which only the year changes."""
+    periods = {}
+    names = {}
+    for column, cell in enumerate(rows[number]):
+        if column and (period := period_of_header(cell)) != cell:
+            periods[column] = period
+            names[column] = cell.replace(period, "*")
+    is_repeated = len(set(names.values())) < len(names) and len(set(periods.values())) > 1
+    if not is_repeated or any(names_a_group(name.replace("*", "")) for name in names.values()):
+        return None
+    return PeriodRow(number, periods, number, names)
+
+
+def sheet_of_dated_names(view: View) -> Sheet | None:
+    """Read a table whose periods are a part of its columns' names; None if it is no such."""
+    numbers = range(min(len(view.rows), _SEARCHED_FOR_NAMES))
+    period_row = next(filter(None, (_dated_names(view.rows, number) for number in numbers)), None)
+    return None if period_row is None else _sheet_under(view, period_row)
+
+
+def _sheet_under(view: View, period_row: PeriodRow) -> Sheet:
+    top = find_head(view.rows, period_row.row + 1).start
+    head = range(top, (period_row.second or period_row.row) + 1)
+    sheet = Sheet(view, head, headers_of(view.rows, head), period_row=period_row)
+    _find_group_row(sheet, period_row)
+    _RowSorter(sheet, period_row).sort()
+    return sheet
+
+
 def sheet_across(view: View, number: int) -> Sheet:
     """Read the table under the header of periods in the row `number`."""
     rows = view.rows
     periods = periods_in_row(rows, number) or _lone_period(rows[number], 1)
     added = _unpack(view, number, min(periods) - 1)
     period_row = _period_row(rows, number, {c + added: text for c, text in periods.items()})
-    head = range(find_head(rows, number + 1).start, (period_row.second or number) + 1)
-    sheet = Sheet(view, head, headers_of(rows, head), period_row=period_row)
-    _find_group_row(sheet, period_row)
-    _RowSorter(sheet, period_row).sort()
-    return sheet
+    return _sheet_under(view, period_row)

@@ -164,6 +164,11 @@ def _have_gaps(labels: Sequence[Label], unit: int | None) -> bool:
     return any(later - earlier > 1 for earlier, later in pairwise(numbers))
 
 
+def _are_percentiles(numbers: Sequence[float]) -> bool:
+    """Tell percentiles from the ranks of twenty groups, and from a hundred counted from 0."""
+    return len(numbers) > 20 and min(numbers) > 0 and 20 < max(numbers) < 100
+
+
 def _place(labels: Sequence[Label], unit: int | None) -> Placing | None:
     numbers = [label.number for label in labels]
     kinds = {label.kind for label in labels}
@@ -172,6 +177,8 @@ def _place(labels: Sequence[Label], unit: int | None) -> Placing | None:
     are_bare = all(label.kind == "rank" and label.size is None for label in labels)
     if are_bare and len(labels) < 4 and min(numbers) > 10 and any(n % 5 for n in numbers):
         return None  # such as "EU 27" and "EU 28"
+    if unit == 100 and (are_bare or kinds == {"point"}) and _are_percentiles(numbers):
+        return _percentiles([number / 100 for number in numbers])  # under a header "percentile"
     if _have_gaps(labels, unit) and not _are_ranks(labels):
         are_limits = not any(number % 5 for number in numbers) or max(numbers) >= 90
         return _limits(numbers) if are_limits else None  # as in L20, L40, L60

@@ -168,8 +168,21 @@ class SeriesGuesser:
                 "some people are in none of them.",
                 [offer._replace(reading="these brackets all the same")],
             )
+        self._check_open_ends(series)
         check_total(series, "brackets", offer)
         return part
+
+    def _check_open_ends(self, series: Series) -> None:
+        """Refuse counts in brackets that leave out the poorest or the richest."""
+        ordered = sorted(series.groups.placed)
+        is_covered = ordered[0][0] <= 1 and np.isinf(ordered[-1][1])
+        if is_covered or not series.groups.is_chain or are_shares(series.table.values):
+            return
+        limits = [f"{low:.15g}" for low, _ in ordered[1:]]
+        raise Doubt(
+            f"The brackets {series.names} do not cover all incomes.",
+            [Offer("them as if nobody were outside", {"limits": limits})],
+        )
 
     def _threshold_places(self, series: Series) -> list[Interval]:
         try:
@@ -196,6 +209,7 @@ class SeriesGuesser:
         if kind == "cumulative":
             return part._replace(placed=[(high, high) for _, high in part.placed])
         if kind in ("means", "totals"):
+            meaning.warn_of_odd_count(series)
             check_total(series, kind, offer)
         return part
 

@@ -1,5 +1,6 @@
 """Pick the values of a table whose groups run down: a column, or one under each period."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,7 @@ from pymc_fssm.reading.guessing.layout import column_line
 from pymc_fssm.reading.guessing.limit_columns import GPINTER_COLUMNS, Labels, gpinter_column
 from pymc_fssm.reading.guessing.sheet import Sheet
 from pymc_fssm.reading.options import ReadOptions
+from pymc_fssm.reading.recipes.matching import matches
 from pymc_fssm.reading.recipes.tabulation import spelling_of
 
 _SAME_PART = 0.003  # assumed: how far rounding sets a percentage apart from its count
@@ -78,6 +80,8 @@ def value_column(sheet: Sheet, labels: Labels, options: ReadOptions) -> int:
     numeric = [
         c for c in numeric if not names & {sheet.name(c).casefold(), sheet.address(c).casefold()}
     ]
+    own_numbers = [re.sub(r"\D", "", text) for text in labels.texts]
+    numeric = [column for column in numeric if sheet.cells(column) != own_numbers]
     if gpinter_column(sheet) is not None:
         by_name = {sheet.name(column).casefold(): column for column in numeric}
         order = reversed(GPINTER_COLUMNS) if options.kind == "quantiles" else GPINTER_COLUMNS
@@ -117,7 +121,7 @@ def name_under_periods(sheet: Sheet, labels: Labels, options: ReadOptions) -> st
         return ""
     usable = [name for name in names if "error" not in words.measures_in(name)]
     if options.value:
-        usable = [name for name in names if name.casefold() == options.value.casefold()]
+        usable = [name for name in names if matches(options.value, name) or name == options.value]
     elif len(usable) > 1:
         of_brackets = _has_brackets(labels, options)
         likely = [name for name in usable if not _cannot_be_the_values(name, of_brackets, options)]

@@ -16,7 +16,13 @@ from pymc_fssm.reading.addresses import (
 )
 from pymc_fssm.reading.cells import is_missing, is_value
 from pymc_fssm.reading.grid import Grid
-from pymc_fssm.reading.periods import is_period, is_period_alone, join_part, periods_in
+from pymc_fssm.reading.periods import (
+    is_period,
+    is_period_alone,
+    join_part,
+    period_of_header,
+    periods_in,
+)
 from pymc_fssm.reading.recipes.matching import matches, plain
 from pymc_fssm.reading.recipes.recipe import (
     COLUMN_POINTER,
@@ -212,6 +218,8 @@ class Area:
         block = self.block
         if self._has_period_column or self._has_period_row:
             periods = self.look_up(block.periods, cells)
+            if self._has_period_row:
+                periods = list(map(period_of_header, periods))
         elif block.periods == HEADING:
             periods = [_only_period(text, "A heading") for text in self.look_up(HEADING, cells)]
         else:
@@ -240,6 +248,21 @@ class Area:
         if self._has_period_row:
             return f"Row {pointer}, column {letter(column)}"
         return f"The cell {pointer}" if CELL.fullmatch(pointer) else "The table's period"
+
+    def check_widths(self) -> None:
+        """Refuse a row of text that is wider than the first, as an unquoted comma leaves."""
+        rows = self.grid.rows
+        if not (self.grid.delimiter and self.data_rows and self.data_rows[0]):
+            return
+        first = self.data_rows[0]
+        width = max(map(len, rows[: first + 1]))
+        is_headed = width > max(self._listed_columns, default=width)
+        for row in self.data_rows if is_headed else ():
+            if any(map(is_value, rows[row][width:])):
+                raise DataError(
+                    f"Row {row_name(row)} has more values than the {width} of those above. If a "
+                    "number there holds the delimiter, put it in quotes."
+                )
 
     def overlooked(self) -> list[str]:
         """List cells just outside the block that hold a period, as when the file has grown."""

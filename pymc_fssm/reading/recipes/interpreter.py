@@ -46,7 +46,11 @@ def check_fit_to_sheet(source: Source) -> list[str]:
     selector.check_labels(recipe)
     notes = []
     main = [block for block in recipe.figures if block.kind in MAIN_KINDS]
-    overlooked = [cell for block in main for cell in selector.area(block, recipe.by).overlooked()]
+    overlooked = []
+    for block in main:
+        area = selector.area(block, recipe.by)
+        area.check_widths()
+        overlooked += area.overlooked()
     if overlooked:
         notes.append(
             f"{WARNING}There is a period in {listed(dict.fromkeys(overlooked))}, just outside the "
