@@ -95,7 +95,7 @@ class Adviser:
     def _try_each(self, offers: Iterable[Offer], path: _Path, most: int) -> list[str]:
         """Try all offers before following any further, so that the budget reaches many."""
         found: dict[int, list[str]] = {}
-        refused = []
+        refused: list[tuple[int, DataError, _Path]] = []
         reserve = self.budget // 2
         for number, offer in enumerate(filter(path.allows, offers)):
             is_by = "by" in offer.options

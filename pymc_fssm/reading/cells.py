@@ -25,6 +25,8 @@ _NUMBER = re.compile(
     r"(?P<late>-?)"
     r"(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|[.,]?\d[\d.,]*)(?P<exponent>e[-+]?\d+)?"
     r"(?P<unit> ?(?:k|mn?|bn|mio|mln)(?![a-z]))?(?P<percent> ?%)?(?: ?[$€£¥円])?(?(open)\))"
+    # "40% lowest" and "50 or more" are labels.
+    r"(?(percent)(?! ?[a-z]{4}))(?! [a-z]{1,4} [a-z]{2})"
     rf"(?P<trail>[-+]?){_FOOTNOTE}{{0,3}}",
     re.IGNORECASE,
 )

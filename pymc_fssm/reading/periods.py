@@ -37,7 +37,7 @@ _PERIOD_FOOTNOTE = re.compile(
 )
 _YEARS = re.compile(r"(?:(?:1[89]|20)[0-9][0-9] )+")
 _BUDDHIST = 543  # years by which that era is ahead
-_ERAS = {"昭和": 1925, "平成": 1988, "令和": 2018}
+_ERAS = {"昭和": 1925, "平成": 1988, "令和": 2018, "民國": 1911}
 _ROMAN = {"I": 1, "II": 2, "III": 3, "IV": 4}
 _ROMAN_PART = re.compile(r"(\d{4})[ ./-]?(IV|I{1,3})|(IV|I{1,3})[ ./-]?(\d{4})")
 _WORDED_PART = re.compile(
@@ -122,8 +122,11 @@ def _special_period(text: str) -> Label:
             return _full_year(short[2]) if short[1] == "'" else f"FY{_full_year(short[2])}"
         if int(short[6]) == (int(short[4]) + 1) % 100:
             return f"{_full_year(short[4])}{short[5]}{short[6]}"
-    if era := re.fullmatch(rf"({'|'.join(_ERAS)}) ?(\d\d?|元)年度?", text):
+    if era := re.fullmatch(rf"({'|'.join(_ERAS)}) ?(\d{{1,3}}|元)年[度分]?", text):
         return _ERAS[era[1]] + int(era[2].replace("元", "1"))
+    span = re.fullmatch(r"((?:19|20)\d\d) to ((?:19|20)\d\d)", text)
+    if span and int(span[2]) == int(span[1]) + 1:
+        return f"{span[1]}-{span[2]}"
     if roman := _ROMAN_PART.fullmatch(text):
         return f"{roman[1] or roman[4]}Q{_ROMAN[roman[2] or roman[3]]}"
     part = _WORDED_PART.fullmatch(text)

@@ -48,6 +48,12 @@ def _are_nested(groups: GroupSet) -> bool:
     return any(2 * len(set(ends)) <= len(ends) for ends in zip(*groups.placed, strict=True))
 
 
+def _is_income(spot: Spot) -> bool:
+    """Say whether figures beside the brackets are their income, or their share of it."""
+    speaks_of_money = words.MONEY.search(spot.name) or words.AMOUNT.search(spot.name)
+    return spot.role in ("", "share") and bool(speaks_of_money)
+
+
 def of_column(numbers: Numbers, column: int) -> Spot:
     """Return a column of a table that is not wide, as one figure for each period."""
     layout = wide_layout(numbers.sheet, [column])
@@ -225,6 +231,8 @@ class Beside:
                     table = self.series.table._replace(values=self._values(spot))
                     limits = replace(self.series, table=table, hints=[spot.name], notes=[])
                     placed = threshold_places(limits, is_gpinter or name == "lower")
+                    if limits.notes:  # their places would be a further guess
+                        continue
                     part = self._part("quantiles", spot)._replace(placed=placed)
                     self.extras.append(Extra(part, f"thresholds in {spot.name}"))
                     self.used_measures.update(s.measure for s in siblings if s.role == "limit")
@@ -334,7 +342,10 @@ class Beside:
                 self._warn(f"The {kind} in {names} is not used. To use it, add {flag}{needs}.")
         unused = [spot for spot in siblings if spot.measure not in self.used_measures]
         wanted = ("median", "limit") if has_mean else ("mean", "median", "limit")
-        if names := listed(spot.name for spot in unused if spot.role in wanted):
+        telling = [spot for spot in unused if spot.role in wanted]
+        if self.main.kind == "brackets" and not has_mean:
+            telling = [spot for spot in unused if spot in telling or _is_income(spot)]
+        if names := listed(spot.name for spot in telling):
             self._warn(f"The figures in {names} are not used. A recipe can read them too.")
         if not self.options.columns:
             self._warn_of_thresholds(sets)

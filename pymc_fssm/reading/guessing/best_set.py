@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from pymc_fssm.data.errors import listed
 from pymc_fssm.reading.addresses import runs
 from pymc_fssm.reading.doubts import WARNING, Doubt, Offer
 from pymc_fssm.reading.guessing.accounts import Choice
@@ -101,13 +102,27 @@ def _worth(numbers: Numbers, groups: GroupSet) -> tuple[int, ...]:
     )
 
 
+def _rivals(layout: Layout, best: GroupSet, sets: list[GroupSet]) -> list[str]:
+    """Warn of other top or bottom groups, which need not be a coarser cut of the same income."""
+    if best.kind != "groups" or best.tiles or are_thresholds(layout, best):
+        return []
+    rivals = [own for own in sets if own is not best and own.kind == "groups"]
+    names = [layout.describe(own.members[0]) for own in rivals if not are_thresholds(layout, own)]
+    if not names:
+        return []
+    return [
+        f"{WARNING}Other blocks of groups begin in {listed(names, 4)}. The one with most groups is "
+        "read; pick another with --columns."
+    ]
+
+
 def best_set(numbers: Numbers, sets: list[GroupSet], rows: Sequence[int]) -> Choice:
     """Take the finest set of the wanted kind."""
     layout = numbers.layout
     worths = [_worth(numbers, groups) for groups in sets]
     best = [groups for groups, worth in zip(sets, worths, strict=True) if worth == max(worths)]
     if len(best) == 1:
-        return Choice(best[0])
+        return Choice(best[0], notes=_rivals(layout, best[0], sets))
     # A single block above a row that may be another table's header is taken for the table.
     above = [row for row in rows if row < (numbers.sheet.possible_end or 0)]
     first = [groups for groups in best if layout.entries(above, groups.members)]

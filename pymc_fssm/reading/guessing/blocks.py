@@ -210,6 +210,8 @@ class BlockWriter:
         """Yield ways to name the groups that hold wherever their rows or columns stand."""
         layout = part.numbers.layout
         sheet = self.sheet
+        if layout.is_wide and sheet.sizes is not None and part.kind not in KINDS_WITHOUT_GROUPS:
+            yield {"sizes": str(sheet.line(sheet.sizes))}
         if layout.is_wide and not layout.labels:
             yield {} if part.kind in KINDS_WITHOUT_GROUPS else self._groups_by_place(part, entries)
             return

@@ -18,7 +18,8 @@ _MULTIPLES = {
     1e9: "billions?|bn|mrd",
 }
 _AMOUNT = re.compile(
-    r"(?P<minus>(?:^|(?<=to )|(?<=than )|(?<=under ))[-−] ?)?"
+    r"(?P<minus>(?:^|(?<=to )|(?<=than )|(?<=under )|(?<=\bd[aei] )|(?<=\b[aà] )"
+    r"|(?<=bis )|(?<=von )|(?<=unter ))[-−] ?)?"
     r"(?P<currency>[$€£¥₹₱]|us\$|r\$|rs\.?|rm|eur|usd|gbp)? ?"
     r"(?:(?P<over>[1-3])/(?P<under>[248])(?!\d)"
     r"|(?P<whole>\d{1,2}(?:,\d\d)+,\d{3}|[1-9]\d{0,2}(?:[ ,.'’]\d{3})+(?!\d)|\d+)"
@@ -31,7 +32,7 @@ _NOT_ABOVE = re.compile(r"\bnot? (?:over|more|above|exceeding)|no más|не бо
 _BELOW = re.compile(
     r"\bl[te]\b|under|less|below|up ?to|<|≤|lower|or loss|moins|inférieur|jusqu|unter|"
     r"\bbis\b|weniger|menos|"
-    r"menor|hasta|até|fino a|meno|minder|\btot\b|\bдо\b|менее|\bdo\b|kurang|alle\b|högst|"
+    r"menor|minore|hasta|até|fino a|meno|minder|\btot\b|\bдо\b|менее|\bdo\b|kurang|alle\b|högst|"
     r"未満|以下|미만|이하|ต่ํากว่า|ไม่เกิน|^[-–~〜] ?\D?\d"
 )
 _ABOVE = re.compile(

@@ -1,4 +1,4 @@
-"""Tell by their values whether figures are the means or the totals of brackets, and in what unit."""
+"""Tell by their values whether figures are brackets' means or totals, and in what unit."""
 
 import numpy as np
 

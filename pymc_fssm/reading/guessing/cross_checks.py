@@ -49,11 +49,12 @@ def check_total(series: Series, kind: str, offer: Offer) -> None:
     ratio = total_ratio(series, kind)
     if abs(ratio - 1) > TOTAL_SLACK and _RELATED[0] < ratio < _RELATED[1]:
         cure = "--limits" if kind == "brackets" else "--population"
+        what = "mean" if kind == "means" else "sum"
         _object(
             series,
-            f"The table's own total is {ratio:.3g} times the {'mean' if kind == 'means' else 'sum'} "
-            f"of {series.names}, so it is of another income, or a group is missing or their sizes "
-            f"differ. Name all the groups with --columns, and give their {cure}.",
+            f"The table's own total is {ratio:.3g} times the {what} of {series.names}, so it is of "
+            "another income, or a group is missing or their sizes differ. If so, name all the "
+            f"groups with --columns, and give their {cure}.",
             offer,
         )
 

@@ -81,7 +81,9 @@ def _may_be_labels(sheet: Sheet, column: int, period_count: int) -> bool:
     texts = [sheet.cells(other) for other in sheet.others(column) if other not in others]
     have_names = any(2 * len(set(names)) > len(names) for names in texts)
     are_ranks = all(cell.isdecimal() for cell in cells if is_number(cell))
-    return column < max(others) and (are_ranks or not have_names)
+    is_of_people = words.POPULATION_AXIS.search(sheet.name(column)) or not sheet.headers[column]
+    are_points = not have_names and (is_of_people or column == min(sheet.others()))
+    return column < max(others) and bool(are_ranks or are_points)
 
 
 def _worth_as_labels(sheet: Sheet, column: int, periods: list[str]) -> float:

@@ -120,6 +120,13 @@ def _is_money(lines: Sequence[Line], brackets: Sequence[Bracket]) -> bool:
     return highest > 100 or any(map(math.isinf, limits))
 
 
+def _bare_zero(lines: Sequence[Line], line: int) -> Bracket | None:
+    """Read "0" or "None" as no income, if a bracket follows."""
+    is_zero = lines[line].name.casefold() in ("0", "zero", "nil", "none")
+    following = [own.name for own in lines[line + 1 : line + 2]]
+    return Bracket(0, 0) if is_zero and any(map(read_bracket, following)) else None
+
+
 def _without_total(members: dict[Bracket, int]) -> dict[Bracket, int]:
     """Leave out a bracket that spans all the others, if they then meet."""
     span = min(bracket.low for bracket in members), max(bracket.high for bracket in members)
@@ -131,7 +138,7 @@ def _bracket_sets(lines: Sequence[Line], pool: Sequence[int]) -> list[GroupSet]:
     """Gather brackets. A set ends with its panel, and a bracket that comes again starts another."""
     sets: list[dict[Bracket, int]] = []
     for i in pool:
-        bracket = read_bracket(lines[i].name)
+        bracket = read_bracket(lines[i].name) or _bare_zero(lines, i)
         if not bracket or lines[i].measure == "error":
             continue
         # Counts and means may alternate, so the set is one that lacks this bracket.
@@ -241,7 +248,8 @@ def find_sets(
     for members in _labelled_sets(lines, [i for i in pool if i not in taken], as_one):
         first = lines[next(iter(members.values()))]
         unit = next(filter(None, map(unit_in, (*first.context, title))), None)
-        if len(members) > 1 and (placing := place(list(members), unit)):
+        are_ages = any(map(words.AGE.fullmatch, first.context))
+        if len(members) > 1 and not are_ages and (placing := place(list(members), unit)):
             found.append(GroupSet(list(members.values()), *placing))
     return found
 
@@ -254,6 +262,9 @@ def sets_in(texts: Sequence[str], title: str = "") -> list[GroupSet]:
 
 def are_groups(texts: Sequence[str], surely: bool = False) -> bool:
     """Say whether some cells name three groups or more; if `surely`, by more than numbering."""
+    sizes = [re.search(r"(\d\d) ?%", text) for text in dict.fromkeys(texts)]
+    if len(sizes) > 2 and all(sizes) and sum(int(size[1]) for size in sizes if size) == 100:
+        return True  # in any language
     for groups in sets_in(texts):
         is_telling = not groups.counted or not groups.numbered or groups.fineness in (5, 10)
         if len(groups.members) > 2 and (is_telling or (groups.fineness and not surely)):

@@ -1,5 +1,6 @@
 """Give every line of numbers that is no group a reason, or object to one that may be a group."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,7 +18,7 @@ from pymc_fssm.reading.guessing.accounts import (
     sums_up,
 )
 from pymc_fssm.reading.guessing.best_set import columns_option, offer_of, own_periods
-from pymc_fssm.reading.guessing.group_sets import GroupSet
+from pymc_fssm.reading.guessing.group_sets import GroupSet, Line
 from pymc_fssm.reading.guessing.labels import read_label
 from pymc_fssm.reading.guessing.numbers import Numbers
 
@@ -31,8 +32,17 @@ def _is_beside(numbers: Numbers, line: int, groups: GroupSet) -> bool:
     layout = numbers.layout
     if layout.lines[line].panel != layout.lines[groups.members[0]].panel:
         return False
+    if groups.kind == "brackets" and re.search(r"\d", layout.lines[line].name):
+        return True  # it may be one that is spelt in an unknown way
     has_no_order = layout.is_long and not layout.has_numbered_rows
     return has_no_order or min(groups.members) - 1 <= line <= max(groups.members) + 1
+
+
+def _only_shares_the_header(lines: Sequence[Line], line: int, groups: GroupSet) -> bool:
+    """Say whether a line is called a count only by the header over the brackets themselves."""
+    own = lines[line]
+    is_under_it = own.title == lines[groups.members[0]].title
+    return is_under_it and role(own) == "count" and not words.measures_in(own.name)
 
 
 def _is_named_otherwise(numbers: Numbers, line: int, groups: GroupSet) -> bool:
@@ -122,6 +132,8 @@ def account_for_the_rest(
         if line in groups.members:
             continue
         reason = role(layout.lines[line])
+        if groups.kind == "brackets" and _only_shares_the_header(layout.lines, line, groups):
+            reason = ""
         if line in in_sets and reason != "error":
             choice.aside[line] = OTHER_SET
         elif reason:

@@ -87,6 +87,8 @@ def _kind_of_money(series: Series) -> str | None:
                 return kind
     if series.said == "mean":
         return "means"
+    if series.groups.counted and series.groups.numbered and len(tiles) < 3:
+        return None  # two numbered columns may be anything
     if np.nanmax(values) <= 100 or not any(map(read_label, series.table.groups)):
         return None
     if np.ptp(series.widths) < 1e-8:
@@ -234,7 +236,8 @@ def _are_lower_limits(series: Series) -> bool:
     values = series.table.values
     if len(tiles) < 3:
         return False
-    return not np.nan_to_num(values[:, tiles[0]]).any() and np.isfinite(values[:, tiles[-1]]).any()
+    has_top = bool(np.isfinite(values[:, tiles[-1]]).any())
+    return has_top and not np.nan_to_num(values[:, tiles[0]]).any()
 
 
 def _between_one_more_group(series: Series, top: int) -> list[Interval]:

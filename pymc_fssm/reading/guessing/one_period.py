@@ -1,6 +1,7 @@
 """Find a table without a row or a column of periods. Its period is in a title, or nowhere."""
 
 from collections.abc import Iterator
+from datetime import datetime
 
 from pymc_fssm.data.errors import listed
 from pymc_fssm.reading.addresses import cell_name
@@ -17,7 +18,7 @@ from pymc_fssm.reading.guessing.header import (
 )
 from pymc_fssm.reading.guessing.sheet import Sheet
 from pymc_fssm.reading.guessing.view import Rows, View
-from pymc_fssm.reading.periods import is_period, periods_in
+from pymc_fssm.reading.periods import is_period, periods_in, read_period
 from pymc_fssm.reading.recipes.recipe import FILE_NAME, HEADING, SHEET_NAME
 
 _LABEL_COLUMNS = 20  # assumed: labels stand within so many columns
@@ -129,6 +130,8 @@ def _find_period(sheet: Sheet) -> None:
     """Take the period from the first title that names one, or the sheet's name, or the file's."""
     grid = sheet.view.grid
     cells = [(name, found[0]) for name, found in _dated_cells(sheet) if len(found) == 1]
+    # A bare date in a corner says when the table was made.
+    cells = [cell for cell in cells if not isinstance(read_period(cell[1]), datetime)] or cells
     if cells:
         name, period = cells[0]
         _take_period(sheet, period, "periods", name)

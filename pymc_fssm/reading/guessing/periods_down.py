@@ -8,6 +8,7 @@ from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.reading.cells import is_number
 from pymc_fssm.reading.doubts import Offer
 from pymc_fssm.reading.guessing import words
+from pymc_fssm.reading.guessing.bracket_labels import read_bracket
 from pymc_fssm.reading.guessing.group_sets import are_groups
 from pymc_fssm.reading.guessing.header import (
     SEARCHED_ROWS,
@@ -33,6 +34,7 @@ from pymc_fssm.reading.periods import (
     is_period,
     is_period_alone,
     join_part,
+    periods_in,
     read_period,
 )
 from pymc_fssm.reading.recipes.recipe import PARTS_OF_YEAR
@@ -123,6 +125,10 @@ def _names_time(header: str) -> bool:
     return bool(words.TIME.search(header)) and not (is_span or is_money or is_rate)
 
 
+def _is_under_bracket(header: list[str]) -> bool:
+    return bool(header and read_bracket(header[0])) and not periods_in(header[0])
+
+
 def find_time_column(view: View, name: str | None) -> TimeColumn | None:
     """Return the column that is called `name`, or else the likeliest to hold the periods."""
     rows = view.rows[:SEARCHED_ROWS]
@@ -144,6 +150,7 @@ def find_time_column(view: View, name: str | None) -> TimeColumn | None:
 
     named = [candidate for candidate in candidates if says(_names_time, candidate)]
     usable = [own for own in candidates if own in named or _is_calendar(rows, own)]
+    usable = [own for own in usable if not _is_under_bracket(headers[own.column])]
     no_groups = [own for own in usable if not any(map(read_label, headers[own.column][:1]))]
     usable = [own for own in usable if own in named or own in no_groups] or usable
     unstamped = [own for own in usable if not says(words.STAMP.search, own)]

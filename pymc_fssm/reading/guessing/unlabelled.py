@@ -88,6 +88,10 @@ def _set_aside(numbers: Numbers, numeric: Sequence[int]) -> dict[int, str]:
             aside[i] = REASONS[reason]
         elif layout.is_wide and any(sheet.headers) and not sheet.headers[layout.column_of(i)]:
             aside[i] = "without a header"
+    for reason in ("mean", "share"):  # the groups may all be called so
+        alike = [i for i in aside if aside[i] == REASONS[reason]]
+        if len(alike) in WHOLE_COUNTS and len(numeric) - len(aside) < 2:
+            aside = {i: why for i, why in aside.items() if i not in alike}
     # Of five groups one may be kept as a column too, and it is still a group.
     if len(numeric) - len(aside) not in WHOLE_COUNTS:
         aside |= dict.fromkeys(numbers.other_uses & set(numeric), "named by an option")

@@ -40,6 +40,12 @@ def _cannot_be_the_values(text: str, of_brackets: bool, options: ReadOptions) ->
     return bool(said & {"error", "gini", "statistic", "limit", "median"}) or said == {"count"}
 
 
+def _names_money(header: str) -> bool:
+    """Tell "Income (EUR)" from "Number with income"."""
+    counts_people = "count" in words.measures_in(header) or words.SIZES.search(header)
+    return bool(words.MONEY.search(header)) and not counts_people
+
+
 def _are_proportional(sheet: Sheet, columns: list[int], options: ReadOptions) -> bool:
     """Say whether columns of one period say the same, as counts and their percentages do."""
     spelling = spelling_of(sheet.view.grid, options.decimal)
@@ -104,6 +110,9 @@ def value_column(sheet: Sheet, labels: Labels, options: ReadOptions) -> int:
     wanted = _WANTED_WORDS.get(options.kind or "")
     asked = [c for c in likely if wanted in words.measures_in(_full_name(sheet, c))]
     candidates = asked or likely or candidates
+    if of_brackets:
+        of_people = [c for c in candidates if not _names_money(" ".join(sheet.headers[c]))]
+        candidates = of_people or candidates
     if len(candidates) == 1 or (of_brackets and _are_proportional(sheet, candidates, options)):
         return candidates[0]
     offers = [

@@ -41,7 +41,7 @@ MEASURES = {
     "limit": _any_of(
         r"(?<!poverty )(?<!\bage )(?<!tax )(?:limits?|thresholds?|cut.?offs?|boundar(?:y|ies)|"
         r"bounds?|floors?|ceilings?|seuils?(?! de pauvret)|l[ií]mites?|\w*grenzen?|at top of|"
-        r"thr|^lower$|^upper$|"
+        r"thr|^(?:lower|upper|desde|hasta|minimum|maximum)$|"
         r"(?:decile|quintile|quartile|percentile) points?|umbral\w*|境界値?|경계값?)"
     ),
     "share": _any_of(
@@ -50,7 +50,7 @@ MEASURES = {
     ),
     "median": _any_of(r"medians?|m[eé]diane?|median[ao]|mediaan|медиан\w*|中央値|中位数|중위\w*"),
     "mean": _any_of(
-        r"means?|averages?|avg|moyen\w*|promedio|durchschnitt\w*|gemiddeld\w*|平均|평균|"
+        r"means?|averages?|avg|moyen\w*|promedio|durchschnitt\w*|gemiddeld\w*|平均|人均|평균|"
         r"mittelwert|gennemsnit\w*|medelvärde|(?:renta|renda) m[eé]dia|"
         r"(?:ingreso|rendimento|reddito) m[eé]dio|bracketavg|topavg"
     ),
@@ -85,11 +85,12 @@ CONCEPT = _any_of("welfare|concept|type|level|indicator|measure|variable|sex|gen
 PLACE = _any_of("regions?|areas?|districts?|zones?|provinces?|states?|county|country|city|series")
 # Statistics that, above groups, only say in which prices their money is.
 PRICES = _any_of("ppp|cpi|gdp|inflation.adjusted")
-LOWER_LIMIT = _any_of(r"lower[ _](?:income )?(?:limit|bound\w*)s?|floors?|minimum|entry")
+LOWER_LIMIT = _any_of(r"lower[ _](?:income )?(?:limit|bound\w*)s?|floors?|minimum|entry|desde")
 CUMULATIVE = re.compile(r"cumul|\bcum\b|kumul|累[計计積]|누적|накопл", re.IGNORECASE)
 MONEY = re.compile(
     r"income|wage|earning|salar|\bpay\b|pay_|wealth|worth|einkommen|verm[oö]gen|lohn|revenu|"
-    r"ingreso|renda|renta|reddito|inkom|доход|所得|収入|소득|[$€£¥]",
+    r"ingreso|renda|renta|reddito|inkom|доход|所得|収入|소득|[$€£¥]|"
+    r"\beur\b|\busd\b",
     re.IGNORECASE,
 )
 # Means and classes of something else than income.
@@ -99,6 +100,7 @@ NOT_MONEY = _any_of(
 )
 AGE = _any_of("ages?|aged|edad|idade|âge|alter\\w*|leeftijd|età|возраст\\w*|年齢|연령")
 INCOME_HELD = re.compile(r"aggregate|share of (?:total )?income|income share", re.IGNORECASE)
+POPULATION_AXIS = re.compile(r"cumul|\bcum|pop|centile|quantile|lorenz|^[pxf]$", re.IGNORECASE)
 UNIT = re.compile(r"\(?(?:dollars?|euros?|per ?cent|estimate|value|[%$€£¥円])\)?", re.IGNORECASE)
 # Beside brackets, these hold money and not people.
 AMOUNT = re.compile(

@@ -138,7 +138,8 @@ def describe_repeat(selections: Sequence[Selection], slots: Slots) -> str:
     else:
         where = f"columns {listed(letter(column) for _, (_, column) in same)}"
     times = "twice" if len(same) == 2 else f"{len(same)} times"
-    return f"{slots.period(slot)} appears {times} ({where})."
+    is_unlabelled = slots.periods == [1]
+    return f"{'A group' if is_unlabelled else slots.period(slot)} appears {times} ({where})."
 
 
 def duplicates_offers() -> list[Offer]:

@@ -90,7 +90,7 @@ def _lines(table: Mapping[str, Any], prefix: str, labels: Mapping[str, str]) -> 
 
 def as_toml(recipe: Mapping[str, Any]) -> str:
     """Write a recipe that `Recipe.to_dict` made."""
-    labels = {}  # by column and by row
+    labels: dict[str, str] = {}  # by column and by row
     for cell, text in recipe.get("expect", {}).items():
         if match := CELL.fullmatch(cell):
             labels |= dict.fromkeys(match.groups(), text)
