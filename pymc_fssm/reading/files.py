@@ -147,15 +147,13 @@ def _interpret_all(
     sources: Sequence[Source], remarks: Mapping[Hashable, list[str]], common: Sequence[str] = ()
 ) -> tuple[dict[Hashable, LorenzData], dict[Hashable, DataError]]:
     """Read every series that any of the sheets has."""
-    keys = [series_keys(source) for source in sources]
+    sources_of: dict[Hashable, list[Source]] = {}
+    for source in sources:
+        for key in series_keys(source):
+            sources_of.setdefault(key, []).append(source)
     series = {}
     errors = {}
-    for key in dict.fromkeys(key for own in keys for key in own):
-        having = (
-            [source for source, own in zip(sources, map(set, keys), strict=True) if key in own]
-            if len(sources) > 1
-            else sources
-        )
+    for key, having in sources_of.items():
         try:
             series[key] = with_remarks(interpret(having, key), [*common, *remarks.get(key, [])])
         except DataError as error:

@@ -153,7 +153,7 @@ class BlockWriter:
         return tuple(label for label, is_dated in labels.items() if not is_dated)[:_MOST_SKIPPED]
 
     def _uses_headings(self, part: Part) -> bool:
-        pointers = [pointer for _, pointer in (*self.settings.by,)] + [p for p, _ in self.where]
+        pointers = [*dict(self.settings.by).values(), *dict(self.where)]
         pointers += [part.numbers.layout.labels, self.sheet.period_keys.get("periods", "")]
         return HEADING in pointers
 

@@ -30,10 +30,10 @@ def unit_in_brackets(values: Array, series: Series, kind: str, given: float = 1)
 
     It is relative to that of the limits; `given` is the user's unit, which may be of either.
     """
-    units = (1, given, 1 / given)
+    units = [1, given, 1 / given]
     if kind == "bracket_totals":
         values = values / series.table.values
-        units = (*units, *_UNITS)  # type: ignore[assignment]
+        units += _UNITS
     return next((unit for unit in units if lie_in_brackets(unit * values, series)), None)
 
 

@@ -29,7 +29,7 @@ def _object(series: Series, problem: str, offer: Offer, is_whole: bool = False) 
     series.notes.append(WARNING + problem)
 
 
-def total_ratio(series: Series, kind: str) -> float:
+def _total_ratio(series: Series, kind: str) -> float:
     """Return the table's own total or mean over that of the groups; NaN if there is none."""
     values = series.table.values
     tiles = series.groups.tiles
@@ -41,13 +41,18 @@ def total_ratio(series: Series, kind: str) -> float:
     return middle(series.total / (values[:, tiles] @ weights))
 
 
+def is_checked_by_total(series: Series, kind: str) -> bool:
+    """Say whether the table has a total or a mean that is near enough to be the groups' own."""
+    return _RELATED[0] < _total_ratio(series, kind) < _RELATED[1]
+
+
 def check_total(series: Series, kind: str, offer: Offer) -> None:
     """Object to a published total or mean that is near the groups' own, and yet not it.
 
     `offer` names the groups, which does without this check.
     """
-    ratio = total_ratio(series, kind)
-    if abs(ratio - 1) > TOTAL_SLACK and _RELATED[0] < ratio < _RELATED[1]:
+    ratio = _total_ratio(series, kind)
+    if is_checked_by_total(series, kind) and abs(ratio - 1) > TOTAL_SLACK:
         cure = "--limits" if kind == "brackets" else "--population"
         what = "mean" if kind == "means" else "sum"
         _object(

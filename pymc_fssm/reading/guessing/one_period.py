@@ -7,6 +7,7 @@ from pymc_fssm.data.errors import listed
 from pymc_fssm.reading.addresses import cell_name
 from pymc_fssm.reading.cells import is_missing, is_number, is_value
 from pymc_fssm.reading.doubts import WARNING, Doubt
+from pymc_fssm.reading.guessing import words
 from pymc_fssm.reading.guessing.bracket_labels import names_a_group, read_bracket
 from pymc_fssm.reading.guessing.group_sets import are_groups
 from pymc_fssm.reading.guessing.header import (
@@ -97,7 +98,7 @@ def _dated_cells(sheet: Sheet) -> Iterator[tuple[str, list[str]]]:
 
 def _dated_in(sheet: Sheet, row: int) -> Iterator[tuple[str, list[str]]]:
     cells = sheet.view.grid.rows[row]
-    if cells and not periods_in(f"{cells[0]} 2000"):  # such as "Last updated", beside its date
+    if cells[1:] and words.STAMP.search(cells[0]):  # such as "Last updated", beside its date
         return
     in_view = set(sheet.view.column_numbers)
     is_title = sum(map(bool, cells)) == 1

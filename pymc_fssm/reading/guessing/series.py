@@ -7,23 +7,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_fssm.arrays import Array
 from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.shares import Table
 from pymc_fssm.reading.doubts import WARNING, Doubt, Offer
 from pymc_fssm.reading.guessing import meaning, words
 from pymc_fssm.reading.guessing.accounts import Choice, are_shares
-from pymc_fssm.reading.guessing.beside import Beside, of_column
+from pymc_fssm.reading.guessing.beside import Beside
 from pymc_fssm.reading.guessing.best_set import columns_option, offer_of
 from pymc_fssm.reading.guessing.blocks import BlockWriter, Part
 from pymc_fssm.reading.guessing.choice import Chooser
 from pymc_fssm.reading.guessing.cross_checks import check_gini, check_total
 from pymc_fssm.reading.guessing.find_layout import find_layout
+from pymc_fssm.reading.guessing.group_meanings import bracket_meanings, threshold_places
 from pymc_fssm.reading.guessing.limit_columns import gpinter_column
 from pymc_fssm.reading.guessing.meaning import Series
 from pymc_fssm.reading.guessing.numbers import Numbers
 from pymc_fssm.reading.guessing.one_series import as_parts, check_one_series, jumps, look_at
 from pymc_fssm.reading.guessing.sheet import Sheet
+from pymc_fssm.reading.guessing.spots import Spots, of_column
+from pymc_fssm.reading.guessing.unused import notes_on_unused
 from pymc_fssm.reading.options import ReadOptions
 from pymc_fssm.reading.recipes.brackets import short_total
 from pymc_fssm.reading.recipes.figures import Source
@@ -112,7 +116,7 @@ class SeriesGuesser:
         nearest = [line.name, *line.context[:1], keys, self.sheet.heading(row)]
         return list(filter(None, [*nearest, *line.context[1:], *self.titles]))
 
-    def _own_total(self, rows: Sequence[int], choice: Choice, table: Table) -> np.ndarray | None:
+    def _own_total(self, rows: Sequence[int], choice: Choice, table: Table) -> Array | None:
         """Return the table's total or mean (T,), by which to check the groups."""
         if self.options.columns or self.options.population is not None:
             return None
@@ -122,10 +126,11 @@ class SeriesGuesser:
         if choice.groups.kind != "brackets":
             totals = totals or choice.lines_with("mean")
         numbers = self.numbers
-        if self.is_gpinter:
-            average = [c for c in numbers.numeric_columns if self.sheet.name(c) == "average"]
-            if average:
-                numbers, totals = of_column(numbers, average[0])[:2]  # type: ignore[assignment]
+        for column in numbers.numeric_columns if self.is_gpinter else ():
+            if self.sheet.name(column).casefold() == "average":
+                average = of_column(self.numbers, rows, column)
+                numbers = average.numbers
+                totals = list(average.lines)
         with suppress(DataError):  # it is only a check
             if len(totals) == 1:
                 return numbers.in_periods(rows, totals, table.periods)[:, 0]
@@ -151,7 +156,7 @@ class SeriesGuesser:
     def _bracket_part(self, part: Part, series: Series, choice: Choice, offer: Offer) -> Part:
         if self.options.population is not None:
             series.notes.append(f"{WARNING}--population is not used, since brackets count people.")
-        placed = meaning.bracket_meanings(series)
+        placed = bracket_meanings(series)
         if placed != series.groups.placed:
             return part._replace(placed=placed)
         are_nested = sum(np.isinf(bracket).any() for bracket in placed) == len(placed) > 2
@@ -186,7 +191,7 @@ class SeriesGuesser:
 
     def _threshold_places(self, series: Series) -> list[Interval]:
         try:
-            return meaning.threshold_places(series, self.is_gpinter)
+            return threshold_places(series, self.is_gpinter)
         except Doubt as doubt:
             groups = series.groups
             below_top = [
@@ -245,15 +250,17 @@ class SeriesGuesser:
         own_rows = [row for row in rows if row in asked] if asked else rows
         series = self._series(rows, own_rows, choice, notes)
         offer = offer_of(self.layout, choice.groups, rows)
-        beside = Beside(self._main_part(own_rows, series, choice, offer), series, choice, rows)
-        beside.collect(self.chooser.sets)
+        main = self._main_part(own_rows, series, choice, offer)
+        beside = Beside(Spots(main, series, choice, rows), self.chooser.sets)
         recipe, data = self._with_extras(beside, key, notes)
-        kind = beside.main.kind
-        ginis = choice.lines_with("gini")
-        if len(ginis) == 1 and kind not in ("brackets", "quantiles") and not self.options.columns:
-            gini = np.full(len(series.table.periods), np.nan)
-            with suppress(DataError):
-                gini = self.numbers.in_periods(rows, ginis, series.table.periods)[:, 0]
-            is_whole = kind in ("shares", "cumulative")
-            check_gini(data, gini, series, self.layout.describe(ginis[0]), offer, is_whole)
-        return Guess(recipe, data, [*beside.left_out(), *self.sheet.notes, *notes])
+        if main.kind not in ("brackets", "quantiles") and not self.options.columns:
+            self._check_gini(beside.spots, data, offer)
+        unused = notes_on_unused(beside, self.chooser.sets)
+        return Guess(recipe, data, [*self.sheet.notes, *notes, *unused])
+
+    def _check_gini(self, spots: Spots, data: LorenzData, offer: Offer) -> None:
+        lines = spots.choice.lines_with("gini")
+        if len(lines) == 1:
+            gini = spots.of_line(lines[0])
+            is_whole = spots.main.kind in ("shares", "cumulative")
+            check_gini(data, spots.values(gini)[:, 0], spots.series, gini.name, offer, is_whole)
