@@ -14,6 +14,7 @@ from pymc_fssm.cli import limits, main
 from pymc_fssm.data.examples import FOLDER
 from pymc_fssm.report import pages
 from pymc_fssm.report.findings import Findings
+from pymc_fssm.results.view import View
 from pymc_fssm.workflow import many
 from pymc_fssm.workflow.runners import JointChains
 from tests.helpers import quick_fit
@@ -81,6 +82,9 @@ def test_fit_writes_its_three_files(run, tmp_path):
         text in page for text in ("The break in 1933", "Read 10 periods", "--seed", "not converged")
     )
     assert "sampling error" not in page
+    assert "[[figures]]" in page
+    recipe = View(fs.load(tmp_path / "out/fit.nc")).data.recipe
+    assert recipe["figures"][0]["groups"]["B"] == "0-20%"
     assert sorted(os.listdir("out")) == ["fit.nc", "measures.csv", "report.html"]
     assert "break_size" in fs.load("out/fit.nc").posterior
 

@@ -63,6 +63,37 @@ def open_percentile_bands():
     return long_table({"Below P10": (0, 10), "P10 to P90": (10, 90), "Above P90": (90, 100)})
 
 
+def top_incomes():
+    """Bands are counted from the top, as Piketty and Saez write them."""
+    return long_table({"Top 10%": (90, 100), "Top 10-5%": (90, 95), "Top 5-1%": (95, 99)})
+
+
+def tax_foundation():
+    groups = {"Top 5%": (95, 100), "5-10%": (90, 95), "Top 10%": (90, 100)}
+    return long_table(groups | {"Bottom 50%": (0, 50)})
+
+
+def fractions_in_names():
+    return long_table({"bottom_0.90": (0, 90), "top_0.10": (90, 100), "top_0.01": (99, 100)})
+
+
+def spain():
+    ranks = ["Primer", "Segundo", "Tercer", "Cuarto", "Quinto"]
+    return long_table(
+        {f"{rank} quintil": (20 * k, 20 * k + 20) for k, rank in enumerate(ranks)}, True
+    )
+
+
+def years_in_names():
+    """The years are a part of the columns' names, as Stata reshapes them."""
+    table = long_table({"Bottom 50%": (0, 50), "Top 10%": (90, 100)})
+    return (
+        table.pivot(index="group", columns="year", values="value")
+        .add_prefix("share_")
+        .reset_index()
+    )
+
+
 @pytest.mark.parametrize(
     ("make", "points"),
     [
@@ -72,6 +103,11 @@ def open_percentile_bands():
         (brazil, 9),
         (netherlands, 9),
         (open_percentile_bands, 2),
+        (top_incomes, 3),
+        (tax_foundation, 3),
+        (fractions_in_names, 2),
+        (spain, 4),
+        (years_in_names, 2),
     ],
 )
 def test_a_download_is_read_as_it_is(tmp_path, make, points):

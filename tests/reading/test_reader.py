@@ -220,3 +220,19 @@ def test_agency_files(name, options, periods, points):
     data = read_shares(DATA / name, **options)
     assert len(data.time) == periods
     np.testing.assert_allclose(data.x, points)
+
+
+def test_shares_that_leave_out_losses_are_told_from_a_slip(read):
+    habit = (
+        "year,Q1,Q2,Q3,Q4,Q5\n2000,5.8,10,15,25,45\n2001,6.4,10,15,25,45\n2002,7.1,10,15,25,45\n"
+    )
+    data = read(habit)
+    assert data.cumulative[2, 0] == pytest.approx(7.1 / 102.1)
+    assert any("losses are left out" in note for note in data.notes)
+    with pytest.raises(DataError, match=r"2002.*sum to 102\.1"):
+        read(habit.replace("5.8", "5.0").replace("6.4", "5.0"))
+
+
+def test_korean_text_among_numbers_is_decoded(read):
+    labels = ",".join(f"소득 {rank}분위 (20.0%)" for rank in range(1, 6))
+    assert "소득 1분위" in read(headed(labels).encode("cp949")).notes[0]

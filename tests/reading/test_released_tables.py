@@ -62,16 +62,6 @@ def with_line(table, number, line):
     return "\n".join([*lines[:number], line, *lines[number:]])
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(table, **options):
-        path = tmp_path / "table.csv"
-        path.write_text(table if isinstance(table, str) else table.to_csv(), encoding="utf-8")
-        return fs.read_shares(path, **options)
-
-    return read
-
-
 def assert_right(data):
     assert list(data.time) == YEARS
     np.testing.assert_allclose(data.x, FIFTHS)
@@ -99,7 +89,6 @@ PLAIN = {
         EQUAL,
     ),
     "limits as remarks": (labelled(f"Q{k} ({text})" for k, text in enumerate(CLASSES, 1)), {}),
-    "limits in columns": (with_limits(long(SHARES)), {"value": "share"}),
     "a title about deciles": ("Income by decile group\n\n" + MEANS.to_csv(), {}),
     "a title about poverty": ("Above the poverty threshold\n\n" + MEANS.to_csv(), {}),
     "a heading among the groups": (with_line(across(MEANS), 3, "Better off,,,,,,"), {}),
@@ -116,7 +105,6 @@ PLAIN = {
     "a base year": (beside("base", 2015, MEANS), {}),
     "a code with a digit": (beside("iso3", "TUR", labelled(WORDS, MEANS)), {}),
     "a numeric code with a digit": (beside("NUTS2", 840, labelled(WORDS, MEANS)), {}),
-    "a threshold": (beside("Top 5% threshold", 70_000, MEANS), {"kind": "means"}),
     "an empty column": (beside("checked", "", labelled("abcde", MEANS)), {"kind": "means"}),
     "a wave for each year": (
         beside("round", np.repeat([f"Wave {k}" for k in range(1, 7)], 5), long(SHARES)),
@@ -164,6 +152,8 @@ def test_a_table_is_read(read, table, options):
 
 
 DOUBTFUL = {
+    "limits in columns": (with_limits(long(SHARES)), {"value": "share"}, "'lower'.*not used"),
+    "a threshold": (beside("Top 5% threshold", 70_000, MEANS), {"kind": "means"}, "not used"),
     "renamed": (beside("country", RENAMED), {}, "Swaziland, Eswatini.*--by country"),
     "renamed, long": (beside("country", np.repeat(RENAMED, 5), long(SHARES)), {}, "Eswatini"),
     "a new currency": (
@@ -336,17 +326,17 @@ def test_years_far_apart(read, lay_out):
     np.testing.assert_allclose(data.cumulative[[0, -1]], CUMULATIVE[:2])
 
 
-def test_a_second_header_of_years_still_ends_the_table(read):
+def test_other_values_under_a_second_header_of_years_are_another_table(read):
     later = across(UNEQUAL.set_axis(range(2011, 2017)))
-    data = read(across(SHARES).to_csv() + later.to_csv())
-    assert_right(data)
-    assert "Row 7 begins another table, which --range reads." in data.notes
+    with pytest.warns(UserWarning, match="Row 7 begins another table, which --range reads"):
+        assert_right(read(across(SHARES).to_csv() + later.to_csv()))
 
 
 @needs_data
 def test_the_first_block_of_a_published_table():
-    with pytest.warns(UserWarning, match="2 blocks"):
+    with pytest.warns(UserWarning, match="2 blocks|thresholds"):
         data = fs.read_shares(DATA / "published" / "abs.xlsx", sheet="Table 1.1", kind="means")
+    assert any("2 blocks" in note for note in data.notes)
     np.testing.assert_allclose(data.cumulative[0], [0.073, 0.196, 0.365, 0.590], atol=1e-3)
 
 
@@ -366,21 +356,3 @@ def test_a_regression_on_a_renamed_country(tmp_path, capsys, growth, status):
     flags = ["--y", "y", "--x", "x", "--max-lag", "2", "--sections", "1"]
     assert main(["lags", str(tmp_path / "table.csv"), *flags]) == status
     assert "'country' changes down the rows" in capsys.readouterr().err
-
-
-@needs_data
-@pytest.mark.parametrize(
-    ("name", "options", "periods", "points"),
-    [
-        ("abs.xlsx", {"sheet": "Table 1.1", "columns": "28:32"}, 7, 4),
-        ("rosstat.xls", {"sheet": "Раздел 5", "columns": "66:70"}, 30, 4),
-        ("wdi.csv", {"where": "Indicator Code=SI.DST.*"}, 19, 6),
-    ],
-)
-def test_published_tables(name, options, periods, points):
-    folder = DATA / "published"
-    expected = pd.read_json(folder / "expected.json")[name]
-    data = fs.read_shares(folder / name, **options)
-    assert data.cumulative.shape == (periods, points)
-    first_row = data.cumulative[0, np.isin(data.x.round(6), np.round(expected["x"], 6))]
-    np.testing.assert_allclose(first_row, expected["first_row"], atol=1e-4)

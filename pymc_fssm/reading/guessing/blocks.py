@@ -163,22 +163,33 @@ class BlockWriter:
         headings = self._row_span(sorted(set(self.sheet.headings.values())))
         return {"rows": self._row_span(self.sheet.body), "headings": headings}
 
+    def _open_forms(self, row: int, uses_headings: bool) -> list[Keys]:
+        """List the ways to run to the sheet's end that may take in the data row `row`."""
+        sheet = self.sheet
+        first = sheet.body[0]
+        start = sheet.line(first)
+        title = sheet.line(sheet.headings.get(first, first))
+        below_header = sheet.line(sheet.head[-1]) + 1 if sheet.head else start
+        with_headings = f"{below_header}:" if title >= below_header else f"{title}, {start}:"
+        if uses_headings:
+            return [{"rows": with_headings}]
+        heading = sheet.heading(row)
+        patterns = dict.fromkeys(filter(None, [_for_any_year(heading), heading]))
+        under: list[Keys] = [
+            {"rows": with_headings, "where": (*self.where, (HEADING, pattern))}
+            for pattern in patterns
+        ]
+        plain: Keys = {"rows": f"{start}:"}
+        is_later_panel = title > below_header + 1  # it moves down as those above it grow
+        return [*under, plain] if is_later_panel else [plain, *under]
+
     def _row_forms(self, part: Part, entries: list[Entry]) -> Iterator[Keys]:
         """Yield ways to name the rows: to the end, under one heading, or as they are."""
         sheet = self.sheet
-        first = sheet.body[0]
-        start = f"{sheet.line(first)}:"
-        heading = sheet.headings.get(first)
-        with_heading = start if heading is None else f"{sheet.line(heading)}, {start}"
         uses_headings = self._uses_headings(part)
         loose: Keys = {"where": self.where, "skip": self._skipped}
         if not sheet.wrapped:
-            yield loose | {"rows": with_heading if uses_headings else start}
-            title = sheet.heading(entries[0].row)
-            if title and not uses_headings:
-                for pattern in dict.fromkeys([_for_any_year(title), title]):
-                    where = (*self.where, (HEADING, pattern))
-                    yield loose | {"rows": with_heading, "where": where}
+            yield from (loose | form for form in self._open_forms(entries[0].row, uses_headings))
         if uses_headings:
             yield self._all_rows | {"where": self.where}
         elif self.where or self.settings.by:

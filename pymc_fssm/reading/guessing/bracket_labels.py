@@ -5,6 +5,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
+from pymc_fssm.reading.cells import is_number
 from pymc_fssm.reading.guessing.labels import read_label
 
 # ruff: noqa: RUF001
@@ -129,6 +130,11 @@ def _from_amounts(text: str) -> Bracket | None:
     if len(amounts) == 2:
         return _between(text, *amounts)
     return _open_ended(text, amounts[0]) if len(amounts) == 1 else None
+
+
+def is_label(cell: str) -> bool:
+    """Say whether a cell names a group by more than a bare number, which may be a value."""
+    return (cell.endswith("+") or not is_number(cell)) and names_a_group(cell)
 
 
 def names_a_group(label: str) -> bool:

@@ -20,7 +20,7 @@ def lie_in_brackets(means: Array, series: Series) -> bool:
     if is_closed.any(axis=0).sum() < 2:
         return False
     is_inside = (means >= low - _SLACK * np.abs(low)) & (means <= (1 + _SLACK) * high)
-    marks = (low, high, (low + high) / 2)
+    marks = (low, high, (low.clip(0) + high) / 2)
     is_mark = np.any([np.abs(means - mark) <= 1e-4 * high for mark in marks], axis=0)
     return is_inside[is_judged].mean() >= _MOST_INSIDE and is_mark[is_closed].mean() <= 0.5
 

@@ -8,7 +8,7 @@ from pymc_fssm.reading.addresses import cell_name
 from pymc_fssm.reading.cells import is_missing, is_number, is_value
 from pymc_fssm.reading.doubts import WARNING, Doubt
 from pymc_fssm.reading.guessing import words
-from pymc_fssm.reading.guessing.bracket_labels import names_a_group, read_bracket
+from pymc_fssm.reading.guessing.bracket_labels import is_label, names_a_group, read_bracket
 from pymc_fssm.reading.guessing.group_sets import are_groups
 from pymc_fssm.reading.guessing.header import (
     SEARCHED_ROWS,
@@ -25,10 +25,15 @@ from pymc_fssm.reading.recipes.recipe import FILE_NAME, HEADING, SHEET_NAME
 _LABEL_COLUMNS = 20  # assumed: labels stand within so many columns
 
 
+def _is_open_bracket(cell: str, row: list[str]) -> bool:
+    """Tell the label "100+", among other brackets, from a value that is a bound."""
+    return cell.endswith("+") and sum(bool(read_bracket(other)) for other in row) > 2
+
+
 def _is_data(rows: Rows, number: int) -> bool:
     """Tell a row of numbers from a header that has some: a year, or the columns' own numbers."""
     row = rows[number]
-    values = list(filter(is_value, row[1:]))
+    values = [cell for cell in row[1:] if is_value(cell) and not _is_open_bracket(cell, row)]
     if not values or counts_columns(row):
         return False
     is_year = len(set(values)) == 1 and is_period(values[0])
@@ -39,8 +44,7 @@ def _first_labelled(rows: Rows) -> int | None:
     """Return the first data row with a group's label, if such labels run down some column."""
     data = [number for number in range(len(rows)) if _is_data(rows, number)]
     for column in range(min(len(rows[0]), _LABEL_COLUMNS)):
-        worded = [row for row in data if not is_number(rows[row][column])]
-        labelled = [row for row in worded if names_a_group(rows[row][column])]
+        labelled = [row for row in data if is_label(rows[row][column])]
         if are_groups([rows[row][column] for row in labelled], surely=True):
             return labelled[0]
     return None

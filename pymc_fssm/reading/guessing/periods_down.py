@@ -98,7 +98,8 @@ def _is_calendar(rows: Rows, candidate: TimeColumn) -> bool:
     years = [label for label in labels if isinstance(label, int)]
     numbers = list(filter(is_number, cells))
     undated = sum(not (is_period(cell) or is_decimal_year(cell)) for cell in numbers)
-    if not (candidate.is_dated and labels) or undated > max(1, _MOST_UNDATED * len(numbers)):
+    most = max(len(numbers) > 2, _MOST_UNDATED * len(numbers))
+    if not (candidate.is_dated and labels) or undated > most:
         return False
     return not years or max(years) - min(years) <= WIDEST_SPACING * len(years)
 
@@ -148,8 +149,13 @@ def find_time_column(view: View, name: str | None) -> TimeColumn | None:
     def says(pattern: Callable[[str], object], candidate: TimeColumn) -> bool:
         return any(map(pattern, headers[candidate.column][:2]))
 
+    def may_be_time(candidate: TimeColumn) -> bool:
+        said = words.measures_in(" ".join(headers[candidate.column][:1]))
+        is_money = {"limit", "mean", "median"} & set(said)
+        return not is_money and _is_calendar(rows, candidate)
+
     named = [candidate for candidate in candidates if says(_names_time, candidate)]
-    usable = [own for own in candidates if own in named or _is_calendar(rows, own)]
+    usable = [own for own in candidates if own in named or may_be_time(own)]
     usable = [own for own in usable if not _is_under_bracket(headers[own.column])]
     no_groups = [own for own in usable if not any(map(read_label, headers[own.column][:1]))]
     usable = [own for own in usable if own in named or own in no_groups] or usable

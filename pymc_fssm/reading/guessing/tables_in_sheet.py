@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from itertools import chain, islice, pairwise
 
 from pymc_fssm.reading.addresses import write_range
-from pymc_fssm.reading.cells import is_missing, is_number, is_value
+from pymc_fssm.reading.cells import is_missing, is_value
 from pymc_fssm.reading.doubts import Offer
 from pymc_fssm.reading.grid import Grid
-from pymc_fssm.reading.guessing.bracket_labels import names_a_group
+from pymc_fssm.reading.guessing.bracket_labels import is_label
 from pymc_fssm.reading.guessing.group_sets import are_groups
 from pymc_fssm.reading.guessing.header import counts_columns, find_head, has_values
 from pymc_fssm.reading.guessing.periods_across import follow_the_calendar, periods_in_row
@@ -23,10 +23,6 @@ _MOST_TABLES = 20
 Area = tuple[list[int], range]  # rows and columns
 
 
-def _is_label(cell: str) -> bool:
-    return bool(cell) and not is_number(cell) and names_a_group(cell)
-
-
 def _is_period_header(rows: Rows, number: int) -> bool:
     periods = periods_in_row(rows, number)
     return bool(periods) and follow_the_calendar(list(periods.values()))
@@ -36,7 +32,7 @@ def _runs_down(rows: Rows, column: int) -> Iterator[list[int]]:
     """Yield the runs of rows with numbers whose labels in this column make one table."""
     run: list[int] = []
     for number, row in enumerate(rows):
-        if not (_is_label(row[column]) and has_values(row[column + 1 :])):
+        if not (is_label(row[column]) and has_values(row[column + 1 :])):
             continue
         if run and (number - run[-1] > _WIDEST_GAP + 1 or row[column] == rows[run[0]][column]):
             yield run
@@ -82,7 +78,7 @@ def _tables_down(rows: Rows) -> Iterator[Area]:
 
 def _tables_across(rows: Rows) -> Iterator[Area]:
     for number, row in enumerate(rows):
-        labelled = [column for column, cell in enumerate(row) if _is_label(cell)]
+        labelled = [column for column, cell in enumerate(row) if is_label(cell)]
         if len(labelled) < 3 or not are_groups([row[column] for column in labelled]):
             continue
         last = number

@@ -73,7 +73,7 @@ def _differs_by_group(sheet: Sheet, column: int, labels: Labels) -> bool:
         if cells[i] and cells[i + 1]
         if labels.texts[i] != labels.texts[i + 1] and sheet.period(row, 0) == sheet.period(below, 0)
     ]
-    return 2 * sum(steps) > len(steps) if steps else len(set(cells) - {""}) > 1
+    return 4 * sum(steps) > len(steps) if steps else len(set(cells) - {""}) > 1
 
 
 def value_column(sheet: Sheet, labels: Labels, options: ReadOptions) -> int:
