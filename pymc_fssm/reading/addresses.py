@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 
 from pymc_fssm.data.errors import DataError
 
@@ -11,6 +12,7 @@ CELL = re.compile(rf"({COLUMN.pattern})({ROW.pattern})")
 _AREA = re.compile(r"\$?([A-Z]{1,3})\$?(\d{1,7}):\$?([A-Z]{1,3})\$?(\d{1,7})")
 
 
+@lru_cache(20_000)
 def letter(column: int) -> str:
     """Name a column."""
     earlier, last = divmod(column, 26)
@@ -28,6 +30,7 @@ def cell_name(row: int, column: int) -> str:
     return letter(column) + row_name(row)
 
 
+@lru_cache(20_000)
 def position(name: str) -> int:
     """Return the position of a row such as "7" or of a column such as "AB"."""
     if name.isdecimal():

@@ -39,6 +39,13 @@ class Part(NamedTuple):
     name: str = ""
 
 
+class Written(NamedTuple):
+    """A block, and the labels that the recipe should expect for it, by cell."""
+
+    block: Block
+    labels: dict[str, str]
+
+
 def _for_any_year(text: str) -> str:
     """Put a * for the years in a label, such as that of the prices, which will change."""
     return re.sub(
@@ -51,6 +58,7 @@ class BlockWriter:
 
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
         self.sheet = sheet  # before --where
+        self._reusable: dict[Hashable, Written] = {}
         self.selector = Selector(sheet.view.grid)
         grid = sheet.view.grid
         self.where = tuple((sheet.pointer(name), wanted) for name, wanted in options.where)
@@ -70,11 +78,29 @@ class BlockWriter:
         blocks = []
         expected: dict[str, str] = {}
         for part in parts:
-            for period_row, entries in self._by_period_row(part).items():
-                block = self._block(part, period_row, entries, key)
+            for block, labels in self._written(part, key):
                 blocks.append(block)
-                expected |= self._expected(part, block, entries)
+                expected |= labels
         return replace(self.settings, figures=tuple(blocks), expect=tuple(expected.items()))
+
+    def _written(self, part: Part, key: Hashable) -> list[Written]:
+        """Write a part's blocks, or take an earlier series' if that finds this one's rows too."""
+        layout = part.numbers.layout
+        alike = (layout, part.kind, part.name, part.money_unit, *part.lines, *part.placed)
+        if (earlier := self._reusable.get(alike)) and self._finds_rows(earlier.block, part, key):
+            return [earlier]
+        written = []
+        for period_row, entries in self._by_period_row(part).items():
+            block = self._block(part, period_row, entries, key)
+            written.append(Written(block, self._expected(part, block, entries)))
+        has_every_group = len(written) == 1 and len(written[0].block.groups) == len(part.lines)
+        if has_every_group and self.sheet.time is not None:
+            self._reusable[alike] = written[0]
+        return written
+
+    def _finds_rows(self, block: Block, part: Part, key: Hashable) -> bool:
+        found = self.selector.area(block, self.settings.by).series.get(key)
+        return found == [self.sheet.view.row_numbers[row] for row in part.rows]
 
     def _by_period_row(self, part: Part) -> dict[PeriodRow | None, list[Entry]]:
         entries = part.numbers.layout.entries(part.rows, part.lines)

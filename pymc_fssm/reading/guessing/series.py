@@ -145,6 +145,9 @@ class SeriesGuesser:
         filled = np.flatnonzero(np.isfinite(table.values).any(axis=1))
         if not filled.size:
             raise Doubt(f"The groups {listed(table.groups)} have no values.")
+        is_filled = np.isfinite(table.values)
+        if len(filled) > 1 and is_filled.sum() == len(filled) == is_filled.any(axis=0).sum():
+            raise Doubt("Each group has a period of its own, so those are of another table.")
         judged = choice.groups.tiles or slice(None)  # a nested group is small, and often jumps
         check_one_series(self.numbers, looked, as_parts(table.values[:, judged]), notes)
         span = slice(filled[0], filled[-1] + 1)

@@ -9,14 +9,14 @@ from pymc_fssm.reading.doubts import Offer
 from pymc_fssm.reading.grid import Grid
 from pymc_fssm.reading.guessing.bracket_labels import is_label
 from pymc_fssm.reading.guessing.group_sets import are_groups
-from pymc_fssm.reading.guessing.header import counts_columns, find_head, has_values
+from pymc_fssm.reading.guessing.header import SEARCHED_ROWS, counts_columns, find_head, has_values
 from pymc_fssm.reading.guessing.periods_across import follow_the_calendar, periods_in_row
 from pymc_fssm.reading.guessing.periods_down import time_offers
 from pymc_fssm.reading.guessing.view import Rows, view_of
 from pymc_fssm.reading.periods import is_period
 
 # Assumed, from agencies' workbooks.
-_SEARCHED_ROWS = 3_000
+_LONGEST_SHEET = 3_000
 _WIDEST_GAP = 2  # rows between the labels of one table
 _MOST_TABLES = 20
 
@@ -95,11 +95,12 @@ def _tables_across(rows: Rows) -> Iterator[Area]:
 
 
 def _side_by_side(rows: Rows) -> Iterator[Area]:
-    """Yield the parts of a sheet between its runs of empty columns, if there are several."""
+    """Yield the parts of a sheet between its runs of empty columns, that have groups' labels."""
     filled = [column for column in range(len(rows[0])) if any(row[column] for row in rows)]
     starts = [later for earlier, later in pairwise(filled) if later - earlier > _WIDEST_GAP]
     for start, stop in pairwise([0, *starts, len(rows[0])] if starts else []):
-        yield list(range(len(rows))), range(start, stop)
+        if sum(is_label(cell) for row in rows[:SEARCHED_ROWS] for cell in row[start:stop]) > 1:
+            yield list(range(len(rows))), range(start, stop)
 
 
 def _title(rows: Rows, area: Area) -> str:
@@ -115,7 +116,7 @@ def _title(rows: Rows, area: Area) -> str:
 def other_tables(grid: Grid) -> list[Offer]:
     """Offer each part of a sheet that looks like a table of groups, and each column of periods."""
     view = view_of(grid, None)
-    rows = view.rows[:_SEARCHED_ROWS]
+    rows = view.rows[:_LONGEST_SHEET]
     areas = chain(_side_by_side(rows), _tables_down(rows), _tables_across(rows))
     offers = [
         Offer(_title(rows, area), {"cell_range": write_range(*area)})
