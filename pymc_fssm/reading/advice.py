@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from pymc_fssm.data.errors import DataError
-from pymc_fssm.reading.doubts import Doubt, Offer
+from pymc_fssm.reading.doubts import CellError, Doubt, Offer
 from pymc_fssm.reading.options import ReadOptions, as_flags
 
 # Reads the file with some options, and says in a few words what it found, or raises.
@@ -88,7 +88,7 @@ class Adviser:
             return []
         found = self._try_each(getattr(error, "offers", []), path, most)
         is_whole_sheet = path.offered.keys() <= {"sheet"} and path.options.cell_range is None
-        if not found and is_whole_sheet:
+        if not found and is_whole_sheet and not isinstance(error, CellError):
             found = self._try_each(self.other_parts(path.options), path, most)
         return found
 

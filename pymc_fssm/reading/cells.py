@@ -8,7 +8,7 @@ import numpy as np
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.data.errors import DataError
-from pymc_fssm.reading.doubts import WARNING, Doubt, Offer
+from pymc_fssm.reading.doubts import WARNING, CellError, Doubt, Offer
 
 # ruff: noqa: RUF001
 Place = Callable[[int], str]  # names the i-th of some cells, for a message
@@ -78,16 +78,25 @@ def usual_decimal_mark(cells: Iterable[str]) -> str | None:
     return marks[0] if len(marks) > 2 and len(set(marks)) == 1 else None
 
 
+def _may_be_thousands(texts: Sequence[str]) -> bool:
+    """Say whether numbers such as 1.120 stand among those such as 930, and no other kind."""
+    hundreds = sum(len(text) == 3 and text.isdecimal() and text != "100" for text in texts)
+    if hundreds < 2:
+        return False
+    pointed = [text for text in texts if "." in text]
+    return bool(pointed) and all(re.fullmatch(r"[1-9]\d?\.\d{3}", text) for text in pointed)
+
+
 def _mark_of_triples(
     digits: dict[int, str], spelling: Spelling, place: Place, notes: list[str]
 ) -> str:
     """Find the decimal mark where all numbers that have a mark are like 1.234 or 1,234."""
     marked = [i for i, text in digits.items() if not text.isdecimal()]
-    if not marked or spelling.delimiter is None:
+    if not marked:
         return "."
     if spelling.usual:
         return spelling.usual
-    if spelling.delimiter == ",":
+    if spelling.delimiter in (",", None) and not _may_be_thousands(list(digits.values())):
         return "."
     marks = {re.sub(r"\d", "", digits[i]) for i in marked}
     example = digits[marked[0]]
@@ -175,13 +184,13 @@ def _refuse_mixed_units(values: Array, percents: list[int], place: Place) -> Non
 def _check_no_number(text: str, place: str, notes: list[str]) -> None:
     """Refuse a cell that is no number, unless it marks a missing one."""
     if text == UNSAVED_FORMULA:
-        raise DataError(
+        raise CellError(
             f"{place} holds a formula, and the file lacks its value. Open the file in a "
             "spreadsheet program, and save it again."
         )
     if not is_missing(text):
         what = "a spreadsheet's error value" if is_error(text) else "not a number"
-        raise DataError(f"{place}: {text!r} is {what}. Correct it, or leave the cell empty.")
+        raise CellError(f"{place}: {text!r} is {what}. Correct it, or leave the cell empty.")
     if text.upper() in ("#N/A", "#NV"):
         notes.append(f"{place}: the error value {text} was taken for a missing one.")
 
@@ -192,7 +201,8 @@ def read_numbers(
     """Read cells that share a decimal mark, with NaN for those that are missing."""
     may_have_commas = "," in (spelling.decimal, spelling.usual)
     has_points = spelling.delimiter in (",", None) and not may_have_commas
-    if has_points and _PLAIN.fullmatch("\n".join(texts) + "\n"):  # the usual case, quickly
+    are_plain = has_points and _PLAIN.fullmatch("\n".join(texts) + "\n")
+    if are_plain and not _may_be_thousands(texts):  # the usual case, quickly
         return np.array([float(text or "nan") for text in texts])
     notes = [] if notes is None else notes
     matches = {}

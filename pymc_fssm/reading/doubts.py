@@ -22,3 +22,7 @@ class Doubt(DataError):
     def __init__(self, problem: str, offers: Iterable[Offer] = ()) -> None:
         super().__init__(problem)
         self.offers = list(offers)
+
+
+class CellError(DataError):
+    """A value that has to be corrected. Reading another part of the sheet is no cure for it."""

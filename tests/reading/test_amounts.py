@@ -189,3 +189,10 @@ def test_a_frame_whose_labels_contradict_its_limits_is_refused():
     assert_has(fs.LorenzData.from_brackets(table, [15_000, 30_000]), BELOW)
     with pytest.raises(fs.DataError, match=r"poorest first: table\[\['Under 15000', '15000 to"):
         fs.LorenzData.from_brackets(table.sort_index(axis=1), [15_000, 30_000])
+
+
+def test_a_point_among_hundreds_may_be_a_thousands_separator(read):
+    table = down(n=["400", "1.000", "600"])
+    with pytest.raises(fs.DataError, match=r"'1\.000'.*--decimal ,"):
+        read(table)
+    assert first_row(read(table, decimal=",")) == pytest.approx(BELOW)

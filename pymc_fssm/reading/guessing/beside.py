@@ -137,8 +137,7 @@ class Beside:
         table = self.series.table._replace(values=self.spots.values(spot))
         limits = replace(self.series, table=table, hints=[spot.name], notes=[])
         with suppress(DataError):
-            placed = threshold_places(limits, are_lower)
-            return None if limits.notes else placed
+            return threshold_places(limits, are_lower)
         return None
 
     def _add_asked_thresholds(self, thresholds: GroupSet) -> None:

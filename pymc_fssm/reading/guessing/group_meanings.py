@@ -27,7 +27,7 @@ def _are_lower_limits(series: Series) -> bool:
     return has_top and not np.nan_to_num(values[:, tiles[0]]).any()
 
 
-def _between_one_more_group(series: Series, top: int) -> list[Interval]:
+def _between_one_more_group(series: Series, top: int, is_asked: bool) -> list[Interval]:
     """Take four counted limits, of which the last is no top group's, as those of five groups."""
     groups = series.groups
     name = series.table.groups[top]
@@ -40,29 +40,44 @@ def _between_one_more_group(series: Series, top: int) -> list[Interval]:
             "places with --percentiles.",
             [Offer("the groups' mean incomes", {"kind": "means"})],
         )
-    series.notes.append(
-        f"{WARNING}The {count} values are taken as the limits between {count + 1} equal groups. "
-        "If they lie elsewhere, give their places with --percentiles."
-    )
     placed = list(groups.placed)
     for rank, g in enumerate(groups.tiles):
         placed[g] = (round(rank / (count + 1), DIGITS), round((rank + 1) / (count + 1), DIGITS))
+    guess = f"The {count} values may be the limits between {count + 1} equal groups"
+    if not is_asked:
+        offer = Offer("them so", {"kind": "quantiles"})
+        raise Doubt(f"{guess}. If they lie elsewhere, give their --percentiles.", [offer])
+    series.notes.append(
+        f"{WARNING}{guess}, and are read so. If they lie elsewhere, give their --percentiles."
+    )
     return placed
 
 
-def threshold_places(series: Series, are_lower: bool = False) -> list[Interval]:
-    """Take each group's value for its upper limit, or for its lower one where that is meant."""
+def _top_without_limit(series: Series, is_lower: list[bool]) -> int | None:
+    """Return the top group of a run, if it has values and they are not called its floor."""
+    placed = series.groups.placed
+    ends = {high for _, high in placed}
+    for g, (low, high) in enumerate(placed):
+        name = series.table.groups[g]
+        is_floor = name.casefold().startswith("top") and "limit" in words.measures_in(name)
+        has_values = np.isfinite(series.table.values[:, g]).any()
+        if high == 1 and low in ends and has_values and not (is_lower[g] or is_floor):
+            return g
+    return None
+
+
+def threshold_places(
+    series: Series, are_lower: bool = False, is_asked: bool = False
+) -> list[Interval]:
+    """Take each group's value for its upper limit, or for its lower one where that is meant.
+
+    `is_asked` says that the user has called the values thresholds.
+    """
     placed = series.groups.placed
     are_lower = are_lower or _are_lower_limits(series)
     is_lower = [are_lower or bool(words.LOWER_LIMIT.search(name)) for name in series.table.groups]
-    ends = {high for _, high in placed}
-    for g, (low, high) in enumerate(placed):
-        has_values = np.isfinite(series.table.values[:, g]).any()
-        is_told = "limit" in words.measures_in(series.table.groups[g]) and not series.groups.counted
-        if high == 1 and low in ends and has_values and not is_lower[g]:
-            if not (is_told and series.table.groups[g].casefold().startswith("top")):
-                placed = _between_one_more_group(series, g)
-            break
+    if (top := _top_without_limit(series, is_lower)) is not None:
+        placed = _between_one_more_group(series, top, is_asked)
     places = []
     for (low, high), lower, values in zip(placed, is_lower, series.table.values.T, strict=True):
         is_floor_of_top = high == 1 and np.isfinite(values).any()

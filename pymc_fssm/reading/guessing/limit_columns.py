@@ -1,7 +1,7 @@
 """Groups that are named by numbers: columns of lower and upper limits, or of lower limits alone."""
 
 import re
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from pymc_fssm.reading.cells import is_number, read_numbers
 from pymc_fssm.reading.guessing import words
 from pymc_fssm.reading.guessing.header import is_numeric
 from pymc_fssm.reading.guessing.labels import read_label
+from pymc_fssm.reading.guessing.layout import column_line
 from pymc_fssm.reading.guessing.sheet import Sheet
 from pymc_fssm.reading.options import ReadOptions
 from pymc_fssm.reading.recipes.tabulation import spelling_of
@@ -63,13 +64,22 @@ def _bracket(low: float, high: float) -> str:
     return f"${low:.2f} to ${high:.2f}" if np.isfinite(low) else f"under ${high:.2f}"
 
 
+def _pairs_by_name(sheet: Sheet) -> list[tuple[int, int]]:
+    """List the pairs of columns that are called like a low and a high limit, neighbours first."""
+    names = {column: column_line(sheet, column).name for column in sheet.others()}
+    lows = [column for column, name in names.items() if _LOW.search(name)]
+    highs = [column for column, name in names.items() if _HIGH.search(name)]
+    neighbours = set(pairwise(names))
+    pairs = [pair for pair in product(lows, highs) if pair in neighbours]
+    if not pairs and len(lows) == len(highs) == 1 and lows != highs:
+        pairs = [(lows[0], highs[0])]
+    return [pair for pair in pairs if not all(read_label(names[column]) for column in pair)]
+
+
 def from_two_columns(sheet: Sheet, options: ReadOptions) -> Labels | None:
     """Write labels for a table that has a column of lower limits and one of upper limits."""
-    for pair in pairwise(sheet.others()):
-        names = [sheet.name(column) for column in pair]
-        is_wanted = not options.group or sheet.column(options.group) in pair
-        are_named = _LOW.search(names[0]) and _HIGH.search(names[1])
-        if not (is_wanted and are_named) or all(map(read_label, names)):
+    for pair in _pairs_by_name(sheet):
+        if options.group and sheet.column(options.group) not in pair:
             continue
         lows = _numbers(sheet, pair[0], options)
         highs = _numbers(sheet, pair[1], options)

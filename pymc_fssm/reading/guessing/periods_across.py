@@ -28,6 +28,7 @@ from pymc_fssm.reading.periods import (
     period_of_header,
     read_period,
 )
+from pymc_fssm.reading.recipes.matching import plain
 from pymc_fssm.reading.recipes.recipe import PARTS_OF_YEAR
 
 # Assumed, in years.
@@ -158,7 +159,7 @@ def _unpack(view: View, header: int, column: int) -> int:
 def _labels_below(rows: Rows, number: int, first: int) -> list[tuple[str, ...]]:
     """List the labels, left of the column `first`, of the first data rows under a header."""
     labelled = (row for row in rows[number + 1 : number + 40] if any(row[:first]))
-    found = [tuple(row[:first]) for row in labelled if has_values(row[first:])]
+    found = [tuple(map(plain, row[:first])) for row in labelled if has_values(row[first:])]
     return found[:2]
 
 
@@ -227,7 +228,8 @@ class _RowSorter:
         labels = set(map(read_period, period_row.periods.values()))
         above = _labels_below(self.rows, self.top.row, self.first)
         is_alike = above == _labels_below(self.rows, number, self.first)
-        same_stub = self.rows[number][: self.first] == self.rows[self.top.row][: self.first]
+        stubs = {plain("".join(self.rows[row][: self.first])) for row in (number, self.top.row)}
+        same_stub = len(stubs - {""}) < 2
         if labels & self.seen or not (is_alike and same_stub) or self._has_new_title():
             return False
         self.current = period_row

@@ -194,7 +194,7 @@ class SeriesGuesser:
 
     def _threshold_places(self, series: Series) -> list[Interval]:
         try:
-            return threshold_places(series, self.is_gpinter)
+            return threshold_places(series, self.is_gpinter, self.options.kind is not None)
         except Doubt as doubt:
             groups = series.groups
             below_top = [
@@ -203,7 +203,8 @@ class SeriesGuesser:
                 if high < 1
             ]
             columns = columns_option(self.layout, below_top)
-            doubt.offers.insert(0, Offer("without the top group", {"columns": columns}))
+            if not groups.may_lack_a_group:
+                doubt.offers.insert(0, Offer("without the top group", {"columns": columns}))
             raise
 
     def _main_part(self, rows: Sequence[int], series: Series, choice: Choice, offer: Offer) -> Part:

@@ -69,7 +69,9 @@ def _right_end(rows: Rows, run: list[int], column: int) -> int:
 def _tables_down(rows: Rows) -> Iterator[Area]:
     for column in range(min(len(rows[0]), 60)):
         for run in _runs_down(rows, column):
-            if are_groups([rows[row][column] for row in run]):
+            is_dated = any(is_period(cell) for row in run[:1] for cell in rows[row][:column])
+            # A run with a period beside it is one period of a long table, and no table.
+            if not is_dated and are_groups([rows[row][column] for row in run]):
                 header = _header_above(rows, run[0])
                 body = list(range(run[0], run[-1] + 1))
                 heading = [run[0] - 1] if run[0] and not has_values(rows[run[0] - 1]) else []
