@@ -196,3 +196,13 @@ def test_a_point_among_hundreds_may_be_a_thousands_separator(read):
     with pytest.raises(fs.DataError, match=r"'1\.000'.*--decimal ,"):
         read(table)
     assert first_row(read(table, decimal=",")) == pytest.approx(BELOW)
+
+
+def test_counts_may_stand_before_their_labels(read):
+    table = down().reset_index()[["n", "income"]].to_csv(index=False)
+    assert first_row(read(table)) == pytest.approx(BELOW)
+
+
+def test_a_quintile_above_a_dash_is_no_open_bracket(read):
+    data = read("year,Q1,Q2,Q3,Q4,Q5\n,-,-,-,-,-\n2000,5,10,15,25,45\n")
+    assert data.cumulative[0] == pytest.approx([0.05, 0.15, 0.3, 0.55])

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from pymc_fssm.reading.cells import is_missing
 from pymc_fssm.reading.guessing import words
-from pymc_fssm.reading.guessing.bracket_labels import names_a_group, read_bracket
+from pymc_fssm.reading.guessing.bracket_labels import is_label, names_a_group, read_bracket
 from pymc_fssm.reading.guessing.group_sets import Line
 from pymc_fssm.reading.guessing.sheet import Sheet
 
@@ -102,8 +103,9 @@ def _naming_cells(sheet: Sheet, column: int, rows: list[int], cells: list[str]) 
     """Return the header cell, or the run of them, that says most of a column; the nearest first."""
     if len(cells) > 1 and _SECOND_HALF.fullmatch(cells[0]):  # "Lowest" above "fifth"
         return slice(0, 2)
-    # "$5,000 to" above "$9,999", but not "2019" above "Under $5,000".
-    if len(cells) > 1 and not read_bracket(cells[0]):
+    # "$5,000 to" above "$9,999", but not "2019" above "Under $5,000", nor "Q1" above "-".
+    is_dashed_label = len(cells) > 1 and is_missing(cells[0]) and is_label(cells[1])
+    if len(cells) > 1 and not read_bracket(cells[0]) and not is_dashed_label:
         for count in range(min(len(cells), 4), 1, -1):
             if read_bracket(" ".join(reversed(cells[:count]))):
                 has_one_cell = any(map(read_bracket, cells[:count]))

@@ -30,9 +30,16 @@ def _is_open_bracket(cell: str, row: list[str]) -> bool:
     return cell.endswith("+") and sum(bool(read_bracket(other)) for other in row) > 2
 
 
+def _is_value_before_label(row: list[str]) -> bool:
+    """Say whether a row's first cell is a value, as in "340, Under $20,000", and no label."""
+    return is_value(row[0]) and not is_period(row[0]) and sum(map(is_label, row[1:])) == 1
+
+
 def _is_data(rows: Rows, number: int) -> bool:
     """Tell a row of numbers from a header that has some: a year, or the columns' own numbers."""
     row = rows[number]
+    if _is_value_before_label(row):
+        return True
     values = [cell for cell in row[1:] if is_value(cell) and not _is_open_bracket(cell, row)]
     if not values or counts_columns(row):
         return False
@@ -75,7 +82,8 @@ def _sort_rows(sheet: Sheet, first: int) -> None:
         if not any(row) or row in header_rows or (number < first and counts_columns(row)):
             continue
         has_marks = any(cell and is_missing(cell) for cell in row[1:])
-        if has_values(row, skip=0) or has_marks or (len(row[0]) < 30 and _is_group(row)):
+        has_numbers = has_values(row, skip=0) or _is_value_before_label(row)
+        if has_numbers or has_marks or (len(row[0]) < 30 and _is_group(row)):
             sheet.body.append(number)
             if heading is not None:
                 sheet.headings[number] = heading
