@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_fssm.arrays import Array, ByPeriod, Flags, Label, TableLike
+from pymc_fssm.arrays import Array, ByPeriod, Flags, Json, Label, TableLike
 from pymc_fssm.data import shares
 from pymc_fssm.data.amounts import (
     Amounts,
@@ -23,6 +23,7 @@ from pymc_fssm.data.amounts import (
     refuse_too_few,
     refuse_too_many,
 )
+from pymc_fssm.data.bracket_order import check_bracket_order
 from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.codes import check_codes
 from pymc_fssm.data.consistency import check_figures
@@ -71,6 +72,8 @@ class LorenzData:
         Incomes at percentiles, and the means of brackets.
     implied : ndarray (T, K) or None
         In a fit's data, the cells of `cumulative` that were estimated from `amounts`.
+    recipe : dict or None
+        Which cells of its file it was read from, as `read_shares` takes it.
     """
 
     cumulative: Array
@@ -85,6 +88,7 @@ class LorenzData:
     noisy: bool = False
     amounts: Amounts | None = None
     implied: Flags | None = None
+    recipe: Json | None = None
 
     @classmethod
     def from_shares(
@@ -222,6 +226,7 @@ class LorenzData:
             raise DataError("The table has one bracket; it needs at least two.")
         doubts = check_codes(table, "count") + check_percentages(table)
         inner = cell_figures("limits", limits, table, len(table.groups) - 1)
+        check_bracket_order(table.groups, inner[0])
         known_margins = None if margins is None else cell_figures("margins", margins, table)
         places, place_sd = bracket_places(table, inner, known_margins)
         means, mean_sds = _bracket_means(table, bracket_means, bracket_totals, doubts)
