@@ -119,6 +119,7 @@ def _add_shares(parser: argparse.ArgumentParser, by: bool = True) -> None:
     add("--money-unit", metavar="1000", type=float, help="the amounts are in this unit")
     add("--mean", metavar="COL", help="the whole population's mean income")
     add("--median", metavar="COL", help="the whole population's median income")
+    add("--prices", metavar="COL|FILE", help="a price index; money is put in the last period's")
     add("--population", metavar="SIZES", help="the groups' sizes, poorest first, such as 50,40,9,1")
     add(
         "--merge-bottom",
@@ -195,6 +196,11 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         help="the block with the shares' standard errors, in place of --sample-size",
     )
     add(
+        "--growth-index",
+        metavar="COL|FILE",
+        help="real GDP or consumption per head, which guides incomes in gaps and forecasts",
+    )
+    add(
         "--family",
         help="dirichlet: singh_maddala (default), lognormal, dagum, kakwani, ortega or rasche",
     )
@@ -247,6 +253,12 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="COL",
         help="with --by: also report the union, weighted by this column of population sizes",
     )
+    fit.add_argument(
+        "--poverty-line",
+        metavar="3,4.2",
+        help="report poverty at these lines, in the table's money",
+    )
+    fit.add_argument("--measures", metavar="top_1,watts_3", help="further measures to report")
     fit.add_argument("--model", choices=command_names(), default="fssm", help="default fssm")
     fit.add_argument(
         "--forecast",

@@ -8,7 +8,7 @@ import numpy as np
 
 import pymc_fssm as fs
 from pymc_fssm._compat import FOR_ARVIZ, Result
-from pymc_fssm.cli import limits, options
+from pymc_fssm.cli import limits, money, options
 from pymc_fssm.cli.arguments import in_flags
 from pymc_fssm.cli.publishing import command_line, findings, publish, save_fit
 from pymc_fssm.cli.series import fit_series
@@ -67,6 +67,7 @@ def fit(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> in
     options.check_flags(arguments, [arguments.model])
     if arguments.combine and not arguments.by:
         raise ValueError("--combine joins the series of --by. Add --by COL.")
+    money.check_measures(arguments, series)
     limits.check_draws(arguments, series)
     if arguments.combine:
         limits.check_union(arguments, series)
@@ -82,7 +83,7 @@ def fit(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> in
         return fit_series(arguments, series, errors, chosen, ahead)
     result = _fit(series[None], chosen[None] | options.sampling(arguments))
     save_fit(result, arguments.out / "fit.nc")
-    found = findings(result, arguments.forecast, ahead[None])
+    found = findings(result, arguments.forecast, ahead[None], money.further_measures(arguments))
     publish(arguments, arguments.out, arguments.source, found)
     note([" ".join(found.sentences()), f"Open {arguments.out / 'report.html'}"])
     arguments.stdout.write(to_csv(found.rows("gini")))

@@ -8,12 +8,11 @@ from contextlib import suppress
 from pymc_fssm._compat import Result, from_groups, groups
 from pymc_fssm.arrays import Json
 from pymc_fssm.cli.tables import Series
-from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import MOST_RESULT_BYTES, DataError, series_label
 from pymc_fssm.results.forecasting import WORKING_COPIES
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow import limits
-from pymc_fssm.workflow.combining import check_union_size
+from pymc_fssm.workflow.combining import check_union_size, spanned
 from pymc_fssm.workflow.sampling import FIRST_DRAWS
 
 # Periods times draws. The report computes every measure for each, which takes minutes here.
@@ -72,7 +71,6 @@ def thinned_for_forecast(result: Result, periods: int) -> tuple[Result, int]:
 
 def check_union(arguments: Namespace, series: Series) -> None:
     """Refuse areas that `--combine` could not join."""
-    periods = []
     for key, data in series.items():
         if data.mean_income is None and data.amounts is None:
             raise ValueError(
@@ -84,8 +82,6 @@ def check_union(arguments: Namespace, series: Series) -> None:
             raise ValueError(
                 f"{series_label(key)}: the sizes in {arguments.combine} must be positive."
             )
-        periods.append(set(map(show, data.time)))
-    common = set.intersection(*periods)
-    if not common:
+    if not (common := spanned([data.time for data in series.values()])[1]):
         raise ValueError("The areas have no period in common. Drop --combine, or some areas.")
-    check_union_size(len(common), _least_draws(arguments))
+    check_union_size(common, _least_draws(arguments))

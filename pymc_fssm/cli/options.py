@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from pymc_fssm.arrays import Json, Label
+from pymc_fssm.cli.money import index_values
 from pymc_fssm.components.dynamics.design import covariate_columns
 from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.lorenz_data import LorenzData
@@ -17,7 +18,7 @@ from pymc_fssm.reading.options import split_items
 # Flags that set a model's option of the same name.
 _MODEL_FLAGS = (
     *("basis", "priors", "sampler", "dynamics", "seasons", "covariates", "breaks"),
-    *("heavy_tails", "sample_size", "standard_errors", "family"),
+    *("heavy_tails", "sample_size", "standard_errors", "growth_index", "family"),
 )
 
 
@@ -53,6 +54,8 @@ def model_options(arguments: Namespace, model: str, data: LorenzData) -> Json:
         options["breaks"] = split_items(options["breaks"])
     if "covariates" in options:
         options["covariates"] = _rows(data, split_items(options["covariates"]), data.time)
+    if "growth_index" in options:
+        options["growth_index"] = index_values(options["growth_index"], data)
     if (size := options.get("sample_size", "")) in data.columns:
         options["sample_size"] = _rows(data, [size], data.time).to_numpy()[:, 0]
     elif size:

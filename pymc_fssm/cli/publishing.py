@@ -2,6 +2,7 @@
 
 import shlex
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,12 +34,16 @@ def save_fit(result: Result, path: Path) -> None:
     replace_fit(result, path)
 
 
-def findings(result: Result, periods: int = 0, covariates: pd.DataFrame | None = None) -> Findings:
-    """Summarise a fit, with a forecast of so many periods."""
+def findings(
+    result: Result, periods: int = 0, covariates: pd.DataFrame | None = None,
+    further: Sequence[str] = (),
+) -> Findings:  # fmt: skip
+    """Summarise a fit, with a forecast of so many periods and with `further` measures."""
     if not periods:
-        return Findings.of(result, None, in_flags)
+        return Findings.of(result, None, in_flags, further)
     kept, stride = thinned_for_forecast(result, periods)
-    found = Findings.of(result, fs.forecast(kept, periods, covariates=covariates), in_flags)
+    future = fs.forecast(kept, periods, covariates=covariates)
+    found = Findings.of(result, future, in_flags, further)
     if stride == 1:
         return found
     remark = f"The forecast uses one draw in {stride}, which keeps it within the limit on size."

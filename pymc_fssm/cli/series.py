@@ -11,6 +11,7 @@ import pandas as pd
 import pymc_fssm as fs
 from pymc_fssm.cli import options
 from pymc_fssm.cli.arguments import in_flags
+from pymc_fssm.cli.money import further_measures
 from pymc_fssm.cli.publishing import command_line, findings, publish
 from pymc_fssm.cli.tables import Series, note, stack
 from pymc_fssm.data.errors import series_label
@@ -48,7 +49,9 @@ def fit_series(
         for done, key in enumerate(fits, 1):
             label = series_label(key)
             with collected_warnings() as caught:
-                found = findings(fits[key], arguments.forecast, ahead[key])
+                found = findings(
+                    fits[key], arguments.forecast, ahead[key], further_measures(arguments)
+                )
             for text in warning_texts(caught):
                 warnings.warn(f"{label}: {text}", stacklevel=1)
             publish(arguments, out / folder_name(key), f"{source}: {label}", found)
@@ -104,7 +107,8 @@ def _publish_union(
     union = fs.combine(fits, {key: data.columns[arguments.combine] for key, data in series.items()})
     folder = arguments.out / UNION
     replace_fit(union, folder / "fit.nc")
-    found = replace(findings(union), has_sampling_error=has_sampling_error)
+    found = findings(union, further=further_measures(arguments))
+    found = replace(found, has_sampling_error=has_sampling_error)
     publish(arguments, folder, f"{arguments.source}: all areas together", found)
     note([f"{_UNION_LABEL}: {' '.join(found.sentences())} Its files are in {folder}."])
     return pages.Entry.of(_UNION_LABEL, UNION, found)

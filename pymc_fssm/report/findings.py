@@ -1,6 +1,6 @@
 """What a fit says, as a table and in plain words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +8,15 @@ import pandas as pd
 
 from pymc_fssm._compat import Result
 from pymc_fssm.data.calendar import label_array, show
+from pymc_fssm.data.errors import listed
 from pymc_fssm.data.lorenz_data import MARGINS_NOTE
+from pymc_fssm.indices.catalogue import needs_scale
 from pymc_fssm.results.convergence import Convergence, diagnose
 from pymc_fssm.results.fit_check import compare_figures, describe_misfit
 from pymc_fssm.results.fit_warnings import stored_warnings
+from pymc_fssm.results.money import Money
 from pymc_fssm.results.queries import prob_increase
-from pymc_fssm.results.table import measures
+from pymc_fssm.results.table import measures, usual_measures
 from pymc_fssm.results.view import View
 
 
@@ -50,6 +53,14 @@ def has_sampling_error(view: View) -> bool:
     return has_sizes or MARGINS_NOTE in view.data.notes
 
 
+def _measures(result: Result, further: Sequence[str]) -> pd.DataFrame:
+    view = View(result)
+    money = Money(view, view.curves())
+    # A baseline's forecast has no amounts.
+    possible = [name for name in further if money.has_scale or not needs_scale(name)]
+    return measures(result, list(dict.fromkeys([*usual_measures(view, money), *possible])))
+
+
 def _with_forecast(past: pd.DataFrame, future: pd.DataFrame) -> pd.DataFrame:
     """Put each measure's forecast after its estimates."""
     if future["time"].dtype.kind == "M":
@@ -80,12 +91,18 @@ class Findings:
     has_sampling_error: bool
 
     @classmethod
-    def of(cls, result: Result, future: Result | None, reword: Callable[[str], str]) -> "Findings":
-        """Summarise a result; `reword` puts advice into the words of the user's interface."""
+    def of(
+        cls, result: Result, future: Result | None, reword: Callable[[str], str],
+        further: Sequence[str] = (),
+    ) -> "Findings":  # fmt: skip
+        """Summarise a result, with `further` measures after the usual ones.
+
+        `reword` puts advice into the words of the user's interface.
+        """
         view = View(result)
-        table = measures(result)
+        table = _measures(result, further)
         if future is not None:
-            table = _with_forecast(table, measures(future))
+            table = _with_forecast(table, _measures(future, further))
         check = diagnose(view) if view.specification.was_sampled else None
         problem = view.posterior.attrs.get("convergence_problem", check.problem if check else "")
         figures = compare_figures(view) if view.specification.keeps_the_figures else None
@@ -113,6 +130,14 @@ class Findings:
         periods = len(self.view.time)
         past = ["data" if t in observed or not observed else "gap" for t in range(periods)]
         return past + ["forecast"] * (count - periods)
+
+    def surveys(self) -> str:
+        """Say which periods have data, if some have none."""
+        time = self.view.data.time
+        observed = [show(time[t]) for t in self.view.data.observed_periods]
+        if not 0 < len(observed) < len(time):
+            return ""
+        return f"There are data for {listed(observed, 40)}. The other periods are estimated."
 
     def sentences(self) -> list[str]:
         """Say what the Gini did. The first sentence is the answer."""

@@ -148,7 +148,8 @@ def write_report(path: Path, title: str, command: str, found: Findings) -> None:
     """Write the page for one fit."""
     defined = found.table[np.isfinite(found.table["mean"])]["measure"].unique()
     charts = {name: measure_chart(found, name) for name in defined}
-    tabled = [name for name in _TABLED if name in charts]
+    headcounts = [name for name in charts if name.startswith("headcount_")]
+    tabled = [name for name in (*_TABLED, *headcounts) if name in charts]
     periods = [reading.rpartition(": ")[0] for reading in charts["gini"].readings]
     columns = [
         [reading.rpartition(": ")[2] for reading in charts[name].readings] for name in tabled
@@ -163,6 +164,8 @@ def write_report(path: Path, title: str, command: str, found: Findings) -> None:
         warnings=found.warnings,
         lead=found.sentences(),
         charts=charts,
+        incomes=[charts[name] for name in ("median", *headcounts) if name in charts],
+        surveys=found.surveys(),
         table=[["Period", *map(measure_title, tabled)], *reversed(rows)],
         download=_download(found.table),
         remarks=found.table.attrs.get("notes", []),

@@ -8,7 +8,7 @@ file, and no result is loaded more than twice.
 import gc
 import math
 import warnings
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -90,23 +90,31 @@ class _Wanted(NamedTuple):
     draws: int
 
 
+def spanned(calendars: Sequence[Sequence[Label]]) -> tuple[dict[str, int], int]:
+    """Number the periods of all `calendars` in time, and count those within every one's span."""
+    labels = {show(label): label for calendar in calendars for label in calendar}
+    if not names_periods(list(labels.values())):  # then nothing lies between two of them
+        common = set.intersection(*(set(map(show, calendar)) for calendar in calendars))
+        return dict.fromkeys(labels, 0), len(common)
+    times = dict(zip(labels, period_numbers(list(labels.values())), strict=True))
+    start = max(times[show(calendar[0])] for calendar in calendars)
+    end = min(times[show(calendar[-1])] for calendar in calendars)
+    return times, sum(start <= time <= end for time in times.values())
+
+
 def _survey(results: Mapping[Hashable, Result]) -> _Wanted:
-    labels: dict[str, Label] = {}
-    spans = []
+    calendars = []
     count = MOST_UNION_DRAWS
     for _, view in _views(results):
         view.require_lorenz()
-        by_text = {show(label): label for label in view.time.to_numpy()}
-        labels |= by_text
-        spans.append(list(by_text))
+        calendars.append(list(view.time.to_numpy()))
         count = min(count, math.prod(view.fitted.sample_shape))
-    times = dict.fromkeys(labels, 0)  # labels that are no dates have nothing between them
-    if names_periods(list(labels.values())):
-        times = dict(zip(labels, period_numbers(list(labels.values())), strict=True))
-    start = max(times[span[0]] for span in spans)
-    end = min(times[span[-1]] for span in spans)
-    check_union_size(sum(start <= time <= end for time in times.values()), count)
-    return _Wanted(dict(sorted(labels.items(), key=lambda item: times[item[0]])), times, count)
+    times, common = spanned(calendars)
+    check_union_size(common, count)
+    labels = {show(label): label for calendar in calendars for label in calendar}
+    return _Wanted(
+        {text: labels[text] for text in sorted(times, key=times.__getitem__)}, times, count
+    )
 
 
 def _sizes(key: Hashable, view: View, population: ByPeriod) -> Array:
@@ -115,7 +123,13 @@ def _sizes(key: Hashable, view: View, population: ByPeriod) -> Array:
     sizes = by_period(f"The population of {key}", population, labels, observed)
     if sizes.ndim != 1 or (sizes <= 0).any() or np.isinf(sizes).any():
         raise DataError(f"The population of {key} must be positive: a number, or one a period.")
-    return sizes
+    known = np.flatnonzero(np.isfinite(sizes))
+    if "level_step" not in view.posterior or not known.size:
+        return sizes
+    # A population is often given for the surveys alone, and it changes smoothly between them.
+    between_surveys = np.interp(range(len(sizes)), known, np.log(sizes[known]), np.nan, np.nan)
+    is_gap = np.isnan(sizes) & ~np.isin(range(len(sizes)), observed or [])
+    return np.where(is_gap, np.exp(between_surveys), sizes)
 
 
 def _spool_area(
@@ -220,7 +234,8 @@ def combine(
         By area: fits or forecasts. Each table needs a scale: a mean, or amounts of money, in one
         currency.
     population : dict
-        By area, its size: a number, an array (T,) or a Series.
+        By area, its size: a number, an array (T,) or a Series. In a gap between surveys, a size
+        that is not given is interpolated in logs.
     shared_errors : bool
         Whether the areas share their errors about the shape inside the groups, as the states of one
         survey do. Countries do not. All other errors are taken as independent.
