@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from pymc_fssm.cli.arguments import in_flags
-from pymc_fssm.cli.money import in_constant_prices, index_columns
+from pymc_fssm.cli.money import flag_notes, in_constant_prices, index_columns
 from pymc_fssm.data.calendar import show
-from pymc_fssm.data.errors import DataError, listed, series_label
+from pymc_fssm.data.errors import listed, series_label
 from pymc_fssm.data.examples import example_data
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.reading.cells import is_number
@@ -81,19 +81,6 @@ def _read_files(arguments: Namespace) -> tuple[Series, dict[Hashable, str]]:
     return reading.series, reading.errors
 
 
-def _deflated(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> Series:
-    """Put each series into constant prices; one of several that lacks them joins the `errors`."""
-    deflated = {}
-    for key, data in series.items():
-        try:
-            deflated[key] = in_constant_prices(arguments, data)
-        except DataError as error:
-            if not deflated and key == list(series)[-1]:
-                raise
-            errors[key] = str(error)
-    return deflated
-
-
 def load_input(arguments: Namespace) -> tuple[Series, dict[Hashable, str]]:
     """Read the command's series and say how; also return the errors of unreadable ones."""
     series: Series
@@ -102,7 +89,8 @@ def load_input(arguments: Namespace) -> tuple[Series, dict[Hashable, str]]:
         series = {None: example_data()[0]}
     else:
         series, errors = _read_files(arguments)
-        series = _deflated(arguments, series, errors)
+        series = in_constant_prices(arguments, series, errors)
+        note(flag_notes(arguments))
     if None not in series:
         note([f"Found {len(series) + len(errors)} series."])
         note(f"{series_label(key)}: {line}" for key, data in series.items() for line in data.notes)

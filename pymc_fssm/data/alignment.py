@@ -1,12 +1,12 @@
 """Match an input to a table's periods: by label if it has any, and otherwise by position."""
 
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from pymc_fssm.arrays import Array, Label
+from pymc_fssm.arrays import Array, ByPeriod, Label
 from pymc_fssm.data.calendar import read_spelling, show
 from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.data.missing import as_numbers
@@ -37,6 +37,12 @@ def as_pandas(values: object) -> "pd.Series | pd.DataFrame | None":
         array = values.transpose(*in_time[:1], ...)  # type: ignore[attr-defined]
         values = array.to_pandas() if len(values.dims) else None
     return values if isinstance(values, pd.Series | pd.DataFrame) else None
+
+
+def names_any(index: pd.Index, periods: Sequence[Label]) -> bool:
+    """Say whether an index labels some of the `periods`, and does not just number its rows."""
+    is_disjoint = set(map(_key, index)).isdisjoint(map(_key, periods))
+    return not (is_disjoint or _holds_row_numbers(index, periods))
 
 
 def _holds_row_numbers(index: pd.Index, periods: Sequence[Label]) -> bool:
@@ -122,6 +128,28 @@ def by_period(
     spread = np.full((len(periods), *rows.shape[1:]), np.nan)
     spread[list(observed)] = rows
     return spread
+
+
+def as_index_series(option: str, values: ByPeriod, periods: Sequence[Label]) -> ByPeriod:
+    """Prepare an index of prices or growth, which usually spans other periods than the table.
+
+    So its labels are never taken by position. Dates a year apart stand for their years.
+    """
+    labelled = pd.Series(values) if isinstance(values, Mapping) else as_pandas(values)
+    if labelled is None:
+        return values
+    index = labelled.index
+    wanted = set(map(_key, periods))
+    is_dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    if is_dated and index.year.is_unique and wanted & set(map(_key, index.year)):
+        return labelled.set_axis(index.year)
+    has_periods = is_dated or all(read_spelling(show(label)) for label in index)
+    if has_periods and wanted.isdisjoint(map(_key, index)):
+        raise DataError(
+            f"The index of {option} ({listed(map(show, index), 3)}) has none of the periods "
+            f"{show(periods[0])} to {show(periods[-1])}. Label it as the table is."
+        )
+    return labelled
 
 
 def by_cell(option: str, values: object, periods: Sequence[Label], groups: Sequence[str]) -> Array:

@@ -31,7 +31,7 @@ from pymc_fssm.data.errors import MOST_POINTS, DataError, listed
 from pymc_fssm.data.joining import Figures, merge
 from pymc_fssm.data.prices import deflators
 from pymc_fssm.data.shares import Table
-from pymc_fssm.data.side_figures import cell_figures, on_calendar, row_figures
+from pymc_fssm.data.side_figures import cell_figures, on_calendar, row_figures, with_means_of_gaps
 
 # Where the curves of a table without shares are followed through time. Assumed: the quintiles and
 # the top 5%, which agencies most often publish.
@@ -235,7 +235,7 @@ class LorenzData:
         amounts = bracket_amounts(table, inner, places, place_sd, middle, means, mean_sds)
         parts = np.where(table.values == 0, 0, table.values * means)
         overall = np.where(np.isnan(overall), parts.sum(axis=1) / table.values.sum(axis=1), overall)
-        data = _with_doubts(_of_amounts(amounts, overall, table), doubts)
+        data = _with_doubts(_of_amounts(amounts, overall, table, mean), doubts)
         if known_margins is not None and (known_margins > 0).any():
             return replace(data, notes=(*data.notes, MARGINS_NOTE))
         return data
@@ -266,7 +266,7 @@ class LorenzData:
         doubts = check_codes(checked, "income")
         amounts = quantile_amounts(checked, places)
         overall = row_figures("mean", mean, checked, doubts)
-        return _with_doubts(_of_amounts(amounts, overall, checked), doubts)
+        return _with_doubts(_of_amounts(amounts, overall, checked, mean), doubts)
 
     def join(self, other: LorenzData) -> LorenzData:
         """Put two tables of one population together, as one body of evidence.
@@ -422,6 +422,7 @@ def _with_mean(data: LorenzData, mean: ByPeriod | None, table: Table) -> LorenzD
         return data
     doubts: list[str] = []
     means = on_calendar(row_figures("mean", mean, table, doubts), table.periods)
+    means = with_means_of_gaps(means, mean, data.time)
     return _with_doubts(replace(data, mean_income=means), doubts)
 
 
@@ -452,17 +453,18 @@ def _bracket_means(
     return means_of_totals(found, counts)
 
 
-def _of_amounts(amounts: Amounts, mean: Array, table: Table) -> LorenzData:
-    """Lay amounts, and the `mean` (T,) of each row of `table`, on the calendar."""
+def _of_amounts(amounts: Amounts, mean: Array, table: Table, given: ByPeriod | None) -> LorenzData:
+    """Lay amounts on the calendar, with each row's `mean` and any that is `given` for a gap."""
     refuse_too_many(amounts, table.periods)
     refuse_too_few(amounts, mean, table)
     calendar = make_calendar(table.periods)
     periods = len(calendar.labels)
+    means = with_means_of_gaps(on_calendar(mean, table.periods), given, calendar.labels)
     data = LorenzData(
         np.full((periods, len(_POINTS_OF_AMOUNTS)), np.nan),
         _POINTS_OF_AMOUNTS,
         calendar.labels,
-        mean_income=on_calendar(mean, table.periods) if np.isfinite(mean).any() else None,
+        mean_income=means if np.isfinite(means).any() else None,
         amounts=amounts.spread(calendar.positions, periods),
     )
     return replace(data, notes=gap_notes(data))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pymc_fssm.arrays import Array, ByPeriod, Label, TableLike
-from pymc_fssm.data.alignment import by_cell, by_period
+from pymc_fssm.data.alignment import as_pandas, by_cell, by_period, names_any
 from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.data.codes import check_codes
 from pymc_fssm.data.errors import DataError
@@ -39,6 +39,17 @@ def row_figures(option: str, values: "ByPeriod | None", table: Table, doubts: li
             ((rows <= 0) | np.isinf(rows))[:, None], "the mean is {value}; it must be positive."
         )
     return rows
+
+
+def with_means_of_gaps(means: Array, given: "ByPeriod | None", time: Sequence[Label]) -> Array:
+    """Add to `means` (T,) those that were `given` for periods that have no row in the table."""
+    if given is None or (as_pandas(given) is None and np.shape(given) != means.shape):
+        return means
+    labelled = as_pandas(given)
+    if labelled is not None and not names_any(labelled.index, time):
+        return means
+    found = by_period("mean", given, time)
+    return np.where(np.isnan(means) & (found > 0) & np.isfinite(found), found, means)
 
 
 def cell_figures(option: str, values: TableLike, table: Table, columns: int | None = None) -> Array:

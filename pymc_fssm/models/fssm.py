@@ -30,7 +30,7 @@ from pymc_fssm.components.dynamics.mean import StateMean
 from pymc_fssm.components.dynamics.vector import VectorAutoregression
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.level.growth import index_by_period
-from pymc_fssm.components.level.level import MIDDLE, Level
+from pymc_fssm.components.level.level import MIDDLE, Level, seasonal_offsets
 from pymc_fssm.components.observations.noise import IndependentNoise, Noise, Observation
 from pymc_fssm.components.observations.survey import SurveyNoise, equivalent_sizes, sample_sizes
 from pymc_fssm.components.observations.table import TableNoise
@@ -97,6 +97,7 @@ class Fssm(Specification):
     completed: bool = field(default=False, metadata=SETTLED)
     # The positions of the breaks, if there is a level of income; results of 0.2 have none.
     level_breaks: Sequence[int] | None = field(default=None, metadata=SETTLED)
+    level_seasons: Sequence[float] = field(default=(0.0,), metadata=SETTLED)
     anchors_forecasts: bool = field(default=False, metadata=SETTLED)
 
     # The model.
@@ -114,11 +115,14 @@ class Fssm(Specification):
         else:
             noise = IndependentNoise(self.noise, 1.0 if self.is_lorenz else float(np.ptp(basis(x))))
         index = None if self.growth_index is None else np.asarray(self.growth_index, float)
+        level = None
+        if self.level_breaks is not None:
+            level = Level(index, self.level_breaks, np.array(self.level_seasons))
         return Parts(
             dynamics=VectorAutoregression() if self.dynamics == "var" else independent,
             noise=noise,
             curve=Completed(basis, noise) if self.completed else Combination(basis),
-            level=None if self.level_breaks is None else Level(index, self.level_breaks),
+            level=level,
         )
 
     def mean(self, time: Sequence[Label]) -> StateMean:
@@ -284,6 +288,7 @@ class Fssm(Specification):
             standard_errors=None,
             growth_index=index,
             level_breaks=list(design.breaks.values()) if has_level else None,
+            level_seasons=seasonal_offsets(data, design.seasons if has_level else 1).tolist(),
             anchors_forecasts=True,
             **design.options(),
         )

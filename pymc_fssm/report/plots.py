@@ -48,6 +48,7 @@ def plot_measure(
     uncertainty: str = "total",
     mean_income: "ByPeriod | None" = None,
     poverty_line: "ByPeriod | None" = None,
+    population: "ByPeriod | None" = None,
 ) -> Axes:
     """Plot a measure over time, with its interval.
 
@@ -55,7 +56,8 @@ def plot_measure(
     ----------
     result : DataTree or InferenceData
     measure : str
-        Any that `measures` knows; `prob`, `uncertainty`, `mean_income` and `poverty_line` go to it.
+        Any that `measures` knows; `prob`, `uncertainty`, `mean_income`, `poverty_line` and
+        `population` go to it.
     forecast : result of `forecast`, optional
     bounds : bool
         With the Gini, mark Mehran's bounds.
@@ -70,6 +72,7 @@ def plot_measure(
         uncertainty=uncertainty,
         mean_income=mean_income,
         poverty_line=poverty_line,
+        population=population,
     )
     ax = style.prepare(ax)
     past = summarise(result, measure, name=name)

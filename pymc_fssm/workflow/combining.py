@@ -34,6 +34,7 @@ from pymc_fssm.workflow.spool import Place, Spool, temporary_spool
 
 MOST_UNION_DRAWS = 1000  # each holds a curve at 150 points for every period
 _DRAWS_AT_ONCE = 125  # their histograms take 6 MB
+_LOOSENESS = 0.1  # assumed: by this part of their ranks, draws may be out of line
 _POINTS = np.arange(1, 10) / 10
 # The union's variables, with their dimensions after time.
 _VARIABLES: dict[str, dict[str, int]] = {
@@ -148,7 +149,9 @@ def _spool_area(
     total = math.prod(view.fitted.sample_shape)
     rows = rng.permutation(total)[: wanted.draws]
     if shared_errors and curves.persistent_error is not None:
-        rows = rows[curves.persistent_error[rows].argsort()]
+        # Lined up exactly, fits that had one seed would share all their other errors too.
+        ranks = curves.persistent_error[rows].argsort().argsort()
+        rows = rows[(ranks + _LOOSENESS * len(rows) * rng.random(len(rows))).argsort()]
 
     @lru_cache(2)
     def drawn(t: int) -> PeriodCurves:

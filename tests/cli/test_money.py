@@ -49,3 +49,11 @@ def test_what_cannot_be_reported_is_refused_before_the_fit(table, flags, words, 
     assert main(["fit", str(table), "--out", str(table.parent), *flags]) == 2
     assert words in capsys.readouterr().err
     assert not table.with_name("fit.nc").exists()
+
+
+def test_every_series_gets_the_same_prices(table, capsys):
+    frame = pd.read_csv(table)
+    both = pd.concat([frame.assign(area="a"), frame[:6].assign(area="b")])
+    both.to_csv(table, index=False)
+    assert main(["read", str(table), "--by", "area", "--mean", "mean", "--prices", "cpi"]) == 0
+    assert capsys.readouterr().err.count("prices of 2015") == 2

@@ -159,3 +159,38 @@ def test_a_forecast_of_the_gini_sets_out_from_the_last_one(fitted):
     last = fitted.posterior["gini"][..., -1].mean().item()
     ahead = fs.forecast(fitted, 3).posterior["gini"]
     assert (np.abs(ahead.mean(("chain", "draw")) - last) < 0.1 * ahead.std(("chain", "draw"))).all()
+
+
+def test_a_declared_change_of_currency_stays_at_its_break():
+    means = (MEANS * np.where(YEARS < 2007, 1e3, 1))[[2000, 2004, 2009]]
+    result = quick_fit(table(means), breaks=[2007])
+    for year, truth in {2006: 1e3 * MEANS[2006], 2007: MEANS[2007]}.items():
+        assert np.abs(np.quantile(log_means(result, year), [0.1, 0.9]) - np.log(truth)).max() < 0.3
+
+
+def test_the_level_has_seasons():
+    quarters = pd.period_range("2010Q1", periods=16, freq="Q").astype(str)
+    means = pd.Series(np.tile([10, 11, 10.5, 14], 4) * 1.005 ** np.arange(16), quarters)
+    data = fs.LorenzData.from_shares(pd.DataFrame([SHARES] * 16, quarters), mean=means)
+    ahead = fs.measures(fs.forecast(quick_fit(data, seasons=True), 4), "mean")["mean"]
+    np.testing.assert_allclose(ahead, 1.005**4 * means[-4:], rtol=0.02)
+
+
+def test_a_mean_without_shares_is_kept():
+    data = fs.LorenzData.from_shares(pd.DataFrame([SHARES] * 3, [2000, 2001, 2004]), mean=MEANS)
+    np.testing.assert_allclose(data.mean_income, MEANS[:5])
+
+
+def test_an_index_is_matched_by_year_and_never_by_position():
+    dated = GDP.set_axis(pd.date_range("1995", periods=20, freq="YS"))
+    np.testing.assert_allclose(
+        table(MEANS[:5]).deflate(dated).mean_income, MEANS[:5] * GDP[2009] / GDP[5:10].to_numpy()
+    )
+    with pytest.raises(fs.DataError, match="none of the periods"):
+        table(MEANS[:5]).deflate({1990 + t: 1.0 for t in range(5)})
+
+
+def test_fits_with_one_seed_do_not_share_their_errors_of_level(indexed):
+    ahead = fs.forecast(indexed, 1)
+    union = fs.combine(dict.fromkeys("abcd", ahead), dict.fromkeys("abcd", 1))
+    assert stats.iqr(log_means(union, 2016)) < 0.75 * stats.iqr(log_means(ahead, 2016))

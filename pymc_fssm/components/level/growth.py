@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from pymc_fssm.arrays import Array, ByPeriod, Label
-from pymc_fssm.data.alignment import as_pandas, by_label, by_period
+from pymc_fssm.data.alignment import as_index_series, as_pandas, by_label, by_period
 from pymc_fssm.data.calendar import Calendar, make_calendar, read_spelling, show
 from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.missing import as_numbers
 
 _DAYS_A_YEAR = 365.25
-# Assumed: no economy's output per head changes by this factor in a year, and percentages often do.
-_WILDEST_GROWTH = 3.0
+# Assumed: output per head hardly ever changes by this factor in a year, and percentages often do.
+_WILDEST_GROWTH = 1.5
 
 
 def years_a_period(calendar: Calendar) -> float:
@@ -33,7 +33,7 @@ def years_a_period(calendar: Calendar) -> float:
     return (end - start) / per_year
 
 
-def _checked(index: Array, labels: Sequence[Label]) -> Array:
+def _checked(index: Array, labels: Sequence[Label], years: float) -> Array:
     if index.ndim != 1:
         raise DataError(f"growth_index has shape {index.shape}; give one number for each period.")
     known = np.flatnonzero(~np.isnan(index))
@@ -42,7 +42,7 @@ def _checked(index: Array, labels: Sequence[Label]) -> Array:
             f"{show(labels[t])}: growth_index is {index[t]:g}. Give levels, such as GDP per head "
             "in constant prices, and not rates of growth."
         )
-    yearly = np.abs(np.diff(np.log(index[known]))) / np.diff(known)
+    yearly = np.abs(np.diff(np.log(index[known]))) / np.maximum(years * np.diff(known), 1)
     for step in np.flatnonzero(yearly > np.log(_WILDEST_GROWTH))[:1]:
         before, after = known[step : step + 2]
         warnings.warn(
@@ -75,6 +75,7 @@ def index_by_period(values: "ByPeriod | str", data: LorenzData) -> Array:
         if values not in data.columns:
             raise DataError(f"growth_index={values!r} is no column that was kept with the table.")
         values = data.columns[values]
+    values = as_index_series("growth_index", values, data.time)
     labelled = as_pandas(values)
     count = np.size(values) if labelled is None else len(labelled)
     if labelled is None or labelled.index.equals(pd.RangeIndex(count)):
@@ -87,7 +88,7 @@ def index_by_period(values: "ByPeriod | str", data: LorenzData) -> Array:
         index = by_label("growth_index", labelled, labels)
         if len(index) < periods:  # its labels are no periods
             index = by_period("growth_index", index, data.time, data.observed_periods)
-    known = np.flatnonzero(np.isfinite(_checked(index, labels)))
+    known = np.flatnonzero(np.isfinite(_checked(index, labels, years_a_period(calendar))))
     if len(known) < 2:
         raise DataError(
             f"growth_index has fewer than two values from {show(data.time[0])} on, so it shows no "
@@ -103,6 +104,7 @@ def with_scenario(index: Array, scenario: ByPeriod, calendar: Calendar, ahead: i
     """
     periods = len(calendar.labels)
     labels = [calendar.labels[-1], *calendar.following(ahead)]
+    scenario = as_index_series("growth_index", scenario, labels)
     labelled = as_pandas(scenario)
     if labelled is None or labelled.index.equals(pd.RangeIndex(len(labelled))):
         future = np.atleast_1d(as_numbers(scenario))
@@ -113,13 +115,15 @@ def with_scenario(index: Array, scenario: ByPeriod, calendar: Calendar, ahead: i
             f"growth_index needs values for {show(labels[1])} to {show(labels[-1])}. Label them, "
             f"or give {ahead} numbers."
         )
-    future = _checked(np.append([np.nan] * (ahead + 1 - len(future)), future), labels)
+    future = np.append([np.nan] * (ahead + 1 - len(future)), future)
     last = index[periods - 1]
-    if np.isfinite(future[0]) and np.isfinite(last):
+    if future[0] > 0 and np.isfinite(last):
         future *= last / future[0]
-    joined = np.concatenate([index[: periods - 1], np.fmax(future[:1], last), future[1:]])
+    joined = np.concatenate(
+        [index[: periods - 1], [future[0] if np.isnan(last) else last], future[1:]]
+    )
     whole = [*calendar.labels, *labels[1:]]
-    return _filled_inside(_checked(joined, whole), whole)
+    return _filled_inside(_checked(joined, whole, years_a_period(calendar)), whole)
 
 
 class Growth(NamedTuple):

@@ -53,11 +53,22 @@ def _known_levels(data: LorenzData) -> tuple[Integers, Array]:
     return known, np.log(typical_means(data)[known] * relative)
 
 
+def seasonal_offsets(data: LorenzData, seasons: int) -> Array:
+    """Estimate the log level's offset (seasons,) in each season, from its changes."""
+    if seasons == 1:
+        return np.zeros(1)
+    known, levels = _known_levels(data)
+    design = np.diff(np.column_stack([np.eye(seasons)[known % seasons], known]), axis=0)
+    # Of all the least-squares answers this is the shortest, so a season never seen gets none.
+    return np.linalg.lstsq(design, np.diff(levels))[0][:-1]
+
+
 def _warn_of_unknown_growth(growth: Growth, labels: Sequence[Label]) -> None:
     if unknown := [show(labels[t]) for t in np.flatnonzero(growth.variances > 0).tolist()]:
         warnings.warn(
             f"growth_index does not give the growth into {listed(unknown)}. It is taken to be like "
-            "the index's average, with its uncertainty.",
+            "the index's average, with its uncertainty. Its values between the table's periods are "
+            "used only if the table has empty rows for them.",
             stacklevel=2,
         )
 
@@ -68,6 +79,11 @@ class Level:
 
     index: Array | None
     breaks: Sequence[int]
+    seasons: Array  # the log level's offset in each period of a cycle
+
+    def _seasonal_steps(self, periods: int) -> Array:
+        offsets = self.seasons[np.arange(periods) % len(self.seasons)]
+        return np.diff(offsets, prepend=offsets[0])
 
     def add(self, recorder: Recorder, middle: Tensor, drawn_means: Tensor | None) -> None:
         """Add `mean_income`, given the curves (T, 2) at `MIDDLE` and any means drawn with them."""
@@ -78,8 +94,9 @@ class Level:
         _warn_of_unknown_growth(growth, data.time)
         known, levels = _known_levels(data)
         is_break = np.isin(np.arange(periods), self.breaks)
+        seasonal = self._seasonal_steps(periods)
         spans = Spans(
-            changes=np.diff(levels),
+            changes=np.diff(levels - seasonal.cumsum()[known]),
             growth=np.diff(growth.steps.cumsum()[known]),
             years=years * np.diff(known),
             has_break=np.diff(is_break.cumsum()[known]) > 0,
@@ -108,7 +125,7 @@ class Level:
             mean, common, rest = _log_variances(summary, known, years, is_break)
             variances = pt.exp(mean + common * lasting[2] + rest * changing[:, 1])
             variances += coefficients[0] ** 2 * growth.variances
-            expected = coefficients[0] * growth.steps + coefficients[1] * years
+            expected = coefficients[0] * growth.steps + coefficients[1] * years + seasonal
             walk = pt.cumsum(expected + pt.sqrt(variances) * changing[:, 0])
             level = _pinned(walk, known, levels, np.exp(mean))
             means = pt.where(data.has_money, means, pt.exp(level) / relative_level(middle))
@@ -154,6 +171,7 @@ class Level:
         variances = years * fitted.draws("level_step")[:, None] ** 2 * scales
         variances += pass_through**2 * growth.variances
         steps = pass_through * growth.steps + years * fitted.draws("level_drift")[:, None]
+        steps = steps + self._seasonal_steps(len(whole.steps))[-horizon.periods :]
         steps = steps + np.sqrt(variances) * horizon.rng.standard_normal(variances.shape)
         start = fitted.draws("mean_income")[:, -1] * relative_level(last)
         means = start[:, None] * np.exp(steps.cumsum(axis=1)) / relative_level(middle)
@@ -165,14 +183,12 @@ def _log_variances(summary: Summary, known: Integers, years: float, is_break: Fl
     periods = np.arange(len(is_break))
     span = np.searchsorted(known, periods) - 1
     span[periods > known[-1]] = -1
-    found = summary.spans[:, span]
+    has_break = np.isin(span, span[is_break])
+    # A break takes its span's whole variance, and leaves the other steps their usual one.
+    found = summary.spans[:, np.where(has_break & ~is_break, -1, span)]
     prior = reference().constants["level"]
-    # A break has most of its span's variance, and outside the spans it adds its own.
-    weights = years + is_break * (prior["break_sd"] / prior["step"]) ** 2
-    inside = span >= 0
-    per_year = np.bincount(span[inside], weights[inside]) / (years * np.diff(known))
-    weights[inside] /= per_year[span[inside]]
-    found[0] += np.log(weights)
+    span_years = np.append(years * np.diff(known), (prior["break_sd"] / prior["step"]) ** 2)
+    found[0] += np.log(np.where(is_break, span_years[span], years))
     return found
 
 

@@ -71,7 +71,9 @@ def _sample(spans: Spans, prior: Json, drift: Json) -> tuple[Array, Array, Array
     is_usual = ~spans.has_break
 
     # A start at the typical change lets a series in hyperinflation find its drift.
-    typical = np.median(spans.changes / spans.years) if len(spans.years) else drift["mean"]
+    typical = (
+        np.median((spans.changes / spans.years)[is_usual]) if is_usual.any() else drift["mean"]
+    )
     coefficients = np.tile([0.0, typical], (_CHAINS, 1))
     sigma2 = np.full((_CHAINS, 1), prior["step"] ** 2)
     prior_variances = np.full((_CHAINS, 2), prior["pass_through"]["sd"] ** 2)
