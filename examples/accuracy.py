@@ -33,7 +33,10 @@ def estimates(rows, make):
 
 
 def _scored(table, make):
-    return over_series(partial(estimates, make=make), sources.by_series(table))
+    series = sources.by_series(table)
+    # Tables of one period have no dynamics to sample.
+    function = estimates if len(series) < len(table) else held_out.completions
+    return over_series(partial(function, make=make), series)
 
 
 def _world_bank_curves(table, groups):
