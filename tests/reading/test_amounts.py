@@ -206,3 +206,23 @@ def test_counts_may_stand_before_their_labels(read):
 def test_a_quintile_above_a_dash_is_no_open_bracket(read):
     data = read("year,Q1,Q2,Q3,Q4,Q5\n,-,-,-,-,-\n2000,5,10,15,25,45\n")
     assert data.cumulative[0] == pytest.approx([0.05, 0.15, 0.3, 0.55])
+
+
+def test_a_first_count_that_looks_like_a_year_is_a_count(read):
+    table = down(n=[2000, 5000, 3000]).reset_index()[["n", "income"]].to_csv(index=False)
+    assert first_row(read(table)) == pytest.approx(BELOW)
+
+
+def test_groups_with_their_own_sizes_are_not_said_to_be_equal(read):
+    header = "year,p0p20,p20p40,p40p60,p60p80,p80p90,p90p100"
+    data = read(f"{header}\n2020,100,200,300,400,1000,2000\n", kind="means")
+    assert data.cumulative[0] == pytest.approx([0.04, 0.12, 0.24, 0.4, 0.6])
+    assert not any("equal" in note for note in data.notes)
+
+
+def test_labels_may_stand_right_of_the_periods(read):
+    table = "2021,2020,Share\n20,21,Bottom 50%\n45,46,Middle 40%\n35,33,Top 10%\n"
+    data = read(table)
+    assert data.time == (2020, 2021)
+    assert data.cumulative == pytest.approx(np.array([[0.21, 0.67], [0.2, 0.65]]))
+    assert read(table, recipe=data.recipe).summary().equals(data.summary())

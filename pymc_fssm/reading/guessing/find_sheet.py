@@ -1,10 +1,13 @@
 """Find the header, the periods and the data rows among a file's titles and footnotes."""
 
 from pymc_fssm.data.errors import DataError
+from pymc_fssm.reading.cells import is_value
 from pymc_fssm.reading.doubts import Doubt
 from pymc_fssm.reading.grid import Grid
 from pymc_fssm.reading.guessing import words
-from pymc_fssm.reading.guessing.header import has_values, is_numeric
+from pymc_fssm.reading.guessing.bracket_labels import is_label
+from pymc_fssm.reading.guessing.group_sets import are_groups
+from pymc_fssm.reading.guessing.header import SEARCHED_ROWS, has_values, is_numeric
 from pymc_fssm.reading.guessing.one_period import sheet_of_one_period
 from pymc_fssm.reading.guessing.periods_across import (
     find_period_row,
@@ -52,13 +55,23 @@ def _fill_names_down(sheet: Sheet) -> None:
             sheet.fill_down(column)
 
 
+def _sheet_labelled_at_right(view: View) -> Sheet | None:
+    """Read periods across with the labels in the last column, as in Arabic or Hebrew."""
+    labels = [row[-1] for row in view.rows[:SEARCHED_ROWS] if is_value(row[0])]
+    if not are_groups(list(filter(is_label, labels)), surely=True):
+        return None
+    turned = view.with_last_column_first()
+    period_row = find_period_row(turned.rows)
+    return None if period_row is None else sheet_across(turned, period_row)
+
+
 def _by_its_periods(view: View, options: ReadOptions) -> Sheet:
     period_row = None if options.time else find_period_row(view.rows)
     if period_row is not None:
         return sheet_across(view, period_row)
     if time := find_time_column(view, options.time):
         return sheet_down(view, time)
-    if sheet := sheet_of_dated_names(view):
+    if sheet := sheet_of_dated_names(view) or _sheet_labelled_at_right(view):
         return sheet
     return sheet_of_one_period(view, next(iter(options.period), None))
 

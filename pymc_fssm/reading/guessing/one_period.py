@@ -32,7 +32,10 @@ def _is_open_bracket(cell: str, row: list[str]) -> bool:
 
 def _is_value_before_label(row: list[str]) -> bool:
     """Say whether a row's first cell is a value, as in "340, Under $20,000", and no label."""
-    return is_value(row[0]) and not is_period(row[0]) and sum(map(is_label, row[1:])) == 1
+    labels = list(filter(is_label, row[1:]))
+    if not is_value(row[0]) or len(labels) != 1:
+        return False
+    return not is_period(row[0]) or bool(read_bracket(labels[0]))
 
 
 def _is_data(rows: Rows, number: int) -> bool:

@@ -34,6 +34,12 @@ class View:
         """Return a cell's row and column in the grid."""
         return self.row_numbers[row], self.column_numbers[column]
 
+    def with_last_column_first(self) -> "View":
+        """Return the view as it would be if its last column stood first."""
+        *others, last = self.column_numbers
+        rows = [[row[-1], *row[:-1]] for row in self.rows]
+        return View(self.grid, rows, self.row_numbers, [last, *others], self.notes)
+
     def unpack(self, column: int, header: int, names: list[str]) -> None:
         """Split a column of keys with commas between them into a column for each of `names`."""
         for number, row in enumerate(self.rows):
