@@ -226,3 +226,10 @@ def test_labels_may_stand_right_of_the_periods(read):
     assert data.time == (2020, 2021)
     assert data.cumulative == pytest.approx(np.array([[0.21, 0.67], [0.2, 0.65]]))
     assert read(table, recipe=data.recipe).summary().equals(data.summary())
+
+
+def test_top_groups_beside_a_long_table_do_not_make_it_wide(read):
+    shares = {"Lowest": 5, "Second": 10, "Middle": 15, "Fourth": 25, "Highest": 45}
+    rows = [f"{year},{name},{shares[name]},20,8" for year in (2001, 2002) for name in shares]
+    data = read("\n".join(["year,group,value,Top 5%,Top 1%", *rows]))
+    assert data.cumulative[0, :4] == pytest.approx([0.05, 0.15, 0.3, 0.55])

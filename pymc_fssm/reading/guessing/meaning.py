@@ -205,7 +205,8 @@ def warn_of_odd_count(series: Series) -> None:
     """Warn of amounts of equal groups that are sized by a count which no agency uses."""
     groups = series.groups
     is_labelled = all(map(read_label, series.table.groups))
-    if groups.may_lack_a_group and groups.fineness > 4 and is_labelled:
+    sizes = {round(groups.placed[tile][1] - groups.placed[tile][0], 6) for tile in groups.tiles}
+    if groups.may_lack_a_group and groups.fineness > 4 and is_labelled and len(sizes) == 1:
         series.notes.append(
             f"{WARNING}The {groups.fineness} groups are taken as equal, and as everybody. If they "
             "are not, give their sizes with --population."

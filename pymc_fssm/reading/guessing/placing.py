@@ -86,7 +86,7 @@ def _common_size(labels: Sequence[Label], unit: int | None) -> tuple[float, bool
     are_fifths = bare == 5 and (has_top or Label("rank", 5, None, "q") in labels)
     if unit and max(bare, highest) <= unit < 100 and (unit == 5 or not are_fifths):
         return 1 / unit, False
-    return 1 / max(bare, highest + has_top, 1), bare > 0
+    return 1 / max(bare, highest + has_top, 1), True
 
 
 def _counts_from_the_top(band: Label, tops: Sequence[float]) -> bool:
