@@ -34,6 +34,8 @@ DYNAMICS = {
     "sigma2_shape": 1.5,
     "tail_df": 3,
 }
+# The scores are noisy, and opposite changes can both gain a twentieth. So a change must gain more.
+CLEAR_GAIN = 0.1
 ALTERNATIVES = (
     {"curves": 2},
     {"curves": 4},
@@ -202,7 +204,8 @@ def dynamics():
         rows.append({"change": str(change)} | {" ".join(key): means[key] for key in means.index})
     table = pd.DataFrame(rows)
     show("Surveys held out: the Gini's interval score, and the shares' log score", table)
-    store(**candidates[(table["score gap"] + table["score forecast"]).idxmin()])
+    scores = table["score gap"] + table["score forecast"]
+    store(**candidates[scores.idxmin() if scores.min() < (1 - CLEAR_GAIN) * scores[0] else 0])
 
 
 if __name__ == "__main__":

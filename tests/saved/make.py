@@ -135,6 +135,8 @@ def makers():
         **tables_in_money(),
     }
 
+    gdp = pd.Series([100, 103, 99, 104, 107, 109], range(2018, 2024))
+
     def two_models():
         with pm.Model():
             fs.fssm_lorenz(data, name="north")
@@ -161,6 +163,7 @@ def makers():
         **{label: partial(fs.fit, own_table, **SHORT) for label, own_table in tables.items()},
         "forecast": lambda: fs.forecast(fs.fit(data, **SHORT), 2),
         "shape": partial(fs.fit, table, x=data.x, basis=fs.Basis.increasing(3), **SHORT),
+        "level": partial(fs.fit, tables["thresholds"], growth_index=gdp, **SHORT),
         "two_models": two_models,
         "combined": combined,
         "union": union,
