@@ -30,7 +30,7 @@ from pymc_fssm.components.dynamics.mean import StateMean
 from pymc_fssm.components.dynamics.vector import VectorAutoregression
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.level.growth import index_by_period
-from pymc_fssm.components.level.level import MIDDLE, Level, seasonal_offsets
+from pymc_fssm.components.level.level import MIDDLE, Level, level_options
 from pymc_fssm.components.observations.noise import IndependentNoise, Noise, Observation
 from pymc_fssm.components.observations.survey import SurveyNoise, equivalent_sizes, sample_sizes
 from pymc_fssm.components.observations.table import TableNoise
@@ -95,9 +95,8 @@ class Fssm(Specification):
     chosen_priors: PriorsLike = field(default=None, metadata=SETTLED)
     # Whether curves are completed between the points, or are the paper's plain combinations.
     completed: bool = field(default=False, metadata=SETTLED)
-    # The positions of the breaks, if there is a level of income; results of 0.2 have none.
-    level_breaks: Sequence[int] | None = field(default=None, metadata=SETTLED)
-    level_seasons: Sequence[float] = field(default=(0.0,), metadata=SETTLED)
+    # The fields of `Level` but the index, if the table has a scale. Results of 0.2 have none.
+    level: Json | None = field(default=None, metadata=SETTLED)
     anchors_forecasts: bool = field(default=False, metadata=SETTLED)
 
     # The model.
@@ -115,14 +114,11 @@ class Fssm(Specification):
         else:
             noise = IndependentNoise(self.noise, 1.0 if self.is_lorenz else float(np.ptp(basis(x))))
         index = None if self.growth_index is None else np.asarray(self.growth_index, float)
-        level = None
-        if self.level_breaks is not None:
-            level = Level(index, self.level_breaks, np.array(self.level_seasons))
         return Parts(
             dynamics=VectorAutoregression() if self.dynamics == "var" else independent,
             noise=noise,
             curve=Completed(basis, noise) if self.completed else Combination(basis),
-            level=level,
+            level=Level(index, **self.level) if self.level else None,
         )
 
     def mean(self, time: Sequence[Label]) -> StateMean:
@@ -287,8 +283,7 @@ class Fssm(Specification):
             sample_size=sample_size,
             standard_errors=None,
             growth_index=index,
-            level_breaks=list(design.breaks.values()) if has_level else None,
-            level_seasons=seasonal_offsets(data, design.seasons if has_level else 1).tolist(),
+            level=level_options(data, design) if has_level else None,
             anchors_forecasts=True,
             **design.options(),
         )

@@ -20,7 +20,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from pymc_fssm.arrays import Array, Flags, Integers, Label, Tensor
+from pymc_fssm.arrays import Array, Flags, Integers, Json, Label, Tensor
+from pymc_fssm.components.dynamics.design import Design
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.level.growth import Growth, with_scenario, years_a_period
 from pymc_fssm.components.level.posterior import Spans, Summary, summarise
@@ -53,7 +54,7 @@ def _known_levels(data: LorenzData) -> tuple[Integers, Array]:
     return known, np.log(typical_means(data)[known] * relative)
 
 
-def seasonal_offsets(data: LorenzData, seasons: int) -> Array:
+def _seasonal_offsets(data: LorenzData, seasons: int) -> Array:
     """Estimate the log level's offset (seasons,) in each season, from its changes."""
     if seasons == 1:
         return np.zeros(1)
@@ -61,6 +62,15 @@ def seasonal_offsets(data: LorenzData, seasons: int) -> Array:
     design = np.diff(np.column_stack([np.eye(seasons)[known % seasons], known]), axis=0)
     # Of all the least-squares answers this is the shortest, so a season never seen gets none.
     return np.linalg.lstsq(design, np.diff(levels))[0][:-1]
+
+
+def level_options(data: LorenzData, design: Design) -> Json:
+    """Return the fields of a table's `Level` but the index, as plain values."""
+    return {
+        "breaks": list(design.breaks.values()),
+        "seasons": _seasonal_offsets(data, design.seasons).tolist(),
+        "tail_df": reference().constants["level"]["tail_df"],
+    }
 
 
 def _warn_of_unknown_growth(growth: Growth, labels: Sequence[Label]) -> None:
@@ -79,10 +89,11 @@ class Level:
 
     index: Array | None
     breaks: Sequence[int]
-    seasons: Array  # the log level's offset in each period of a cycle
+    seasons: Sequence[float]  # the log level's offset in each period of a cycle
+    tail_df: float  # kept with a result, so that refitting the prior leaves its forecasts alone
 
     def _seasonal_steps(self, periods: int) -> Array:
-        offsets = self.seasons[np.arange(periods) % len(self.seasons)]
+        offsets = np.array(self.seasons)[np.arange(periods) % len(self.seasons)]
         return np.diff(offsets, prepend=offsets[0])
 
     def add(self, recorder: Recorder, middle: Tensor, drawn_means: Tensor | None) -> None:
@@ -166,8 +177,7 @@ class Level:
 
         years = years_a_period(calendar)
         pass_through = 0.0 if index is None else fitted.draws("pass_through")[:, None]
-        df = reference().constants["level"]["tail_df"]
-        scales = df / horizon.rng.chisquare(df, middle.shape[:2])
+        scales = self.tail_df / horizon.rng.chisquare(self.tail_df, middle.shape[:2])
         variances = years * fitted.draws("level_step")[:, None] ** 2 * scales
         variances += pass_through**2 * growth.variances
         steps = pass_through * growth.steps + years * fitted.draws("level_drift")[:, None]
