@@ -58,4 +58,7 @@ class AssumedShape:
         normals = (np.pad(part, ((1, 0), (0, 0))) for part in (self._persistent, transitory))
         points = np.tile(self._points[t], (count + 1, 1))
         measures = evaluate(self._completion.period(t, points, *normals))
-        return np.nan_to_num(measures[:, 1:] - measures[:, :1], posinf=0, neginf=0)
+        # An infinite measure stays so, whatever its error.
+        with np.errstate(invalid="ignore"):
+            errors = measures[:, 1:] - measures[:, :1]
+        return np.nan_to_num(errors, posinf=0, neginf=0)

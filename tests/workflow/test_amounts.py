@@ -69,7 +69,10 @@ def test_a_union_is_the_mixture_of_its_areas(tmp_path):
     above = means[:, None, None] * (2 * special.ndtr(gaps + SIGMA / np.sqrt(2)) - 1)
     gini = np.einsum("a,b,abt->t", people, people, above) / overall
     np.testing.assert_allclose(of(union, "gini")["mean"], gini, atol=0.003)
-    np.testing.assert_allclose(of(union, "mean")["mean"], overall * MEAN, rtol=1e-9)
+    # An area's mean is drawn within its rounding, which here is a few parts in 1e8.
+    fitted_means = [of(result, "mean")["mean"] for result in results.values()]
+    np.testing.assert_allclose(of(union, "mean")["mean"], people @ fitted_means, rtol=1e-9)
+    np.testing.assert_allclose(of(union, "mean")["mean"], overall * MEAN, rtol=1e-7)
     relative = means / overall
     np.testing.assert_allclose(of(union, "mld_between")["mean"], -people @ np.log(relative))
     between = people @ (relative * np.log(relative))
