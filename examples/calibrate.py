@@ -64,10 +64,8 @@ PROVENANCE = {
     "widths": ("spread, persistent_share", "world_bank_2026.csv, us_acs_states.csv"),
     "poorest": ("poorest", "world_bank_2026.csv"),
     "widening": ("widening", "wid_tax_percentiles.csv"),
-    "sags": (
-        "heaping, hidden_losses",
-        "us_acs_states.csv, us_acs_counties.csv, wid_tax_percentiles.csv",
-    ),
+    "heaping": ("heaping", "us_acs_states.csv, us_acs_counties.csv"),
+    "hidden_losses": ("hidden_losses", "wid_tax_percentiles.csv"),
     "dynamics": ("curves, steps, phi, sigma2_shape, tail_df", "world_bank_2026.csv"),
 }
 
@@ -162,29 +160,29 @@ def poorest():
     store(**_changed("poorest", SURVEYS, _best("poorest", FRACTIONS, score)))
 
 
-def sags():
-    """Choose each sag by the Gini's interval score, in the tables that its family comes from."""
+def _fit_sag(constant, family, candidates, table, make):
+    """Choose a sag's mean and then its sd, by the Gini's interval score in the family's tables."""
 
-    def fit_entry(constant, family, entry, candidates, table, make):
-        def score(value):
-            return _ginis(table, make, **_changed(constant, [family], entry(value)))["score"].mean()
+    def changed(part, value):
+        return _changed(constant, [family], held_out.CONSTANTS[constant][family] | {part: value})
 
-        best = _best(f"{constant} for {family}", candidates, score)
-        store(**_changed(constant, [family], entry(best)))
+    def score(part, value):
+        return _ginis(table, make, **changed(part, value))["score"].mean()
 
-    for family, table in {
-        "households": sources.states(),
-        "small areas": sources.counties(),
-    }.items():
-        fit_entry("heaping", family, float, SMALL, table[::4], sources.bracket_table)
+    for part in ("mean", "sd"):
+        best = _best(f"{constant} for {family}: {part}", candidates, partial(score, part))
+        store(**changed(part, best))
+
+
+def heaping():
+    _fit_sag("heaping", "households", SMALL, sources.states()[::4], sources.bracket_table)
+    _fit_sag("heaping", "small areas", SMALL, sources.counties()[::4], sources.bracket_table)
+
+
+def hidden_losses():
     tax = sources.tax().query("income != 'capital'"), sources.decile_threshold_table
-    for family, values in {"tax incomes that hide losses": LARGE, "tax incomes": SMALL}.items():
-        for part in ("mean", "sd"):
-
-            def entry(value, family=family, part=part):
-                return held_out.CONSTANTS["hidden_losses"][family] | {part: value}
-
-            fit_entry("hidden_losses", family, entry, values, *tax)
+    _fit_sag("hidden_losses", "tax incomes that hide losses", LARGE, *tax)
+    _fit_sag("hidden_losses", "tax incomes", SMALL, *tax)
 
 
 def level():

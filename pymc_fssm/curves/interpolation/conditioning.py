@@ -82,9 +82,11 @@ def _sag(family: ShapeFamily, figures: Figures) -> tuple[float, float]:
     if not figures.is_limit.any():
         return sag["mean"], sag["sd"] ** 2
     if family.name in heaping:
-        return sag["mean"] + heaping[family.name], sag["sd"] ** 2
+        heap = heaping[family.name]
+        return sag["mean"] + heap["mean"], sag["sd"] ** 2 + heap["sd"] ** 2
     # The other families were not fitted to brackets, so it is unknown whether they heap.
-    return sag["mean"], sag["sd"] ** 2 + min(heaping.values()) ** 2
+    least = min(heap["mean"] for heap in heaping.values())
+    return sag["mean"], sag["sd"] ** 2 + least**2
 
 
 def priors_for(layout: Layout) -> Priors:
