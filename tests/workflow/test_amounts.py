@@ -83,9 +83,16 @@ def test_a_union_is_the_mixture_of_its_areas(tmp_path):
 
 def test_areas_share_their_error_of_shape():
     """Independent errors would shrink the sd of two like areas' union to 0.71 of an area's."""
-    area = quick_fit(fs.LorenzData.from_shares([[7, 12, 17, 23, 41]], mean=30_000), draws=500)
-    union = fs.combine({"north": area, "south": area}, {"north": 1, "south": 1})
-    assert of(union, "gini")["sd"].item() > 0.8 * of(area, "gini")["sd"].item()
+    # Areas do not share their rounding, so the shares have digits enough to make it negligible.
+    shares = [[7.013, 12.021, 16.987, 23.008, 40.971]]
+    area = quick_fit(fs.LorenzData.from_shares(shares, mean=30_000), draws=500)
+    areas, sizes = {"north": area, "south": area}, {"north": 1, "south": 1}
+    shared, apart = (
+        of(fs.combine(areas, sizes, shared_errors=is_shared), "gini")["sd"].item()
+        for is_shared in (True, False)
+    )
+    # With 45% of the variance shared the ratio is 0.85. Either ratio errs by 0.015.
+    assert apart < 0.78 * of(area, "gini")["sd"].item() < shared
 
 
 def test_without_a_mean_the_thresholds_are_still_known():
