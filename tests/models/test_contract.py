@@ -54,6 +54,8 @@ FORMS = {model: (model, {}) for model in registry.MODELS} | {
 }
 DISCOUNTED = "dlm, discounted"  # it has no density; test_baselines holds it to its closed form
 QUICK_TO_SAMPLE = ("fssm", "fssm, paper", "fssm, survey", DISCOUNTED)
+# The forms have some 400 scores between them, and one run in a thousand passes this by chance.
+SCORE_LIMIT = stats.norm.isf(0.001 / 400 / 2)
 pytestmark = pytest.mark.filterwarnings("ignore:.*(undefined|infinite|cannot reach|Pareto|polygon)")
 
 
@@ -99,8 +101,10 @@ def surveys():
 def conditional_score(view, t):
     """Return how far the drawn state of period t is from its conditional distribution in NumPy.
 
-    By Stein's identity the gradient g of its log density has E[g] = 0 and
-    E[g (state - c)] = -1, for any constant c. Neither the sampler nor the graph has a part in it.
+    By Stein's identity the gradient g of its log density has E[g f + f'] = 0 for any function f of
+    the state. Neither the sampler nor the graph has a part in it. One f is 1, for the location. The
+    other, for the scale, is bounded: with the state itself the terms are as skewed as a chi-square,
+    and their z-score is then far from normal in its tail.
     """
     (path, observer), y = view.state_space(np.random.default_rng(0)), view.data.cumulative[t]
     state = path.state[:, t]
@@ -114,7 +118,9 @@ def conditional_score(view, t):
         steps = 1e-7 * np.eye(state.shape[1])[:, None]
         up, down = (observer.log_density(state + sign * steps, t, y) for sign in (1, -1))
         gradient += (up - down).T / 2e-7
-    moments = np.hstack([gradient, gradient * (state - np.median(state, axis=0)) + 1])
+    sd = state.std(axis=0)
+    bounded = np.tanh((state - np.median(state, axis=0)) / sd)
+    moments = np.hstack([gradient, gradient * bounded + (1 - bounded**2) / sd])
     size = ess(moments.reshape(*view.fitted.sample_shape, -1))
     return np.abs(moments.mean(axis=0) / moments.std(axis=0) * np.sqrt(size)).max()
 
@@ -130,10 +136,10 @@ def marks_of(form):
 @pytest.mark.parametrize("form", [pytest.param(form, marks=marks_of(form)) for form in FORMS])
 def test_a_real_fit_matches_the_truth_and_its_conditional_distribution(form, tmp_path):
     (name, options), truth = FORMS[form], surveys()
-    result = quick_fit(truth.values, name, x=X, draws=1000, tune=500, **options)
+    result = quick_fit(truth.values, name, x=X, draws=1500, tune=500, **options)
     view, seen = View(fs.load(fs.save(result, tmp_path / "fit.nc"))), np.arange(14) != 5
     if form != DISCOUNTED:
-        assert max(conditional_score(view, t) for t in (0, 5, 9)) < Z_LIMIT
+        assert max(conditional_score(view, t) for t in (0, 5, 9)) < SCORE_LIMIT
     gini = view.draws("gini").mean(axis=0)[seen]
     crude = X[-1] - truth.values[seen] @ trapezoid_weights(X)
     if name in ("argp", "dlm"):  # they know no shape, and answer only for the points
