@@ -47,3 +47,8 @@ def test_the_build_finds_a_page_whose_fit_has_not_converged(tmp_path):
         cells = [{"source": "text"}, {"outputs": [{"name": "stderr", "text": [text]}]}]
         (tmp_path / f"{page}.ipynb").write_text(json.dumps({"cells": cells}))
     assert convergence_check.unconverged(tmp_path) == ["bad"]
+
+
+def test_no_page_holds_the_marks_of_a_merge():
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+    assert not [page.name for page in pages if re.search("^[<>]{7} ", page.read_text(), re.M)]
