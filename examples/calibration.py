@@ -1,5 +1,7 @@
 """Simulation-based calibration of the default sampler, and the coverage of its forecasts."""
 
+from functools import partial
+
 import numpy as np
 import pymc as pm
 from scipy import stats
@@ -57,14 +59,14 @@ def show_uniformity(names, found):
     show(f"Uniformity of ranks over {len(found)} replications", rows, 2)
 
 
-def table_ranks():
+def table_ranks(sample_size=None):
     """Do the same for the default model of a published table, through the chains of `fit`.
 
     The basis and the priors are those chosen for the demo's last years, and then stay fixed.
     """
     table = fs.LorenzData.from_cumulative(fs.example_data()[0].to_frame()[-20:])
     with pm.Model() as model:
-        fs.fssm_lorenz(table)
+        fs.fssm_lorenz(table, sample_size=sample_size)
     watched = {
         "mu": (0,), "phi": (1,), "sigma": (0,), "nu": (), "shocks": (5,), "gini": (3,),
         "basis_departure": (3, 1), "curve": (15, 1), "state": (10, 0),
@@ -106,5 +108,6 @@ def forecasts():
 
 if __name__ == "__main__":
     PARTS = {"ranks": ranks, "table": table_ranks, "forecasts": forecasts}
+    PARTS["samples"] = partial(table_ranks, 1000)
     for part in start(__doc__, PARTS):
         PARTS[part]()

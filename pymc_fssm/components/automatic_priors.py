@@ -37,6 +37,11 @@ def usual_scales(data: LorenzData, values: Array) -> Array:
     return steps * gap / np.sqrt((directions**2).mean(axis=1) * _per_year(data))
 
 
+def usual_steps(data: LorenzData, values: Array) -> Array:
+    """Return how far each state usually moves the points in a period, (D, K)."""
+    return usual_scales(data, values)[:, None] * state_directions(data, values)
+
+
 def _per_year(data: LorenzData) -> int:
     return make_calendar(data.time).per_year or 1
 

@@ -27,7 +27,7 @@ class Amounts:
     high: Array
     income: Array
     income_sd: Array  # from rounding, in money
-    place_sd: Array  # of the population fraction, from rounding or sampling
+    place_sd: Array  # of the population fraction, from rounding
 
     @classmethod
     def thresholds(cls, places: Array, incomes: Array, place_sd: Array | float = 0.0) -> "Amounts":
@@ -137,7 +137,7 @@ def quantile_amounts(table: Table, places: Array) -> Amounts:
     return Amounts.thresholds(places, table.values)
 
 
-def bracket_places(counts: Table, limits: Array, margins: Array | None) -> tuple[Array, Array]:
+def bracket_places(counts: Table, limits: Array) -> tuple[Array, Array]:
     """Check brackets; return the fraction (T, B - 1) below each limit, and its sd."""
     counts.refuse(counts.values < 0, "the count is negative ({value}). Correct it.")
     some = np.isfinite(counts.values).any(axis=1, keepdims=True)
@@ -157,12 +157,24 @@ def bracket_places(counts: Table, limits: Array, margins: Array | None) -> tuple
     places = counts.values.cumsum(axis=1)[:, :-1] / totals[:, None]
     # Never 0: a place with an error is how a counted limit is told from a published percentile.
     variances = np.full(counts.values.shape, max(resolution(counts.values), 1e-12) ** 2 / 12)
-    if margins is not None:
-        counts._replace(values=margins).refuse(margins < 0, "the margin is negative ({value}).")
-        variances += np.nan_to_num(margins / _MARGIN_IN_SDS) ** 2
     below = variances.cumsum(axis=1)[:, :-1]
     above = variances.sum(axis=1, keepdims=True) - below
     return places, np.sqrt((1 - places) ** 2 * below + places**2 * above) / totals[:, None]
+
+
+def households_of_margins(counts: Table, margins: Array) -> Array:
+    """Return the simple random samples' sizes (T,) that have these `margins` (T, B) of `counts`.
+
+    The brackets' variances are matched in sum. A period without a positive margin gets NaN.
+    """
+    counts._replace(values=margins).refuse(margins < 0, "the margin is negative ({value}).")
+    totals = counts.values.sum(axis=1, keepdims=True)
+    fractions = counts.values / totals
+    # The margin of an empty bracket is a convention, and no estimate.
+    is_telling = np.isfinite(margins) & (fractions > 0)
+    of_one = (fractions * (1 - fractions)).sum(axis=1, where=is_telling)
+    stated = ((margins / _MARGIN_IN_SDS / totals) ** 2).sum(axis=1, where=is_telling)
+    return of_one / np.where(stated * of_one > 0, stated, np.nan)
 
 
 def check_percentages(counts: Table) -> list[str]:

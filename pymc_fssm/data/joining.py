@@ -25,6 +25,7 @@ class Figures(NamedTuple):
     mean_income: Array | None  # (T,)
     amounts: Amounts | None
     standard_errors: Array | None  # (T, K + 1)
+    households: Array | None  # (T,)
 
     @property
     def has_shares(self) -> bool:
@@ -54,6 +55,8 @@ def merge(first: Figures, second: Figures) -> Figures:
     cumulative = _agreed("a cumulative share", one.cumulative, other.cumulative, slack, time)
     slack = _MEANS_APART * one.mean_income
     mean = _agreed("the mean", one.mean_income, other.mean_income, slack, time)
+    assert one.households is not None and other.households is not None, "NaN stands for none"
+    households = np.fmin(one.households, other.households)
     amounts = one.amounts or other.amounts
     if one.amounts and other.amounts:
         amounts = one.amounts + other.amounts
@@ -67,6 +70,7 @@ def merge(first: Figures, second: Figures) -> Figures:
         mean_income=mean if np.isfinite(mean).any() else None,
         amounts=amounts,
         standard_errors=(one if with_shares[0] is first else other).standard_errors,
+        households=households if np.isfinite(households).any() else None,
     )
 
 
@@ -103,6 +107,7 @@ def _spread(table: Figures, rows: Integers, time: tuple[Label, ...], x: Array) -
         mean_income=on_calendar(np.nan if table.mean_income is None else table.mean_income),
         amounts=table.amounts.spread(rows, len(time)) if table.amounts else None,
         standard_errors=None if errors is None else on_calendar(errors),
+        households=on_calendar(np.nan if table.households is None else table.households),
     )
 
 

@@ -17,6 +17,7 @@ from pymc_fssm.data.amounts import (
     bracket_amounts,
     bracket_places,
     check_percentages,
+    households_of_margins,
     means_of_totals,
     money_unit,
     quantile_amounts,
@@ -38,8 +39,6 @@ from pymc_fssm.data.side_figures import cell_figures, on_calendar, row_figures, 
 _POINTS_OF_AMOUNTS = np.array([0.2, 0.4, 0.6, 0.8, 0.95])
 _NEARLY_EVERYBODY = 0.9975  # assumed: what five sizes, rounded to a tenth of a percent, can sum to
 _SHORT_NOTE = "All income is reached at a population of {:g}, which was rescaled to 1."
-# Results keep this note, and a report tells by it that the fit allows for sampling error.
-MARGINS_NOTE = "The counts' margins of error are allowed for."
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +73,8 @@ class LorenzData:
         In a fit's data, the cells of `cumulative` that were estimated from `amounts`.
     recipe : dict or None
         Which cells of its file it was read from, as `read_shares` takes it.
+    households : ndarray (T,) or None
+        The sample sizes that the margins of error imply, if it has any; NaN where unknown.
     """
 
     cumulative: Array
@@ -89,6 +90,7 @@ class LorenzData:
     amounts: Amounts | None = None
     implied: Flags | None = None
     recipe: Json | None = None
+    households: Array | None = None
 
     @classmethod
     def from_shares(
@@ -217,7 +219,7 @@ class LorenzData:
         bracket_means : array (B,) or (T, B), optional
             The mean income within each bracket; NaN where unknown.
         margins : array (B,) or (T, B), optional
-            The 90% margins of error of the counts, in their unit.
+            The 90% margins of error of the counts, in their unit. They stand for a `sample_size`.
         bracket_totals : array (B,) or (T, B), optional
             Each bracket's total income, in place of its mean. It is divided by the count.
         """
@@ -227,8 +229,7 @@ class LorenzData:
         doubts = check_codes(table, "count") + check_percentages(table)
         inner = cell_figures("limits", limits, table, len(table.groups) - 1)
         check_bracket_order(table.groups, inner[0])
-        known_margins = None if margins is None else cell_figures("margins", margins, table)
-        places, place_sd = bracket_places(table, inner, known_margins)
+        places, place_sd = bracket_places(table, inner)
         means, mean_sds = _bracket_means(table, bracket_means, bracket_totals, doubts)
         overall = row_figures("mean", mean, table, doubts)
         middle = row_figures("median", median, table, doubts)
@@ -236,9 +237,7 @@ class LorenzData:
         parts = np.where(table.values == 0, 0, table.values * means)
         overall = np.where(np.isnan(overall), parts.sum(axis=1) / table.values.sum(axis=1), overall)
         data = _with_doubts(_of_amounts(amounts, overall, table, mean), doubts)
-        if known_margins is not None and (known_margins > 0).any():
-            return replace(data, notes=(*data.notes, MARGINS_NOTE))
-        return data
+        return data if margins is None else _with_margins(data, margins, table)
 
     @classmethod
     def from_quantiles(
@@ -296,6 +295,7 @@ class LorenzData:
             columns=self.columns.combine_first(other.columns),
             standard_errors=merged.standard_errors,
             amounts=merged.amounts,
+            households=merged.households,
         )
         notes = [note for note in (*self.notes, *other.notes) if not note.startswith("No data")]
         notes = list(dict.fromkeys([*notes, *dents, *gap_notes(joined)]))
@@ -339,6 +339,7 @@ class LorenzData:
             mean_income=self.mean_income,
             amounts=self.amounts,
             standard_errors=self.standard_errors,
+            households=self.households,
         )
 
     def keeping(self, kept: Flags) -> LorenzData:
@@ -424,6 +425,22 @@ def _with_mean(data: LorenzData, mean: ByPeriod | None, table: Table) -> LorenzD
     means = on_calendar(row_figures("mean", mean, table, doubts), table.periods)
     means = with_means_of_gaps(means, mean, data.time)
     return _with_doubts(replace(data, mean_income=means), doubts)
+
+
+def _with_margins(data: LorenzData, margins: TableLike, counts: Table) -> LorenzData:
+    sizes = households_of_margins(counts, cell_figures("margins", margins, counts))
+    if np.isnan(sizes).all():
+        return data
+    note = f"The margins of error are those of a sample of about {np.nanmedian(sizes):,.0f}."
+    if (sizes < 1).any():
+        periods = listed(show(counts.periods[row]) for row in np.flatnonzero(sizes < 1))
+        note = (
+            f"In {periods} the margins of error are wider than a sample of one would have, and are "
+            "taken for such a sample's. Check that they are in the unit of the counts."
+        )
+        warnings.warn(note, stacklevel=3)
+    households = on_calendar(sizes.clip(1), counts.periods)
+    return replace(data, households=households, notes=(*data.notes, note))
 
 
 def _with_doubts(data: LorenzData, doubts: list[str]) -> LorenzData:

@@ -26,7 +26,7 @@ from pymc_fssm.components.observations.dirichlet import (
     cumulative_dirichlet,
     log_prior_over_posterior,
 )
-from pymc_fssm.components.observations.survey import sample_sizes
+from pymc_fssm.components.observations.sizes import sample_sizes
 from pymc_fssm.components.priors import PriorChoice, check_pair, check_positive, choose
 from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.components.state_space import Path, StateSpace, diagonal

@@ -32,7 +32,13 @@ from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.level.growth import index_by_period
 from pymc_fssm.components.level.level import MIDDLE, Level, level_options
 from pymc_fssm.components.observations.noise import IndependentNoise, Noise, Observation
-from pymc_fssm.components.observations.survey import SurveyNoise, equivalent_sizes, sample_sizes
+from pymc_fssm.components.observations.sampled import SampledNoise
+from pymc_fssm.components.observations.sizes import (
+    equivalent_sizes,
+    sample_sizes,
+    with_unknown_sizes,
+)
+from pymc_fssm.components.observations.survey import SurveyNoise
 from pymc_fssm.components.observations.table import TableNoise
 from pymc_fssm.components.priors import PriorsLike, as_changes, as_priors
 from pymc_fssm.components.recorder import Lookup, Recorder
@@ -48,6 +54,8 @@ from pymc_fssm.components.weights import (
 from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.drawn import DrawnCurves
 from pymc_fssm.curves.interpolation.typical import with_implied_shares
+from pymc_fssm.curves.noise.denoising import denoised
+from pymc_fssm.curves.noise.samples import samples_of
 from pymc_fssm.curves.prior.reference import reference
 from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.data.errors import DataError
@@ -98,6 +106,8 @@ class Fssm(Specification):
     # The fields of `Level` but the index, if the table has a scale. Results of 0.2 have none.
     level: Json | None = field(default=None, metadata=SETTLED)
     anchors_forecasts: bool = field(default=False, metadata=SETTLED)
+    # Whether samples scatter around a completed curve, and not around the bare combination.
+    follows_population: bool = field(default=False, metadata=SETTLED)
 
     # The model.
 
@@ -107,7 +117,10 @@ class Fssm(Specification):
         walks = self.dynamics == "random_walk"
         independent = Autoregression(walks, self.tail_df, self.persistence, self.innovation_scale)
         noise: Noise
-        if self.sample_size is not None:
+        sizes = np.asarray(self.sample_size, float) if self.follows_population else None
+        if sizes is not None:
+            noise = SampledNoise(basis, sizes=sizes)
+        elif self.sample_size is not None:
             noise = SurveyNoise(np.asarray(self.sample_size))
         elif self.completed and self.noise is None:
             noise = TableNoise(basis, self.anchors_forecasts)
@@ -117,8 +130,8 @@ class Fssm(Specification):
         return Parts(
             dynamics=VectorAutoregression() if self.dynamics == "var" else independent,
             noise=noise,
-            curve=Completed(basis, noise) if self.completed else Combination(basis),
-            level=Level(index, **self.level) if self.level else None,
+            curve=Completed(basis, noise, sizes) if self.completed else Combination(basis),
+            level=Level(index, sizes, **self.level) if self.level else None,
         )
 
     def mean(self, time: Sequence[Label]) -> StateMean:
@@ -138,7 +151,8 @@ class Fssm(Specification):
         observation = parts.noise.add(recorder, combined, priors.nu2)
         ginis, middle, means = parts.curve.add(recorder, combined, MIDDLE)
         if parts.level:
-            parts.level.add(recorder, middle, means)
+            points = parts.noise.points(combined, recorder.__getitem__)
+            parts.level.add(recorder, points, middle, means)
 
         if ginis is not None:
             gini = recorder.derived("gini", ginis.actual, "time")
@@ -254,7 +268,8 @@ class Fssm(Specification):
         return as_curves(data, x)
 
     def settle(self, data: LorenzData) -> Self:
-        basis = self.basis if isinstance(self.basis, Basis) else lorenz_basis(self.basis, data)
+        sample_size = self._sample_sizes(data)
+        basis = self._choose_basis(data, sample_size)
         if self.basis != "auto":
             warn_if_unreachable(basis, data)
         is_papers = not basis.automatic or as_priors(self.priors).is_papers()
@@ -267,7 +282,6 @@ class Fssm(Specification):
         defaults = {}
         if completed and basis.automatic:
             defaults = automatic_priors(data, usual_scales(data, basis(data.x)))
-        sample_size = self._sample_sizes(data)
         design = self.mean(data.time).design
         has_level = self.is_lorenz and bool(data.observed_periods) and data.has_money.any()
         if self.growth_index is not None and not has_level:
@@ -285,8 +299,17 @@ class Fssm(Specification):
             growth_index=index,
             level=level_options(data, design) if has_level else None,
             anchors_forecasts=True,
+            follows_population=completed and sample_size is not None,
             **design.options(),
         )
+
+    def _choose_basis(self, data: LorenzData, sample_size: Array | None) -> Basis:
+        if isinstance(self.basis, Basis):
+            return self.basis
+        if sample_size is not None and self.basis == "auto":
+            points = denoised(samples_of(data, sample_size))
+            data = LorenzData(points, data.x, data.time, noisy=data.noisy)
+        return lorenz_basis(self.basis, data)
 
     def _sample_sizes(self, data: LorenzData) -> Array | None:
         """Return the households (T,) that the options give, or else the table's errors imply."""
@@ -295,7 +318,11 @@ class Fssm(Specification):
         errors = self.standard_errors
         if errors is None and self.noise is None:
             errors = data.standard_errors
-        return None if errors is None else sample_sizes(equivalent_sizes(errors, data), data)
+        if errors is not None:
+            return sample_sizes(equivalent_sizes(errors, data), data)
+        if data.households is not None and self.noise is None:
+            return with_unknown_sizes(data.households)
+        return None
 
     def basis_curves(self) -> Basis:
         assert self.chosen_basis is not None, "settle chooses it"

@@ -55,10 +55,11 @@ def fssm_lorenz(
     name : str, optional
         Prefixes variables and dimensions with ``name_``.
     sample_size : float or array (T,), optional
-        The survey's effective number of households. The noise is then the sampling error of
-        Lorenz ordinates, correlated across points, and `nu` multiplies it.
-    standard_errors : array (K + 1,) or (T, K + 1), optional
-        Of the groups' shares, as fractions, in place of `sample_size`.
+        The survey's effective number of households. The table is then taken for a sample, and the
+        curves and amounts are the population's.
+    standard_errors : array (J,) or (T, J), optional
+        In place of `sample_size`: of the groups' shares, as fractions. In a table without shares
+        they are of the brackets' fractions of all people, or of the incomes at the percentiles.
     dynamics : {"ar1", "random_walk", "var"}
         "var" is a stationary vector autoregression with full matrices.
     seasons : bool or int

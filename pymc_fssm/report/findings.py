@@ -9,13 +9,12 @@ import pandas as pd
 from pymc_fssm._compat import Result
 from pymc_fssm.data.calendar import label_array, show
 from pymc_fssm.data.errors import listed
-from pymc_fssm.data.lorenz_data import MARGINS_NOTE
 from pymc_fssm.indices.catalogue import needs_scale
 from pymc_fssm.results.convergence import Convergence, diagnose
 from pymc_fssm.results.fit_check import compare_figures, describe_misfit
 from pymc_fssm.results.fit_warnings import stored_warnings
 from pymc_fssm.results.money import Money
-from pymc_fssm.results.queries import prob_increase
+from pymc_fssm.results.queries import chance_of_rise
 from pymc_fssm.results.table import measures, usual_measures
 from pymc_fssm.results.view import View
 
@@ -43,14 +42,6 @@ def interval(mean: float, lower: float, upper: float) -> str:
 
 def _of_row(row: pd.Series) -> str:
     return interval(row["mean"], row["lower"], row["upper"])
-
-
-def has_sampling_error(view: View) -> bool:
-    """Say whether a fit was given a sample size, standard errors or margins of error."""
-    # Standard errors are saved as the sizes that they imply, and a size of 1 stands for none.
-    sizes = getattr(view.specification, "sample_size", None)
-    has_sizes = sizes is not None and bool((np.asarray(sizes, float) > 1).any())
-    return has_sizes or MARGINS_NOTE in view.data.notes
 
 
 def _measures(result: Result, further: Sequence[str]) -> pd.DataFrame:
@@ -88,7 +79,6 @@ class Findings:
     figures: pd.DataFrame | None  # of `check_fit`, if the model is meant to keep them
     misfit: str
     warnings: tuple[str, ...]
-    has_sampling_error: bool
 
     @classmethod
     def of(
@@ -117,7 +107,6 @@ class Findings:
             figures=figures,
             misfit=reword(misfit),
             warnings=tuple(map(reword, others)),
-            has_sampling_error=has_sampling_error(view),
         )
 
     def rows(self, measure: str) -> pd.DataFrame:
@@ -152,7 +141,7 @@ class Findings:
         if periods == 1:
             lines = [f"The Gini coefficient in {end} was {_of_row(last)}."]
         else:
-            rose = prob_increase(self.result, first["time"], last["time"])
+            rose = chance_of_rise(self.view, first["time"], last["time"], "gini", "total")
             verdict = "rose" if rose > 0.95 else "fell" if rose < 0.05 else "shows no clear change"
             chance = max(rose, 1 - rose)
             low = past.loc[past["mean"].idxmin()]
@@ -180,7 +169,7 @@ class Findings:
                 f"The forecast for {show(future['time'].iloc[-1])} is {_of_row(future.iloc[-1])}."
             )
         lines.append("The ranges in parentheses are 95% intervals.")
-        if not self.has_sampling_error:
+        if not self.view.has_sampling_error:
             lines.append(_without_sampling_error(periods))
         return lines
 
@@ -189,5 +178,6 @@ def _without_sampling_error(periods: int) -> str:
     subject = "They" if periods == 1 else "They, and the probability of a rise or a fall,"
     return (
         f"{subject} leave out sampling error, since the fit had no sample size, standard errors "
-        "or margins of error. If the table comes from a survey, the truth is less certain."
+        "or margins of error. If the table comes from a survey, the truth is less certain: give "
+        "its number of households with --sample-size."
     )

@@ -17,7 +17,7 @@ from pymc_fssm.data.calendar import show
 from pymc_fssm.reading.recipes.toml_text import as_toml
 from pymc_fssm.report.charts import COLOURS, Chart
 from pymc_fssm.report.csv_text import to_csv
-from pymc_fssm.report.findings import Findings, has_sampling_error, interval, number
+from pymc_fssm.report.findings import Findings, interval, number
 from pymc_fssm.report.names import measure_title
 from pymc_fssm.results.convergence import Convergence, diagnose
 from pymc_fssm.results.fit_warnings import stored_warnings
@@ -206,7 +206,7 @@ class Entry:
             problem=found.problem,
             misfit=found.misfit,
             warnings=found.warnings,
-            has_sampling_error=found.has_sampling_error,
+            has_sampling_error=found.view.has_sampling_error,
         )
 
 
@@ -232,7 +232,7 @@ def write_comparison(
         lead.append(f"The lead over {', '.join(close)} is within two standard errors.")
     lead.append("The scores judge the observed shares only; they do not say whose Gini is right.")
     views = {label: View(result) for label, result in results.items()}
-    if unsampled := [label for label, view in views.items() if not has_sampling_error(view)]:
+    if unsampled := [label for label, view in views.items() if not view.has_sampling_error]:
         lead.append(
             f"The intervals of {', '.join(unsampled)} leave out sampling error, for want of a "
             "sample size, standard errors or margins of error."

@@ -22,6 +22,7 @@ _SKIPPED = (
     "grid_noise",
     "grid_curve",
     "basis_departure",
+    "lasting_departure",
     "lasting_shape",
     "changing_shape",
     "lasting_level",

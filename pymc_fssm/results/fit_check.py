@@ -26,6 +26,8 @@ _SDS = 4.0  # of a figure's error; a table of thousands of figures then seldom f
 _SHARE_SLACK = 1e-4  # of the total: a hundredth of a point, which nobody would see
 _AMOUNT_SLACK = 1e-3  # of an amount, or of the people on the nearer side of a limit
 _ZERO_SLACK = 1e-5  # of the mean, for an amount that is zero or nearly so
+_BULK_SPREAD = 1.5  # the most that incomes below the richest group vary, relative to their mean
+_LEAST_BELOW_TOP = 0.1  # their share
 _COLUMNS = ["time", "figure", "published", "mean", "lower", "upper", "ok"]
 
 
@@ -124,6 +126,10 @@ def _figures(view: View) -> Iterator[tuple[int, list[_Figure]]]:
         if data.mean_income is not None and np.isfinite(mean := data.mean_income[t]):
             draws = np.broadcast_to(money.mean(t), len(distribution.coefficients))
             allowance = _AMOUNT_SLACK * mean + money_unit(data.mean_income)
+            if np.isfinite(households[t]):
+                # The richest group's error comes on top of everybody else's.
+                top_sd = share_errors[t, -1] / np.fmax(data.cumulative[t, -1], _LEAST_BELOW_TOP)
+                allowance += _SDS * mean * (top_sd + _BULK_SPREAD / np.sqrt(households[t]))
             figures.append(_Figure("mean", mean, draws, allowance))
         if figures:
             yield t, figures
@@ -155,7 +161,7 @@ def _amounts(view: View, t: int, distribution: Distribution, households: float) 
     figures = []
     for j in np.flatnonzero(np.isfinite(amounts.income[t])).tolist():
         low, high, income, income_sd, place_sd = amounts.cell(t, j)
-        place_sd = np.sqrt(place_sd**2 + low * (1 - low) / households)
+        place_sd = np.sqrt(place_sd**2 + (low * (1 - low) + 1 / households) / households)
         if is_limit[t, j]:
             figure = _limit(distribution, income, low, place_sd)
         elif low == high:

@@ -100,8 +100,26 @@ def prob_increase(
     start, end : period labels
     measure, uncertainty, name
         As in `measures`. A poverty measure needs its line in its name, as "headcount_3.0" has.
+
+    Warns
+    -----
+    UserWarning
+        If the fit had no `sample_size`, `standard_errors` or `margins`. Sampling error is then left
+        out, and the probability is of the published figures, not of the population.
     """
     view = View(result, name)
+    chance = chance_of_rise(view, start, end, measure, uncertainty)
+    if not view.has_sampling_error:
+        warnings.warn(
+            "This probability leaves out sampling error. If the table comes from a survey, fit it "
+            "with sample_size=, standard_errors= or margins=.",
+            stacklevel=2,
+        )
+    return chance
+
+
+def chance_of_rise(view: View, start: Label, end: Label, measure: str, uncertainty: str) -> float:
+    """Do as `prob_increase` does, for a view and without its warning."""
     draws = MeasureDraws(view, [measure], uncertainty)
     before, after = (draws.at(t)[1] for t in _positions(view, start, end))
     if not np.isfinite([before, after]).all():

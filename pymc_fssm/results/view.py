@@ -176,6 +176,20 @@ class View:
         return self.fitted.time
 
     @property
+    def has_level(self) -> bool:
+        """Whether the level of income was followed through time."""
+        return "level_step" in self.posterior
+
+    @property
+    def has_sampling_error(self) -> bool:
+        """Whether the fit had a sample size, standard errors or margins; of a union, every fit."""
+        # Errors are saved as the sizes that they imply, and a size of 1 stands for none.
+        sizes = getattr(self.specification, "sample_size", None)
+        if sizes is not None:
+            return bool((np.asarray(sizes, float) > 1).any())
+        return bool(self.posterior.attrs.get("has_sampling_error"))
+
+    @property
     def basis(self) -> Basis:
         """The basis curves."""
         if (basis := self.specification.basis_curves()) is None:

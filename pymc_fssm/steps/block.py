@@ -13,7 +13,7 @@ from pymc_fssm.arrays import Array
 
 # Roles whose values, as PyMC holds them, are standard normals that the package's own terms
 # do not involve.
-LASTING_NORMALS = ("lasting_shape", "lasting_level")  # which all periods share
+LASTING_NORMALS = ("lasting_departure", "lasting_shape", "lasting_level")  # all periods share these
 NORMALS = ("basis_departure", "changing_shape", *LASTING_NORMALS, "changing_level")
 
 

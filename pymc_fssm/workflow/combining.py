@@ -17,9 +17,9 @@ import xarray as xr
 from numpy.random import default_rng
 
 from pymc_fssm._compat import Result, from_groups
-from pymc_fssm.arrays import Array, ByPeriod, Label
+from pymc_fssm.arrays import Array, ByPeriod, Integers, Label
 from pymc_fssm.components.saved_format import DESCRIPTION, FORMAT_VERSION, describe
-from pymc_fssm.curves.drawn import Curves, PeriodCurves
+from pymc_fssm.curves.drawn import Curves, DrawnCurves, PeriodCurves
 from pymc_fssm.curves.kinds import Splines
 from pymc_fssm.data.alignment import by_period
 from pymc_fssm.data.calendar import label_array, names_periods, period_numbers, show
@@ -29,7 +29,7 @@ from pymc_fssm.indices.union import GRID, Union
 from pymc_fssm.models.combined import Combined
 from pymc_fssm.results.money import Money
 from pymc_fssm.results.view import View
-from pymc_fssm.workflow.between import between, step_sds
+from pymc_fssm.workflow.between import skipped_periods
 from pymc_fssm.workflow.spool import Place, Spool, temporary_spool
 
 MOST_UNION_DRAWS = 1000  # each holds a curve at 150 points for every period
@@ -62,6 +62,7 @@ class _Area(NamedTuple):
     periods: dict[str, _Period]  # by label, those that have all that a union needs
     problem: str
     is_interpolated: bool  # whether some of those lie between the periods of its fit
+    has_sampling_error: bool
 
 
 def check_union_size(periods: int, draws: int) -> None:
@@ -91,9 +92,13 @@ class _Wanted(NamedTuple):
     draws: int
 
 
+def _by_text(calendars: Sequence[Sequence[Label]]) -> dict[str, Label]:
+    return {show(label): label for calendar in calendars for label in calendar}
+
+
 def spanned(calendars: Sequence[Sequence[Label]]) -> tuple[dict[str, int], int]:
     """Number the periods of all `calendars` in time, and count those within every one's span."""
-    labels = {show(label): label for calendar in calendars for label in calendar}
+    labels = _by_text(calendars)
     if not names_periods(list(labels.values())):  # then nothing lies between two of them
         common = set.intersection(*(set(map(show, calendar)) for calendar in calendars))
         return dict.fromkeys(labels, 0), len(common)
@@ -112,7 +117,7 @@ def _survey(results: Mapping[Hashable, Result]) -> _Wanted:
         count = min(count, math.prod(view.fitted.sample_shape))
     times, common = spanned(calendars)
     check_union_size(common, count)
-    labels = {show(label): label for calendar in calendars for label in calendar}
+    labels = _by_text(calendars)
     return _Wanted(
         {text: labels[text] for text in sorted(times, key=times.__getitem__)}, times, count
     )
@@ -125,7 +130,7 @@ def _sizes(key: Hashable, view: View, population: ByPeriod) -> Array:
     if sizes.ndim != 1 or (sizes <= 0).any() or np.isinf(sizes).any():
         raise DataError(f"The population of {key} must be positive: a number, or one a period.")
     known = np.flatnonzero(np.isfinite(sizes))
-    if "level_step" not in view.posterior or not known.size:
+    if not view.has_level or not known.size:
         return sizes
     # A population is often given for the surveys alone, and it changes smoothly between them.
     between_surveys = np.interp(range(len(sizes)), known, np.log(sizes[known]), np.nan, np.nan)
@@ -133,11 +138,32 @@ def _sizes(key: Hashable, view: View, population: ByPeriod) -> Array:
     return np.where(is_gap, np.exp(between_surveys), sizes)
 
 
+def _lined_up(
+    curves: DrawnCurves, total: int, count: int, shared_errors: bool, rng: np.random.Generator
+) -> Integers:
+    """Choose `count` of an area's `total` draws, in an order that lines up its shared errors."""
+    rows = rng.permutation(total)[:count]
+    if not shared_errors or curves.persistent_error is None:
+        return rows
+    # Lined up exactly, fits that had one seed would share all their other errors too.
+    ranks = curves.persistent_error[rows].argsort().argsort()
+    return rows[(ranks + _LOOSENESS * count * rng.random(count)).argsort()]
+
+
+def _stored(size: float, period: PeriodCurves, spool: Spool) -> _Period | None:
+    """Put one period's draws away, if it has all that a union needs."""
+    assert period.mean_income is not None
+    if not np.isfinite(period.mean_income + size).all():
+        return None
+    means = spool.put(period.mean_income[:, None])
+    return _Period(size, period.kind, means, spool.put(period.coefficients))
+
+
 def _spool_area(
     key: Hashable, view: View, population: ByPeriod, wanted: _Wanted, shared_errors: bool,
     rng: np.random.Generator, spool: Spool,
 ) -> _Area:  # fmt: skip
-    """Store some of an area's draws, in an order that lines them up with the other areas'."""
+    """Store some of an area's draws, in its own periods and in the others' that lie between."""
     curves = view.curves()
     money = Money(view, curves)
     if not money.has_scale:
@@ -147,39 +173,23 @@ def _spool_area(
         )
     sizes = _sizes(key, view, population)
     total = math.prod(view.fitted.sample_shape)
-    rows = rng.permutation(total)[: wanted.draws]
-    if shared_errors and curves.persistent_error is not None:
-        # Lined up exactly, fits that had one seed would share all their other errors too.
-        ranks = curves.persistent_error[rows].argsort().argsort()
-        rows = rows[(ranks + _LOOSENESS * len(rows) * rng.random(len(rows))).argsort()]
+    rows = _lined_up(curves, total, wanted.draws, shared_errors, rng)
 
     @lru_cache(2)
     def drawn(t: int) -> PeriodCurves:
         means = np.broadcast_to(money.mean(t), total)
         return curves.at(t)._replace(mean_income=means).of_draws(rows)
 
-    def stored(size: float, period: PeriodCurves) -> _Period | None:
-        assert period.mean_income is not None
-        if not np.isfinite(period.mean_income + size).all():
-            return None
-        means = spool.put(period.mean_income[:, None])
-        return _Period(size, period.kind, means, spool.put(period.coefficients))
-
     own = [show(label) for label in view.time.to_numpy()]
-    periods = {text: stored(sizes[t], drawn(t)) for t, text in enumerate(own)}
-    times = [wanted.times[text] for text in own]
-    inside = [text for text, time in wanted.times.items() if times[0] < time < times[-1]]
-    lacking = [text for text in inside if text not in periods]
-    if lacking and "level_step" in view.posterior:
-        sds = step_sds(view)
-        for text in sorted(lacking, key=wanted.times.__getitem__):
-            t, part = divmod(np.interp(wanted.times[text], times, range(len(times))), 1)
-            size = np.exp(np.interp(wanted.times[text], times, np.log(sizes)))
-            periods[text] = stored(size, between(drawn(int(t)), drawn(int(t) + 1), part, sds, rng))
+    periods = {text: _stored(sizes[t], drawn(t), spool) for t, text in enumerate(own)}
+    for text, size, period in skipped_periods(view, wanted.times, sizes, drawn, rng):
+        periods[text] = _stored(size, period, spool)
+    kept = {text: period for text, period in periods.items() if period}
     return _Area(
-        periods={text: period for text, period in periods.items() if period},
+        periods=kept,
         problem=view.posterior.attrs.get("convergence_problem", ""),
-        is_interpolated=any(periods.get(text) for text in lacking),
+        is_interpolated=not set(kept) <= set(own),
+        has_sampling_error=view.has_sampling_error,
     )
 
 
@@ -298,6 +308,7 @@ def combine(
     time = tuple(labels[text] for text in common)
     people = np.array([sum(area.periods[text].size for area in areas) for text in common])
     result = _as_result(variables, people, time, tuple(notes), tuple(map(str, results)))
+    result.posterior.attrs["has_sampling_error"] = int(all(a.has_sampling_error for a in areas))
     if unconverged := [key for key, area in zip(results, areas, strict=True) if area.problem]:
         result.posterior.attrs["convergence_problem"] = (
             f"The fits of {listed(unconverged)} have not converged."

@@ -10,7 +10,8 @@ from scipy.special import softmax
 
 import pymc_fssm as fs
 from examples.agreement import stacked
-from pymc_fssm.components.observations.survey import equivalent_sizes, survey_covariance
+from pymc_fssm.components.observations.sizes import equivalent_sizes
+from pymc_fssm.components.observations.survey import survey_covariance
 from pymc_fssm.data.simulate import sample_shares
 from pymc_fssm.kernels.vector import fill_vector_precision
 from pymc_fssm.steps.block import find

@@ -117,8 +117,8 @@ def test_midpoints_are_not_taken_for_means(read):
 def test_margins_are_passed_on_when_asked_for(read):
     table = down(moe=[20, 30, 25])
     right = fs.LorenzData.from_brackets([COUNTS], [15_000, 30_000], margins=[20, 30, 25])
-    np.testing.assert_allclose(read(table, margins="moe").amounts.place_sd, right.amounts.place_sd)
-    assert read(table).amounts.place_sd[0, 0] < right.amounts.place_sd[0, 0] / 10
+    np.testing.assert_allclose(read(table, margins="moe").households, right.households)
+    assert read(table).households is None
 
 
 def test_a_download_of_data_census_gov(write):

@@ -164,6 +164,7 @@ def makers():
         "forecast": lambda: fs.forecast(fs.fit(data, **SHORT), 2),
         "shape": partial(fs.fit, table, x=data.x, basis=fs.Basis.increasing(3), **SHORT),
         "level": partial(fs.fit, tables["thresholds"], growth_index=gdp, **SHORT),
+        "samples": partial(fs.fit, tables["bracket_series"], sample_size=500, **SHORT),
         "two_models": two_models,
         "combined": combined,
         "union": union,

@@ -7,6 +7,7 @@ import pytest
 import pymc_fssm as fs
 from pymc_fssm.kernels.autoregression import SIGMA
 from pymc_fssm.kernels.state import States
+from pymc_fssm.results.view import View
 from pymc_fssm.steps.abreast import ChainsAbreast
 from pymc_fssm.steps.mixture import MixtureGibbsStep
 from pymc_fssm.steps.movers import Mover
@@ -128,14 +129,16 @@ def test_a_planted_error_is_found(make_steps, options):
     assert fssm_score(make_steps, options, spoil=miscount) > Z_LIMIT
 
 
-def test_joint_step_on_a_published_table(states):
+@pytest.mark.parametrize("size", [None, 500])
+def test_joint_step_on_a_published_table(states, size):
     """The automatic basis, its correlated noise, its heavy tails and the shape between points."""
     data = fs.LorenzData.from_cumulative(states.to_frame()[:PERIODS])
     with pm.Model() as model:
         priors = {"mu": (0, 0.3), "phi": (0.5, 0.3), "sigma2": (4, 0.05), "nu2": (5, 1e-4)}
-        fs.fssm_lorenz(data, priors=priors)
+        priors |= {"nu2": (5, 5)} if size else {}
+        fs.fssm_lorenz(data, priors=priors, sample_size=size)
         steps = [fs.JointLaplaceStep(sweeps=3)]
-    values = fs.Basis.auto(data)(X)
+    values = View(pm.sample_prior_predictive(1, model, ["state"])).basis(X)
     mean, departure, errors = (
         model[name].get_value()
         for name in ("departure_mean", "departure_covariance", "error_covariance")

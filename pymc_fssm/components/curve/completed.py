@@ -22,14 +22,19 @@ from pymc_fssm.components.curve.restoring import ShapeDraws, restore_shapes
 from pymc_fssm.components.curve.storing import rebuild, store
 from pymc_fssm.components.fitted import Fitted, Horizon, StoredCompletion, Variables
 from pymc_fssm.components.observations.noise import Noise
-from pymc_fssm.components.observations.survey import smoothed_curves
 from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.drawn import DrawnCurves, PeriodCurves
-from pymc_fssm.curves.interpolation.completion import complete_figures, complete_shares
+from pymc_fssm.curves.interpolation.completion import (
+    complete_figures,
+    complete_population,
+    complete_shares,
+)
 from pymc_fssm.curves.interpolation.drawing import TRANSITORY, Completion
 from pymc_fssm.curves.interpolation.figures import has_rounded_zeros
 from pymc_fssm.curves.interpolation.typical import filled
+from pymc_fssm.curves.noise.denoising import denoised
+from pymc_fssm.curves.noise.samples import samples_of, smoothed_curves
 from pymc_fssm.data.lorenz_data import LorenzData
 
 
@@ -39,6 +44,7 @@ class Completed:
 
     basis: Basis
     noise: Noise
+    sizes: Array | None = None  # (T,), of the samples, if the curves are their population's
 
     def add(self, recorder: Recorder, combined: Tensor, extra: Array) -> Added:
         x = recorder.data.x
@@ -92,16 +98,22 @@ class Completed:
 
     def _completion(self, data: LorenzData) -> Completion:
         """Find the curves' distribution between the points; one that no period has is no point."""
+        samples = None if self.sizes is None else samples_of(data, self.sizes)
         if data.amounts is not None or (self.noise.meets_the_data and has_rounded_zeros(data)):
+            if samples:
+                estimates = denoised(samples) - samples.bias
+                return complete_population(data, samples.population_batches(), estimates)
             return complete_figures(data)
         known = np.isfinite(data.cumulative).any(axis=0)
         if not known.any():
             average = self.basis(data.x).mean(axis=1)
             return complete_shares(np.tile(average, (len(data.time), 1)), data.x, False)
-        if self.noise.meets_the_data and not data.noisy:
-            points = filled(data.cumulative, data.x, data.debt > 0)
-        else:
+        if data.noisy or not self.noise.meets_the_data:
             points = smoothed_curves(data)
+        elif samples:
+            points = denoised(samples)
+        else:
+            points = filled(data.cumulative, data.x, data.debt > 0)
         return complete_shares(points[:, known], data.x[known], data.debt > 0, data.rounding)
 
     def _draws(self, fitted: Fitted, completion: StoredCompletion) -> ShapeDraws:

@@ -10,6 +10,9 @@ A period whose table has a scale keeps its own mean. For the others a free walk 
 pinned to the nearest known levels on both sides, which makes it a bridge. `posterior` gives the
 distributions of the coefficients and of sd_t. All of them are functions of standard normals, in
 `lasting_level` and `changing_level`, so only a user's terms move those from their prior.
+
+With sample sizes the known levels have errors, which `errors` describes. The walk is then pulled
+towards them and not pinned (Matheron's rule), and each mean is corrected by what it leaves over.
 """
 
 import warnings
@@ -23,11 +26,13 @@ import pytensor.tensor as pt
 from pymc_fssm.arrays import Array, Flags, Integers, Json, Label, Tensor
 from pymc_fssm.components.dynamics.design import Design
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
+from pymc_fssm.components.level.errors import level_errors
 from pymc_fssm.components.level.growth import Growth, with_scenario, years_a_period
 from pymc_fssm.components.level.posterior import Spans, Summary, summarise
 from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.curves.drawn import DrawnCurves, PeriodCurves
-from pymc_fssm.curves.interpolation.typical import typical_curves, typical_means
+from pymc_fssm.curves.interpolation.typical import filled, typical_curves, typical_means
+from pymc_fssm.curves.noise.samples import samples_of
 from pymc_fssm.curves.prior.reference import reference
 from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.errors import listed
@@ -88,6 +93,7 @@ class Level:
     """A walk that follows this growth `index` (T or more,), and may jump at these `breaks`."""
 
     index: Array | None
+    sizes: Array | None  # (T,), of the samples, if the levels have sampling errors
     breaks: Sequence[int]
     seasons: Sequence[float]  # the log level's offset in each period of a cycle
     tail_df: float  # kept with a result, so that refitting the prior leaves its forecasts alone
@@ -96,8 +102,13 @@ class Level:
         offsets = np.array(self.seasons)[np.arange(periods) % len(self.seasons)]
         return np.diff(offsets, prepend=offsets[0])
 
-    def add(self, recorder: Recorder, middle: Tensor, drawn_means: Tensor | None) -> None:
-        """Add `mean_income`, given the curves (T, 2) at `MIDDLE` and any means drawn with them."""
+    def add(
+        self, recorder: Recorder, points: Tensor, middle: Tensor, drawn_means: Tensor | None
+    ) -> None:
+        """Add `mean_income`, given the curves' `points` (T, K) and their values (T, 2) at `MIDDLE`.
+
+        `drawn_means` (T,) are the means that were drawn with the curves, if any were.
+        """
         data = recorder.data
         periods = len(data.time)
         years = years_a_period(make_calendar(data.time))
@@ -106,11 +117,15 @@ class Level:
         known, levels = _known_levels(data)
         is_break = np.isin(np.arange(periods), self.breaks)
         seasonal = self._seasonal_steps(periods)
+        errors = None
+        if self.sizes is not None:
+            errors = level_errors(samples_of(data, self.sizes), known, MIDDLE, _LEAST_MIDDLE)
         spans = Spans(
             changes=np.diff(levels - seasonal.cumsum()[known]),
             growth=np.diff(growth.steps.cumsum()[known]),
             years=years * np.diff(known),
             has_break=np.diff(is_break.cumsum()[known]) > 0,
+            errors=errors and errors.variances,
         )
         summary = summarise(spans, reference().constants["level"], self.index is not None)
 
@@ -129,8 +144,8 @@ class Level:
             is_implied &= np.isnan(data.mean_income)
         if is_implied.any():
             means = pt.where(is_implied, drawn_means, means)
-        if len(known) < periods:
-            recorder.add_dim("level_change", ["step", "variance"])
+        if len(known) < periods or errors:
+            recorder.add_dim("level_change", ["step", "variance", *(["error"] if errors else [])])
             dims = recorder.dims("time", "level_change")
             changing = pm.Normal(recorder("changing_level"), dims=dims)
             mean, common, rest = _log_variances(summary, known, years, is_break)
@@ -138,6 +153,16 @@ class Level:
             variances += coefficients[0] ** 2 * growth.variances
             expected = coefficients[0] * growth.steps + coefficients[1] * years + seasonal
             walk = pt.cumsum(expected + pt.sqrt(variances) * changing[:, 0])
+            if errors:
+                gaps = np.nan_to_num(filled(data.cumulative, data.x, data.debt > 0)) - points
+                seen = levels - (errors.of_level * gaps[known]).sum(axis=1)
+                drawn = walk[known] + np.sqrt(errors.left) * changing[known, 2]
+                smoother = _smoother(np.diff(np.exp(mean).cumsum()[known]), errors.left)
+                smoothed = walk[known] + (smoother * (seen - drawn)).sum(axis=1)
+                of_middle = 1 - (errors.of_middle * gaps[known]).sum(axis=1)
+                factors = pt.exp(smoothed - levels) / pt.maximum(of_middle, _LEAST_MIDDLE)
+                means = pt.set_subtensor(means[known], means[known] * factors)
+                levels = smoothed
             level = _pinned(walk, known, levels, np.exp(mean))
             means = pt.where(data.has_money, means, pt.exp(level) / relative_level(middle))
         recorder.derived("mean_income", means, "time")
@@ -148,7 +173,7 @@ class Level:
             return curves
         means = fitted.draws("mean_income")
         has_own = np.zeros(means.shape[1], bool)
-        if not fitted.is_forecast:
+        if not fitted.is_forecast and self.sizes is None:
             has_own = fitted.data.has_money
 
         def period(t: int) -> PeriodCurves:
@@ -202,7 +227,14 @@ def _log_variances(summary: Summary, known: Integers, years: float, is_break: Fl
     return found
 
 
-def _pinned(walk: Tensor, known: Integers, levels: Array, variances: Array) -> Tensor:
+def _smoother(steps: Array, errors: Array) -> Array:
+    """Return the weights (J, J) that estimate a walk, from the variances of steps and errors."""
+    differences = np.diff(np.eye(len(errors)), axis=0)
+    roughness = differences.T / steps @ differences
+    return np.linalg.inv(np.eye(len(errors)) + errors[:, None] * roughness)
+
+
+def _pinned(walk: Tensor, known: Integers, levels: Tensor, variances: Array) -> Tensor:
     """Shift a free `walk` (T,) so that it has these `levels` in the `known` periods.
 
     Between two of them the shift is shared out as the steps' typical `variances` (T,) are.

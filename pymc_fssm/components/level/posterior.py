@@ -8,6 +8,8 @@ where e_j is standard normal, and lambda_j is inverse gamma, which makes the tai
 with a break has a large variance in place of sigma^2 d_j. The drift's prior has heavy tails too, so
 that a series in current prices can have its inflation.
 
+Where the levels come from samples, the changes are seen through their errors.
+
 Gibbs sampling finds the posterior, which is then summarised by normal distributions: of the two
 coefficients, and of the logs of the variances.
 """
@@ -22,6 +24,7 @@ from pymc_fssm.arrays import Array, Flags, Json
 _CHAINS = 400
 _SWEEPS = 25
 _KEPT = 10
+_SWEEPS_IN_NOISE = 60  # the true changes and their variances move each other only slowly
 DRIFT_DF = 3.0
 
 
@@ -32,6 +35,7 @@ class Spans(NamedTuple):
     growth: Array
     years: Array
     has_break: Flags
+    errors: Array | None = None  # (J + 1,), the sampling variances of the log levels
 
 
 class Summary(NamedTuple):
@@ -50,15 +54,40 @@ def _inverse_gamma(shape: float, scale: Array, rng: np.random.Generator) -> Arra
 
 
 def _draw_coefficients(
-    spans: Spans, variances: Array, centre: Array, prior_variances: Array, rng: np.random.Generator
-) -> Array:
+    spans: Spans, changes: Array, variances: Array, centre: Array, prior_variances: Array,
+    rng: np.random.Generator,
+) -> Array:  # fmt: skip
     """Draw each chain's pass-through and drift, (chains, 2)."""
     design = np.column_stack([spans.growth, spans.years])
     weighted = design.T / variances[:, None]
     precision = weighted @ design + np.eye(2) / prior_variances[:, None]
-    pull = weighted @ spans.changes + centre / prior_variances
+    pull = (weighted * changes[..., None, :]).sum(axis=2) + centre / prior_variances
     noise = np.linalg.cholesky(precision) @ rng.standard_normal((_CHAINS, 2, 1))
     return np.linalg.solve(precision, pull[..., None] + noise)[..., 0]
+
+
+def _draw_changes(spans: Spans, means: Array, variances: Array, rng: np.random.Generator) -> Array:
+    """Draw each chain's true changes (chains, J), whose prior has these means and variances.
+
+    The levels are filtered forwards and drawn backwards.
+    """
+    assert spans.errors is not None
+    seen = np.append(0, spans.changes.cumsum())
+    levels = np.zeros((len(seen), _CHAINS))
+    doubts = np.full(levels.shape, spans.errors[0])
+    for j in range(1, len(seen)):
+        expected = levels[j - 1] + means[:, j - 1]
+        ahead = doubts[j - 1] + variances[:, j - 1]
+        gain = ahead / (ahead + spans.errors[j])
+        levels[j] = expected + gain * (seen[j] - expected)
+        doubts[j] = gain * spans.errors[j]
+    normals = rng.standard_normal(levels.shape)
+    levels[-1] += np.sqrt(doubts[-1]) * normals[-1]
+    for j in reversed(range(len(seen) - 1)):
+        gain = doubts[j] / (doubts[j] + variances[:, j])
+        levels[j] += gain * (levels[j + 1] - means[:, j] - levels[j])
+        levels[j] += np.sqrt(gain * variances[:, j]) * normals[j]
+    return np.diff(levels, axis=0).T
 
 
 def _sample(spans: Spans, prior: Json, drift: Json) -> tuple[Array, Array, Array]:
@@ -78,8 +107,9 @@ def _sample(spans: Spans, prior: Json, drift: Json) -> tuple[Array, Array, Array
     sigma2 = np.full((_CHAINS, 1), prior["step"] ** 2)
     prior_variances = np.full((_CHAINS, 2), prior["pass_through"]["sd"] ** 2)
     kept = []
-    for _ in range(_SWEEPS):
-        squares = (spans.changes - coefficients @ [spans.growth, spans.years]) ** 2
+    changes = spans.changes
+    for _ in range(_SWEEPS if spans.errors is None else _SWEEPS_IN_NOISE):
+        squares = (changes - coefficients @ [spans.growth, spans.years]) ** 2
         usual = np.where(is_usual, sigma2 * spans.years, at_breaks)
         scales = _inverse_gamma((df + 1) / 2, (df + squares / usual) / 2, rng)
         total = (squares / (scales * spans.years))[:, is_usual].sum(axis=1, keepdims=True)
@@ -89,7 +119,10 @@ def _sample(spans: Spans, prior: Json, drift: Json) -> tuple[Array, Array, Array
         variances = scales * np.where(is_usual, sigma2 * spans.years, at_breaks)
         spread = DRIFT_DF * drift["sd"] ** 2 + (coefficients[:, 1] - drift["mean"]) ** 2
         prior_variances[:, 1] = _inverse_gamma((DRIFT_DF + 1) / 2, spread / 2, rng)
-        coefficients = _draw_coefficients(spans, variances, centre, prior_variances, rng)
+        coefficients = _draw_coefficients(spans, changes, variances, centre, prior_variances, rng)
+        if spans.errors is not None:
+            means = coefficients @ [spans.growth, spans.years]
+            changes = _draw_changes(spans, means, variances, rng)
         kept.append((coefficients, sigma2[:, 0], variances))
     coefficients, sigma2, variances = map(np.concatenate, zip(*kept[-_KEPT:], strict=True))
     return coefficients, sigma2, variances

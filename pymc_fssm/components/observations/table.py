@@ -20,7 +20,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Array, Tensor
-from pymc_fssm.components.automatic_priors import state_directions, usual_scales
+from pymc_fssm.components.automatic_priors import usual_steps
 from pymc_fssm.components.dynamics.distributions import LOG_ROOT_TWO_PI, PathTransform
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.observations.missing import split_missing
@@ -38,18 +38,15 @@ from pymc_fssm.components.state_space import Observer
 from pymc_fssm.components.weights import WeightedBasis
 from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.bases.selection import best_fit
-from pymc_fssm.curves.bounds import rounding_pattern, trapezoid_weights
+from pymc_fssm.curves.bounds import trapezoid_weights
 from pymc_fssm.curves.interpolation.typical import filled
-from pymc_fssm.curves.noise.scatter import fit_scatter
+from pymc_fssm.curves.noise.scatter import fit_scatter, rounding_errors
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels.departure import FACTOR, GAIN, ROOT, conditional_departure
 
-# Assumed: the sd of an unrounded share's error. None at all would leave no density.
-_LEAST_ERROR = 3e-7
-
 
 class Moments(NamedTuple):
-    """The estimates of m, D and E_t, scaled so that `nu` is a typical point's sd."""
+    """The estimates of m, D and E_t."""
 
     mean: Array  # (K,)
     departure: Array  # (K, K)
@@ -73,14 +70,9 @@ def estimate_moments(data: LorenzData, values: Array) -> tuple[Moments, float]:
     """Fit the moments to a table, for basis `values` (K, L); also return the estimate of `nu`."""
     rows = filled(data.cumulative[data.observed_periods], data.x, data.debt > 0)
     average = rows.mean(axis=0) if len(rows) else values.mean(axis=1)
-    # Beside amounts, the errors of shares are weighed with all the other figures of their period.
-    has_errors = data.amounts is None
-    rounding = has_errors * data.units[:, None, None] ** 2 * rounding_pattern(average)
-    rounding += _LEAST_ERROR**2 * np.eye(len(data.x))
-    usual_steps = usual_scales(data, values)[:, None] * state_directions(data, values)
-    scatter = fit_scatter(
-        data, average, usual_steps, rounding.mean(axis=0), has_errors and data.noisy
-    )
+    rounding = rounding_errors(data, average)
+    is_noisy = data.noisy and data.amounts is None
+    scatter = fit_scatter(data, average, usual_steps(data, values), rounding.mean(axis=0), is_noisy)
     errors = rounding + scatter.independent
     variance = np.diagonal(scatter.smooth + errors, 0, 1, 2).mean()
     mean = average - best_fit(values, average[None])[0]
@@ -99,7 +91,12 @@ class TableNoise(Noise):
     def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:
         moments, estimate = estimate_moments(recorder.data, self.basis(recorder.data.x))
         # Assumed: centred on the estimate, and worth four cells of data.
-        prior = prior or (2.0, 2 * estimate**2)
+        return self.observe(recorder, combined, moments, prior or (2.0, 2 * estimate**2))
+
+    def observe(
+        self, recorder: Recorder, combined: Tensor, moments: Moments, prior: Hyper
+    ) -> Observation:
+        """Add `y` and the departure, once their `moments` are known."""
         size = add_size(recorder, prior)
         moments.store(recorder)
         expected = combined + moments.mean
@@ -138,10 +135,16 @@ class TableNoise(Noise):
     ) -> tuple[Array, Array | float]:
         moments = Moments.stored(fitted)
         if "basis_departure" in fitted.posterior:
-            return combined + moments.mean + fitted.draws("basis_departure"), 0.0
+            points = combined + moments.mean + fitted.draws("basis_departure")
+            return points + self._beyond_the_departure(fitted, rng), 0.0
         if "curve" in fitted.posterior and fitted.data.amounts is None:
             return fitted.draws("curve"), 0.0
-        return _redraw_points(fitted, combined + moments.mean, moments, rng)
+        points, leeway = _redraw_points(fitted, combined + moments.mean, moments, rng)
+        return points + self._beyond_the_departure(fitted, rng), leeway
+
+    def _beyond_the_departure(self, fitted: Fitted, rng: np.random.Generator) -> Array | float:
+        """Return what else a kind of noise adds to the drawn points (S, T, K)."""
+        return 0.0
 
 
 def _redraw_points(

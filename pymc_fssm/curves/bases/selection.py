@@ -17,7 +17,8 @@ from pymc_fssm.arrays import Array
 from pymc_fssm.curves.bases.primitives import Primitive
 from pymc_fssm.curves.interpolation.typical import typical_curves
 from pymc_fssm.curves.noise.scatter import fit_scatter
-from pymc_fssm.curves.prior.reference import FINE_RANKS, reference
+from pymc_fssm.curves.noise.usual_moves import SIZES, usual_moves
+from pymc_fssm.curves.prior.reference import reference
 from pymc_fssm.data.lorenz_data import LorenzData
 
 DICTIONARY = (
@@ -43,11 +44,7 @@ LEAST_WEIGHT = 0.03  # smaller weights put the states far out, where they mix sl
 _LONG_SERIES = (30, 50)  # periods with data, from which one more curve is learnt well enough
 _MOST_PERIODS = 150  # more add time and no accuracy
 _GRID = special.expit(np.arange(-6, 8.1, 0.4))  # where curves are compared between the points
-# Curves are added near the average: its log incomes move, either way, by so many Ginis times a
-# normal score, its square and its cube. Each is about a year's usual change.
-_NEARBY_MOVES = (0.03, 0.004, 0.001)
-_ADDED = 2 * len(_NEARBY_MOVES)
-_LEAST_GINI = 0.02  # by which they are scaled, so that even equal incomes can move
+_ADDED = 2 * len(SIZES)  # curves near the average, one for each usual move
 # A corner lies so many times as far out as the farthest period, which leaves room to forecast.
 _REACH = np.array([4.0, 8.0, 8.0, 8.0])
 # It lies at least this part of the way to equality or to its opposite, for a series that is still.
@@ -89,17 +86,9 @@ def _cloud(rows: Array, x: Array, debt: float) -> Array:
     """
     points = np.concatenate([x, _GRID])
     curves = typical_curves(rows, x, points, debt > 0)
-    average = typical_curves(curves.mean(axis=0)[None, : len(x)], x, FINE_RANKS, debt > 0)[0]
+    moves = usual_moves(curves.mean(axis=0)[: len(x)], x, points, debt)
     curves = (curves + debt * points) / (1 + debt)
-    shares = np.diff(average + debt * FINE_RANKS).clip(1e-12) / (1 + debt)
-    middles = (FINE_RANKS[1:] + FINE_RANKS[:-1]) / 2
-    normal = special.ndtri(middles)
-    powers = np.array([normal, normal**2, np.clip(normal, -3, 3) ** 3])
-    gini = 2 * float(shares @ middles) - 1
-    shapes = np.array(_NEARBY_MOVES)[:, None] * powers * max(gini, _LEAST_GINI)
-    moved = special.softmax(np.log(shares) + np.vstack([shapes, -shapes]), axis=1).cumsum(axis=1)
-    nearby = np.array([np.interp(points, FINE_RANKS, np.append(0, curve)) for curve in moved])
-    return np.vstack([curves, curves.mean(axis=0) + nearby - nearby.mean(axis=0)])
+    return np.vstack([curves, curves.mean(axis=0) + moves])
 
 
 def _directions(curves: Array, data: LorenzData, count: int) -> tuple[Array, Array]:

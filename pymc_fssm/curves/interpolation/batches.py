@@ -11,8 +11,14 @@ from pymc_fssm.arrays import Array, Integers
 from pymc_fssm.curves.bounds import with_ends
 from pymc_fssm.curves.drawn import PeriodCurves
 from pymc_fssm.curves.interpolation.conditioning import Blend, linearise, probabilities
+from pymc_fssm.curves.interpolation.contrasts import rise_weights
 from pymc_fssm.curves.interpolation.drawing import sparse_rows
-from pymc_fssm.curves.interpolation.figures import group_means, period_figures, share_figures
+from pymc_fssm.curves.interpolation.figures import (
+    Figures,
+    group_means,
+    period_figures,
+    share_figures,
+)
 from pymc_fssm.curves.interpolation.layout import Layout, lay_out, next_to_nothing
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels import increments as kernels
@@ -21,6 +27,7 @@ from pymc_fssm.kernels import increments as kernels
 _LEAST_VARIANCE = 1e-4
 _LEAST_CONTRAST = 1e-9  # of the mean
 _PART_OF_POOREST = 0.3  # of those below the lowest figure
+_NARROW = 0.1  # in log odds; a narrower cell is no freer for it, when a curve is moved
 _GUESSES = 2  # at a mean that only shares beside amounts imply, after the first
 _NOTHING = 1e-12  # a group's mean that is zero but for the rounding of sums
 
@@ -87,6 +94,15 @@ class Batch:
         targets = np.array(targets, order="C")
         # A start that is far off leaves a little of the miss, which the second tilt takes.
         return kernels.tilted(kernels.tilted(self.blend.increments(), targets, rows), targets, rows)
+
+    def move_to(self, points: Array, x: Array, mean: float) -> None:
+        """Tilt the typical curves as little as gives them these `points` (T, K) and this `mean`."""
+        curves = self.layout.curves
+        has_debts = self.layout.figures.has_debts
+        weights = rise_weights(curves, x, has_debts)
+        rows = sparse_rows([weights], 1 / np.append(1, curves.widths.clip(_NARROW))[None])
+        targets = mean * self.rises(points, x)[:, has_debts : has_debts + len(weights)]
+        self.typical = kernels.tilted(self.typical, np.array(targets, order="C"), rows)
 
     def typical_curves(self) -> PeriodCurves:
         """Return the T typical curves, in the place of draws."""
@@ -157,6 +173,14 @@ _BY_TABLE: WeakKeyDictionary[LorenzData, list[Batch]] = WeakKeyDictionary()
 def keep_batches(data: LorenzData, batches: list[Batch]) -> None:
     """Let `figure_batches` of `data` return these."""
     _BY_TABLE[data] = batches
+
+
+def batches_of(figures: dict[int, Figures]) -> list[Batch]:
+    """Condition each period, given by its position, on these `figures`."""
+    layouts = {t: lay_out(own) for t, own in figures.items()}
+    return _conditioned(
+        [_Periods(np.array([t]), own, own.figures.values[None]) for t, own in layouts.items()]
+    )
 
 
 def figure_batches(data: LorenzData) -> list[Batch]:

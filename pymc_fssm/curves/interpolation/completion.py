@@ -8,6 +8,7 @@ from pymc_fssm.arrays import Array, Flags, Integers
 from pymc_fssm.curves.interpolation.batches import Batch, figure_batches, share_batches
 from pymc_fssm.curves.interpolation.drawing import TRANSITORY, Completion, stack_padded
 from pymc_fssm.curves.interpolation.errors import Errors, find_errors
+from pymc_fssm.curves.interpolation.typical import typical_means
 from pymc_fssm.curves.prior.reference import reference
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels.increments import FEATURE_OFFSET
@@ -25,6 +26,20 @@ def complete_figures(data: LorenzData) -> Completion:
     """Complete each period's curve from its own figures. Its points must have no empty cell."""
     in_money = data.amounts.known if data.amounts else np.zeros(len(data.time), bool)
     return _assembled(figure_batches(data), data.cumulative, data.x, in_money)
+
+
+def complete_population(data: LorenzData, batches: Sequence[Batch], points: Array) -> Completion:
+    """Complete `batches` of one period each, with their typical curves moved to `points` (T, K).
+
+    A draw follows small moves of the points only, and a sample's may be far from the population's.
+    Each curve keeps its sample's mean, whose error the model of the level weighs.
+    """
+    means = typical_means(data)
+    in_money = data.amounts.known if data.amounts else np.zeros(len(data.time), bool)
+    for batch in batches:
+        t = batch.positions.item()
+        batch.move_to(points[[t]], data.x, means[t] if in_money[t] else 1.0)
+    return _assembled(batches, points, data.x, in_money)
 
 
 def _transitory_directions(batches: Sequence[Batch], errors: Sequence[Errors]) -> Array:

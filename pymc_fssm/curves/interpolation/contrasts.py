@@ -9,8 +9,10 @@ its lowest, or where incomes may be negative, one that is clearly positive.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from pymc_fssm.arrays import Array, Flags, Integers
+from pymc_fssm.curves.bounds import with_ends
 from pymc_fssm.curves.quantiles import QuantileFunctions
 
 
@@ -42,6 +44,18 @@ def figure_weights(curves: QuantileFunctions, low: Array, high: Array, has_debts
     if has_debts:
         weights[:, 1:] -= curves.mean_weights[1:]
     return weights
+
+
+def rise_weights(curves: QuantileFunctions, x: Array, has_debts: bool) -> Array:
+    """Return the weights (K + 1, n) of the rises from each group's mean to the next.
+
+    The groups lie between the points `x` (K,). The poorest group's mean comes first, or where that
+    may be negative, the richest group's comes last.
+    """
+    odds = special.logit(with_ends(x)).clip(*curves.nodes[[0, -1]])
+    means = figure_weights(curves, odds[:-1], odds[1:], has_debts)
+    rises = np.diff(means, axis=0)
+    return np.vstack([rises, means[-1]] if has_debts else [means[0], rises])
 
 
 def _chains(low: Array, high: Array) -> list[list[int]]:

@@ -3,6 +3,9 @@
     y_t = mean + directions' a_t + e_t,    a_t = a_{t-1} + N(0, steps),
     e_t ~ N(0, known + sum_i s_i^2 pattern_i).
 
+If the table's sample size is given, two more patterns are its sampling error, whose s_i^2 is a
+design effect, and the rare very rich household that takes a part of every other's share.
+
 The covariance `steps` and the sizes s are set at the mode of their posterior, with the walks
 integrated out.
 """
@@ -19,16 +22,24 @@ from pymc_fssm.data.lorenz_data import LorenzData
 
 # All are assumed. A series of some length outweighs these priors.
 _LATEST_PERIODS = 200  # more add time and no accuracy
-# The noise has four patterns. These are their usual sizes, at which the prior centres: the scatter
-# of a sample of so many households, with and without its richest; a roughness like that of rounding
-# to this unit; and independent errors of this sd.
-_KINDS = 4
+# The noise has four patterns of its own. These are their usual sizes, at which the prior centres:
+# the scatter of a sample of so many households, with and without its richest; a roughness like that
+# of rounding to this unit; and independent errors of this sd.
+_KINDS = 6
 _HOUSEHOLDS = 1e4
 _ROUGHNESS = 3e-4
 _ERROR = 1e-4
 _FEW = 5  # a sample this small is taken to reach no further than the top 2%, like a top-coded one
+# Most of that scatter is usually sampling error. Where that is given, this part of it is left.
+_LEFT_BESIDE_SAMPLING = 0.03
+_RICHEST = 0.2  # the variance from a very rich household, over the top share's sampling variance
+# Noise in amounts makes the shares that they imply rougher than the sample's own, by this part of
+# each point's sampling sd.
+_IMPLIED = 0.03
 _LOG_SD = 1.0  # the prior's, of each log sd
+_LOG_DESIGN_SD = 0.2  # the same of the sampling error's
 _LINK_SD = 0.7  # the prior's, of one walk's standardised loading on another
+_LEAST_ERROR = 3e-7  # the sd of an unrounded share's error; none at all would leave no density
 _SEARCHED = (-6, 8)  # the range of each unknown, far beyond where its prior has mass
 
 
@@ -37,7 +48,22 @@ class Scatter(NamedTuple):
 
     smooth: Array  # (K, K), of the noise that any set of incomes could have
     independent: Array  # (K, K), of errors at single points
+    design_effect: float  # by which the sampling covariance is multiplied
+    richest: Array  # (K, K), added to it, for each unit of the top share's sampling variance
     steps: Array  # (D, D), of the walks' innovations, in units of the directions
+
+    def errors(self, rounding: Array, sampling: Array) -> Array:
+        """Return the covariances (T, K, K) of all that is no feature of the population."""
+        of_samples = self.design_effect * sampling + self.richest * sampling[..., -1:, -1:]
+        return rounding + self.independent + of_samples
+
+
+def rounding_errors(data: LorenzData, average: Array) -> Array:
+    """Return the covariances (T, K, K) that rounding gives points like `average` (K,)."""
+    # Beside amounts, the errors of shares are weighed with all the other figures of their period.
+    units = data.units * (data.amounts is None)
+    least = _LEAST_ERROR**2 * np.eye(len(data.x))
+    return units[:, None, None] ** 2 * rounding_pattern(average) + least
 
 
 def _independent_rows(values: Array) -> tuple[Flags, Array, Array]:
@@ -77,30 +103,42 @@ class _Unknowns(NamedTuple):
         return np.exp(self.log_scales)[:, None] * unit
 
 
-def _noise_patterns(data: LorenzData, average: Array, noisy: bool) -> Array:
+def _richest_pattern(average: Array) -> Array:
+    return _RICHEST * np.outer(average, average) / max(average[-1] ** 2, _ERROR)
+
+
+def _noise_patterns(data: LorenzData, average: Array, noisy: bool, given: Array | None) -> Array:
     """Return the covariances (_KINDS, K, K) of the kinds of noise, at their usual sizes."""
     sizes = np.array([_HOUSEHOLDS, _FEW])
     sampling, of_few = ordinate_covariance(np.tile(average, (2, 1)), data.x, sizes, data.debt > 0)
     without_the_richest = of_few * _FEW / _HOUSEHOLDS
     rough = _ROUGHNESS**2 * rounding_pattern(average)
     independent = noisy * (_ERROR**2 * np.eye(len(data.x)))
-    return np.array([sampling, without_the_richest, rough, independent])
+    patterns = np.zeros((_KINDS, *rough.shape))
+    patterns[:4] = sampling, without_the_richest, rough, independent
+    if given is not None:
+        patterns[:2] *= _LEFT_BESIDE_SAMPLING
+        if data.amounts is not None:
+            patterns[3] += _IMPLIED**2 * np.diag(np.diag(given))
+        patterns[4:] = _richest_pattern(average) * given[-1, -1], given
+    return patterns
 
 
 def fit_scatter(
     data: LorenzData, average: Array, directions: Array, known: Array | float = 0.0,
-    noisy: bool = True, linked: bool = False,
+    noisy: bool = True, linked: bool = False, sampling: Array | None = None,
 ) -> Scatter:  # fmt: skip
     """Fit a table, whose `average` is (K,), by the mode of a normal likelihood.
 
     `directions` (D, K) are the walks' usual steps; if `linked`, they may be correlated. The noise
-    has a `known` part (K, K), and if `noisy` also independent errors.
+    has a `known` part (K, K), a part like `sampling` (K, K), and if `noisy` also independent
+    errors.
     """
-    patterns = _noise_patterns(data, average, noisy)
+    patterns = _noise_patterns(data, average, noisy, sampling)
     count = len(directions)
     links = np.nonzero(np.tri(count, k=-1) * linked)
     prior_sd = _Unknowns(
-        log_sizes=np.full(_KINDS, _LOG_SD),
+        log_sizes=np.append(np.full(_KINDS - 1, _LOG_SD), _LOG_DESIGN_SD),
         log_scales=np.full(count, _LOG_SD),
         loadings=np.full(len(links[0]), _LINK_SD),
     ).joined()
@@ -138,7 +176,9 @@ def fit_scatter(
     variances = np.exp(2 * unknowns.log_sizes)
     root = unknowns.root(links)
     return Scatter(
-        smooth=np.tensordot(variances[:-1], patterns[:-1], 1),
-        independent=variances[-1] * patterns[-1],
+        smooth=np.tensordot(variances[:3], patterns[:3], 1),
+        independent=variances[3] * patterns[3],
+        richest=variances[4] * _richest_pattern(average),
+        design_effect=float(variances[5]),
         steps=root @ root.T,
     )

@@ -1,0 +1,107 @@
+"""A table of samples: the population's curve keeps its departure, and a sample scatters around it.
+
+    c_t = f_t + m + d_t + (I - G_t) u - b_t,
+    y_t = f_t + m + d_t + r_t,                  r_t ~ N(0, nu^2 (E_t + V_t)).
+
+This is `table`'s model with the sampling covariance V_t, which is of the order 1 / n_t, and two
+more terms of that order. A small sample's curve lies above the population's by its bias b_t. And
+the lasting departure m is an average of noisy rows, so it has an error u, which is drawn from the
+standard normals `lasting_departure`. The states already carry the part of that error which lies
+along the basis, and a period's own data make up the part G_t.
+
+V_t is known, so `nu` is held near 1.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pymc as pm
+
+from pymc_fssm.arrays import Array, Tensor
+from pymc_fssm.components.automatic_priors import state_directions, usual_steps
+from pymc_fssm.components.fitted import Fitted, Horizon, Variables
+from pymc_fssm.components.observations.noise import Observation
+from pymc_fssm.components.observations.table import Moments, TableNoise
+from pymc_fssm.components.priors import Hyper
+from pymc_fssm.components.recorder import Lookup, Recorder
+from pymc_fssm.curves.bases.selection import best_fit
+from pymc_fssm.curves.interpolation.errors import symmetric_root
+from pymc_fssm.curves.noise.denoising import denoised
+from pymc_fssm.curves.noise.samples import Samples, samples_of
+from pymc_fssm.data.lorenz_data import LorenzData
+from pymc_fssm.kernels.departure import GAIN, conditional_departure
+
+# Both are assumed.
+_NU2_PRIOR = (500.0, 500.0)  # nu within a few percent of 1
+_BIAS_ERROR = 0.5  # the bias's relative sd, since it rests on a tail that no sample shows
+
+
+def _estimate_moments(samples: Samples, values: Array) -> Moments:
+    """Fit the moments to a table of samples, for basis `values` (K, L)."""
+    data = samples.data
+    # What the basis cannot follow of the real changes would otherwise be taken for noise.
+    rows = denoised(samples)[data.observed_periods]
+    misses = rows - best_fit(values, rows)
+    misses -= misses.mean(axis=0)
+    misfit = misses.T @ misses / len(misses)
+    scatter = samples.scatter(usual_steps(data, values), known=misfit)
+    return Moments(
+        mean=samples.average - best_fit(values, samples.average[None])[0],
+        departure=scatter.smooth + misfit,
+        errors=scatter.errors(samples.rounding, samples.covariance),
+    )
+
+
+def _average_error(data: LorenzData, moments: Moments, directions: Array) -> Array:
+    """Return the covariance (K, K) of u, for states that move the points in `directions` (D, K)."""
+    scatter = moments.departure + moments.errors[data.observed_periods]
+    precision = np.linalg.inv(scatter).sum(axis=0)
+    of_states = directions.T @ np.linalg.pinv(directions @ precision @ directions.T) @ directions
+    return np.linalg.inv(precision) - of_states
+
+
+@dataclass(frozen=True)
+class SampledNoise(TableNoise):
+    """`TableNoise` of samples that have these `sizes` (T,)."""
+
+    sizes: Array = field(kw_only=True)
+
+    def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:
+        data = recorder.data
+        values = self.basis(data.x)
+        samples = samples_of(data, self.sizes)
+        moments = _estimate_moments(samples, values)
+        observation = self.observe(recorder, combined, moments, prior or _NU2_PRIOR)
+
+        root = symmetric_root(_average_error(data, moments, state_directions(data, values)))
+        precision = np.linalg.inv(moments.departure)
+        gains = conditional_departure(data.cumulative.copy(), moments.errors, precision)[:, GAIN]
+        roots = np.dstack([root - gains @ root, _BIAS_ERROR * samples.bias])
+        recorder.add_dim("departure_normal", range(roots.shape[2]))
+        recorder.constant("sample_bias", samples.bias, "time", "point")
+        recorder.constant("departure_root", roots, "time", "point", "departure_normal")
+        pm.Normal(recorder("lasting_departure"), dims=recorder.dims("departure_normal"))
+        return observation
+
+    def future(self, fitted: Fitted, horizon: Horizon, bend: Array) -> Variables:
+        dims, departures = super().future(fitted, horizon, bend)["basis_departure"]
+        lasting = _normals(fitted, horizon.rng) @ fitted.constant("departure_root")[-1].T
+        return {"basis_departure": (dims, departures + lasting[:, None])}
+
+    def points(self, combined: Tensor, lookup: Lookup) -> Tensor:
+        lasting = (lookup("departure_root") * lookup("lasting_departure")).sum(axis=-1)
+        return super().points(combined, lookup) + lasting - lookup("sample_bias")
+
+    def _beyond_the_departure(self, fitted: Fitted, rng: np.random.Generator) -> Array | float:
+        if fitted.is_forecast:  # its departures hold all
+            return 0.0
+        lasting = np.einsum("tkn,sn->stk", fitted.constant("departure_root"), _normals(fitted, rng))
+        return lasting - fitted.constant("sample_bias")
+
+
+def _normals(fitted: Fitted, rng: np.random.Generator) -> Array:
+    """Return `lasting_departure` (S, K + 1), drawn anew if `var_names` left it out."""
+    if "lasting_departure" in fitted.posterior:
+        return fitted.draws("lasting_departure")
+    shape = np.prod(fitted.sample_shape), fitted.constant("departure_root").shape[2]
+    return rng.standard_normal(shape)
