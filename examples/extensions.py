@@ -7,8 +7,7 @@ from scipy.special import softmax
 import pymc_fssm as fs
 from examples.agreement import disagreement
 from examples.common import census, convergence, data_file, fit, rmse, show, start
-from examples.studies.peers import beta_curve
-from pymc_fssm.data.simulate import hiraki, singh_maddala_surveys, stationary_paths
+from pymc_fssm.data.simulate import hiraki, stationary_paths
 
 SHORT = {"chains": 1, "tune": 300, "draws": 600}
 
@@ -26,12 +25,6 @@ def seasons():
 
 def dynamics():
     (data, published), rows = census(), {}
-    errors = fs.read_shares(
-        data_file("us_census_a2_standard_errors.xls"),
-        columns="33:38",
-        standard_errors="76:81",
-        duplicates="first",
-    )
     variants = {
         "plain": {},
         "random walk": {"dynamics": "random_walk"},
@@ -54,8 +47,6 @@ def dynamics():
     shocks = results["plain"].posterior["shocks"].median(("chain", "draw"))
     print("\nThe 1993 break in Gini points:", size.to_numpy().round(1))
     print("The largest shock:", shocks.idxmax().item())
-    survey = fit(errors)
-    print("Table A-2's errors: nu", survey.posterior["nu"].mean().item(), convergence(survey))
 
 
 def jump():
@@ -77,36 +68,6 @@ def jump():
             gini = fit(y, x=x, **SHORT | options).posterior["gini"].mean(("chain", "draw"))
             errors.setdefault(label, []).append((gini.to_numpy() - weights @ basis.gini)[47:53])
     show("RMSE within three periods of the jump", [{label: rmse(e) for label, e in errors.items()}])
-
-
-def survey():
-    """Quintiles of samples from a Singh-Maddala population whose Gini moves by 0.002 a year."""
-    rows = []
-    for households in (500, 2000, 10_000):
-        found = {"survey noise": [], "independent noise": []}
-        for seed in range(12):
-            rng = np.random.default_rng([seed, households])
-            state = stationary_paths(40, np.log([2.2, 1.8]), 0.97, [0.005**2, 0.005**2], rng)
-            truth = singh_maddala_surveys(state, households, 5, rng)
-            peer = [1 - 2 * beta_curve(row, truth.x).mean() for row in truth.values] - truth.gini
-            for label, options in zip(found, ({"sample_size": households}, {}), strict=True):
-                result = fit(truth.values, x=truth.x, **SHORT | options)
-                gini = fs.measures(result, "gini")
-                covered = (gini["lower"] <= truth.gini) & (truth.gini <= gini["upper"])
-                found[label].append([gini["mean"] - truth.gini, peer, covered])
-        for label, values in found.items():
-            error, peer, covered = np.swapaxes(values, 0, 1)
-            rows.append(
-                {
-                    "households": households,
-                    "model": label,
-                    "RMSE": rmse(error),
-                    "bias": error.mean(),
-                    "beta Lorenz RMSE": rmse(peer),
-                    "coverage": covered.mean(),
-                }
-            )
-    show("The population's Gini, 12 series of 40 years", rows, 3)
 
 
 def against_nuts():
@@ -143,7 +104,6 @@ if __name__ == "__main__":
         "seasons": seasons,
         "dynamics": dynamics,
         "jump": jump,
-        "survey": survey,
         "nuts": against_nuts,
     }
     for part in start(__doc__, PARTS):

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import pymc_fssm as fs
 from examples.studies.populations import Incomes, table
-from examples.studies.small_surveys import smoother
+from examples.studies.samples import smoother
 from pymc_fssm.components.level.posterior import Spans, _draw_changes
 from pymc_fssm.curves.drawn import PeriodCurves
 from pymc_fssm.curves.noise.influence import Influences

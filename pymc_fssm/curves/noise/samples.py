@@ -65,7 +65,7 @@ class Samples:
     @cached_property
     def curves(self) -> dict[int, PeriodCurves]:
         """Each period's smoothed curve, by its position."""
-        found = {}
+        found: dict[int, PeriodCurves] = {}
         for batch in share_batches(smoothed_curves(self.data), self.data.x, self.data.debt > 0):
             typical = batch.typical_curves()
             found |= {int(t): typical.of_draws([i]) for i, t in enumerate(batch.positions)}

@@ -37,12 +37,14 @@ def real_populations():
     return pd.concat([sources.microdata(), tax], ignore_index=True)
 
 
-def trial(row, form, size, path, repeat):
+def trial(row, form, size, path, repeat, has_size=True):
     """Sample a population for twenty years, fit the table, and score each year's estimates."""
     rng = np.random.default_rng([*row["series"].encode(), *path.encode(), size, repeat])
-    years = populations.through_time(populations.from_percentiles(row), path, repeat % 2, rng)
+    population = populations.from_percentiles(row)
+    years = populations.through_time(population, path, repeat % 2, rng)
     samples = [year.sample(size, rng) for year in years]
-    result = fs.fit(populations.table(samples, form), sample_size=size, **SHORT)
+    data = populations.table(samples, form)
+    result = fs.fit(data, sample_size=size if has_size else None, **SHORT)
 
     line = 0.5 * np.mean([year.mean for year in years])
     truths = {name: [getattr(y, name) for y in years] for name in ("gini", "mean", "median")}
@@ -58,6 +60,7 @@ def trial(row, form, size, path, repeat):
         plain = peer if name == "gini" else np.array(own[name])
         yield {
             "form": form, "size": size, "path": path, "repeat": repeat, "measure": name,
+            "has size": has_size, "zeros": population.below(1e-9),
             "error": rmse((ours["mean"] - truth) / unit),
             "bias": np.mean((ours["mean"] - truth) / unit),
             "sd": rmse(ours["sd"] / unit),
@@ -71,11 +74,10 @@ def _trials(rows, cases):
     return [found for case in cases for found in trial(rows.iloc[0], *case)]
 
 
-def study(forms, sizes, repeats, paths=tuple(populations.PATHS), names=None):
+def study(forms, sizes, repeats, has_size=(True,)):
     """Run every case on each population, with the prior on shape that has not seen it."""
-    cases = list(itertools.product(forms, sizes, paths, range(repeats)))
+    cases = list(itertools.product(forms, sizes, populations.PATHS, range(repeats), has_size))
     series = sources.by_series(real_populations())
-    series = {name: rows for name, rows in series.items() if names is None or name in names}
     return over_series(partial(_trials, cases=cases), series)
 
 
