@@ -3,7 +3,6 @@
 import warnings
 from argparse import Namespace
 from collections.abc import Hashable
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -65,8 +64,7 @@ def fit_series(
         failures[_UNION_LABEL] = "They were not combined, since some area was not fitted."
         note([failures[_UNION_LABEL]])
     elif arguments.combine:
-        has_sampling_error = all(entry.has_sampling_error for entry in entries)
-        entries.insert(0, _publish_union(arguments, series, fits, has_sampling_error))
+        entries.insert(0, _publish_union(arguments, series, fits))
     pages.write_overview(out / "report.html", source, command_line(arguments), entries, failures)
     note([f"{len(fits)} series fitted, {len(errors)} failed. Open {out / 'report.html'}"])
     ginis = {key: table[table["measure"] == "gini"] for key, table in tables.items()}
@@ -101,14 +99,13 @@ def _statuses(fits: Fits, errors: dict[Hashable, str]) -> dict[Hashable, pd.Data
     return rows
 
 
-def _publish_union(
-    arguments: Namespace, series: Series, fits: Fits, has_sampling_error: bool
-) -> pages.Entry:
+def _publish_union(arguments: Namespace, series: Series, fits: Fits) -> pages.Entry:
     union = fs.combine(fits, {key: data.columns[arguments.combine] for key, data in series.items()})
     folder = arguments.out / UNION
     replace_fit(union, folder / "fit.nc")
     found = findings(union, further=further_measures(arguments))
-    found = replace(found, has_sampling_error=has_sampling_error)
+    if arguments.forecast:
+        note(["The union has no forecast here. In Python, `combine` joins the areas' forecasts."])
     publish(arguments, folder, f"{arguments.source}: all areas together", found)
     note([f"{_UNION_LABEL}: {' '.join(found.sentences())} Its files are in {folder}."])
     return pages.Entry.of(_UNION_LABEL, UNION, found)

@@ -115,7 +115,7 @@ class Findings:
 
     def kinds(self, count: int) -> list[str]:
         """Say for so many periods whether each is "data", a "gap" or a "forecast"."""
-        observed = set(self.view.data.observed_periods)
+        observed = set(self.view.surveyed_periods)
         periods = len(self.view.time)
         past = ["data" if t in observed or not observed else "gap" for t in range(periods)]
         return past + ["forecast"] * (count - periods)
@@ -123,7 +123,7 @@ class Findings:
     def surveys(self) -> str:
         """Say which periods have data, if some have none."""
         time = self.view.data.time
-        observed = [show(time[t]) for t in self.view.data.observed_periods]
+        observed = [show(time[t]) for t in self.view.surveyed_periods]
         if not 0 < len(observed) < len(time):
             return ""
         return f"There are data for {listed(observed, 40)}. The other periods are estimated."

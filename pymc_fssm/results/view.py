@@ -176,6 +176,15 @@ class View:
         return self.fitted.time
 
     @property
+    def surveyed_periods(self) -> list[int]:
+        """The positions of the periods that have data; of a union, those in which any area has."""
+        if self.fitted.is_forecast:
+            return []
+        if "surveyed" in self.fitted.constants:
+            return np.flatnonzero(self.fitted.constant("surveyed")).tolist()
+        return self.data.observed_periods
+
+    @property
     def has_level(self) -> bool:
         """Whether the level of income was followed through time."""
         return "level_step" in self.posterior

@@ -13,8 +13,12 @@ from pymc_fssm.arrays import Array
 
 # Roles whose values, as PyMC holds them, are standard normals that the package's own terms
 # do not involve.
-LASTING_NORMALS = ("lasting_departure", "lasting_shape", "lasting_level")  # all periods share these
-NORMALS = ("basis_departure", "changing_shape", *LASTING_NORMALS, "changing_level")
+# A seed's streams go to them in this order, so a new one comes last.
+NORMALS = (
+    *("basis_departure", "changing_shape", "lasting_shape"),
+    *("lasting_level", "changing_level", "lasting_departure"),
+)
+LASTING_NORMALS = ("lasting_shape", "lasting_level", "lasting_departure")  # all periods share these
 
 
 def placeholder_path(periods: int, components: int) -> Array:

@@ -63,6 +63,7 @@ class _Area(NamedTuple):
     problem: str
     is_interpolated: bool  # whether some of those lie between the periods of its fit
     has_sampling_error: bool
+    surveyed: set[str]  # the labels of the periods in which it has data
 
 
 def check_union_size(periods: int, draws: int) -> None:
@@ -190,6 +191,7 @@ def _spool_area(
         problem=view.posterior.attrs.get("convergence_problem", ""),
         is_interpolated=not set(kept) <= set(own),
         has_sampling_error=view.has_sampling_error,
+        surveyed={own[t] for t in view.surveyed_periods},
     )
 
 
@@ -294,20 +296,24 @@ def combine(
         ]:
             notes.append(
                 f"The fits of {listed(coarse)} skip periods that other areas have, which were "
-                "interpolated. For the model's own estimates, give those tables empty rows there."
+                "interpolated. For the model's own estimates, give those tables empty rows there, "
+                "as `frame.reindex(years)` does in Python."
             )
             warnings.warn(notes[-1], stacklevel=2)
         if left_out := [text for text in labels if text not in common]:
             notes.append(
                 f"Some area has no mean income or no size in {listed(left_out)}; those are left "
-                "out. To keep them, give every table empty rows for the whole span."
+                "out. To keep them, give every table empty rows for the whole span, as "
+                "`frame.reindex(years)` does in Python."
             )
             warnings.warn(notes[-1], stacklevel=2)
         variables = _union_draws(areas, common, wanted.draws, spool)
 
     time = tuple(labels[text] for text in common)
     people = np.array([sum(area.periods[text].size for area in areas) for text in common])
-    result = _as_result(variables, people, time, tuple(notes), tuple(map(str, results)))
+    is_surveyed = np.array([any(text in area.surveyed for area in areas) for text in common])
+    constants = {"population": people, "surveyed": is_surveyed.astype(float)}
+    result = _as_result(variables, constants, time, tuple(notes), tuple(map(str, results)))
     result.posterior.attrs["has_sampling_error"] = int(all(a.has_sampling_error for a in areas))
     if unconverged := [key for key, area in zip(results, areas, strict=True) if area.problem]:
         result.posterior.attrs["convergence_problem"] = (
@@ -318,7 +324,7 @@ def combine(
 
 def _as_result(
     variables: dict[str, Array],
-    population: Array,
+    by_time: dict[str, Array],
     time: tuple[Label, ...],
     notes: tuple[str, ...],
     areas: tuple[str, ...],
@@ -331,7 +337,8 @@ def _as_result(
     places = {"time": label_array(time), "point": _POINTS}
     coords = places | {"chain": [0], "draw": np.arange(len(variables["gini"])), "grid": GRID}
     description = {"description": [describe(Combined(areas).to_json(), data)]}
-    constants = {DESCRIPTION: ("description", [FORMAT_VERSION]), "population": ("time", population)}
+    constants = {name: ("time", values) for name, values in by_time.items()}
+    constants[DESCRIPTION] = ("description", np.array([FORMAT_VERSION]))
     return from_groups(
         {
             "posterior": xr.Dataset(posterior, coords),

@@ -9,6 +9,7 @@ from scipy import stats
 import pymc_fssm as fs
 from pymc_fssm.components.level.posterior import DRIFT_DF, Spans, summarise
 from pymc_fssm.curves.prior.reference import reference
+from pymc_fssm.results.view import View
 from tests.helpers import Z_LIMIT, quick_fit, sample
 
 SHARES = [7, 12, 17, 23, 41]
@@ -149,6 +150,8 @@ def test_areas_of_other_years_are_combined_and_so_are_their_forecasts():
     assert list(years) == [2001, 2003, 2005, 2006, 2007, 2009, 2011, 2012, 2013, 2015]
     np.testing.assert_allclose(found.loc["mean", "mean"], 2.5 * MEANS[years], rtol=0.12)
     np.testing.assert_allclose(found.loc["poor_100"], 40 * found.loc["headcount_100"])
+
+    assert View(union).surveyed_periods == [0, 1, 2, 3, 5, 6, 7, 8, 9]  # all but 2007
 
     futures = {name: fs.forecast(results["early"], 2, random_seed=i) for i, name in enumerate("ab")}
     ahead = fs.measures(fs.combine(futures, {"a": 1, "b": 1}), "median")

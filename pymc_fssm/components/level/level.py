@@ -12,7 +12,7 @@ distributions of the coefficients and of sd_t. All of them are functions of stan
 `lasting_level` and `changing_level`, so only a user's terms move those from their prior.
 
 With sample sizes the known levels have errors, which `errors` describes. The walk is then pulled
-towards them and not pinned (Matheron's rule), and each mean is corrected by what it leaves over.
+towards them, and each period's own mean is corrected by its error.
 """
 
 import warnings
@@ -31,7 +31,7 @@ from pymc_fssm.components.level.growth import Growth, with_scenario, years_a_per
 from pymc_fssm.components.level.posterior import Spans, Summary, summarise
 from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.curves.drawn import DrawnCurves, PeriodCurves
-from pymc_fssm.curves.interpolation.typical import filled, typical_curves, typical_means
+from pymc_fssm.curves.interpolation.typical import typical_curves, typical_means
 from pymc_fssm.curves.noise.samples import samples_of
 from pymc_fssm.curves.prior.reference import reference
 from pymc_fssm.data.calendar import make_calendar, show
@@ -154,15 +154,11 @@ class Level:
             expected = coefficients[0] * growth.steps + coefficients[1] * years + seasonal
             walk = pt.cumsum(expected + pt.sqrt(variances) * changing[:, 0])
             if errors:
-                gaps = np.nan_to_num(filled(data.cumulative, data.x, data.debt > 0)) - points
-                seen = levels - (errors.of_level * gaps[known]).sum(axis=1)
-                drawn = walk[known] + np.sqrt(errors.left) * changing[known, 2]
-                smoother = _smoother(np.diff(np.exp(mean).cumsum()[known]), errors.left)
-                smoothed = walk[known] + (smoother * (seen - drawn)).sum(axis=1)
-                of_middle = 1 - (errors.of_middle * gaps[known]).sum(axis=1)
-                factors = pt.exp(smoothed - levels) / pt.maximum(of_middle, _LEAST_MIDDLE)
-                means = pt.set_subtensor(means[known], means[known] * factors)
-                levels = smoothed
+                steps = np.diff(np.exp(mean).cumsum()[known])
+                seen = levels
+                levels = errors.smoothed(seen, points, walk[known], steps, changing[known, 2])
+                factors = pt.exp(levels - seen) / errors.change_of_middle(points)
+                means = pt.set_subtensor(means[known], factors * means[known])
             level = _pinned(walk, known, levels, np.exp(mean))
             means = pt.where(data.has_money, means, pt.exp(level) / relative_level(middle))
         recorder.derived("mean_income", means, "time")
@@ -225,13 +221,6 @@ def _log_variances(summary: Summary, known: Integers, years: float, is_break: Fl
     span_years = np.append(years * np.diff(known), (prior["break_sd"] / prior["step"]) ** 2)
     found[0] += np.log(np.where(is_break, span_years[span], years))
     return found
-
-
-def _smoother(steps: Array, errors: Array) -> Array:
-    """Return the weights (J, J) that estimate a walk, from the variances of steps and errors."""
-    differences = np.diff(np.eye(len(errors)), axis=0)
-    roughness = differences.T / steps @ differences
-    return np.linalg.inv(np.eye(len(errors)) + errors[:, None] * roughness)
 
 
 def _pinned(walk: Tensor, known: Integers, levels: Tensor, variances: Array) -> Tensor:
