@@ -18,8 +18,6 @@ from pymc_fssm.data.amounts import (
     bracket_places,
     check_percentages,
     households_of_margins,
-    means_of_totals,
-    money_unit,
     quantile_amounts,
     refuse_too_few,
     refuse_too_many,
@@ -28,11 +26,18 @@ from pymc_fssm.data.bracket_order import check_bracket_order
 from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.codes import check_codes
 from pymc_fssm.data.consistency import check_figures
-from pymc_fssm.data.errors import MOST_POINTS, DataError, listed
+from pymc_fssm.data.errors import DataError, listed
+from pymc_fssm.data.grid import on_grid, rounding_of
 from pymc_fssm.data.joining import Figures, merge
 from pymc_fssm.data.prices import deflators
 from pymc_fssm.data.shares import Table
-from pymc_fssm.data.side_figures import cell_figures, on_calendar, row_figures, with_means_of_gaps
+from pymc_fssm.data.side_figures import (
+    cell_figures,
+    means_of_brackets,
+    on_calendar,
+    row_figures,
+    with_means_of_gaps,
+)
 
 # Where the curves of a table without shares are followed through time. Assumed: the quintiles and
 # the top 5%, which agencies most often publish.
@@ -230,7 +235,7 @@ class LorenzData:
         inner = cell_figures("limits", limits, table, len(table.groups) - 1)
         check_bracket_order(table.groups, inner[0])
         places, place_sd = bracket_places(table, inner)
-        means, mean_sds = _bracket_means(table, bracket_means, bracket_totals, doubts)
+        means, mean_sds = means_of_brackets(table, bracket_means, bracket_totals, doubts)
         overall = row_figures("mean", mean, table, doubts)
         middle = row_figures("median", median, table, doubts)
         amounts = bracket_amounts(table, inner, places, place_sd, middle, means, mean_sds)
@@ -455,21 +460,6 @@ def _with_doubts(data: LorenzData, doubts: list[str]) -> LorenzData:
     return replace(data, notes=(*data.notes, *new))
 
 
-def _bracket_means(
-    counts: Table, means: TableLike | None, totals: TableLike | None, doubts: list[str]
-) -> tuple[Array, Array | float]:
-    """Return the brackets' means (T, B), from either argument, and their sds from rounding."""
-    if totals is None:
-        found = cell_figures("bracket_means", np.nan if means is None else means, counts)
-        doubts += check_codes(counts._replace(values=found), "bracket's mean")
-        return found, money_unit(np.where(counts.values > 0, found, np.nan)) / 12**0.5
-    if means is not None:
-        raise DataError("Give bracket_means or bracket_totals, and not both.")
-    found = cell_figures("bracket_totals", totals, counts)
-    doubts += check_codes(counts._replace(values=found), "bracket's total")
-    return means_of_totals(found, counts)
-
-
 def _of_amounts(amounts: Amounts, mean: Array, table: Table, given: ByPeriod | None) -> LorenzData:
     """Lay amounts on the calendar, with each row's `mean` and any that is `given` for a gap."""
     refuse_too_many(amounts, table.periods)
@@ -500,36 +490,15 @@ def with_rounding(
     data: LorenzData, table: Table, whole: float, is_money: bool = False
 ) -> LorenzData:
     """Record the digits of `table`, in which a share of 1 is written as `whole`."""
-    by_row = shares.resolutions(table.values)
-    unit = money_unit(table.values) if is_money else float(by_row.min())
-    if not unit:
-        return replace(data, rounding=0.0, coarser=None)
-    # In a short row every last digit may be 0 by chance.
-    telling = np.isfinite(table.values).sum(axis=1) >= 4
-    multiples = np.where(telling & (not is_money), by_row / unit, 1)
-    coarser = None
-    if multiples.max() > 1:
-        coarser = np.nan_to_num(on_calendar(multiples.clip(1, 100), table.periods), nan=1)
-    return replace(data, rounding=unit / whole, coarser=coarser)
+    unit, coarser = rounding_of(table, is_money)
+    return replace(data, rounding=unit / whole if unit else 0.0, coarser=coarser)
 
 
 def assemble(table: Table, x: Array, notes: list[str]) -> LorenzData:
     """Check cumulative shares at `x` (T, K), and put them on one grid and one calendar."""
-    calendar = make_calendar(table.periods)
-    x = x.round(10)  # so that 0.2 + 0.4 and 0.6 are one point
-    inner = (x > 0) & (x < 1)
-    grid = np.unique(x[inner])
-    if not 0 < len(grid) <= MOST_POINTS:
-        raise DataError(
-            f"The table has {len(grid):,} different points inside the curve; from 1 to "
-            f"{MOST_POINTS:,} are allowed. Round the population sizes, or merge groups."
-        )
-    dents = shares.check_curves(table, x)
-    for note in dents:
+    grid = on_grid(table, x)
+    for note in grid.dents:
         warnings.warn(note, stacklevel=3)
-    cumulative = np.full((len(calendar.labels), len(grid)), np.nan)
-    rows = np.broadcast_to(calendar.positions[:, None], x.shape)
-    cumulative[rows[inner], np.searchsorted(grid, x[inner])] = table.values[inner]
-    noisy = bool(dents) and not (cumulative < 0).any()
-    data = LorenzData(cumulative, grid, calendar.labels, noisy=noisy)
-    return replace(data, notes=(*notes, *gap_notes(data), *dents))
+    noisy = bool(grid.dents) and not (grid.cumulative < 0).any()
+    data = LorenzData(grid.cumulative, grid.x, grid.time, noisy=noisy)
+    return replace(data, notes=(*notes, *gap_notes(data), *grid.dents))

@@ -6,6 +6,7 @@ import numpy as np
 
 from pymc_fssm.arrays import Array, ByPeriod, Label, TableLike
 from pymc_fssm.data.alignment import as_pandas, by_cell, by_period, names_any
+from pymc_fssm.data.amounts import means_of_totals, money_unit
 from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.data.codes import check_codes
 from pymc_fssm.data.errors import DataError
@@ -64,3 +65,18 @@ def cell_figures(option: str, values: TableLike, table: Table, columns: int | No
             f"{len(table.groups)} columns. Give {shape[1]} values, or that many for each period."
         )
     return np.broadcast_to(cells, shape)
+
+
+def means_of_brackets(
+    counts: Table, means: "TableLike | None", totals: "TableLike | None", doubts: list[str]
+) -> tuple[Array, Array | float]:
+    """Return the brackets' means (T, B), from either argument, and their sds from rounding."""
+    if totals is None:
+        found = cell_figures("bracket_means", np.nan if means is None else means, counts)
+        doubts += check_codes(counts._replace(values=found), "bracket's mean")
+        return found, money_unit(np.where(counts.values > 0, found, np.nan)) / 12**0.5
+    if means is not None:
+        raise DataError("Give bracket_means or bracket_totals, and not both.")
+    found = cell_figures("bracket_totals", totals, counts)
+    doubts += check_codes(counts._replace(values=found), "bracket's total")
+    return means_of_totals(found, counts)
