@@ -435,7 +435,9 @@ def _with_mean(data: LorenzData, mean: ByPeriod | None, table: Table) -> LorenzD
 def _with_margins(data: LorenzData, margins: TableLike, counts: Table) -> LorenzData:
     sizes = households_of_margins(counts, cell_figures("margins", margins, counts))
     if np.isnan(sizes).all():
-        return data
+        return _with_doubts(
+            data, ["No margin of error is positive, so sampling error is left out."]
+        )
     note = f"The margins of error are those of a sample of about {np.nanmedian(sizes):,.0f}."
     if (sizes < 1).any():
         periods = listed(show(counts.periods[row]) for row in np.flatnonzero(sizes < 1))

@@ -171,6 +171,8 @@ class Findings:
         lines.append("The ranges in parentheses are 95% intervals.")
         if not self.view.has_sampling_error:
             lines.append(_without_sampling_error(periods))
+        elif np.isfinite(size := np.median(self.view.specification.households(periods))):
+            lines.append(f"They allow for the error of a sample of about {size:,.0f} households.")
         return lines
 
 

@@ -139,6 +139,37 @@ def test_a_jump_is_followed_at_least_as_well_as_by_a_plain_smoother():
     assert ours < peer
 
 
+def test_a_smooth_table_is_no_surer_than_its_samples_allow():
+    result = quick_fit(table([lognormal()] * 9, "deciles"), sample_size=500)
+    assert summary(result, ["gini"])["sd"].min() > 0.9 * (lognormal().gini_variance() / 4500) ** 0.5
+
+
+def test_percentiles_tell_no_less_than_deciles():
+    years = samples(1000, 10)
+    found = []
+    for groups in (10, 100):
+        shares = [np.diff(year.lorenz(np.linspace(0, 1, groups + 1))) for year in years]
+        found.append(
+            summary(quick_fit(fs.LorenzData.from_shares(shares), sample_size=1000), ["gini"])
+        )
+    coarse, fine = found
+    assert (np.abs(fine["mean"] - coarse["mean"]) < coarse["sd"]).all()
+    np.testing.assert_allclose(fine["sd"].mean(), coarse["sd"].mean(), rtol=0.25)
+
+
+def test_a_season_that_is_seen_twice_is_no_surer_than_two_samples():
+    population = lognormal()
+    result = quick_fit(table(samples(200, 8), "deciles"), sample_size=200, seasons=4)
+    spread = np.sqrt(population.values**2 @ population.people - population.mean**2)
+    assert summary(result, ["mean"])["sd"].min() > 0.75 * spread / 400**0.5
+
+
+@pytest.mark.parametrize("size", ["many", True, np.full((2, 2), 9)])
+def test_a_size_that_is_none_is_refused(size):
+    with pytest.raises(fs.DataError, match="number of households"):
+        sizes_of(table(samples(50, 2), "deciles"), sample_size=size)
+
+
 def test_a_bracket_that_is_empty_by_chance_holds_people_in_the_population():
     counts, limits = [[20, 30, 25, 15, 10, 0]], [10, 20, 30, 45, 90]
     data = fs.LorenzData.from_brackets(counts, limits)
@@ -168,9 +199,11 @@ def test_standard_errors_of_thresholds_stand_for_a_sample_size():
         sizes_of(data, standard_errors=errors[:4])
 
 
-def test_margins_in_another_unit_are_warned_of():
+def test_margins_that_give_no_size_are_warned_of():
     with pytest.warns(UserWarning, match="unit of the counts"):
         fs.LorenzData.from_brackets([[20, 50, 30]], [10, 30], margins=[300, 400, 300])
+    with pytest.warns(UserWarning, match="sampling error is left out"):
+        fs.LorenzData.from_brackets([[20, 50, 30]], [10, 30], margins=[0, 0, np.nan])
 
 
 def test_gaps_forecasts_and_saved_results_keep_the_error(tmp_path):

@@ -33,18 +33,22 @@ class LevelErrors(NamedTuple):
     of_middle: Array  # (J, K), w, relative to the group's mean
 
     def smoothed(
-        self, seen: Array, points: Tensor, walk: Tensor, steps: Array, normals: Tensor
+        self, seen: Array, points: Tensor, walk: Tensor, steps: Array, normals: Tensor, seasons: int
     ) -> Tensor:
         """Draw the true log levels (J,), given those that were `seen` and the true `points` (T, K).
 
         `walk` (J,) is a draw from their prior, whose steps have the typical variances `steps`
         (J - 1,), and the standard `normals` (J,) make a draw of v. The walk is pulled by how far
-        the table lies from what those two would have shown (Matheron's rule).
+        the table lies from what those two would have shown (Matheron's rule). The offsets of so
+        many `seasons` were estimated from the same table, so they are left free.
         """
         explained = (self.of_level * (self.points - points[self.known])).sum(axis=1)
         surprises = seen - explained - walk - np.sqrt(self.left) * normals
         differences = np.diff(np.eye(len(seen)), axis=0)
         roughness = differences.T / steps @ differences
+        dummies = np.eye(seasons)[self.known % seasons, 1:]
+        seasonal = roughness @ dummies
+        roughness -= seasonal @ np.linalg.pinv(dummies.T @ seasonal, 1e-9) @ seasonal.T
         weights = np.linalg.inv(np.eye(len(seen)) + self.left[:, None] * roughness)
         return walk + (weights * surprises).sum(axis=1)
 

@@ -156,7 +156,8 @@ class Level:
             if errors:
                 steps = np.diff(np.exp(mean).cumsum()[known])
                 seen = levels
-                levels = errors.smoothed(seen, points, walk[known], steps, changing[known, 2])
+                drawn = walk[known], steps, changing[known, 2]
+                levels = errors.smoothed(seen, points, *drawn, len(self.seasons))
                 factors = pt.exp(levels - seen) / errors.change_of_middle(points)
                 means = pt.set_subtensor(means[known], factors * means[known])
             level = _pinned(walk, known, levels, np.exp(mean))

@@ -32,7 +32,7 @@ from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels.departure import GAIN, conditional_departure
 
 # Both are assumed.
-_NU2_PRIOR = (500.0, 500.0)  # nu within a few percent of 1
+_NU2_WEIGHT = 100.0  # its prior's shape and scale for each cell, so that the table cannot move it
 _BIAS_ERROR = 0.5  # the bias's relative sd, since it rests on a tail that no sample shows
 
 
@@ -71,7 +71,8 @@ class SampledNoise(TableNoise):
         values = self.basis(data.x)
         samples = samples_of(data, self.sizes)
         moments = _estimate_moments(samples, values)
-        observation = self.observe(recorder, combined, moments, prior or _NU2_PRIOR)
+        weight = _NU2_WEIGHT * len(data.observed_periods) * len(data.x)
+        observation = self.observe(recorder, combined, moments, prior or (weight, weight))
 
         root = symmetric_root(_average_error(data, moments, state_directions(data, values)))
         precision = np.linalg.inv(moments.departure)

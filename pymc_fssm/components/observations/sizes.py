@@ -21,9 +21,14 @@ _LARGEST_ERROR = 0.1  # assumed, of a fraction; a larger one is in percent
 
 def sample_sizes(sample_size: ByPeriod, data: LorenzData) -> Array:
     """Return the households (T,) behind each period; periods without data get the median."""
-    sizes = by_period("sample_size", sample_size, data.time, data.observed_periods).reshape(
-        len(data.time), 1
-    )
+    wanted = f"sample_size must be a number of households, or {len(data.time)} such: one a period."
+    is_word = isinstance(sample_size, str) and not sample_size[:1].isdigit()
+    if is_word or isinstance(sample_size, bool):
+        raise DataError(wanted)
+    sizes = by_period("sample_size", sample_size, data.time, data.observed_periods)
+    if sizes.size != len(data.time):
+        raise DataError(wanted)
+    sizes = sizes.reshape(-1, 1)
     has_data = np.isfinite(data.cumulative).any(axis=1, keepdims=True)
     valid = np.isfinite(sizes) & (sizes >= 1)
     Table(sizes, list(data.time), ["all"]).refuse(

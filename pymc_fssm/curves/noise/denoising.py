@@ -54,4 +54,5 @@ def denoised(samples: Samples) -> Array:
     pulls = np.einsum("dk,tkl,tl->td", moves, precision, gaps)
     walks = _walks(pulls, moves @ precision @ moves.T, seen, scatter.steps)
     points[seen] -= np.einsum("tjk,tkl,tl->tj", errors, precision, gaps - walks @ moves)
-    return points
+    # Only an exact zero shows the prior on shape that there is a mass at zero.
+    return np.where(samples.points == 0, 0, points)

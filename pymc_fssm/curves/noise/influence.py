@@ -17,9 +17,10 @@ from pymc_fssm.arrays import Array
 from pymc_fssm.curves.drawn import PeriodCurves
 from pymc_fssm.curves.prior.reference import FINE_RANKS
 
-# Both are assumed. Incomes that turn up in fewer than one sample of ten would make the variance
+# All are assumed. Incomes that turn up in fewer than one sample of ten would make the variance
 # infinite, and not typical.
 _RAREST = 0.1
+_PARTS = 4  # of each cell; a group of one cell would seem to vary too little beside its neighbours
 _REACH = 0.2  # in log odds, to either side, over which a slope is taken
 
 
@@ -31,6 +32,9 @@ class Influences:
 
     def __init__(self, curve: PeriodCurves, households: float, ranks: Array) -> None:
         edges = np.union1d(FINE_RANKS, ranks)
+        edges = np.interp(
+            np.arange(_PARTS * (len(edges) - 1) + 1) / _PARTS, range(len(edges)), edges
+        )
         self._curve = curve
         self._households = households
         self._middles = (edges[1:] + edges[:-1]) / 2

@@ -1,13 +1,13 @@
 """A table taken as samples of known sizes: their errors, and what they say of the population.
 
-The errors are those of `influence`, at a curve that is smoothed over time. A sample that happens to
+The errors are those of `influence`, at a curve that is smoothed over time and rank. A sample that happens to
 miss the rich would otherwise also be taken to be precise.
 """
 
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.curves.drawn import PeriodCurves
@@ -24,8 +24,9 @@ from pymc_fssm.curves.noise.scatter import Scatter, fit_scatter, rounding_errors
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 
-# Both are assumed.
+# All are assumed.
 _SMOOTHING = 4.0  # periods, as one sd
+_LEAST_SPACING = 0.4  # in log odds; deciles have it
 _BY_CHANCE = 5.0  # a bracket may be empty by chance if it is expected to have fewer households
 
 
@@ -38,6 +39,16 @@ def smoothed_curves(data: LorenzData) -> Array:
     curves = ndimage.gaussian_filter1d(curves, _SMOOTHING, axis=0)
     times = np.arange(len(data.time))
     return np.stack([np.interp(times, observed, column) for column in curves.T], axis=1)
+
+
+def _spaced(x: Array) -> list[int]:
+    """Choose among the points `x` some that are far enough apart to show no noise between them."""
+    odds = special.logit(x)
+    kept = [len(x) - 1]
+    for k in reversed(range(len(x))):
+        if odds[kept[0]] - odds[k] >= _LEAST_SPACING:
+            kept.insert(0, k)
+    return kept
 
 
 def _are_empty_by_chance(figures: Figures, expected: Array) -> Flags:
@@ -66,7 +77,9 @@ class Samples:
     def curves(self) -> dict[int, PeriodCurves]:
         """Each period's smoothed curve, by its position."""
         found: dict[int, PeriodCurves] = {}
-        for batch in share_batches(smoothed_curves(self.data), self.data.x, self.data.debt > 0):
+        kept = _spaced(self.data.x)
+        points = smoothed_curves(self.data)[:, kept]
+        for batch in share_batches(points, self.data.x[kept], self.data.debt > 0):
             typical = batch.typical_curves()
             found |= {int(t): typical.of_draws([i]) for i, t in enumerate(batch.positions)}
         return found

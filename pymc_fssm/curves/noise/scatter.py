@@ -171,6 +171,9 @@ def fit_scatter(
         return deviance + ((vector / prior_sd) ** 2).sum(), gradient + 2 * vector / prior_sd**2
 
     limits = [_SEARCHED] * len(prior_sd)
+    if sampling is not None:
+        # A table that is smoother than its samples should be has dependent ones, not larger ones.
+        limits[_KINDS - 1] = (0, _SEARCHED[1])
     best = optimize.minimize(loss, np.zeros_like(prior_sd), jac=True, bounds=limits, tol=1e-6)
     unknowns = _Unknowns.split(best.x, count)
     variances = np.exp(2 * unknowns.log_sizes)
