@@ -11,6 +11,7 @@ import pymc_fssm as fs
 from examples.common import show, start
 from pymc_fssm.data.simulate import hiraki
 from pymc_fssm.workflow.chains import Chains
+from pymc_fssm.workflow.route import choose_route
 
 REPLICATIONS, PERIODS, AHEAD, KEPT, THIN = 300, 30, 5, 99, 3
 X = np.arange(1, 5) / 5
@@ -72,11 +73,11 @@ def table_ranks(sample_size=None):
         "basis_departure": (3, 1), "curve": (15, 1), "state": (10, 0),
     }  # fmt: skip
     *truths, tables = pm.draw([model[name] for name in [*watched, "y"]], REPLICATIONS, 1)
-    found = []
+    found, route = [], choose_route(model)
     for replication, y in enumerate(tables):
         y[10], y[15, 1] = np.nan, np.nan
         pm.set_data({"y_data": y}, model=model)
-        chains = Chains(model, 3, 300, 1, np.random.default_rng(replication))
+        chains = Chains(model, route, 3, 300, 1, np.random.default_rng(replication))
         chains.run(KEPT // 3, 2 * THIN, lambda done, wanted: None)
         posterior = chains.groups()["posterior"]
         found.append([

@@ -1,7 +1,7 @@
 """A table taken as samples of known sizes: their errors, and what they say of the population.
 
-The errors are those of `influence`, at a curve that is smoothed over time and rank. A sample that happens to
-miss the rich would otherwise also be taken to be precise.
+The errors are those of `influence`, at a curve that is smoothed over time and rank. A sample that
+happens to miss the rich would otherwise also be taken to be precise.
 """
 
 from functools import cached_property, lru_cache
