@@ -5,13 +5,15 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from pymc_fssm.data.errors import DataError
+from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.reading.guessing import words
+from pymc_fssm.reading.guessing.accounts import OTHER_SET
+from pymc_fssm.reading.guessing.best_set import are_thresholds
 from pymc_fssm.reading.guessing.blocks import Part
 from pymc_fssm.reading.guessing.bracket_money import unit_in_brackets, unit_of_overall
 from pymc_fssm.reading.guessing.cross_checks import is_checked_by_total
 from pymc_fssm.reading.guessing.group_meanings import threshold_places
-from pymc_fssm.reading.guessing.group_sets import GroupSet
+from pymc_fssm.reading.guessing.group_sets import GroupSet, sized_like
 from pymc_fssm.reading.guessing.limit_columns import gpinter_column
 from pymc_fssm.reading.guessing.meaning import Series
 from pymc_fssm.reading.guessing.spots import Spot, Spots
@@ -42,14 +44,14 @@ class Beside:
         self.used_lines: set[int] = set()
         self.used_measures: set[int | str | None] = set()
         self._unit = self.options.money_unit or 1
-        self._collect()
+        self._collect(sets)
 
     @property
     def all_parts(self) -> list[Part]:
         """The parts, and then the extras."""
         return [*self.parts, *(extra.part for extra in self.extras)]
 
-    def _collect(self) -> None:
+    def _collect(self, sets: Sequence[GroupSet]) -> None:
         options = self.options
         if self.main.kind == "brackets":
             self._add_bracket_money()
@@ -61,7 +63,10 @@ class Beside:
         else:
             self._add_second_kind()
         if self.spots.choice.thresholds:
-            self._add_asked_thresholds(self.spots.choice.thresholds)
+            spot, places = self._threshold_set(self.spots.choice.thresholds, self.series.notes)
+            self._add("quantiles", spot, places)
+        elif self.main.kind not in ("brackets", "quantiles") and not options.columns:
+            self._add_own_limits(sets)
         self._add_overall("mean")
         self._add_overall("median")
         self._settle_units()
@@ -90,7 +95,7 @@ class Beside:
     def _add_extra(
         self, kind: str, spot: Spot, placed: Sequence[Interval] = (EVERYBODY,), unit: float = 1
     ) -> None:
-        name = f"{kind.replace('_', ' ')} in {spot.name}"
+        name = f"{kind.replace('_', ' ').replace('quantiles', 'thresholds')} in {spot.name}"
         self.extras.append(Extra(self._part(kind, spot, placed, unit), name))
 
     def _add_bracket_money(self) -> None:
@@ -118,7 +123,7 @@ class Beside:
         options = self.options
         sheet = self.spots.sheet
         is_gpinter = gpinter_column(sheet) is not None
-        if not is_gpinter and (options.value or options.kind or options.columns):
+        if not is_gpinter and options.columns:
             return
         limits = [spot for spot in self.siblings if spot.role == "limit"]
         for spot in self.siblings:
@@ -140,12 +145,30 @@ class Beside:
             return threshold_places(limits, are_lower)
         return None
 
-    def _add_asked_thresholds(self, thresholds: GroupSet) -> None:
+    def _threshold_set(self, thresholds: GroupSet, notes: list[str]) -> tuple[Spot, list[Interval]]:
+        """Return a further set of lines, and where they lie as thresholds."""
         numbers = self.spots.numbers
-        spot = Spot(numbers, self.main.rows, thresholds.members, "")
-        hints = list(numbers.layout.lines[thresholds.members[0]].context)
-        limits = Series(numbers.table(spot.rows, spot.lines), thresholds, hints, self.series.notes)
-        self._add("quantiles", spot, threshold_places(limits))
+        layout = numbers.layout
+        thresholds = sized_like(thresholds, self.series.groups, layout.lines)
+        name = listed(map(layout.describe, thresholds.members), 4)
+        spot = Spot(numbers, self.main.rows, thresholds.members, name)
+        hints = list(layout.lines[thresholds.members[0]].context)
+        limits = Series(numbers.table(spot.rows, spot.lines), thresholds, hints, notes)
+        return spot, threshold_places(limits)
+
+    def _add_own_limits(self, sets: Sequence[GroupSet]) -> None:
+        """Use the one set of further lines that is labelled as the limits of these very groups."""
+        layout = self.spots.layout
+        aside = self.spots.choice.aside
+        others = [groups for groups in sets if aside.get(groups.members[0]) == OTHER_SET]
+        limits = [own for own in others if own.kind == "groups" and are_thresholds(layout, own)]
+        if len(limits) != 1:
+            return
+        edges = {edge for group in self.series.groups.placed for edge in group}
+        with suppress(DataError):  # they are then warned of, as unused
+            spot, places = self._threshold_set(limits[0], [])
+            if edges.issuperset(place for place, _ in places):
+                self._add_extra("quantiles", spot, places)
 
     def _add_overall(self, kind: str) -> None:
         """Use the "mean" or the "median" that is named, or else the only one, where it tells."""

@@ -28,6 +28,7 @@ from pymc_fssm.reading.guessing.unlabelled import (
 )
 
 _MANY_LINES = 150  # assumed: more than any one table of groups has
+_OF_EVERYBODY = ("mean", "median", "total", "gini", "statistic", "count")
 _SURELY_MONEY = 1000  # assumed: no share is so large
 
 
@@ -113,6 +114,9 @@ class Chooser:
             is_of_points = sets[0].kind != "groups" and options.population is None
             if is_of_points and not options.percentiles and not options.limits:
                 strays = [i for i in strays if role(self.lines[i]) not in ("mean", "median")]
+            is_whole = sets[0].fineness and not sets[0].may_lack_a_group
+            if is_whole and not (options.population or options.percentiles or options.limits):
+                strays = [i for i in strays if role(self.lines[i]) not in _OF_EVERYBODY]
         is_part = bool(strays)
         if options.limits is not None:
             sets = [groups for groups in sets if groups.kind == "brackets" and not is_part]

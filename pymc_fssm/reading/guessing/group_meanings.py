@@ -74,6 +74,10 @@ def threshold_places(
     `is_asked` says that the user has called the values thresholds.
     """
     placed = series.groups.placed
+    if series.are_medians:
+        series.notes.append("Each group's median is read as the income at its middle percentile.")
+        middles = [round((low + high) / 2, DIGITS) for low, high in placed]
+        return [(place, place) for place in middles]
     are_lower = are_lower or _are_lower_limits(series)
     is_lower = [are_lower or bool(words.LOWER_LIMIT.search(name)) for name in series.table.groups]
     if (top := _top_without_limit(series, is_lower)) is not None:

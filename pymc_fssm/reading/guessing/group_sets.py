@@ -83,6 +83,19 @@ class GroupSet:
         return replace(self, members=members, placed=[self.placed[g] for g in kept])
 
 
+def sized_like(limits: GroupSet, groups: GroupSet, lines: Sequence[Line]) -> GroupSet:
+    """Give limits that bear some of the groups' own labels the sizes of those groups."""
+
+    def rank(line: int) -> tuple[object, ...]:
+        return (read_label(lines[line].name) or ())[:3]
+
+    placed = dict(zip(map(rank, groups.members), groups.placed, strict=True))
+    ranks = list(map(rank, limits.members))
+    if not limits.counted or not all(own and own in placed for own in ranks):
+        return limits
+    return replace(limits, placed=[placed[own] for own in ranks], counted=False)
+
+
 def _gaps(brackets: Sequence[Interval]) -> int:
     """Count the places where a bracket does not begin at the end of the one below."""
     ordered = sorted(bracket for bracket in brackets if bracket != NO_INCOME)

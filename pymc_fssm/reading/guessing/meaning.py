@@ -35,6 +35,7 @@ class Series:
     hints: list[str]  # texts that may say what the numbers are, the most telling first
     notes: list[str]
     total: Array | None = None  # (T,), of a line that is called a total or a mean
+    has_median_beside: bool = False  # of which a title that speaks of medians may speak
 
     @property
     def said(self) -> str:
@@ -44,6 +45,21 @@ class Series:
             if kinds:
                 return kinds.pop() if len(kinds) == 1 else ""
         return ""
+
+    @property
+    def may_be_medians(self) -> bool:
+        """Whether the most telling text speaks of medians alone, and the top group has one."""
+        telling = {"limit", "share", "mean", "median"}
+        said = (telling.intersection(words.measures_in(text)) for text in self.hints)
+        if next(filter(None, said), None) != {"median"} or not self.groups.tiles:
+            return False
+        return bool(np.isfinite(self.table.values[:, self.groups.tiles[-1]]).any())
+
+    @property
+    def are_medians(self) -> bool:
+        """Whether each value is its group's median, and so the income at the group's middle."""
+        # Three quartiles are often listed as "quartiles and median".
+        return self.may_be_medians and not self.groups.may_lack_a_group
 
     @property
     def widths(self) -> Array:
@@ -72,7 +88,9 @@ def _doubt_of_kind(problem: str, *kinds: str) -> Doubt:
 
 
 def _kind_of_money(series: Series) -> str | None:
-    """Tell means from totals, by a published total, the words, or which gives a Lorenz curve."""
+    """Tell means, medians and totals apart, by the words, a total, or which gives a curve."""
+    if series.are_medians and not series.has_median_beside:
+        return "quantiles"
     tiles = series.groups.tiles
     values = series.table.values
     if series.total is not None:
@@ -185,6 +203,11 @@ def check_kind(series: Series, kind: str) -> None:
         raise DataError(f"The labels {series.names} are no brackets. Give --limits.")
     if kind == "brackets" and _hold_income(series):
         raise Doubt("These brackets hold income, and not numbers of people.")
+    if kind in ("means", "totals") and series.may_be_medians:
+        series.notes.append(
+            f"{WARNING}The table speaks of medians, and {series.names} are read as {kind}. A "
+            "group's median is the income at its middle percentile, which --percentiles gives."
+        )
     has_no_sizes = groups.counted or (groups.kind == "limits" and not groups.tiles)
     are_limits = groups.kind == "percentiles" or (series.said == "limit" and has_no_sizes)
     if kind not in ("means", "totals") or not are_limits:

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,7 @@ class SeriesGuesser:
         texts = [c for c in self.numbers.other_columns if c not in self.numbers.numeric_columns]
         self.key_columns = [c for c in texts if not words.REMARK.search(sheet.name(c))]
         self.is_gpinter = gpinter_column(sheet) is not None
+        self._tried: dict[tuple[str, ...], bool] = {}
 
     def guess(self, rows: Sequence[int], key: Hashable) -> Guess:
         """Guess the series `key`, which has these data rows.
@@ -154,7 +156,10 @@ class SeriesGuesser:
         table = Table(table.values[span], table.periods[span], table.groups)
         hints = self._hints(looked.entries[0].row, choice)
         total = self._own_total(rows, choice, table)
-        return meaning.poorest_first(Series(table, choice.groups, hints, notes, total))
+        own = self.layout.lines[choice.groups.members[0]]
+        is_called_median = "median" in words.measures_in(f"{own.name} {own.title}")
+        has_median = bool(choice.lines_with("median")) and not is_called_median
+        return meaning.poorest_first(Series(table, choice.groups, hints, notes, total, has_median))
 
     def _bracket_part(self, part: Part, series: Series, choice: Choice, offer: Offer) -> Part:
         if self.options.population is not None:
@@ -259,8 +264,20 @@ class SeriesGuesser:
         recipe, data = self._with_extras(beside, key, notes)
         if main.kind not in ("brackets", "quantiles") and not self.options.columns:
             self._check_gini(beside.spots, data, offer)
-        unused = notes_on_unused(beside, self.chooser.sets)
+        unused = notes_on_unused(beside, self.chooser.sets, partial(self._reads_both, rows, key))
         return Guess(recipe, data, [*self.sheet.notes, *notes, *unused])
+
+    def _reads_both(self, rows: Sequence[int], key: Hashable, columns: tuple[str, ...]) -> bool:
+        """Try the advice to name groups and thresholds together, once for all the series."""
+        if columns not in self._tried:
+            self._tried[columns] = False
+            with suppress(DataError):
+                other = SeriesGuesser(
+                    self.sheet, self.options.plus({"columns": columns}), self.writer
+                )
+                blocks = other.guess(rows, key).recipe.figures
+                self._tried[columns] = any(block.kind == "quantiles" for block in blocks[1:])
+        return self._tried[columns]
 
     def _check_gini(self, spots: Spots, data: LorenzData, offer: Offer) -> None:
         lines = spots.choice.lines_with("gini")

@@ -1,6 +1,6 @@
 """Say what a series' recipe leaves out, and warn where that is a mean, a limit or a bracket."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from pymc_fssm.data.errors import listed
 from pymc_fssm.reading.doubts import WARNING
@@ -11,6 +11,8 @@ from pymc_fssm.reading.guessing.best_set import are_thresholds, columns_option
 from pymc_fssm.reading.guessing.group_sets import GroupSet
 from pymc_fssm.reading.guessing.spots import Spot
 from pymc_fssm.reading.options import as_flags
+
+Trial = Callable[[tuple[str, ...]], bool]  # whether --columns reads groups and thresholds
 
 _BY_RECIPE = "A recipe can read them too."
 
@@ -56,19 +58,30 @@ def _siblings(beside: Beside) -> Iterator[str]:
         yield f"The figures in {listed(names)} are not used. {_BY_RECIPE}"
 
 
-def _thresholds(beside: Beside, others: Sequence[GroupSet]) -> Iterator[str]:
+def _thresholds(beside: Beside, others: Sequence[GroupSet], reads_both: Trial) -> Iterator[str]:
     layout = beside.spots.layout
     choice = beside.spots.choice
     sets = [groups for groups in others if are_thresholds(layout, groups)]
     lines = [line for groups in sets for line in groups.members if line in choice.aside]
     lines += choice.lines_with("limit")
+    lines = [line for line in lines if line not in beside.used_lines]
     if not lines:
         return
     cure = _BY_RECIPE
     if len(sets) == 1 and beside.main.kind != "quantiles":
         both = columns_option(layout, [*beside.main.lines, *sets[0].members])
-        cure = f"If they are of the same income, name both with {as_flags({'columns': both})}."
+        if reads_both(tuple(both)):
+            cure = f"If they are of the same income, name both with {as_flags({'columns': both})}."
     yield f"The thresholds in {listed(map(layout.describe, lines), 4)} are not used. {cure}"
+
+
+def _groups(beside: Beside, others: Sequence[GroupSet]) -> Iterator[str]:
+    """Warn of the shares or the means that stand beside the thresholds that are read."""
+    layout = beside.spots.layout
+    whole = [own for own in others if own.fineness and not are_thresholds(layout, own)]
+    if beside.main.kind == "quantiles" and whole:
+        names = listed(map(layout.describe, whole[0].members), 3)
+        yield f"The groups in {names} are not used, since the thresholds alone were asked for."
 
 
 def _are_nested(groups: GroupSet) -> bool:
@@ -105,12 +118,14 @@ def _left_out(beside: Beside) -> Iterator[str]:
         yield f"Not read as groups: {'; '.join(parts)}."
 
 
-def notes_on_unused(beside: Beside, sets: Sequence[GroupSet]) -> list[str]:
+def notes_on_unused(beside: Beside, sets: Sequence[GroupSet], reads_both: Trial) -> list[str]:
     """List the lines and columns of numbers that were not read, and why. `sets` are the file's."""
     warnings = [*_overall_figures(beside), *_siblings(beside)]
     if not beside.options.columns:
         aside = beside.spots.choice.aside
         others = [groups for groups in sets if groups.members[0] in aside]
         others = [groups for groups in others if aside[groups.members[0]] != REASONS["error"]]
-        warnings += [*_thresholds(beside, others), *_brackets(beside, others)]
+        warnings += _thresholds(beside, others, reads_both)
+        warnings += _groups(beside, others)
+        warnings += _brackets(beside, others)
     return [*_left_out(beside), *(WARNING + text for text in warnings)]

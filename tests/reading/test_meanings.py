@@ -1,0 +1,73 @@
+"""What a table's own words and marks say of its figures is heeded, or warned of."""
+
+import numpy as np
+import pytest
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+FIFTHS = "Lowest,Second,Third,Fourth,Highest"
+MEDIANS = [12233, 20795, 29902, 43058, 72781]
+WIDE = f"Year,{FIFTHS}\n2020,{','.join(map(str, MEDIANS))}"
+
+
+def row(data):
+    return data.summary().iloc[0].to_dict()
+
+
+@pytest.mark.parametrize("kind", [None, "quantiles"])
+@pytest.mark.parametrize(
+    "table",
+    [
+        f"Median income by quintile\n{WIDE}",
+        "year,quintile,median income\n"
+        + "\n".join(f"2020,{rank},{value}" for rank, value in enumerate(MEDIANS, 1)),
+    ],
+)
+def test_a_groups_median_is_the_income_at_its_middle(read, table, kind):
+    places = ["p10", "p30", "p50", "p70", "p90"]
+    assert row(read(table, kind=kind)) == dict(zip(places, MEDIANS, strict=True))
+
+
+def test_medians_that_are_read_as_means_are_warned_of(read):
+    with pytest.warns(UserWarning, match="speaks of medians"):
+        data = read(f"Median income by quintile\n{WIDE}", kind="means")
+    assert data.mean_income[0] == pytest.approx(np.mean(MEDIANS))
+
+
+LIMITS = [16549, 25083, 35916, 53712]
+FIGURES = f"2020,6,11,16,23,44,{','.join(map(str, LIMITS))},38274"
+IN_NAMES = [f"{name} share" for name in FIFTHS.split(",")]
+IN_NAMES += [f"{name} upper limit" for name in FIFTHS.split(",")[:4]]
+SIDE_BY_SIDE = [
+    f"Year,{','.join(IN_NAMES)},Mean income\n{FIGURES}",
+    f"Year,Share (%),,,,,Upper limit ($),,,,Mean income\n,{FIFTHS},Lowest,Second,Third,Fourth\n"
+    + FIGURES,
+]
+BOTH = {"0.2": 0.06, "0.4": 0.17, "0.6": 0.33, "0.8": 0.56, "mean": 38274}
+BOTH |= dict(zip(["p20", "p40", "p60", "p80"], LIMITS, strict=True))
+
+
+@pytest.mark.parametrize("columns", [None, "B:J", "B:K"])
+@pytest.mark.parametrize("table", SIDE_BY_SIDE)
+def test_shares_and_their_limits_are_read_together(read, table, columns):
+    assert row(read(table, columns=columns)) == pytest.approx(BOTH)
+
+
+def test_shares_beside_the_thresholds_that_are_asked_for_are_warned_of(read):
+    with pytest.warns(UserWarning, match="limits between|The groups in column B") as caught:
+        read(SIDE_BY_SIDE[0], kind="quantiles")
+    assert "The groups in column B" in str(caught[-1].message)
+
+
+def test_a_mean_among_the_named_columns_is_no_group(read):
+    with pytest.warns(UserWarning, match="--mean G"):
+        data = read(f"Year,{FIFTHS},Mean income\n2020,6,11,16,23,44,38274", columns="B:G")
+    np.testing.assert_allclose(data.cumulative, [[0.06, 0.17, 0.33, 0.56]])
+
+
+def test_cut_offs_are_used_whichever_column_is_picked(read):
+    table = "Group,Top cut-off,Mean income,Share\nBottom 50%,600,400,20\n"
+    data = read(table + "Middle 40%,2000,1125,45\nTop 10%,,3500,35", value="Mean income")
+    assert row(data) == pytest.approx(
+        {"0.5": 0.2, "0.9": 0.65, "p50": 600, "p90": 2000, "mean": 1000}
+    )
