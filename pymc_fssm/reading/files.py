@@ -1,7 +1,7 @@
 """Read one file or several, by a recipe or by a guess."""
 
 import gc
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -77,16 +77,20 @@ def _guess(file: File, options: ReadOptions, most_series: int | None = None) -> 
     return guesses
 
 
+def _in_brief(kind: str, data: LorenzData) -> str:
+    count = len(data.observed_periods)
+    first = show(data.time[0])
+    span = f"{count} periods, {first} to {show(data.time[-1])}" if count > 1 else "1 period"
+    return f"{kind}, {span}"
+
+
 def _outcome(file: File, options: ReadOptions) -> str:
     """Say in a few words what these options read, or raise if they read too little."""
     guesses = _guess(file, options, _TRIED_SERIES)
     if len(guesses.errors) > 2 * len(guesses.series):
         raise _refusal(guesses.errors)
     guess = next(iter(guesses.series.values()))
-    time = guess.data.time
-    count = len(guess.data.observed_periods)
-    span = f"{count} periods, {show(time[0])} to {show(time[-1])}" if count > 1 else "1 period"
-    return f"{guess.recipe.figures[0].kind}, {span}"
+    return _in_brief(guess.recipe.figures[0].kind, guess.data)
 
 
 def _other_parts(file: File, options: ReadOptions) -> list[Offer]:
@@ -112,6 +116,23 @@ def _guess_or_advise(file: File, options: ReadOptions, has_by: bool) -> Guesses:
             partial(_outcome, file), partial(_other_parts, file), partial(_cost, file), has_by
         )
         raise adviser.advise(error, options) from None
+
+
+def _read_or_advise(
+    read: Callable[[ReadOptions], Reading], files: Sequence[File], options: ReadOptions
+) -> Reading:
+    """Read files whose cells are settled, and try the offers of a refusal on them all."""
+
+    def outcome(own: ReadOptions) -> str:
+        reading = read(own)
+        return _in_brief(reading.recipe["figures"][0]["kind"], next(iter(reading.series.values())))
+
+    try:
+        return read(options)
+    except Doubt as doubt:
+        cost = partial(_cost, files[0])
+        adviser = Adviser(outcome, lambda _: [], cost, has_by=False, last_resort="")
+        raise adviser.advise(doubt, options) from None
 
 
 def _message(error: DataError) -> str:
@@ -159,7 +180,7 @@ def _interpret_all(
         except DataError as error:
             errors[key] = error
     if not series:
-        raise DataError(_message(_refusal(errors)))
+        raise _refusal(errors)
     return series, errors
 
 
@@ -239,9 +260,9 @@ def read_files(
     checked = None if recipe is None else load_recipe(recipe)
     files = list(map(File, paths))
     if checked is not None:
-        return _by_recipe(files, options, checked)
+        return _read_or_advise(lambda own: _by_recipe(files, own, checked), files, options)
     if len(files) > 1:
-        return _by_guesses(files, options, has_by)
+        return _read_or_advise(lambda own: _by_guesses(files, own, has_by), files, options)
     guesses = _guess_or_advise(files[0], _options_by_file(files, options)[0], has_by)
     series = {key: with_remarks(own.data, own.remarks) for key, own in guesses.series.items()}
     return _finish(series, guesses.errors, guesses.recipe())

@@ -39,6 +39,11 @@ class Grid:
     epoch: datetime = workbooks.EPOCH
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def file_stem(self) -> str:
+        """The file's name without its ending."""
+        return self.file_name.rsplit(".", 1)[0]
+
     @cached_property
     def width(self) -> int:
         """The number of columns."""

@@ -35,6 +35,7 @@ from pymc_fssm.reading.recipes.recipe import (
     Block,
     Recipe,
 )
+from pymc_fssm.reading.recipes.selection import Selector
 
 _SETTINGS = ("sheet", "encoding", "decimal", "dates", "duplicates")
 _NO_GROUPS = {"groups": (), "labels": "", "lower": "", "upper": "", "sizes": ""}
@@ -149,8 +150,26 @@ def _given_intervals(block: Block, options: ReadOptions, kind: str) -> list[Inte
     return intervals[: len(block.groups)] if kind in OF_POINTS and ends[-1] == 1 else intervals
 
 
-def _regrouped(block: Block, options: ReadOptions) -> Block:
+def _with_listed_groups(block: Block, grid: Grid, recipe: Recipe) -> Block:
+    """List by their labels the groups whose limits or sizes a block reads from the sheet."""
+    selector = Selector(grid)
+    found = selector.select(block, replace(recipe, by=()), None)
+    pointer = block.lower or block.upper or block.sizes
+    labels = selector.area(block, ()).look_up(pointer, found.cells)
+    texts = [write_group(group, block.kind) for group in found.groups]
+    groups = tuple(dict.fromkeys(zip(labels, texts, strict=True)))
+    if len(dict(groups)) < len(groups):
+        raise DataError(
+            f"The groups that this recipe finds in {pointer} differ by period, or have one label, "
+            "so an option cannot replace them. Edit the recipe instead."
+        )
+    return replace(block, labels=pointer, groups=groups, lower="", upper="", sizes="")
+
+
+def _regrouped(block: Block, options: ReadOptions, grid: Grid, recipe: Recipe) -> Block:
     """Apply the options that say what the groups are."""
+    if not block.groups and (options.limits or options.percentiles or options.population):
+        block = _with_listed_groups(block, grid, recipe)
     kind = block.kind
     if kind in MAIN_KINDS:
         kind = options.kind or ("brackets" if options.limits else kind)
@@ -158,8 +177,6 @@ def _regrouped(block: Block, options: ReadOptions) -> Block:
     if given is None and kind == block.kind:
         return block
     if not block.groups:
-        if given is not None:
-            raise DataError("This recipe reads the groups' limits from the file. Edit it instead.")
         return replace(block, kind=kind)
     own = [parse_group(text, block.kind) for _, text in block.groups]
     order = sorted(range(len(own)), key=lambda g: (own[g] != NO_INCOME, own[g][::-1]))
@@ -265,11 +282,13 @@ def overrule(recipe: Recipe, options: ReadOptions, grid: Grid) -> Recipe:
         recipe = replace(recipe, by=by)
     blocks = [_with_places(block, options, grid) for block in blocks]
     blocks = _of_main(blocks, lambda block: _with_columns(block, options, grid))
-    regrouped = _of_main(blocks, lambda block: _regrouped(block, options))
+    regrouped = _of_main(blocks, lambda block: _regrouped(block, options, grid, recipe))
     if options.limits or options.population:  # the figures beside the groups follow them
         follows = [block.kind not in MAIN_KINDS + KINDS_WITHOUT_GROUPS for block in blocks]
         pairs = zip(regrouped, follows, strict=True)
-        regrouped = [_regrouped(block, options) if does else block for block, does in pairs]
+        regrouped = [
+            _regrouped(block, options, grid, recipe) if does else block for block, does in pairs
+        ]
     mains = [new for old, new in zip(blocks, regrouped, strict=True) if old.kind == first.kind]
     sides = [side for main in mains for side in _side_blocks(main, options, grid)]
     kept = [block for block in regrouped if _slot(block) not in map(_slot, sides)]

@@ -64,10 +64,18 @@ _YEAR_IN_TEXT = re.compile(
     r"(?<![\d$€£])(?<!\d[.,])(?!(?<=[A-Za-z])19[0-4])"  # no amount, and no code such as S1901
     r"(?:19|20)\d\d(?: ?[/–-] ?(?:\d{4}|\d\d))?(?!\d|,\d{3}\b)"
 )
+_PART_IN_TEXT = re.compile(
+    r"(?<![a-z])(?:q[1-4][ _-]?\d{4}|\d{4}q[1-4]|\d{4}[ ,-]+q[1-4]$"
+    r"|[1-4](?:st|nd|rd|th|er|e|\.)? ?(?:quarter|quartal|trimestre|half|halbjahr),? (?:of )?\d{4}"
+    r"|\d{4},? [1-4](?:st|nd|rd|th) (?:quarter|half)(?! of))"
+)
+_ORDINALS = {"first": "1st", "second": "2nd", "third": "3rd", "fourth": "4th"}
 # Years in a title that are not the period of its figures.
 _OTHER_YEARS = re.compile(
     r"\d{4}(?:[/–-]\d+)? (?:[\w-]+ ){0,2}(?:dollars|prices|euros|pounds|ppp)|\d{4} ?= ?100|"
     r"(?:prices|prix|precios|preisen?|euros|pesos) (?:of |de |von |constant\w* )*\d{4}|"
+    r"\b(?:act|law|ley|lei|loi|\w*gesetz|decree|regulation|since|established|founded|base year)"
+    r"(?: of| in| de| von|,|:)? (?:\d+/)?\d{4}|"
     r"\d{4}-\d\d-\d\d|\d\d?[./-]\d\d?[./-]\d{4}|http\S+|"
     r"(?:releas|publish|updat|revis|extract|download|source|fuente|fonte|quelle|©|filing).*",
     re.IGNORECASE,
@@ -183,6 +191,18 @@ def is_decimal_year(text: str) -> bool:
     return _DECIMAL_YEAR.fullmatch(text) is not None
 
 
+def _parts_of_years(text: str) -> set[str]:
+    """Find the quarters and halves, such as "Q2", that a text names beside a year."""
+    text = text.lower()
+    for word, ordinal in _ORDINALS.items():
+        text = text.replace(word, ordinal)
+    parts = set()
+    for found in _PART_IN_TEXT.findall(text):
+        number = re.sub(r"\d{4}(?!\d)|\D", "", found)
+        parts.add(("H" if "hal" in found else "Q") + number)
+    return parts
+
+
 def periods_in(text: str) -> list[str]:
     """List the periods that a title or a file's name gives to its figures."""
     if is_period_alone(text):
@@ -194,9 +214,9 @@ def periods_in(text: str) -> list[str]:
     for match in matches:  # 2021/22 goes by its first year, and 1967-2024 names two periods
         named = re.findall(r"\d{4}", match)
         years += [match] if len(named) == 2 and is_period(match) else named
-    quarters = set(re.findall(r"(?<![a-z])q[1-4](?=[ _-]?\d{4})|(?<=\d{4})q[1-4]", text.lower()))
-    if len(set(years)) == 1 and len(quarters) == 1:
-        return [years[0] + quarters.pop().upper()]
+    parts = _parts_of_years(text)
+    if len(set(years)) == 1 and len(parts) == 1:
+        return [years[0] + parts.pop()]
     return list(dict.fromkeys(years))
 
 

@@ -71,3 +71,41 @@ def test_cut_offs_are_used_whichever_column_is_picked(read):
     assert row(data) == pytest.approx(
         {"0.5": 0.2, "0.9": 0.65, "p50": 600, "p90": 2000, "mean": 1000}
     )
+
+
+@pytest.mark.parametrize(
+    ("title", "period"),
+    [
+        ("Survey under the Statistics Act 1975", 2021),
+        ("Incomes in the first quarter of 2021", "2021Q1"),
+        ("Incomes; 2021 Q3", "2021Q3"),
+        ("Incomes in the 2nd half 2021", "2021H2"),
+        ("Shares of 2021 Q1 to Q5", 2021),
+    ],
+)
+def test_the_period_of_a_title(write, title, period):
+    path = write(f"{title}\nGroup,Share\nBottom 50%,20\nMiddle 40%,45\nTop 10%,35", "t_2021.csv")
+    assert fs.read_shares(path).time == (period,)
+
+
+def test_a_title_that_the_files_name_contradicts(write):
+    table = "Panel of 1990\nGroup,Share\nBottom 50%,20\nMiddle 40%,45\nTop 10%,35"
+    paths = [write(table, f"t_{year}.csv") for year in (2020, 2021)]
+    with pytest.warns(UserWarning, match="add --period 2020"):
+        fs.read_shares(paths[0])
+    with pytest.raises(fs.DataError, match=r"--period 2020,2021 \(shares, 2 periods") as refusal:
+        fs.read_shares(paths)
+    assert "--duplicates" not in str(refusal.value)
+
+
+UPPER = {"figures": [{"kind": "brackets", "rows": "2:", "columns": "B", "upper": "A"}]}
+
+
+@pytest.mark.parametrize("recipe", [None, UPPER])
+def test_upper_limits_with_a_closed_top(read, recipe):
+    table = "Upper limit,Number of taxpayers\n1000,200\n3000,500\n9000,300"
+    right = pytest.approx({"below 1000": 0.2, "below 3000": 0.7})
+    with pytest.raises(fs.DataError, match=r"--limits 1000,3000 \(brackets"):
+        read(table, recipe=recipe)
+    assert row(read(table, recipe=recipe, limits="1000,3000")) == right
+    assert row(read(table.replace("9000", ""), recipe=recipe)) == right

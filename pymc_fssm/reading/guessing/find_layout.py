@@ -121,11 +121,13 @@ def _find_labels(sheet: Sheet, options: ReadOptions) -> Labels | None:
     limits = limit_columns.from_two_columns(sheet, options)
     if options.group:
         limits = limits or limit_columns.from_lower_limits(sheet, options)
+        limits = limits or limit_columns.from_upper_limits(sheet, options)
         return limits or _in_column(sheet, sheet.column(options.group))
     for column in (_column_holding(sheet, options.columns), limit_columns.gpinter_column(sheet)):
         if column is not None:
             return _in_column(sheet, column)
     limits = limits or limit_columns.from_lower_limits(sheet, options)
+    limits = limits or limit_columns.from_upper_limits(sheet, options)
     if limits and not _only_describe_groups(sheet, limits, options):
         return limits
     # A column that has another part is not the groups, however much its cells look like them.

@@ -26,6 +26,10 @@ _LONE_LOW = re.compile(
     r"(?: (?:income|limit|bound))*",
     re.IGNORECASE,
 )
+_LONE_HIGH = re.compile(
+    r"(?:income |bracket )?(?:upper|max\w*|up ?to|ceiling)(?: (?:income|limit|bound))*",
+    re.IGNORECASE,
+)
 # The columns of gpinter's input, whose column "p" holds each bracket's lower edge.
 GPINTER_COLUMNS = ("bracketavg", "bracketsh", "topavg", "topsh", "thr")
 _MEETING = 0.4  # assumed: the least part of the lower limits that are also upper ones
@@ -145,4 +149,23 @@ def from_lower_limits(sheet: Sheet, options: ReadOptions) -> Labels | None:
         if lows is not None and not np.isnan(lows).any() and lows.min() <= 1 < 100 < lows.max():
             highs = _next_limits(sheet, lows, np.inf)
             return Labels((column,), list(map(_bracket, lows, highs)), ("lower",))
+    return None
+
+
+def from_upper_limits(sheet: Sheet, options: ReadOptions) -> Labels | None:
+    """Write brackets for a table that gives each its upper limit alone, beside a count."""
+    names = {column: sheet.name(column).replace("_", " ") for column in sheet.others()}
+    has_count = any("count" in words.measures_in(name) for name in names.values())
+    if options.kind not in (None, "brackets") or options.population or not has_count:
+        return None
+    for column, name in names.items():
+        is_wanted = not options.group or sheet.column(options.group) == column
+        highs = _numbers(sheet, column, options) if _LONE_HIGH.fullmatch(name) else None
+        if not is_wanted or highs is None or np.nanmax(highs) <= 100:
+            continue
+        highs = np.where(np.isnan(highs), np.inf, highs)
+        lows = np.append(-np.inf, highs[:-1])
+        lows[lows >= highs] = -np.inf  # another period begins
+        if 2 * np.isinf(lows).sum() < len(lows):
+            return Labels((column,), list(map(_bracket, lows, highs)), ("upper",))
     return None

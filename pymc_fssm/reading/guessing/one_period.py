@@ -145,6 +145,7 @@ def _periods_of_headings(sheet: Sheet) -> bool:
 def _find_period(sheet: Sheet) -> None:
     """Take the period from the first title that names one, or the sheet's name, or the file's."""
     grid = sheet.view.grid
+    names = {SHEET_NAME: grid.sheet_name, FILE_NAME: grid.file_stem}
     cells = [(name, found[0]) for name, found in _dated_cells(sheet) if len(found) == 1]
     # A bare date in a corner says when the table was made.
     cells = [cell for cell in cells if not isinstance(read_period(cell[1]), datetime)] or cells
@@ -156,8 +157,14 @@ def _find_period(sheet: Sheet) -> None:
         if others:
             note = f"{WARNING}{note} Other cells name {listed(others)}; --period overrules them."
         sheet.notes.append(note)
+        for pointer, text in names.items():
+            found = periods_in(text)
+            if len(found) == 1 and found[0][:4] not in period:
+                sheet.notes.append(
+                    f"{WARNING}The period is read as {period}, but the {pointer} says {found[0]}. "
+                    f"If that is right, add --period {found[0]}."
+                )
         return
-    names = {SHEET_NAME: grid.sheet_name, FILE_NAME: grid.file_name.rsplit(".", 1)[0]}
     for pointer, name in names.items():
         if len(found := periods_in(name)) == 1:
             _take_period(sheet, found[0], "periods", pointer)

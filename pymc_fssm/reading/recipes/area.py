@@ -233,7 +233,7 @@ class Area:
     def _one_period(self) -> str:
         pointer = self.block.periods
         if pointer == FILE_NAME:
-            return _only_period(self.grid.file_name.rsplit(".", 1)[0], "The file's name")
+            return _only_period(self.grid.file_stem, "The file's name")
         if pointer == SHEET_NAME:
             return _only_period(self.grid.sheet_name, "The sheet's name")
         if pointer:

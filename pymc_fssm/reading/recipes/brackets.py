@@ -13,7 +13,7 @@ from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.shares import Table, middle
-from pymc_fssm.reading.doubts import WARNING
+from pymc_fssm.reading.doubts import WARNING, Doubt, Offer
 from pymc_fssm.reading.recipes.cuts import rows_by_pattern
 from pymc_fssm.reading.recipes.figures import Figures
 from pymc_fssm.reading.recipes.groups import EVERYBODY, NO_INCOME, Interval, write_group
@@ -178,10 +178,10 @@ def _limits(brackets: Brackets, is_complete: bool) -> list[float]:
         limits.append(high if is_round_end else low)
     has_open_ends = brackets.placed[0][0] <= 1 and math.isinf(brackets.placed[-1][1])
     if not (is_complete or has_open_ends):
-        raise DataError(
+        raise Doubt(
             f"{period}: the brackets {table.groups[0]!r} to {table.groups[-1]!r} do not cover all "
-            "incomes. Add the open brackets, or if nobody is outside, give the limits with "
-            "--limits."
+            "incomes. If anybody is outside, add the open brackets.",
+            [Offer("them as if nobody were outside", {"limits": [f"{n:.15g}" for n in limits]})],
         )
     return limits
 

@@ -11,6 +11,7 @@ from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import DataError, listed, series_label
 from pymc_fssm.data.shares import Table
 from pymc_fssm.reading.cells import is_missing
+from pymc_fssm.reading.doubts import Doubt
 from pymc_fssm.reading.grid import Grid
 from pymc_fssm.reading.recipes.groups import Interval
 from pymc_fssm.reading.recipes.recipe import KINDS_WITHOUT_GROUPS, MAIN_KINDS, Block, Recipe
@@ -105,7 +106,10 @@ class Gatherer:
             kept = without_repeats(selections, slots, duplicates, notes)
             table = fill_table(selections, slots, kept, self.recipe, notes)
         except DataError as error:
-            raise DataError(f"The {name or kind.replace('_', ' ')}: {error}") from None
+            message = f"The {name or kind.replace('_', ' ')}: {error}"
+            if isinstance(error, Doubt):
+                raise Doubt(message, error.offers) from None
+            raise DataError(message) from None
         self.notes += [note for note in notes if note not in self.notes]
         return Figures(table, slots.groups)
 

@@ -14,7 +14,7 @@ from pymc_fssm.reading.addresses import letter, row_name
 from pymc_fssm.reading.cells import Place, Spelling, read_numbers
 from pymc_fssm.reading.doubts import Doubt, Offer
 from pymc_fssm.reading.grid import Grid
-from pymc_fssm.reading.periods import read_periods
+from pymc_fssm.reading.periods import periods_in, read_periods
 
 Cell = tuple[int, int]  # a row and a column
 
@@ -150,6 +150,19 @@ def duplicates_offers() -> list[Offer]:
     ]
 
 
+def _doubt_of_repeats(selections: Sequence[Selection], slots: Slots) -> Doubt:
+    """Offer to keep one of the repeats, unless that would drop a whole file."""
+    problem = describe_repeat(selections, slots)
+    grids = dict.fromkeys(selection.grid for selection in selections)
+    if len(grids) == 1 or any(len(set(selection.periods)) > 1 for selection in selections):
+        return Doubt(problem, duplicates_offers())
+    named = [periods_in(grid.file_stem) for grid in grids]
+    periods = [found[0] for found in named if len(found) == 1]
+    offer = Offer("the periods in the files' names", {"period": periods})
+    offers = [offer] if len(periods) == len(grids) else []
+    return Doubt(f"{problem} --period gives each file its own.", offers)
+
+
 def without_repeats(
     selections: Sequence[Selection], slots: Slots, duplicates: str | None, notes: list[str]
 ) -> list[int]:
@@ -158,7 +171,7 @@ def without_repeats(
     if not repeats:
         return list(range(len(slots.of_cells)))
     if duplicates is None:
-        raise Doubt(describe_repeat(selections, slots), duplicates_offers())
+        raise _doubt_of_repeats(selections, slots)
     periods = listed(dict.fromkeys(map(slots.period, repeats)))
     notes.append(f"Kept the {duplicates} of the repeated {periods}.")
     return slots.kept(duplicates)
