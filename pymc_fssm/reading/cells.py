@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,8 @@ class Spelling(NamedTuple):
     delimiter: str | None = None
     decimal: str | None = None  # the mark that the user gave
     usual: str | None = None  # the mark of the file's other numbers
+    # What to do if all the numbers are like 1.234, and may be a thousand times as large.
+    if_unsure: Literal["note", "warn", "refuse"] = "warn"
 
 
 def is_missing(text: str) -> bool:
@@ -100,9 +102,12 @@ def _mark_of_triples(
         return "."
     marks = {re.sub(r"\d", "", digits[i]) for i in marked}
     example = digits[marked[0]]
-    if len(marked) == len(digits) and len(marks) == 1:
-        notes.append(f"{example!r} was read as a decimal; --decimal changes that.")
-        return marks.pop()  # the shares come out the same either way
+    if len(marked) == len(digits) and len(marks) == 1 and spelling.if_unsure != "refuse":
+        mark = marks.pop()
+        other = "," if mark == "." else "."
+        note = f"{example!r} was read as a decimal. If it has thousands, add --decimal '{other}'."
+        notes.append(WARNING + note if spelling.if_unsure == "warn" else note)
+        return mark
     raise Doubt(
         f"{place(marked[0])}: {example!r} could have a decimal mark or a thousands separator; "
         "--decimal says which.",

@@ -109,3 +109,27 @@ def test_upper_limits_with_a_closed_top(read, recipe):
         read(table, recipe=recipe)
     assert row(read(table, recipe=recipe, limits="1000,3000")) == right
     assert row(read(table.replace("9000", ""), recipe=recipe)) == right
+
+
+def test_points_that_may_part_thousands(read):
+    thresholds = "Jahr;P10;P50;P90\n2020;12.233;29.902;72.781"
+    with pytest.raises(fs.DataError, match="--decimal ,"):
+        read(thresholds, kind="quantiles")
+    assert row(read(thresholds, decimal=","))["p10"] == 12233
+    means = "Mean income\nJahr;Bottom 50%;Top 50%\n2020;12.000;136.000"
+    with pytest.warns(UserWarning, match="--decimal ','"):
+        assert read(means).mean_income[0] == 74
+    assert read(means, decimal=",").mean_income[0] == 74_000
+    assert read("Jahr;Bottom 50%;Top 50%\n2020;20.125;79.875").cumulative[0] == [0.20125]
+
+
+def test_a_doubt_about_the_figures_is_a_warning(read):
+    table = "Year,Under £200,£200-£999,£1000+,Mean\n2020,1300,14400,4300,38000"
+    with pytest.warns(UserWarning, match="yearly or monthly"):
+        read(table)
+
+
+def test_a_period_with_a_mean_alone_is_warned_of(read):
+    with pytest.warns(UserWarning, match="mean of 2021 is left out"):
+        data = read("Year,Bottom 50%,Top 50%,Mean\n2020,20,80,900\n2021,,,950")
+    assert data.time == (2020,)

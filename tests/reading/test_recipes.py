@@ -172,6 +172,19 @@ def test_series_with_different_groups_share_one_recipe(read):
     }
 
 
+@pytest.mark.parametrize(
+    "top",
+    [
+        {"groups": {"2": "under 50", "3": "50 and over"}},
+        {"rows": "2:", "labels": "A", "groups": {"low": "under 50", "high": "50 and over"}},
+    ],
+)
+def test_groups_at_the_top_serve_every_block(read, top):
+    blocks = [{"kind": "brackets", "columns": "B"}, {"kind": "bracket_means", "columns": "C"}]
+    data = read("class,n,mean\nlow,600,30\nhigh,400,80", recipe=top | {"figures": blocks})
+    assert data.mean_income.tolist() == pytest.approx([50])
+
+
 def test_options_outrank_a_recipe(read):
     table = f"area,year,{NAMES},z\nA,2020,10,40,50,900\nB,2020,20,45,35,700"
     recipe = read(table, where="area=A").recipe
@@ -197,6 +210,11 @@ def test_options_outrank_a_recipe(read):
         (shares(rows="3:", groups=groups("BCD")) | {"file": "../other.csv"}, "'file' is not known"),
         (shares(rows="3:", groups=groups("BCD")) | {"version": 2}, "version 1"),
         (shares(rows="3:", periods="A", groups=groups("BCZ")), "group in Z"),
+        (shares(rows="3:", periods="B", groups=groups("BCD")), "B, which holds its values"),
+        (
+            shares(rows="3:", periods="A", groups=groups("BCD") | {"D": "95-100%"}),
+            "'column C' ends at 90%, and 'column D' begins at 95%",
+        ),
     ],
 )
 def test_a_wrong_recipe_is_refused_by_its_key(read, recipe, message):

@@ -74,10 +74,40 @@ def _check_curves(curves: Curves, table: Table) -> None:
         )
 
 
+def _open_seam(figures: Figures) -> str:
+    """Say where groups that run from the bottom to the top first fail to meet; empty if nowhere."""
+    placed = figures.placed
+    order = sorted(range(len(placed)), key=placed.__getitem__)
+    if tiling(placed) or placed[order[0]][0] > 0 or placed[order[-1]][1] < 1:
+        return ""
+    for below, above in pairwise(order):
+        end = placed[below][1]
+        start = placed[above][0]
+        is_nested = start == placed[below][0] or placed[above][1] <= end
+        if start != end and not is_nested:
+            names = figures.table.groups
+            return (
+                f"The group {names[below]!r} ends at {100 * end:g}%, and {names[above]!r} begins "
+                f"at {100 * start:g}%. If they should meet, correct them."
+            )
+    return ""
+
+
 def from_groups(
     figures: Figures, kind: str, mean: Array | None, merge_bottom: int, notes: list[str]
 ) -> LorenzData:
     """Make curves of the groups' "shares", "means" or "totals". `mean` (T,) is everybody's."""
+    try:
+        return _from_groups(figures, kind, mean, merge_bottom, notes)
+    except DataError as error:
+        if seam := _open_seam(figures):
+            raise DataError(f"{seam} As they stand: {error}") from None
+        raise
+
+
+def _from_groups(
+    figures: Figures, kind: str, mean: Array | None, merge_bottom: int, notes: list[str]
+) -> LorenzData:
     table = figures.table
     widths = np.array([high - low for low, high in figures.placed])
     whole = np.full(len(table.periods), np.nan)

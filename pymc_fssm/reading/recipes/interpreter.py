@@ -12,6 +12,7 @@ from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import DataError, listed, series_label
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.shares import Table
+from pymc_fssm.process import collected_warnings
 from pymc_fssm.reading.doubts import WARNING
 from pymc_fssm.reading.recipes import conversion
 from pymc_fssm.reading.recipes.brackets import from_brackets
@@ -85,12 +86,27 @@ def _median_as_threshold(median: Figures, mean: Figures | None) -> Figures:
     return Figures(table._replace(values=values), [(0.5, 0.5)])
 
 
+def _without_groups(kind: str, overall: Figures | None, main: dict[str, Figures]) -> list[str]:
+    """Warn of a mean or a median in periods that lie outside those of the groups."""
+    if overall is None:
+        return []
+    read = {show(period) for figures in main.values() for period in figures.table.periods}
+    pairs = zip(overall.table.periods, overall.table.values[:, 0], strict=True)
+    alone = [show(period) for period, value in pairs if np.isfinite(value)]
+    alone = [period for period in alone if period not in read]
+    if not alone:
+        return []
+    return [f"{WARNING}The {kind} of {listed(alone)} is left out, as no group has a value there."]
+
+
 def _convert(gatherer: Gatherer, main: dict[str, Figures]) -> LorenzData:
     """Make `LorenzData` of each kind of main figures, and join them."""
     notes = gatherer.notes
     merge_bottom = gatherer.recipe.merge_bottom
     mean = gatherer.side("mean")
     median = gatherer.side("median")
+    notes += _without_groups("mean", mean, main)
+    notes += _without_groups("median", median, main)
     by_bracket = {kind: figures for kind in OF_BRACKETS[1:] if (figures := gatherer.side(kind))}
     if by_bracket and "brackets" not in main:
         raise DataError(f"The {listed(by_bracket).replace('_', ' ')} need counts in brackets.")
@@ -153,7 +169,9 @@ def interpret(sources: Sequence[Source], key: Hashable) -> LorenzData:
     notes: list[str] = []
     gatherer = Gatherer(sources, key, notes)
     main = gatherer.main()
-    data = _convert(gatherer, main)
+    with collected_warnings() as caught:
+        data = _convert(gatherer, main)
+    doubts = {str(warning.message) for warning in caught}
     if errors := gatherer.side("standard_errors"):
         groups = next(iter(main.values()))
         if len(main) > 1 or data.amounts:
@@ -163,6 +181,7 @@ def interpret(sources: Sequence[Source], key: Hashable) -> LorenzData:
         data = replace(data, columns=_further_columns(gatherer))
     of_files = [note for source in sources for note in source.selector.grid.notes]
     notes = [*_account(main, data), *of_files, *notes, *data.notes]
+    notes = [WARNING + note if note in doubts else note for note in notes]
     return replace(data, notes=tuple(dict.fromkeys(notes)))
 
 

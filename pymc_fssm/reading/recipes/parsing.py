@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from pymc_fssm.data.errors import DataError, listed
-from pymc_fssm.reading.addresses import CELL, COLUMN, ROW, position
+from pymc_fssm.reading.addresses import CELL, COLUMN, ROW, letter, parse_span, position
 from pymc_fssm.reading.grid import FilePath, read_bytes
 from pymc_fssm.reading.options import CHOICES
 from pymc_fssm.reading.recipes.groups import OF_POINTS, parse_group
 from pymc_fssm.reading.recipes.recipe import (
     COLUMN_POINTER,
     FILE_NAME,
+    GROUP_KEYS,
     HEADING,
     KINDS,
     KINDS_WITHOUT_GROUPS,
@@ -171,7 +172,7 @@ _TOP_KEYS: dict[str, Check] = {
     "leave_out": partial(_list, _text),
     "by": partial(_table, _text, partial(_or_heading, _column)),
     "expect": partial(_table, _cell, _text),
-    **{key: _BLOCK_KEYS[key] for key in SHARED_KEYS},
+    **{key: _BLOCK_KEYS[key] for key in (*SHARED_KEYS, *GROUP_KEYS)},
 }
 
 
@@ -214,12 +215,25 @@ def _check_groups(block: Block) -> None:
         )
 
 
+def _check_periods_apart(block: Block) -> None:
+    """Refuse periods that are to be read from among the values."""
+    places = [] if block.labels else [key for key, _ in block.groups]
+    if COLUMN.fullmatch(block.periods) and not block.groups_are_columns:
+        places = list(map(letter, parse_span(block.columns, position(block.periods) + 1)))
+    if block.periods in places:
+        raise DataError(
+            f"periods points to {block.periods}, which holds its values. Point to the column or "
+            "the row of the years."
+        )
+
+
 def _check_block(block: Block) -> None:
     _check_groups(block)
     if not (block.rows or block.groups_are_rows):
         raise DataError('it lacks the rows of its values, such as rows = "5:".')
     if not (block.columns or block.groups_are_columns):
         raise DataError('it lacks the columns of its values, such as columns = "B:F".')
+    _check_periods_apart(block)
     if block.period and block.periods:
         raise DataError("give periods, which says where they stand, or one period, and not both.")
     if sum(bool(getattr(block, key)) for key in PARTS_OF_YEAR) > 1:
@@ -234,6 +248,10 @@ def _block(table: Any, shared: dict[str, Any]) -> Block:
     own = _checked(table, _BLOCK_KEYS)
     if "period" in own or "periods" in own:
         shared = {key: value for key, value in shared.items() if key not in ("period", "periods")}
+    if own["kind"] in KINDS_WITHOUT_GROUPS or own.keys() & set(GROUP_KEYS) - {"labels"}:
+        # Groups of its own still have their labels where the top of the recipe says.
+        kept = {"labels"} if "groups" in own else set()
+        shared = {key: value for key, value in shared.items() if key not in set(GROUP_KEYS) - kept}
     block = Block(**shared | own)
     if (block.groups_are_rows and "rows" in own) or (block.groups_are_columns and "columns" in own):
         axis = "rows" if block.groups_are_rows else "columns"
@@ -245,7 +263,7 @@ def _block(table: Any, shared: dict[str, Any]) -> Block:
 def _recipe(table: Mapping[Any, Any]) -> Recipe:
     top = _checked({key: value for key, value in table.items() if key != "figures"}, _TOP_KEYS)
     top.pop("version", None)
-    shared = {key: top.pop(key) for key in SHARED_KEYS if key in top}
+    shared = {key: top.pop(key) for key in (*SHARED_KEYS, *GROUP_KEYS) if key in top}
     tables = table.get("figures")
     if not isinstance(tables, list | tuple):
         raise DataError("it needs a block of figures, which begins with the line [[figures]].")

@@ -33,6 +33,8 @@ SHARED_KEYS = (
     *("headings", "fill_down", "skip", "money_unit", "where"),
 )
 
+# These it may say once too, for the blocks that have groups and do not give their own.
+GROUP_KEYS = ("groups", "labels", "lower", "upper", "sizes")
 Pairs = tuple[tuple[str, str], ...]  # a table of TOML, in a form that can be hashed
 _TABLES = ("groups", "where", "by", "expect")
 

@@ -95,6 +95,7 @@ class Selector:
             names=names,
             value_place=value_place,
             period_place=lambda i: area.period_place(*cells[i]),
+            kind=block.kind,
         )
 
     def unread(self, recipe: Recipe) -> list[str]:
@@ -171,7 +172,8 @@ def _pointed_numbers(area: Area, pointer: str, cells: list[Cell], recipe: Recipe
             return f"Row {pointer}, column {letter(column)}"
         return f"Row {row_name(row)}, column {pointer}"
 
-    return read_numbers(texts, place, spelling_of(area.grid, recipe.decimal))
+    kind = "limits" if area.block.kind in OF_BRACKETS else ""
+    return read_numbers(texts, place, spelling_of(area.grid, recipe.decimal, kind))
 
 
 def _edges_of_sizes(sizes: Array, cells: list[Cell]) -> tuple[Array, Array]:

@@ -40,6 +40,7 @@ class Selection(NamedTuple):
     value_place: Place
     period_place: Place
     unit: float = 1  # by which the numbers are multiplied
+    kind: str = ""  # as a recipe calls the figures
 
     def only(self, kept: Sequence[int]) -> "Selection":
         """Return the selection of the cells at these positions."""
@@ -76,10 +77,15 @@ class Slots(NamedTuple):
         return sorted({self.of_cells[i]: i for i in order}.values())
 
 
-def spelling_of(grid: Grid, decimal: str | None) -> Spelling:
-    """Say how a grid writes its numbers; `decimal` is the user's mark."""
+def spelling_of(grid: Grid, decimal: str | None, kind: str = "") -> Spelling:
+    """Say how a grid writes its numbers of some `kind`; `decimal` is the user's mark."""
     is_text = grid.delimiter is not None
-    return Spelling(grid.delimiter, decimal, grid.decimal_mark if is_text else None)
+    spelling = Spelling(grid.delimiter, decimal, grid.decimal_mark if is_text else None)
+    if kind in ("shares", "cumulative", "standard_errors"):  # their total tells their scale
+        return spelling._replace(if_unsure="note")
+    if kind in ("quantiles", "limits"):  # while groups' amounts give the same shares either way
+        return spelling._replace(if_unsure="refuse")
+    return spelling
 
 
 def _labels(selection: Selection, settings: Settings, notes: list[str]) -> dict[str, Label]:
@@ -180,7 +186,8 @@ def without_repeats(
 def _numbers(selection: Selection, decimal: str | None, notes: list[str]) -> np.ndarray:
     cell: Callable[[int, int], str] = selection.grid.cell
     texts = [cell(row, column) for row, column in selection.cells]
-    values = read_numbers(texts, selection.value_place, spelling_of(selection.grid, decimal), notes)
+    spelling = spelling_of(selection.grid, decimal, selection.kind)
+    values = read_numbers(texts, selection.value_place, spelling, notes)
     # Rounding keeps 21.4 thousand from becoming 21400.000000000004, which hides its digits.
     return values if selection.unit == 1 else (values * selection.unit).round(6)
 
