@@ -133,3 +133,28 @@ def test_a_period_with_a_mean_alone_is_warned_of(read):
     with pytest.warns(UserWarning, match="mean of 2021 is left out"):
         data = read("Year,Bottom 50%,Top 50%,Mean\n2020,20,80,900\n2021,,,950")
     assert data.time == (2020,)
+
+
+@pytest.mark.parametrize(
+    ("names", "counts"),
+    [
+        ("Under $150,$150 to $499,$500 and over,$500 to $999,$1000 and over", "20,50,30,25,5"),
+        ("Under $500,Under $150,$150 to $499,$500 to $999,$1000 and over", "70,20,50,25,5"),
+        ("Under $150,$150 to $499,$500 to $999,$150 to $999,$1000 and over", "20,50,25,75,5"),
+    ],
+)
+def test_a_subtotal_gives_way_to_its_parts(read, names, counts):
+    right = {"below 150": 0.2, "below 500": 0.7, "below 1000": 0.95}
+    assert row(read(f"Year,{names}\n2020,{counts}")) == pytest.approx(right)
+
+
+@pytest.mark.parametrize("gap", ["", ","])
+def test_years_that_are_wrapped_side_by_side(read, gap):
+    header = "Year,Bottom 50%,Top 50%"
+    table = f"Mean income\n{header},{gap}{header}\n2017,200,800,{gap}2020,170,830\n"
+    table += f"2018,190,810,{gap}2021,160,840\n2019,180,820"
+    data = read(table)
+    assert data.time == (2017, 2018, 2019, 2020, 2021)
+    np.testing.assert_allclose(data.cumulative[:, 0], [0.2, 0.19, 0.18, 0.17, 0.16])
+    np.testing.assert_allclose(data.mean_income, 500)
+    assert read(table, recipe=data.recipe).time == data.time

@@ -15,7 +15,7 @@ from pymc_fssm.reading.guessing import words
 from pymc_fssm.reading.guessing.accounts import REASONS, Choice, are_shares, role
 from pymc_fssm.reading.guessing.best_set import best_set
 from pymc_fssm.reading.guessing.bracket_labels import read_bracket
-from pymc_fssm.reading.guessing.group_sets import WHOLE_COUNTS, GroupSet, Line, find_sets
+from pymc_fssm.reading.guessing.group_sets import WHOLE_COUNTS, GroupSet, Line, find_sets, parts_of
 from pymc_fssm.reading.guessing.labels import read_label
 from pymc_fssm.reading.guessing.leftovers import account_for_the_rest
 from pymc_fssm.reading.guessing.numbers import Numbers
@@ -29,6 +29,7 @@ from pymc_fssm.reading.guessing.unlabelled import (
 
 _MANY_LINES = 150  # assumed: more than any one table of groups has
 _OF_EVERYBODY = ("mean", "median", "total", "gini", "statistic", "count")
+_SUBTOTAL_SLACK = 0.03  # assumed: for the rounding of its parts
 _SURELY_MONEY = 1000  # assumed: no share is so large
 
 
@@ -93,7 +94,25 @@ class Chooser:
             self._heed_options(choice)
             choice.thresholds = self._thresholds
             self._choices[numeric] = choice
-        return self._in_one_unit(self._choices[numeric], rows)
+        choice = self._without_subtotals(self._choices[numeric], rows)
+        return self._in_one_unit(choice, rows)
+
+    def _without_subtotals(self, choice: Choice, rows: Sequence[int]) -> Choice:
+        """Leave out brackets that are the sum of finer ones, wherever they have a value."""
+        groups = choice.groups
+        if groups.kind != "brackets" or groups.is_chain:
+            return choice
+        values = self.numbers.values(rows, groups.members)
+        kept = []
+        for g, bracket in enumerate(groups.placed):
+            parts = parts_of(bracket, groups.placed)
+            seen = values[np.isfinite(values[:, g])]
+            sums = seen[:, parts].sum(axis=1)
+            if not (parts and np.allclose(sums, seen[:, g], rtol=_SUBTOTAL_SLACK)):
+                kept.append(g)
+        finer = replace(choice, aside=dict(choice.aside))
+        finer.keep(kept, "a subtotal")
+        return finer
 
     def _unlabelled(self, rows: Sequence[int]) -> Choice:
         numeric = self.numbers.lines_with_numbers(rows)

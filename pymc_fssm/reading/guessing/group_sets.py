@@ -147,6 +147,31 @@ def _without_total(members: dict[Bracket, int]) -> dict[Bracket, int]:
     return rest if len(rest) > 1 and _gaps(_in_one_unit(list(rest))) == 0 else members
 
 
+def parts_of(whole: Interval, brackets: Sequence[Interval]) -> list[int]:
+    """Return the positions of the narrowest brackets that make up `whole`; none if none do."""
+    parts: list[int] = []
+    for g in sorted(range(len(brackets)), key=brackets.__getitem__):
+        low, high = brackets[g]
+        goes_on = meets(brackets[parts[-1]][1], low) if parts else low == whole[0]
+        if goes_on and low < high <= whole[1] and brackets[g] != whole:
+            parts.append(g)
+    return parts if parts and brackets[parts[-1]][1] == whole[1] else []
+
+
+def _with_breakdowns(sets: list[dict[Bracket, int]]) -> list[dict[Bracket, int]]:
+    """Join to a set the brackets straight after it that divide one of its own."""
+    joined = sets[:1]
+    for members in sets[1:]:
+        last = joined[-1]
+        finer = [bracket[:2] for bracket in members]
+        divides = any(len(parts_of(bracket[:2], finer)) == len(finer) for bracket in last)
+        if divides and min(members.values()) == max(last.values()) + 1:
+            joined[-1] = last | members
+        else:
+            joined.append(members)
+    return joined
+
+
 def _bracket_sets(lines: Sequence[Line], pool: Sequence[int]) -> list[GroupSet]:
     """Gather brackets. A set ends with its panel, and a bracket that comes again starts another."""
     sets: list[dict[Bracket, int]] = []
@@ -170,7 +195,7 @@ def _bracket_sets(lines: Sequence[Line], pool: Sequence[int]) -> list[GroupSet]:
             sets.append({bracket: i})
     return [
         GroupSet(list(members.values()), _in_one_unit(list(members)), "brackets")
-        for members in map(_without_total, sets)
+        for members in map(_without_total, _with_breakdowns(sets))
         if len(members) > 1 and _is_money([lines[i] for i in members.values()], list(members))
     ]
 

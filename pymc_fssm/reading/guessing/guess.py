@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,8 +20,12 @@ from pymc_fssm.reading.guessing.one_series import check_one_series, look_at
 from pymc_fssm.reading.guessing.picking import pick
 from pymc_fssm.reading.guessing.series import Guess, SeriesGuesser
 from pymc_fssm.reading.guessing.sheet import Sheet
+from pymc_fssm.reading.guessing.wrapped_columns import ranges_of_blocks
 from pymc_fssm.reading.options import ReadOptions
+from pymc_fssm.reading.recipes.figures import Source
+from pymc_fssm.reading.recipes.interpreter import interpret
 from pymc_fssm.reading.recipes.recipe import Block, Recipe
+from pymc_fssm.reading.recipes.selection import Selector
 
 
 class Guesses(NamedTuple):
@@ -59,9 +64,42 @@ def _rows_by_series(sheet: Sheet, by: Sequence[str]) -> dict[Hashable, list[int]
     return found
 
 
+def _joined(grid: Grid, parts: Sequence[Guess], key: Hashable) -> Guess:
+    """Read as one the parts of a series that stand side by side."""
+    figures = tuple(block for part in parts for block in part.recipe.figures)
+    expect = tuple(cell for part in parts for cell in part.recipe.expect)
+    recipe = replace(parts[0].recipe, figures=figures, expect=expect)
+    remarks = [f"The periods go on in {len(parts)} blocks side by side, which are read as one."]
+    remarks += [remark for part in parts for remark in part.remarks]
+    return Guess(recipe, interpret([Source(Selector(grid), recipe)], key), remarks)
+
+
+def _guess_blocks(grid: Grid, options: ReadOptions, ranges: Sequence[str]) -> Guesses:
+    """Guess each of the blocks that stand side by side, and join them."""
+    guesses = Guesses({}, {})
+    parts: dict[Hashable, list[Guess]] = {}
+    for cell_range in ranges:
+        found = guess_sheet(grid, replace(options, cell_range=cell_range))
+        guesses.errors.update(found.errors)
+        for key, guess in found.series.items():
+            parts.setdefault(key, []).append(guess)
+            # A title that says what the figures are stands over the first block alone.
+            if (kind := guess.recipe.figures[0].kind) in ("means", "quantiles"):
+                options = replace(options, kind=kind)
+    for key, own in parts.items():
+        if key not in guesses.errors:
+            guesses.series[key] = _joined(grid, own, key)
+    return guesses
+
+
 def guess_sheet(grid: Grid, options: ReadOptions, most_series: int | None = None) -> Guesses:
     """Guess a sheet's series, or a sample of them. Without `options.by` the one key is None."""
     whole = find_sheet(grid, options)
+    if not (options.columns or options.time or options.value or options.group):
+        with suppress(DataError):  # the blocks are then offered one by one
+            ranges = ranges_of_blocks(whole)
+            if ranges and (joined := _guess_blocks(grid, options, ranges)).series:
+                return joined
     sheet = wanted_rows(whole, options)
     writer = BlockWriter(whole, options)
     # The labels of the whole file say what the groups are, so a series that lacks one is noticed.
