@@ -31,6 +31,7 @@ from pymc_fssm.reading.recipes.interpreter import (
 from pymc_fssm.reading.recipes.parsing import load_recipe
 from pymc_fssm.reading.recipes.recipe import Recipe
 from pymc_fssm.reading.recipes.selection import Selector
+from pymc_fssm.reading.recipes.units import in_one_unit
 
 _TRIED_SERIES = 12  # assumed: of those that --by makes, enough to show that it works
 
@@ -214,6 +215,8 @@ def _by_recipe(files: Sequence[File], options: ReadOptions, recipe: Recipe) -> R
             remarks += check_fit_to_sheet(sources[-1])
     if len(files) > 1:
         _check_labelled(sources)
+    sources, of_units = in_one_unit(sources)
+    remarks += of_units
     return _finish(*_interpret_all(sources, {}, remarks), sources[0].recipe)
 
 
@@ -230,7 +233,8 @@ def _by_guesses(files: Sequence[File], options: ReadOptions, has_by: bool) -> Re
             remarks.setdefault(key, []).extend(guess.remarks)
         errors |= {key: DataError(f"{file.name}: {error}") for key, error in guesses.errors.items()}
     _check_labelled(sources)
-    common = [f"The files are {', '.join(file.name for file in files)}."]
+    sources, of_units = in_one_unit(sources)
+    common = [f"The files are {', '.join(file.name for file in files)}.", *of_units]
     if len({_without_period(source.recipe) for source in sources}) > 1:
         common.append(f"Their layouts differ, and the recipe on record is that of {files[0].name}.")
     series, failures = _interpret_all(sources, remarks, common)
@@ -264,8 +268,12 @@ def read_files(
     if len(files) > 1:
         return _read_or_advise(lambda own: _by_guesses(files, own, has_by), files, options)
     guesses = _guess_or_advise(files[0], _options_by_file(files, options)[0], has_by)
-    series = {key: with_remarks(own.data, own.remarks) for key, own in guesses.series.items()}
-    return _finish(series, guesses.errors, guesses.recipe())
+    source = Source(Selector(files[0].grid(options.sheet, options.encoding)), guesses.recipe())
+    common = in_one_unit([source])[1]
+    series = {
+        key: with_remarks(own.data, [*own.remarks, *common]) for key, own in guesses.series.items()
+    }
+    return _finish(series, guesses.errors, source.recipe)
 
 
 @_quietly()

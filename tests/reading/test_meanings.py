@@ -158,3 +158,38 @@ def test_years_that_are_wrapped_side_by_side(read, gap):
     np.testing.assert_allclose(data.cumulative[:, 0], [0.2, 0.19, 0.18, 0.17, 0.16])
     np.testing.assert_allclose(data.mean_income, 500)
     assert read(table, recipe=data.recipe).time == data.time
+
+
+MEANS = "Income 2020\nGroup,Mean income {}\nBottom 50%,{}\nMiddle 40%,{}\nTop 10%,{}"
+
+
+@pytest.mark.parametrize(
+    "unit",
+    ["($ thousands)", "(£'000)", "in thousands of 2020 dollars", "(1000 EUR)", "(thousands)"],
+)
+def test_a_stated_unit_is_warned_of_until_it_is_given(read, unit):
+    table = MEANS.format(unit, 400, 1125, 3500)
+    with pytest.warns(UserWarning, match="--money-unit 1000"):
+        read(table)
+    assert read(table, money_unit=1000).mean_income[0] == pytest.approx(1e6)
+
+
+def test_the_unit_of_brackets_and_that_of_their_counts(read):
+    rows = "\nUnder 15,300,310\n15-30,500,490\n30 and over,200,200"
+    with pytest.warns(UserWarning, match="--money-unit 1000"):
+        read("Income ($ thousands),2020,2021" + rows)
+    read("Numbers in thousands\nIncome,2020,2021" + rows)
+
+
+def test_a_recipes_unit_is_held_to_the_next_edition(read):
+    recipe = read(MEANS.format("($ thousands)", 400, 1125, 3500), money_unit=1000).recipe
+    del recipe["expect"]
+    with pytest.warns(UserWarning, match="add --money-unit 1[.]"):
+        read(MEANS.format("($)", 400, 1125, 3500), recipe=recipe)
+
+
+def test_files_in_different_units(write):
+    first = write(MEANS.format("($)", 400, 1125, 3500), "a.csv")
+    second = write(MEANS.format("($ thousands)", 0.4, 1.125, 3.5).replace("2020", "2021"), "b.csv")
+    with pytest.warns(UserWarning, match="different units"):
+        np.testing.assert_allclose(fs.read_shares([first, second]).mean_income, 1000)

@@ -24,7 +24,7 @@ from pymc_fssm.reading.recipes.tabulation import (
     without_repeats,
 )
 
-_IN_MONEY = ("means", "totals", "quantiles", "bracket_means", "bracket_totals", "mean", "median")
+IN_MONEY = ("means", "totals", "quantiles", "bracket_means", "bracket_totals", "mean", "median")
 _Line = tuple[Grid, str, int]  # a row or a column of a grid
 
 
@@ -65,7 +65,7 @@ class Gatherer:
             for block in recipe.blocks_of(series_label(key)):
                 unnamed = replace(block, series=()) if block.series else block
                 selection = selector.select(unnamed, recipe, key)
-                if block.kind in _IN_MONEY:
+                if block.kind in IN_MONEY:
                     selection = selection._replace(unit=block.money_unit)
                 name = block.kind, block.name
                 self.blocks.setdefault(name, []).append(block)
