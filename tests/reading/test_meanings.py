@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import pymc_fssm as fs
+
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 FIFTHS = "Lowest,Second,Third,Fourth,Highest"
@@ -165,7 +167,7 @@ MEANS = "Income 2020\nGroup,Mean income {}\nBottom 50%,{}\nMiddle 40%,{}\nTop 10
 
 @pytest.mark.parametrize(
     "unit",
-    ["($ thousands)", "(£'000)", "in thousands of 2020 dollars", "(1000 EUR)", "(thousands)"],
+    ["($ thousands)", "(£'000)", "in thousands of 2020 dollars", "(1000 EUR)", "(thousands)"],,
 )
 def test_a_stated_unit_is_warned_of_until_it_is_given(read, unit):
     table = MEANS.format(unit, 400, 1125, 3500)

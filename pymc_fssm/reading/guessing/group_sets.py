@@ -155,7 +155,8 @@ def parts_of(whole: Interval, brackets: Sequence[Interval]) -> list[int]:
         goes_on = meets(brackets[parts[-1]][1], low) if parts else low == whole[0]
         if goes_on and low < high <= whole[1] and brackets[g] != whole:
             parts.append(g)
-    return parts if parts and brackets[parts[-1]][1] == whole[1] else []
+    end = brackets[parts[-1]][1] if len(parts) > 1 else math.nan
+    return parts if end == whole[1] or meets(end, whole[1]) else []
 
 
 def _with_breakdowns(sets: list[dict[Bracket, int]]) -> list[dict[Bracket, int]]:

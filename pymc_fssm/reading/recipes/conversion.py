@@ -16,6 +16,7 @@ from pymc_fssm.reading.recipes.figures import Figures
 
 # Assumed: no income is this close to equal, in cumulative share.
 _NEARLY_EQUAL = 0.004
+_NO_ROOM = 0.003  # assumed: shares that sum this near to the whole leave none for a gap
 
 
 def _columns(table: Table, columns: list[int]) -> Table:
@@ -97,12 +98,18 @@ def from_groups(
     figures: Figures, kind: str, mean: Array | None, merge_bottom: int, notes: list[str]
 ) -> LorenzData:
     """Make curves of the groups' "shares", "means" or "totals". `mean` (T,) is everybody's."""
+    seam = _open_seam(figures)
     try:
-        return _from_groups(figures, kind, mean, merge_bottom, notes)
+        data = _from_groups(figures, kind, mean, merge_bottom, notes)
     except DataError as error:
-        if seam := _open_seam(figures):
+        if seam:
             raise DataError(f"{seam} As they stand: {error}") from None
         raise
+    total = middle(figures.table.values.sum(axis=1))
+    leave_no_room = kind == "shares" and np.isclose(total, [1, 100], rtol=_NO_ROOM).any()
+    if seam and leave_no_room and data.notes:  # those are of dents in the curve
+        raise DataError(f"{seam} Their shares sum to {total:.4g}, as if they met.")
+    return data
 
 
 def _from_groups(

@@ -12,6 +12,8 @@ from pymc_fssm.reading.recipes.area import Area
 from pymc_fssm.reading.recipes.figures import IN_MONEY, Source
 from pymc_fssm.reading.recipes.recipe import Block
 
+# ruff: noqa: RUF001
+
 _CURRENCY = r"(?:[$€£¥₹円元원]|\b(?:dollars?|euros?|pounds|pesos|yen|usd|eur|gbp|chf)\b)"
 _MULTIPLES = {
     1000: r"thousands?|tausend|tsd\.?|milliers|miles|(?<![\d.,])(?:1[ ,.]?|['’])?000s?(?!\d)|千|천",
