@@ -3,8 +3,9 @@
 import io
 import re
 import zipfile
+from contextlib import suppress
 from datetime import datetime
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, Protocol
 
 import python_calamine
@@ -13,6 +14,8 @@ from pymc_fssm.data.errors import MOST_FILE_BYTES, DataError, listed
 from pymc_fssm.reading.addresses import position
 from pymc_fssm.reading.cells import UNSAVED_FORMULA, is_number
 from pymc_fssm.reading.doubts import Doubt, Offer
+from pymc_fssm.reading.open_document import OpenDocument
+from pymc_fssm.reading.superscripts import marked, marked_in_xlsx
 
 Rows = list[list[object]]
 EPOCH = datetime(1899, 12, 30)  # day 0 of most spreadsheets
@@ -47,13 +50,14 @@ def is_workbook(raw: bytes) -> bool:
 class _OldExcel:
     """An xls file, read by xlrd, which keeps error values and opens what old exporters wrote."""
 
-    def __init__(self, raw: bytes) -> None:
+    def __init__(self, raw: bytes, with_fonts: bool) -> None:
         import xlrd
 
         self._book = xlrd.open_workbook(
             file_contents=raw,
             logfile=io.StringIO(),
             ragged_rows=True,
+            formatting_info=with_fonts,
             ignore_workbook_corruption=True,
         )
         self.names = self._book.sheet_names()
@@ -61,8 +65,19 @@ class _OldExcel:
         self.epoch = _MAC_EPOCH if self._book.datemode else EPOCH
 
     def rows(self, name: str, most: int | None = None) -> Rows:
-        rows = islice(self._book.sheet_by_name(name).get_rows(), most)
-        return [[self._value(cell) for cell in row] for row in rows]
+        sheet = self._book.sheet_by_name(name)
+        rows = [[self._value(cell) for cell in row] for row in islice(sheet.get_rows(), most)]
+        for (row, column), fonts in sheet.rich_text_runlist_map.items():
+            if row < len(rows):
+                rows[row][column] = self._marked(str(rows[row][column]), fonts)
+        return rows
+
+    def _marked(self, text: str, fonts: list[tuple[int, int]]) -> str:
+        """Mark the footnotes of a text, given where each of its fonts begins."""
+        raised = {font.font_index for font in self._book.font_list if font.escapement == 1}
+        changes = pairwise([(0, -1), *fonts, (len(text), -1)])
+        runs = [(text[start:stop], font in raised) for (start, font), (stop, _) in changes]
+        return "".join(marked(runs))
 
     def _value(self, cell: Any) -> object:
         import xlrd
@@ -168,36 +183,35 @@ def _put(rows: Rows, row: int, column: int, value: object) -> None:
     rows[row][column] = value
 
 
-def _with_visible_errors(archive: zipfile.ZipFile) -> bytes:
-    """Make an OpenDocument workbook's error cells text, so that calamine gives what they show."""
-
-    def as_text(cell: re.Match[bytes]) -> bytes:
-        kept = re.sub(rb' office:(string-value|value|value-type)="[^"]*"', b"", cell[1])
-        return b'<table:table-cell office:value-type="string"' + kept + b">"
-
-    errors = rb'<table:table-cell([^>]*value-type="error"[^>]*)>'
+def _with_footnotes_marked(raw: bytes, archive: zipfile.ZipFile) -> bytes:
+    """Return an xlsx file in which raised digits are marks, as the libraries join them on."""
+    texts = ("xl/sharedStrings", "xl/worksheets/")
+    names = [name for name in archive.namelist() if name.startswith(texts)]
+    if not any(b"superscript" in archive.read(name) for name in names):
+        return raw
     copy = io.BytesIO()
     with zipfile.ZipFile(copy, "w") as rewritten:
         for name in archive.namelist():
-            rewritten.writestr(name, re.sub(errors, as_text, archive.read(name)))
+            part = archive.read(name)
+            rewritten.writestr(name, marked_in_xlsx(part) if name in names else part)
     return copy.getvalue()
 
 
 def open_book(raw: bytes) -> Book:
     """Open a workbook of any kind."""
     if raw.startswith(_OLD_EXCEL):
-        try:
-            return _OldExcel(raw)
-        except Exception:  # each library opens some files that the other cannot
-            return _Calamine(raw)
+        for with_fonts in (True, False):
+            with suppress(Exception):  # each way opens some files that the others cannot
+                return _OldExcel(raw, with_fonts)
+        return _Calamine(raw)
     archive = zipfile.ZipFile(io.BytesIO(raw))
     size = sum(part.file_size for part in archive.infolist())
     if size > 5 * MOST_FILE_BYTES:
         raise DataError(f"The workbook unpacks to {size / 2**20:,.0f} MiB. Export the table.")
     if "xl/workbook.xml" in archive.namelist():
-        return _NewExcel(raw, archive)
+        return _NewExcel(_with_footnotes_marked(raw, archive), archive)
     if "content.xml" in archive.namelist():
-        return _Calamine(_with_visible_errors(archive))
+        return OpenDocument(archive, EPOCH)
     return _Calamine(raw)
 
 

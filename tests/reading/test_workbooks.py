@@ -1,10 +1,13 @@
 """What a workbook hides: sheets, formulas, its epoch, and cells far from the table."""
 
+import zipfile
 from datetime import date
 
 import numpy as np
 import openpyxl
 import pytest
+from openpyxl.cell.rich_text import CellRichText, TextBlock
+from openpyxl.cell.text import InlineFont
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import pymc_fssm as fs
@@ -67,3 +70,35 @@ def test_a_stray_cell_is_left_out(book, read_book, cell):
     data = read_book()
     np.testing.assert_allclose(data.cumulative, [[0.2], [0.19]])
     assert f"Cells far from the table were left out: {cell}." in data.notes
+
+
+def test_a_raised_footnote_is_no_digit(book, read_book):
+    mark = TextBlock(InlineFont(vertAlign="superscript"), "1")
+    for cell, text in {"A2": "2020", "B3": "19", "C1": "Top 50%"}.items():
+        book.active[cell] = CellRichText(text, mark)
+    data = read_book()
+    assert data.time == (2020, 2021)
+    np.testing.assert_allclose(data.cumulative, [[0.2], [0.19]])
+
+
+def test_an_open_document_with_a_footnote_and_a_stray_cell(tmp_path):
+    def row(*texts, before=""):
+        cells = (f"<table:table-cell><text:p>{text}</text:p></table:table-cell>" for text in texts)
+        return f"<table:table-row>{before}{''.join(cells)}</table:table-row>"
+
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text", "style")
+    )
+    content = f"""<office:document-content {spaces}>
+        <style:style style:name="T1"><style:text-properties style:text-position="super 58%"/>
+        </style:style><table:table table:name="Table">{row(*HEADER)}{row(*ROWS[0])}
+        {row(2021, '19<text:span text:style-name="T1">2</text:span>', 81)}
+        <table:table-row table:number-rows-repeated="99996"/>
+        {row(7, before='<table:table-cell table:number-columns-repeated="16383"/>')}
+        </table:table></office:document-content>"""
+    with zipfile.ZipFile(tmp_path / "book.ods", "w") as archive:
+        archive.writestr("content.xml", content)
+    data = fs.read_shares(tmp_path / "book.ods")
+    np.testing.assert_allclose(data.cumulative, [[0.2], [0.19]])
+    assert "Cells far from the table were left out: XFD100000." in data.notes
