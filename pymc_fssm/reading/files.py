@@ -31,6 +31,7 @@ from pymc_fssm.reading.recipes.interpreter import (
 from pymc_fssm.reading.recipes.parsing import load_recipe
 from pymc_fssm.reading.recipes.recipe import Recipe
 from pymc_fssm.reading.recipes.selection import Selector
+from pymc_fssm.reading.recipes.surroundings import with_unused
 from pymc_fssm.reading.recipes.units import in_one_unit
 
 _TRIED_SERIES = 12  # assumed: of those that --by makes, enough to show that it works
@@ -241,7 +242,7 @@ def _by_guesses(files: Sequence[File], options: ReadOptions, has_by: bool) -> Re
     whole = {key: data for key, data in series.items() if key not in errors}
     if not whole:
         raise _refusal(errors)
-    return _finish(whole, errors | failures, sources[0].recipe)
+    return _finish(whole, errors | failures, with_unused(sources[0]))
 
 
 def _without_period(recipe: Recipe) -> Recipe:
@@ -273,7 +274,7 @@ def read_files(
     series = {
         key: with_remarks(own.data, [*own.remarks, *common]) for key, own in guesses.series.items()
     }
-    return _finish(series, guesses.errors, source.recipe)
+    return _finish(series, guesses.errors, with_unused(source))
 
 
 @_quietly()

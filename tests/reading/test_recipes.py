@@ -160,6 +160,35 @@ def test_a_period_just_outside_the_recipe_is_warned_of(read):
     assert data.time == (2020,)
 
 
+WRAPPED = "Group,2018,2019\nBottom 50%,20,19\nTop 50%,80,81\nTotal,100,100\n\n"
+WRAPPED += "Group,2020,2021\nBottom 50%,20,19\nTop 50%,80,81\nTotal,100,100\n"
+CLASSES = "Pay,Number\n{}Under 100,500\n100 to 200,300\nOver 200,200\nTotal,1000"
+WITH_GINI = "Year,Bottom 50%,Top 50%,Gini{}\n2020,20,80,0.4{}"
+GROWN = {
+    "a block": (WRAPPED, WRAPPED + "\nGroup,2022\nBottom 50%,18\nTop 50%,82", "period in B11"),
+    "a bracket": (CLASSES.format(""), CLASSES.format("No income,90\n"), "of 'No income'[.]"),
+    "a column": (WITH_GINI.format("", ""), WITH_GINI.format(",Top 1%", ",9"), "of column E 'Top"),
+}
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(("old", "new", "warning"), GROWN.values(), ids=GROWN)
+def test_a_saved_recipe_warns_of_what_is_new_and_of_nothing_else(read, write, old, new, warning):
+    saved = write(as_toml(read(old).recipe), "recipe.toml")
+    read(old, recipe=saved)
+    with pytest.warns(UserWarning, match=warning):
+        read(new, recipe=saved)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_row_that_a_recipe_stops_short_of_is_warned_of(read):
+    table = "from,n\n0,500\n100,300\n200,200"
+    recipe = {"figures": [{"kind": "brackets", "rows": "2:3", "columns": "B", "lower": "A"}]}
+    with pytest.warns(UserWarning, match="numbers of row 4"):
+        read(table, recipe=recipe)
+    assert read(table, recipe=recipe | {"unused": [4]}).summary().values.tolist() == [[0.625]]
+
+
 def test_series_with_different_groups_share_one_recipe(read):
     table = "area,year,group,share\nA,2020,Bottom 50%,20\nA,2020,Top 50%,80\n"
     table += "B,2020,Bottom 90%,60\nB,2020,Top 10%,40\nC,2020,Bottom 50%,99\nC,2020,Top 50%,99"

@@ -4,7 +4,6 @@ A block should serve next year's file too, so it is written as loosely as it can
 the sheet, and by labels. Each such form is tried, and is kept only if it takes the very same cells.
 """
 
-import re
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -20,6 +19,7 @@ from pymc_fssm.reading.guessing.sheet import PeriodRow, Sheet
 from pymc_fssm.reading.options import ReadOptions
 from pymc_fssm.reading.periods import is_period
 from pymc_fssm.reading.recipes.groups import EVERYBODY, Interval, parse_group, write_group
+from pymc_fssm.reading.recipes.matching import for_any_year
 from pymc_fssm.reading.recipes.recipe import HEADING, KINDS_WITHOUT_GROUPS, Block, Recipe
 from pymc_fssm.reading.recipes.selection import Selector
 
@@ -44,13 +44,6 @@ class Written(NamedTuple):
 
     block: Block
     labels: dict[str, str]
-
-
-def _for_any_year(text: str) -> str:
-    """Put a * for the years in a label, such as that of the prices, which will change."""
-    return re.sub(
-        r"(?<![\d$,.])(?:19[5-9]|20[0-4])\d(?![\d,.]\d| (?:to|and|or) | ?[-+])", "*", text
-    )
 
 
 class BlockWriter:
@@ -175,7 +168,7 @@ class BlockWriter:
         for number, row in enumerate(sheet.view.grid.rows[first:], first):
             if number not in body and any(map(is_value, row[:column] + row[column + 1 :])):
                 label = next(filter(None, [*row[column : column + 1], *row]))
-                labels[_for_any_year(label)] = is_period(label)
+                labels[for_any_year(label)] = is_period(label)
         return tuple(label for label, is_dated in labels.items() if not is_dated)[:_MOST_SKIPPED]
 
     def _uses_headings(self, part: Part) -> bool:
@@ -200,7 +193,7 @@ class BlockWriter:
         if uses_headings:
             return [{"rows": with_headings}]
         heading = sheet.heading(row)
-        patterns = dict.fromkeys(filter(None, [_for_any_year(heading), heading]))
+        patterns = dict.fromkeys(filter(None, [for_any_year(heading), heading]))
         under: list[Keys] = [
             {"rows": with_headings, "where": (*self.where, (HEADING, pattern))}
             for pattern in patterns
@@ -234,7 +227,7 @@ class BlockWriter:
             start = min(period_row.periods)
             header = sheet.view.grid.rows[sheet.view.row_numbers[period_row.row]]
             others = header[sheet.view.column_numbers[start] :]
-            skip = tuple(_for_any_year(cell) for cell in others if cell and not is_period(cell))
+            skip = tuple(for_any_year(cell) for cell in others if cell and not is_period(cell))
             keys: Keys = {"columns": f"{sheet.address(start)}:"}
             if skip and period_row.second != period_row.row:
                 keys["skip"] = tuple(dict.fromkeys(skip))[:_MOST_SKIPPED]
@@ -262,7 +255,7 @@ class BlockWriter:
         if layout.labels == HEADING:
             labels = {entry.group: sheet.heading(entry.row) for entry in entries}
         if part.kind in KINDS_WITHOUT_GROUPS:
-            yield {"where": ((layout.labels, _for_any_year(labels[0])),)}
+            yield {"where": ((layout.labels, for_any_year(labels[0])),)}
             return
         groups = tuple((labels[g], write_group(part.placed[g], part.kind)) for g in sorted(labels))
         if len(dict(groups)) == len(groups):
@@ -323,7 +316,7 @@ class BlockWriter:
             cells += [(row, column) for row in rows for column in layout.label_columns]
         places = [sheet.view.in_grid(row, column) for row, column in cells]
         texts = {cell_name(*place): sheet.view.grid.cell(*place) for place in places}
-        return {name: _for_any_year(text) for name, text in texts.items() if text}
+        return {name: for_any_year(text) for name, text in texts.items() if text}
 
 
 def _is_empty(text: str) -> bool:

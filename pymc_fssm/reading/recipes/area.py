@@ -7,7 +7,6 @@ from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.reading.addresses import (
     CELL,
     ROW,
-    cell_name,
     letter,
     parse_cell,
     parse_span,
@@ -64,16 +63,16 @@ class Area:
         self.grid = grid
         self.block = block
         self.by = by
-        self._has_period_column = bool(COLUMN_POINTER.fullmatch(block.periods))
-        self._has_period_row = bool(ROW.fullmatch(block.periods))
+        self.has_period_column = bool(COLUMN_POINTER.fullmatch(block.periods))
+        self.has_period_row = bool(ROW.fullmatch(block.periods))
         self._labels = {plain(label) for label, _ in block.groups} if block.labels else set()
         self._texts: dict[str, dict[int, str]] = {}
         places = ",".join(key for key, _ in block.groups)
         rows = places if block.groups_are_rows else block.rows
         columns = places if block.groups_are_columns else block.columns
-        self._listed_rows = [row for row in parse_span(rows, len(grid.rows)) if grid.rows[row]]
-        self._listed_columns = parse_span(columns, grid.width)
-        self.data_rows = list(filter(self._is_data, self._listed_rows))
+        self.listed_rows = [row for row in parse_span(rows, len(grid.rows)) if grid.rows[row]]
+        self.listed_columns = parse_span(columns, grid.width)
+        self.data_rows = list(filter(self._is_data, self.listed_rows))
 
     def _is_data(self, row: int) -> bool:
         block = self.block
@@ -82,7 +81,7 @@ class Area:
         if self._is_skipped(row) or self._repeats_the_periods(row):
             return False
         cells = self.grid.rows[row]
-        if self._has_period_column:
+        if self.has_period_column:
             own = position(block.periods.partition(".")[0])
             if any(map(is_value, cells[own + 1 :])) or any(map(is_value, cells[:own])):
                 return True
@@ -98,23 +97,23 @@ class Area:
     def _is_skipped(self, row: int) -> bool:
         if not self.block.skip:
             return False
-        label = column_text(self.grid, self.block.periods, row) if self._has_period_column else ""
+        label = column_text(self.grid, self.block.periods, row) if self.has_period_column else ""
         label = label or next(filter(None, self.grid.rows[row]))
         return any(matches(label, pattern) for pattern in self.block.skip)
 
     def _repeats_the_periods(self, row: int) -> bool:
-        if not self._has_period_row:
+        if not self.has_period_row:
             return False
         header = position(self.block.periods)
         cell = self.grid.cell
-        return all(cell(row, column) == cell(header, column) for column in self._listed_columns)
+        return all(cell(row, column) == cell(header, column) for column in self.listed_columns)
 
     @cached_property
     def _headings(self) -> dict[int, str]:
         if self.block.headings:
             headings = set(parse_span(self.block.headings, len(self.grid.rows)))
         else:
-            texts = set(self._listed_rows) - set(self.data_rows)
+            texts = set(self.listed_rows) - set(self.data_rows)
             # A header that is printed again has more cells than a heading.
             headings = {row for row in texts if sum(map(bool, self.grid.rows[row])) <= 2}
             headings = {row for row in headings if not self._is_skipped(row)}
@@ -186,8 +185,8 @@ class Area:
     @cached_property
     def columns(self) -> list[int]:
         """The columns of the values."""
-        columns = self._listed_columns
-        if self._has_period_row and not self.block.groups_are_columns:
+        columns = self.listed_columns
+        if self.has_period_row and not self.block.groups_are_columns:
             columns = list(filter(self._has_a_period, columns))
         return self._kept(columns, of_columns=True)
 
@@ -216,9 +215,9 @@ class Area:
     def periods(self, cells: Sequence[tuple[int, int]]) -> list[str]:
         """Return each cell's period, as it is written."""
         block = self.block
-        if self._has_period_column or self._has_period_row:
+        if self.has_period_column or self.has_period_row:
             periods = self.look_up(block.periods, cells)
-            if self._has_period_row:
+            if self.has_period_row:
                 periods = list(map(period_of_header, periods))
         elif block.periods == HEADING:
             periods = [_only_period(text, "A heading") for text in self.look_up(HEADING, cells)]
@@ -243,9 +242,9 @@ class Area:
     def period_place(self, row: int, column: int) -> str:
         """Say where a value's period is written."""
         pointer = self.block.periods
-        if self._has_period_column:
+        if self.has_period_column:
             return f"Row {row_name(row)}, column {pointer}"
-        if self._has_period_row:
+        if self.has_period_row:
             return f"Row {pointer}, column {letter(column)}"
         return f"The cell {pointer}" if CELL.fullmatch(pointer) else "The table's period"
 
@@ -256,31 +255,10 @@ class Area:
             return
         first = self.data_rows[0]
         width = max(map(len, rows[: first + 1]))
-        is_headed = width > max(self._listed_columns, default=width)
+        is_headed = width > max(self.listed_columns, default=width)
         for row in self.data_rows if is_headed else ():
             if any(map(is_value, rows[row][width:])):
                 raise DataError(
                     f"Row {row_name(row)} has more values than the {width} of those above. If a "
                     "number there holds the delimiter, put it in quotes."
                 )
-
-    def overlooked(self) -> list[str]:
-        """List cells just outside the block that hold a period, as when the file has grown."""
-        if self._has_period_column and not self.block.groups_are_rows:
-            down = position(self.block.periods.partition(".")[0])
-            cells = [(row, down) for row in _neighbours(self._listed_rows)]
-            cells = [cell for cell in cells if self._has_values(cell[0])]
-        elif self._has_period_row:
-            across = position(self.block.periods)
-            cells = [(across, column) for column in _neighbours(self._listed_columns)]
-        else:
-            return []
-        return [cell_name(*cell) for cell in cells if is_period_alone(self.grid.cell(*cell))]
-
-    def _has_values(self, row: int) -> bool:
-        return any(is_value(self.grid.cell(row, column)) for column in self._listed_columns)
-
-
-def _neighbours(lines: Sequence[int]) -> list[int]:
-    """Return the lines just before and just after some rows or columns."""
-    return [line for line in (lines[0] - 1, lines[-1] + 1) if line >= 0] if lines else []

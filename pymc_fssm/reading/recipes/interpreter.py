@@ -20,6 +20,7 @@ from pymc_fssm.reading.recipes.figures import Figures, Gatherer, Source
 from pymc_fssm.reading.recipes.groups import OF_BRACKETS, write_group
 from pymc_fssm.reading.recipes.recipe import MAIN_KINDS
 from pymc_fssm.reading.recipes.selection import check_expected
+from pymc_fssm.reading.recipes.surroundings import notes_on_surroundings
 
 _PHRASES = {
     "shares": "shares",
@@ -45,20 +46,10 @@ def check_fit_to_sheet(source: Source) -> list[str]:
     selector, recipe = source
     check_expected(selector.grid, recipe)
     selector.check_labels(recipe)
-    notes = []
     main = [block for block in recipe.figures if block.kind in MAIN_KINDS]
-    overlooked = []
     for block in main:
-        area = selector.area(block, recipe.by)
-        area.check_widths()
-        overlooked += area.overlooked()
-    if overlooked:
-        notes.append(
-            f"{WARNING}There is a period in {listed(dict.fromkeys(overlooked))}, just outside the "
-            "recipe's cells. If it belongs to the table, widen the recipe's rows or columns."
-        )
-    if unread := selector.unread(recipe):
-        notes.append(f"The recipe makes no group of {listed(unread, 12)}.")
+        selector.area(block, recipe.by).check_widths()
+    notes = notes_on_surroundings(source)
     if recipe.leave_out:
         notes.append(f"The recipe leaves out the series {listed(recipe.leave_out, 12)}.")
     for period in {block.period for block in main} - {""}:

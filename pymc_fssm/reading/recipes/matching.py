@@ -27,3 +27,10 @@ def matches(text: str, pattern: str) -> bool:
             return False
         rest = rest[rest.index(piece) + len(piece) :]
     return rest.endswith(others[-1])
+
+
+def for_any_year(text: str) -> str:
+    """Put a * for the years in a label, such as that of the prices, which will change."""
+    return re.sub(
+        r"(?<![\d$,.])(?:19[5-9]|20[0-4])\d(?![\d,.]\d| (?:to|and|or) | ?[-+])", "*", text
+    )

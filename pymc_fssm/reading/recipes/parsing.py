@@ -170,6 +170,7 @@ _TOP_KEYS: dict[str, Check] = {
     **{key: partial(_one_of, CHOICES[key]) for key in ("decimal", "dates", "duplicates")},
     "merge_bottom": _count,
     "leave_out": partial(_list, _text),
+    "unused": partial(_list, _text),
     "by": partial(_table, _text, partial(_or_heading, _column)),
     "expect": partial(_table, _cell, _text),
     **{key: _BLOCK_KEYS[key] for key in (*SHARED_KEYS, *GROUP_KEYS)},

@@ -87,6 +87,7 @@ class Recipe:
     duplicates: str | None = None
     merge_bottom: int = 1
     leave_out: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()
     by: Pairs = ()
     expect: Pairs = ()
 

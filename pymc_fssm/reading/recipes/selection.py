@@ -1,7 +1,6 @@
 """The cells that a block gives to one series, each with its period and its group."""
 
 from collections.abc import Hashable, Sequence
-from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from pymc_fssm.arrays import Array
 from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.reading.addresses import letter, parse_cell, position, row_name
-from pymc_fssm.reading.cells import is_number, is_value, read_numbers
+from pymc_fssm.reading.cells import is_number, read_numbers
 from pymc_fssm.reading.grid import Grid
 from pymc_fssm.reading.recipes.area import Area
 from pymc_fssm.reading.recipes.groups import (
@@ -97,25 +96,6 @@ class Selector:
             period_place=lambda i: area.period_place(*cells[i]),
             kind=block.kind,
         )
-
-    def unread(self, recipe: Recipe) -> list[str]:
-        """List the labels, and the rows without limits, whose numbers no block takes."""
-        passed_over: dict[Cell, str] = {}
-        read: set[Cell] = set()
-        for block in recipe.figures:
-            area = self.area(block, recipe.by)
-            cells = []
-            for key, rows in area.series.items():
-                with suppress(DataError):  # it comes again when that series is read
-                    read.update(self.select(block, recipe, key).cells)
-                cells += [(row, column) for row in rows for column in area.columns]
-            if block.labels:
-                names = list(map(repr, area.look_up(block.labels, cells)))
-            else:
-                names = [f"row {row_name(row)}" for row, _ in cells]
-            passed_over.update(zip(cells, names, strict=True))
-        cells = [cell for cell in passed_over if cell not in read]
-        return list(dict.fromkeys(passed_over[c] for c in cells if is_value(self.grid.cell(*c))))
 
     def check_labels(self, recipe: Recipe) -> None:
         """Refuse a sheet that lacks a group of the recipe altogether."""

@@ -30,6 +30,7 @@ _COMMENTS = {
     "duplicates": "which to keep of a repeated period",
     "merge_bottom": "so many bottom groups are taken as one",
     "leave_out": "series that are not read",
+    "unused": "other numbers, which are not warned of",
     "by": "A series for each value in these columns.",
     "expect": "What these cells must hold, or the file is refused. A * stands for any text.",
     "series": "the block is for these series alone",
