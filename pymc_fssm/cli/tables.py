@@ -5,7 +5,7 @@ import io
 import re
 import sys
 from argparse import Namespace
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import fields
 from functools import cache
 from pathlib import Path
@@ -125,9 +125,22 @@ def _as_read(series: Series, by: list[str]) -> str:
     return text.getvalue()
 
 
+def _unprinted_means(series: Series) -> Iterator[str]:
+    """Give the first and the last mean income of a table whose columns are all points."""
+    if any(data.amounts for data in series.values()):
+        return
+    for key, data in series.items():
+        known = [] if data.mean_income is None else zip(data.time, data.mean_income, strict=True)
+        means = [f"{mean:,.7g} in {show(time)}" for time, mean in known if np.isfinite(mean)]
+        if means:
+            name = "" if key is None else f"{series_label(key)}: "
+            yield f"{name}The mean income is {' and '.join(dict.fromkeys([means[0], means[-1]]))}."
+
+
 def read(arguments: Namespace) -> int:
     """Print the table as understood."""
     series, errors = load_input(arguments)
+    note(_unprinted_means(series))
     arguments.stdout.write(_as_read(series, split_items(arguments.by)))
     return int(bool(errors))
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pymc_fssm as fs
+from pymc_fssm.cli import main
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -67,12 +68,11 @@ def test_a_mean_among_the_named_columns_is_no_group(read):
     np.testing.assert_allclose(data.cumulative, [[0.06, 0.17, 0.33, 0.56]])
 
 
-def test_cut_offs_are_used_whichever_column_is_picked(read):
-    table = "Group,Top cut-off,Mean income,Share\nBottom 50%,600,400,20\n"
-    data = read(table + "Middle 40%,2000,1125,45\nTop 10%,,3500,35", value="Mean income")
-    assert row(data) == pytest.approx(
-        {"0.5": 0.2, "0.9": 0.65, "p50": 600, "p90": 2000, "mean": 1000}
-    )
+def test_cut_offs_beside_means_and_shares_that_agree(read):
+    table = "Quartile,Top cut-off,Mean income,Share (%)\n1,600,400,10\n2,900,800,20\n"
+    data = read(table + "3,1400,1200,30\n4,,1600,40")
+    right = {"0.25": 0.1, "0.5": 0.3, "0.75": 0.6, "p25": 600, "p50": 900, "p75": 1400}
+    assert row(data) == pytest.approx(right | {"mean": 1000})
 
 
 @pytest.mark.parametrize(
@@ -167,7 +167,7 @@ MEANS = "Income 2020\nGroup,Mean income {}\nBottom 50%,{}\nMiddle 40%,{}\nTop 10
 
 @pytest.mark.parametrize(
     "unit",
-    ["($ thousands)", "(£'000)", "in thousands of 2020 dollars", "(1000 EUR)", "(thousands)"],,
+    ["($ thousands)", "(£'000)", "in thousands of 2020 dollars", "(1000 EUR)", "(thousands)"],
 )
 def test_a_stated_unit_is_warned_of_until_it_is_given(read, unit):
     table = MEANS.format(unit, 400, 1125, 3500)
@@ -195,3 +195,10 @@ def test_files_in_different_units(write):
     second = write(MEANS.format("($ thousands)", 0.4, 1.125, 3.5).replace("2020", "2021"), "b.csv")
     with pytest.warns(UserWarning, match="different units"):
         np.testing.assert_allclose(fs.read_shares([first, second]).mean_income, 1000)
+
+
+def test_the_command_shows_the_mean_of_group_means(write, capsys):
+    assert main(["read", str(write(MEANS.format("($)", 400, 1125, 3500)))]) == 0
+    printed, notes = capsys.readouterr()
+    assert printed.splitlines() == ["time,0.5,0.9", "2020,0.2,0.65"]
+    assert "The mean income is 1,000 in 2020." in notes

@@ -182,11 +182,11 @@ def test_a_saved_recipe_warns_of_what_is_new_and_of_nothing_else(read, write, ol
 
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_row_that_a_recipe_stops_short_of_is_warned_of(read):
-    table = "from,n\n0,500\n100,300\n200,200"
-    recipe = {"figures": [{"kind": "brackets", "rows": "2:3", "columns": "B", "lower": "A"}]}
-    with pytest.warns(UserWarning, match="numbers of row 4"):
+    table = "from,n\n0,500\n100,300\n200,200\n300,50"
+    recipe = {"figures": [{"kind": "brackets", "rows": "2:4", "columns": "B", "lower": "A"}]}
+    with pytest.warns(UserWarning, match="numbers of row 5"):
         read(table, recipe=recipe)
-    assert read(table, recipe=recipe | {"unused": [4]}).summary().values.tolist() == [[0.625]]
+    assert read(table, recipe=recipe | {"unused": [5]}).summary().values.tolist() == [[0.5, 0.8]]
 
 
 def test_series_with_different_groups_share_one_recipe(read):
@@ -223,7 +223,8 @@ def test_options_outrank_a_recipe(read):
     np.testing.assert_allclose([data.x, data.cumulative[0]], [[0.6, 0.9], CURVES[0]])
     assert data.mean_income.tolist() == [7000]
     assert list(read(table, recipe=recipe, where="area=*", by="area")) == ["A", "B"]
-    assert read(table, recipe=recipe, columns="C,E").cumulative.tolist() == [[0.1, 0.5]]
+    with pytest.warns(UserWarning, match="column D"):
+        assert read(table, recipe=recipe, columns="C,E").cumulative.tolist() == [[0.1, 0.5]]
 
 
 @pytest.mark.parametrize(

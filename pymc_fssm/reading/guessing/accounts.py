@@ -23,6 +23,7 @@ REASONS = {
     "total": "a total",
 }
 NOT_ASKED = "not asked for"
+SUBTOTAL = "a subtotal"
 OTHER_SET = "another set of groups"
 # Assumed: how far rounding takes shares from their total, and a total from its parts.
 _SHARES_SLACK = 0.02

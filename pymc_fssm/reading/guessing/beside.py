@@ -65,7 +65,9 @@ class Beside:
         if self.spots.choice.thresholds:
             spot, places = self._threshold_set(self.spots.choice.thresholds, self.series.notes)
             self._add("quantiles", spot, places)
-        elif self.main.kind not in ("brackets", "quantiles") and not options.columns:
+        elif self.main.kind not in ("brackets", "quantiles") and not (
+            options.columns or options.kind
+        ):
             self._add_own_limits(sets)
         self._add_overall("mean")
         self._add_overall("median")
@@ -123,7 +125,7 @@ class Beside:
         options = self.options
         sheet = self.spots.sheet
         is_gpinter = gpinter_column(sheet) is not None
-        if not is_gpinter and options.columns:
+        if not is_gpinter and (options.value or options.kind or options.columns):
             return
         limits = [spot for spot in self.siblings if spot.role == "limit"]
         for spot in self.siblings:

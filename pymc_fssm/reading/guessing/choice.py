@@ -12,7 +12,7 @@ from pymc_fssm.data.shares import middle
 from pymc_fssm.reading.cells import is_missing, is_number
 from pymc_fssm.reading.doubts import WARNING, Doubt
 from pymc_fssm.reading.guessing import words
-from pymc_fssm.reading.guessing.accounts import REASONS, Choice, are_shares, role
+from pymc_fssm.reading.guessing.accounts import REASONS, SUBTOTAL, Choice, are_shares, role
 from pymc_fssm.reading.guessing.best_set import best_set
 from pymc_fssm.reading.guessing.bracket_labels import read_bracket
 from pymc_fssm.reading.guessing.group_sets import WHOLE_COUNTS, GroupSet, Line, find_sets, parts_of
@@ -111,7 +111,7 @@ class Chooser:
             if not (parts and np.allclose(sums, seen[:, g], rtol=_SUBTOTAL_SLACK)):
                 kept.append(g)
         finer = replace(choice, aside=dict(choice.aside))
-        finer.keep(kept, "a subtotal")
+        finer.keep(kept, SUBTOTAL)
         return finer
 
     def _unlabelled(self, rows: Sequence[int]) -> Choice:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pymc_fssm.data.errors import listed
 from pymc_fssm.reading.doubts import WARNING
 from pymc_fssm.reading.guessing import words
-from pymc_fssm.reading.guessing.accounts import REASONS
+from pymc_fssm.reading.guessing.accounts import REASONS, SUBTOTAL
 from pymc_fssm.reading.guessing.beside import Beside
 from pymc_fssm.reading.guessing.best_set import are_thresholds, columns_option
 from pymc_fssm.reading.guessing.group_sets import GroupSet
@@ -124,6 +124,7 @@ def notes_on_unused(beside: Beside, sets: Sequence[GroupSet], reads_both: Trial)
     if not beside.options.columns:
         aside = beside.spots.choice.aside
         others = [groups for groups in sets if groups.members[0] in aside]
+        others = [groups for groups in others if aside[groups.members[0]] != SUBTOTAL]
         others = [groups for groups in others if aside[groups.members[0]] != REASONS["error"]]
         warnings += _thresholds(beside, others, reads_both)
         warnings += _groups(beside, others)

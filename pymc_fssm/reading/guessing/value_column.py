@@ -46,16 +46,25 @@ def _names_money(header: str) -> bool:
     return bool(words.MONEY.search(header)) and not counts_people
 
 
-def _are_proportional(sheet: Sheet, columns: list[int], options: ReadOptions) -> bool:
-    """Say whether columns of one period say the same, as counts and their percentages do."""
+def _are_proportional(
+    sheet: Sheet, columns: list[int], labels: Labels, options: ReadOptions
+) -> bool:
+    """Say whether columns say the same in each period, as counts and their percentages do."""
     spelling = spelling_of(sheet.view.grid, options.decimal)
     try:
         values = np.array([read_numbers(sheet.cells(c), str, spelling) for c in columns])
     except DataError:
         return False
-    values = values[:, np.isfinite(values).all(axis=0)]
-    parts = values / values.sum(axis=1, keepdims=True)
-    return bool(values.size) and bool((np.ptp(parts, axis=0) < _SAME_PART).all())
+    is_judged = np.isfinite(values).all(axis=0)
+    of_period: dict[str, list[int]] = {}
+    for i, (row, label) in enumerate(zip(sheet.body, labels.texts, strict=True)):
+        if is_judged[i] and not words.TOTAL.match(label):
+            of_period.setdefault(sheet.period(row, 0), []).append(i)
+    for places in of_period.values():
+        parts = values[:, places] / values[:, places].sum(axis=1, keepdims=True)
+        if not (np.ptp(parts, axis=0) < _SAME_PART).all():
+            return False
+    return any(len(places) > 1 for places in of_period.values())
 
 
 def _full_name(sheet: Sheet, column: int) -> str:
@@ -113,8 +122,13 @@ def value_column(sheet: Sheet, labels: Labels, options: ReadOptions) -> int:
     if of_brackets:
         of_people = [c for c in candidates if not _names_money(" ".join(sheet.headers[c]))]
         candidates = of_people or candidates
-    if len(candidates) == 1 or (of_brackets and _are_proportional(sheet, candidates, options)):
+    if len(candidates) == 1 or (
+        of_brackets and _are_proportional(sheet, candidates, labels, options)
+    ):
         return candidates[0]
+    said = [column_line(sheet, column).measure for column in candidates]
+    if sorted(said) == ["mean", "share"] and _are_proportional(sheet, candidates, labels, options):
+        return candidates[said.index("mean")]  # they give the same shares, and the mean too
     offers = [
         Offer(repr(_full_name(sheet, c)), {"value": sheet.option_name(c)}) for c in candidates
     ]

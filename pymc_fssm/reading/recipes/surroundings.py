@@ -178,8 +178,8 @@ def notes_on_surroundings(source: Source) -> list[str]:
             f"{WARNING}There is a period in {listed(periods)}, outside the recipe's cells. If it "
             "belongs to the table, widen the recipe's rows or columns, or add a block."
         )
-    known = []
-    unknown = []
+    known: list[str] = []
+    unknown: list[str] = []
     for place, label in surroundings.unread():
         is_known = any(own == place or matches(label, own) for own in source.recipe.unused)
         (known if is_known else unknown).append(_describe(place, label))

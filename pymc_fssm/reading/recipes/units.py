@@ -104,13 +104,11 @@ def _check_unit(source: Source) -> list[str]:
 
 
 def in_one_unit(sources: Sequence[Source]) -> tuple[list[Source], list[str]]:
-    """Read each file in the unit that it states, if those differ; also return warnings."""
+    """Read each file in the unit that it states, if all do and differ; also return warnings."""
     blocks = list(filter(None, map(_scale_giver, sources)))
-    if not blocks:
-        return list(sources), []
     stated = map(_stated, sources, blocks) if len(blocks) == len(sources) else ()
-    units = [own.unit if own else 1 for own in stated]
-    if len(set(units)) < 2:
+    units = [own.unit for own in stated if own]
+    if len(units) < len(sources) or len(set(units)) == 1:
         return list(sources), [warning for source in sources for warning in _check_unit(source)]
     if any(block.kind == "brackets" for block in blocks):
         raise DataError(
