@@ -100,7 +100,7 @@ class Chooser:
     def _without_subtotals(self, choice: Choice, rows: Sequence[int]) -> Choice:
         """Leave out brackets that are the sum of finer ones, wherever they have a value."""
         groups = choice.groups
-        if groups.kind != "brackets" or groups.is_chain:
+        if groups.kind != "brackets" or groups.is_chain or len(groups.members) > _MANY_LINES:
             return choice
         values = self.numbers.values(rows, groups.members)
         kept = []

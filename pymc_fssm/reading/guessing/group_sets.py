@@ -165,7 +165,9 @@ def _with_breakdowns(sets: list[dict[Bracket, int]]) -> list[dict[Bracket, int]]
     for members in sets[1:]:
         last = joined[-1]
         finer = [bracket[:2] for bracket in members]
-        divides = any(len(parts_of(bracket[:2], finer)) == len(finer) for bracket in last)
+        start = min(finer)[0]
+        wholes = (bracket[:2] for bracket in last if bracket.low == start)
+        divides = any(len(parts_of(whole, finer)) == len(finer) for whole in wholes)
         if divides and min(members.values()) == max(last.values()) + 1:
             joined[-1] = last | members
         else:
