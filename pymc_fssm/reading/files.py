@@ -1,7 +1,7 @@
 """Read one file or several, by a recipe or by a guess."""
 
 import gc
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -31,6 +31,8 @@ from pymc_fssm.reading.recipes.interpreter import (
 from pymc_fssm.reading.recipes.parsing import load_recipe
 from pymc_fssm.reading.recipes.recipe import Recipe
 from pymc_fssm.reading.recipes.selection import Selector
+from pymc_fssm.reading.recipes.surroundings import with_unused
+from pymc_fssm.reading.recipes.units import in_one_unit
 
 _TRIED_SERIES = 12  # assumed: of those that --by makes, enough to show that it works
 
@@ -77,16 +79,20 @@ def _guess(file: File, options: ReadOptions, most_series: int | None = None) -> 
     return guesses
 
 
+def _in_brief(kind: str, data: LorenzData) -> str:
+    count = len(data.observed_periods)
+    first = show(data.time[0])
+    span = f"{count} periods, {first} to {show(data.time[-1])}" if count > 1 else "1 period"
+    return f"{kind}, {span}"
+
+
 def _outcome(file: File, options: ReadOptions) -> str:
     """Say in a few words what these options read, or raise if they read too little."""
     guesses = _guess(file, options, _TRIED_SERIES)
     if len(guesses.errors) > 2 * len(guesses.series):
         raise _refusal(guesses.errors)
     guess = next(iter(guesses.series.values()))
-    time = guess.data.time
-    count = len(guess.data.observed_periods)
-    span = f"{count} periods, {show(time[0])} to {show(time[-1])}" if count > 1 else "1 period"
-    return f"{guess.recipe.figures[0].kind}, {span}"
+    return _in_brief(guess.recipe.figures[0].kind, guess.data)
 
 
 def _other_parts(file: File, options: ReadOptions) -> list[Offer]:
@@ -112,6 +118,23 @@ def _guess_or_advise(file: File, options: ReadOptions, has_by: bool) -> Guesses:
             partial(_outcome, file), partial(_other_parts, file), partial(_cost, file), has_by
         )
         raise adviser.advise(error, options) from None
+
+
+def _read_or_advise(
+    read: Callable[[ReadOptions], Reading], files: Sequence[File], options: ReadOptions
+) -> Reading:
+    """Read files whose cells are settled, and try the offers of a refusal on them all."""
+
+    def outcome(own: ReadOptions) -> str:
+        reading = read(own)
+        return _in_brief(reading.recipe["figures"][0]["kind"], next(iter(reading.series.values())))
+
+    try:
+        return read(options)
+    except Doubt as doubt:
+        cost = partial(_cost, files[0])
+        adviser = Adviser(outcome, lambda _: [], cost, has_by=False, last_resort="")
+        raise adviser.advise(doubt, options) from None
 
 
 def _message(error: DataError) -> str:
@@ -159,7 +182,7 @@ def _interpret_all(
         except DataError as error:
             errors[key] = error
     if not series:
-        raise DataError(_message(_refusal(errors)))
+        raise _refusal(errors)
     return series, errors
 
 
@@ -193,6 +216,8 @@ def _by_recipe(files: Sequence[File], options: ReadOptions, recipe: Recipe) -> R
             remarks += check_fit_to_sheet(sources[-1])
     if len(files) > 1:
         _check_labelled(sources)
+    sources, of_units = in_one_unit(sources)
+    remarks += of_units
     return _finish(*_interpret_all(sources, {}, remarks), sources[0].recipe)
 
 
@@ -209,14 +234,15 @@ def _by_guesses(files: Sequence[File], options: ReadOptions, has_by: bool) -> Re
             remarks.setdefault(key, []).extend(guess.remarks)
         errors |= {key: DataError(f"{file.name}: {error}") for key, error in guesses.errors.items()}
     _check_labelled(sources)
-    common = [f"The files are {', '.join(file.name for file in files)}."]
+    sources, of_units = in_one_unit(sources)
+    common = [f"The files are {', '.join(file.name for file in files)}.", *of_units]
     if len({_without_period(source.recipe) for source in sources}) > 1:
         common.append(f"Their layouts differ, and the recipe on record is that of {files[0].name}.")
     series, failures = _interpret_all(sources, remarks, common)
     whole = {key: data for key, data in series.items() if key not in errors}
     if not whole:
         raise _refusal(errors)
-    return _finish(whole, errors | failures, sources[0].recipe)
+    return _finish(whole, errors | failures, with_unused(sources[0]))
 
 
 def _without_period(recipe: Recipe) -> Recipe:
@@ -239,12 +265,16 @@ def read_files(
     checked = None if recipe is None else load_recipe(recipe)
     files = list(map(File, paths))
     if checked is not None:
-        return _by_recipe(files, options, checked)
+        return _read_or_advise(lambda own: _by_recipe(files, own, checked), files, options)
     if len(files) > 1:
-        return _by_guesses(files, options, has_by)
+        return _read_or_advise(lambda own: _by_guesses(files, own, has_by), files, options)
     guesses = _guess_or_advise(files[0], _options_by_file(files, options)[0], has_by)
-    series = {key: with_remarks(own.data, own.remarks) for key, own in guesses.series.items()}
-    return _finish(series, guesses.errors, guesses.recipe())
+    source = Source(Selector(files[0].grid(options.sheet, options.encoding)), guesses.recipe())
+    common = in_one_unit([source])[1]
+    series = {
+        key: with_remarks(own.data, [*own.remarks, *common]) for key, own in guesses.series.items()
+    }
+    return _finish(series, guesses.errors, with_unused(source))
 
 
 @_quietly()

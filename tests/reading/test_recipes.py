@@ -160,6 +160,35 @@ def test_a_period_just_outside_the_recipe_is_warned_of(read):
     assert data.time == (2020,)
 
 
+WRAPPED = "Group,2018,2019\nBottom 50%,20,19\nTop 50%,80,81\nTotal,100,100\n\n"
+WRAPPED += "Group,2020,2021\nBottom 50%,20,19\nTop 50%,80,81\nTotal,100,100\n"
+CLASSES = "Pay,Number\n{}Under 100,500\n100 to 200,300\nOver 200,200\nTotal,1000"
+WITH_GINI = "Year,Bottom 50%,Top 50%,Gini{}\n2020,20,80,0.4{}"
+GROWN = {
+    "a block": (WRAPPED, WRAPPED + "\nGroup,2022\nBottom 50%,18\nTop 50%,82", "period in B11"),
+    "a bracket": (CLASSES.format(""), CLASSES.format("No income,90\n"), "of 'No income'[.]"),
+    "a column": (WITH_GINI.format("", ""), WITH_GINI.format(",Top 1%", ",9"), "of column E 'Top"),
+}
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(("old", "new", "warning"), GROWN.values(), ids=GROWN)
+def test_a_saved_recipe_warns_of_what_is_new_and_of_nothing_else(read, write, old, new, warning):
+    saved = write(as_toml(read(old).recipe), "recipe.toml")
+    read(old, recipe=saved)
+    with pytest.warns(UserWarning, match=warning):
+        read(new, recipe=saved)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_row_that_a_recipe_stops_short_of_is_warned_of(read):
+    table = "from,n\n0,500\n100,300\n200,200\n300,50"
+    recipe = {"figures": [{"kind": "brackets", "rows": "2:4", "columns": "B", "lower": "A"}]}
+    with pytest.warns(UserWarning, match="numbers of row 5"):
+        read(table, recipe=recipe)
+    assert read(table, recipe=recipe | {"unused": [5]}).summary().values.tolist() == [[0.5, 0.8]]
+
+
 def test_series_with_different_groups_share_one_recipe(read):
     table = "area,year,group,share\nA,2020,Bottom 50%,20\nA,2020,Top 50%,80\n"
     table += "B,2020,Bottom 90%,60\nB,2020,Top 10%,40\nC,2020,Bottom 50%,99\nC,2020,Top 50%,99"
@@ -172,6 +201,19 @@ def test_series_with_different_groups_share_one_recipe(read):
     }
 
 
+@pytest.mark.parametrize(
+    "top",
+    [
+        {"groups": {"2": "under 50", "3": "50 and over"}},
+        {"rows": "2:", "labels": "A", "groups": {"low": "under 50", "high": "50 and over"}},
+    ],
+)
+def test_groups_at_the_top_serve_every_block(read, top):
+    blocks = [{"kind": "brackets", "columns": "B"}, {"kind": "bracket_means", "columns": "C"}]
+    data = read("class,n,mean\nlow,600,30\nhigh,400,80", recipe=top | {"figures": blocks})
+    assert data.mean_income.tolist() == pytest.approx([50])
+
+
 def test_options_outrank_a_recipe(read):
     table = f"area,year,{NAMES},z\nA,2020,10,40,50,900\nB,2020,20,45,35,700"
     recipe = read(table, where="area=A").recipe
@@ -181,7 +223,8 @@ def test_options_outrank_a_recipe(read):
     np.testing.assert_allclose([data.x, data.cumulative[0]], [[0.6, 0.9], CURVES[0]])
     assert data.mean_income.tolist() == [7000]
     assert list(read(table, recipe=recipe, where="area=*", by="area")) == ["A", "B"]
-    assert read(table, recipe=recipe, columns="C,E").cumulative.tolist() == [[0.1, 0.5]]
+    with pytest.warns(UserWarning, match="column D"):
+        assert read(table, recipe=recipe, columns="C,E").cumulative.tolist() == [[0.1, 0.5]]
 
 
 @pytest.mark.parametrize(
@@ -197,6 +240,11 @@ def test_options_outrank_a_recipe(read):
         (shares(rows="3:", groups=groups("BCD")) | {"file": "../other.csv"}, "'file' is not known"),
         (shares(rows="3:", groups=groups("BCD")) | {"version": 2}, "version 1"),
         (shares(rows="3:", periods="A", groups=groups("BCZ")), "group in Z"),
+        (shares(rows="3:", periods="B", groups=groups("BCD")), "B, which holds its values"),
+        (
+            shares(rows="3:", periods="A", groups=groups("BCD") | {"D": "95-100%"}),
+            "'column C' ends at 90%, and 'column D' begins at 95%",
+        ),
     ],
 )
 def test_a_wrong_recipe_is_refused_by_its_key(read, recipe, message):

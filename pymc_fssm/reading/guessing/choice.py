@@ -12,10 +12,10 @@ from pymc_fssm.data.shares import middle
 from pymc_fssm.reading.cells import is_missing, is_number
 from pymc_fssm.reading.doubts import WARNING, Doubt
 from pymc_fssm.reading.guessing import words
-from pymc_fssm.reading.guessing.accounts import REASONS, Choice, are_shares, role
+from pymc_fssm.reading.guessing.accounts import REASONS, SUBTOTAL, Choice, are_shares, role
 from pymc_fssm.reading.guessing.best_set import best_set
 from pymc_fssm.reading.guessing.bracket_labels import read_bracket
-from pymc_fssm.reading.guessing.group_sets import WHOLE_COUNTS, GroupSet, Line, find_sets
+from pymc_fssm.reading.guessing.group_sets import WHOLE_COUNTS, GroupSet, Line, find_sets, parts_of
 from pymc_fssm.reading.guessing.labels import read_label
 from pymc_fssm.reading.guessing.leftovers import account_for_the_rest
 from pymc_fssm.reading.guessing.numbers import Numbers
@@ -28,6 +28,8 @@ from pymc_fssm.reading.guessing.unlabelled import (
 )
 
 _MANY_LINES = 150  # assumed: more than any one table of groups has
+_OF_EVERYBODY = ("mean", "median", "total", "gini", "statistic", "count")
+_SUBTOTAL_SLACK = 0.03  # assumed: for the rounding of its parts
 _SURELY_MONEY = 1000  # assumed: no share is so large
 
 
@@ -92,7 +94,25 @@ class Chooser:
             self._heed_options(choice)
             choice.thresholds = self._thresholds
             self._choices[numeric] = choice
-        return self._in_one_unit(self._choices[numeric], rows)
+        choice = self._without_subtotals(self._choices[numeric], rows)
+        return self._in_one_unit(choice, rows)
+
+    def _without_subtotals(self, choice: Choice, rows: Sequence[int]) -> Choice:
+        """Leave out brackets that are the sum of finer ones, wherever they have a value."""
+        groups = choice.groups
+        if groups.kind != "brackets" or groups.is_chain or len(groups.members) > _MANY_LINES:
+            return choice
+        values = self.numbers.values(rows, groups.members)
+        kept = []
+        for g, bracket in enumerate(groups.placed):
+            parts = parts_of(bracket, groups.placed)
+            seen = values[np.isfinite(values[:, g])]
+            sums = seen[:, parts].sum(axis=1)
+            if not (parts and np.allclose(sums, seen[:, g], rtol=_SUBTOTAL_SLACK)):
+                kept.append(g)
+        finer = replace(choice, aside=dict(choice.aside))
+        finer.keep(kept, SUBTOTAL)
+        return finer
 
     def _unlabelled(self, rows: Sequence[int]) -> Choice:
         numeric = self.numbers.lines_with_numbers(rows)
@@ -113,6 +133,9 @@ class Chooser:
             is_of_points = sets[0].kind != "groups" and options.population is None
             if is_of_points and not options.percentiles and not options.limits:
                 strays = [i for i in strays if role(self.lines[i]) not in ("mean", "median")]
+            is_whole = sets[0].fineness and not sets[0].may_lack_a_group
+            if is_whole and not (options.population or options.percentiles or options.limits):
+                strays = [i for i in strays if role(self.lines[i]) not in _OF_EVERYBODY]
         is_part = bool(strays)
         if options.limits is not None:
             sets = [groups for groups in sets if groups.kind == "brackets" and not is_part]

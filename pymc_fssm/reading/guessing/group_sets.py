@@ -83,6 +83,19 @@ class GroupSet:
         return replace(self, members=members, placed=[self.placed[g] for g in kept])
 
 
+def sized_like(limits: GroupSet, groups: GroupSet, lines: Sequence[Line]) -> GroupSet:
+    """Give limits that bear some of the groups' own labels the sizes of those groups."""
+
+    def rank(line: int) -> tuple[object, ...]:
+        return (read_label(lines[line].name) or ())[:3]
+
+    placed = dict(zip(map(rank, groups.members), groups.placed, strict=True))
+    ranks = list(map(rank, limits.members))
+    if not limits.counted or not all(own and own in placed for own in ranks):
+        return limits
+    return replace(limits, placed=[placed[own] for own in ranks], counted=False)
+
+
 def _gaps(brackets: Sequence[Interval]) -> int:
     """Count the places where a bracket does not begin at the end of the one below."""
     ordered = sorted(bracket for bracket in brackets if bracket != NO_INCOME)
@@ -134,6 +147,34 @@ def _without_total(members: dict[Bracket, int]) -> dict[Bracket, int]:
     return rest if len(rest) > 1 and _gaps(_in_one_unit(list(rest))) == 0 else members
 
 
+def parts_of(whole: Interval, brackets: Sequence[Interval]) -> list[int]:
+    """Return the positions of the narrowest brackets that make up `whole`; none if none do."""
+    parts: list[int] = []
+    for g in sorted(range(len(brackets)), key=brackets.__getitem__):
+        low, high = brackets[g]
+        goes_on = meets(brackets[parts[-1]][1], low) if parts else low == whole[0]
+        if goes_on and low < high <= whole[1] and brackets[g] != whole:
+            parts.append(g)
+    end = brackets[parts[-1]][1] if len(parts) > 1 else math.nan
+    return parts if end == whole[1] or meets(end, whole[1]) else []
+
+
+def _with_breakdowns(sets: list[dict[Bracket, int]]) -> list[dict[Bracket, int]]:
+    """Join to a set the brackets straight after it that divide one of its own."""
+    joined = sets[:1]
+    for members in sets[1:]:
+        last = joined[-1]
+        finer = [bracket[:2] for bracket in members]
+        start = min(finer)[0]
+        wholes = (bracket[:2] for bracket in last if bracket.low == start)
+        divides = any(len(parts_of(whole, finer)) == len(finer) for whole in wholes)
+        if divides and min(members.values()) == max(last.values()) + 1:
+            joined[-1] = last | members
+        else:
+            joined.append(members)
+    return joined
+
+
 def _bracket_sets(lines: Sequence[Line], pool: Sequence[int]) -> list[GroupSet]:
     """Gather brackets. A set ends with its panel, and a bracket that comes again starts another."""
     sets: list[dict[Bracket, int]] = []
@@ -157,7 +198,7 @@ def _bracket_sets(lines: Sequence[Line], pool: Sequence[int]) -> list[GroupSet]:
             sets.append({bracket: i})
     return [
         GroupSet(list(members.values()), _in_one_unit(list(members)), "brackets")
-        for members in map(_without_total, sets)
+        for members in map(_without_total, _with_breakdowns(sets))
         if len(members) > 1 and _is_money([lines[i] for i in members.values()], list(members))
     ]
 

@@ -16,6 +16,7 @@ from pymc_fssm.reading.recipes.figures import Figures
 
 # Assumed: no income is this close to equal, in cumulative share.
 _NEARLY_EQUAL = 0.004
+_NO_ROOM = 0.003  # assumed: shares that sum this near to the whole leave none for a gap
 
 
 def _columns(table: Table, columns: list[int]) -> Table:
@@ -74,10 +75,46 @@ def _check_curves(curves: Curves, table: Table) -> None:
         )
 
 
+def _open_seam(figures: Figures) -> str:
+    """Say where groups that run from the bottom to the top first fail to meet; empty if nowhere."""
+    placed = figures.placed
+    order = sorted(range(len(placed)), key=placed.__getitem__)
+    if tiling(placed) or placed[order[0]][0] > 0 or placed[order[-1]][1] < 1:
+        return ""
+    for below, above in pairwise(order):
+        end = placed[below][1]
+        start = placed[above][0]
+        is_nested = start == placed[below][0] or placed[above][1] <= end
+        if start != end and not is_nested:
+            names = figures.table.groups
+            return (
+                f"The group {names[below]!r} ends at {100 * end:g}%, and {names[above]!r} begins "
+                f"at {100 * start:g}%. If they should meet, correct them."
+            )
+    return ""
+
+
 def from_groups(
     figures: Figures, kind: str, mean: Array | None, merge_bottom: int, notes: list[str]
 ) -> LorenzData:
     """Make curves of the groups' "shares", "means" or "totals". `mean` (T,) is everybody's."""
+    seam = _open_seam(figures)
+    try:
+        data = _from_groups(figures, kind, mean, merge_bottom, notes)
+    except DataError as error:
+        if seam:
+            raise DataError(f"{seam} As they stand: {error}") from None
+        raise
+    total = middle(figures.table.values.sum(axis=1))
+    leave_no_room = kind == "shares" and np.isclose(total, [1, 100], rtol=_NO_ROOM).any()
+    if seam and leave_no_room and data.notes:  # those are of dents in the curve
+        raise DataError(f"{seam} Their shares sum to {total:.4g}, as if they met.")
+    return data
+
+
+def _from_groups(
+    figures: Figures, kind: str, mean: Array | None, merge_bottom: int, notes: list[str]
+) -> LorenzData:
     table = figures.table
     widths = np.array([high - low for low, high in figures.placed])
     whole = np.full(len(table.periods), np.nan)

@@ -33,6 +33,8 @@ SHARED_KEYS = (
     *("headings", "fill_down", "skip", "money_unit", "where"),
 )
 
+# These it may say once too, for the blocks that have groups and do not give their own.
+GROUP_KEYS = ("groups", "labels", "lower", "upper", "sizes")
 Pairs = tuple[tuple[str, str], ...]  # a table of TOML, in a form that can be hashed
 _TABLES = ("groups", "where", "by", "expect")
 
@@ -85,6 +87,7 @@ class Recipe:
     duplicates: str | None = None
     merge_bottom: int = 1
     leave_out: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()
     by: Pairs = ()
     expect: Pairs = ()
 
