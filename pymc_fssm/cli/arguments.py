@@ -188,7 +188,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add(
         "--sample-size",
         metavar="N|COL",
-        help="households surveyed: use the shares' sampling error as the noise",
+        help="households surveyed: estimate the population, and not each sample",
     )
     add(
         "--standard-errors",
