@@ -20,8 +20,8 @@ from pymc_fssm.steps.warmup import JointSampler
 from pymc_fssm.steps.wiring import Wiring
 from pymc_fssm.steps.workspace import Point, Workspace
 
-# Assumed. A sweep or two refresh the path, and what slowness is left is the parameters'.
-_SWEEP_RANGE = (2, 6)
+# Assumed. A sweep or two usually refresh the path, but similar basis curves need many.
+_SWEEP_RANGE = (2, 12)
 _NO_PATH = "Give FFBSStep the latent path, a free variable with an axis of time."
 
 
