@@ -6,15 +6,17 @@ last thread to leave undoes what all of them did.
 """
 
 import os
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from functools import lru_cache
 from typing import NamedTuple
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 _MOST_PYMC_CORES = 4  # that `pm.sample` takes unasked
 
@@ -56,13 +58,23 @@ class _SharedSetting:
                     self._undo.close()
 
 
+@lru_cache(1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Search for BLAS again only if more `modules` were imported, since that takes milliseconds."""
+    return ThreadpoolController()
+
+
+def _blas_limit() -> AbstractContextManager:
+    return _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
+
+
 def _limit_blas(undo: ExitStack, is_first: bool) -> None:
     """Limit BLAS from a thread of its own: threadpoolctl lets only the same thread undo that."""
     if is_first:
         keeper = undo.enter_context(ThreadPoolExecutor(1))
         limit = ExitStack()
         undo.callback(lambda: keeper.submit(limit.close).result())
-        keeper.submit(lambda: limit.enter_context(threadpool_limits(1, "blas"))).result()
+        keeper.submit(lambda: limit.enter_context(_blas_limit())).result()
 
 
 _LIMITED_BLAS = _SharedSetting(_limit_blas)
@@ -72,7 +84,7 @@ _LIMITED_BLAS = _SharedSetting(_limit_blas)
 def one_blas_thread() -> Iterator[None]:
     """Keep BLAS on one thread meanwhile."""
     # The second limit is for libraries such as MKL, in which each thread has its own.
-    with _LIMITED_BLAS.held(), threadpool_limits(1, "blas"):
+    with _LIMITED_BLAS.held(), _blas_limit():
         yield
 
 

@@ -67,7 +67,7 @@ class Fitted:
 
     def constant(self, name: str) -> Array:
         """Return an array that the model stored in `constant_data`."""
-        return self.constants[name].to_numpy()
+        return self.constants.variables[name].to_numpy()
 
     def forecast_of(self, variables: Variables) -> "Fitted":
         """Return the result whose posterior holds these variables of the periods after the data."""
@@ -90,7 +90,7 @@ class Fitted:
     @property
     def time(self) -> pd.Index:
         """The periods of the posterior: the data's, or a forecast's."""
-        return pd.Index(self.posterior["time"].to_numpy(), name="time")
+        return pd.Index(self.posterior.variables["time"].to_numpy(), name="time")
 
     @property
     def is_forecast(self) -> bool:

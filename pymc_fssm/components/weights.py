@@ -12,6 +12,7 @@ from pytensor.tensor import TensorVariable
 from scipy import special
 
 from pymc_fssm.arrays import Array, Tensor
+from pymc_fssm.components.ledger import Constants
 from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.bases.selection import best_fit
@@ -26,7 +27,10 @@ def symbolic_weights(state: Tensor) -> TensorVariable:
 
 def weights_of(state: Array) -> Array:
     """Do as `symbolic_weights` does, to an array."""
-    return special.softmax(np.concatenate([np.zeros_like(state[..., :1]), state], axis=-1), axis=-1)
+    # NumPy is slow along a short last axis, so the curves go first meanwhile.
+    logs = np.zeros((state.shape[-1] + 1, *state.shape[:-1]))
+    logs[1:] = np.moveaxis(state, -1, 0)
+    return np.ascontiguousarray(np.moveaxis(special.softmax(logs, axis=0), 0, -1))
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class WeightedBasis:
         return weights_of(state) @ self.values.T
 
 
-def add_basis(recorder: Recorder, basis: Basis) -> Array:
+def add_basis(recorder: Constants, basis: Basis) -> Array:
     """Add the dimensions of `basis`; return its values (K, L) at the data's points."""
     if len(basis) < 2:
         raise ValueError("The basis has one curve, so nothing can vary. Give at least two.")

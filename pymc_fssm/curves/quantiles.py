@@ -62,7 +62,7 @@ class QuantileFunctions:
 
     def _ramps(self, odds: Array) -> Array:
         ramps = ((odds[:, None] - self.nodes[:-1]) / self.widths).clip(0, 1)
-        return np.pad(ramps, ((0, 0), (1, 0)), constant_values=1)
+        return np.column_stack([np.ones(len(odds)), ramps])
 
     def _weights_above(self, odds: Array) -> Array:
         """Return the weights (P, n) of the total held above the log `odds` (P,)."""
@@ -101,12 +101,12 @@ class QuantileFunctions:
 
     def rank(self, coefficients: Array, income: Array) -> Array:
         # Where many have just this income, the least error must not put them all below it.
-        is_equal = np.abs(coefficients - income[..., None]) < _SAME_INCOME * np.abs(coefficients)
-        coefficients = np.where(is_equal, income[..., None], coefficients)
-        below = (coefficients < income[..., None]).sum(axis=-1)
+        clearly_less = income * (1 - _SAME_INCOME * np.sign(income))
+        below = np.count_nonzero(coefficients < clearly_less[..., None], axis=-1)
         cell = (below - 1).clip(0, len(self.widths) - 1)
         lower = np.take_along_axis(coefficients, cell[..., None], -1)[..., 0]
         upper = np.take_along_axis(coefficients, cell[..., None] + 1, -1)[..., 0]
+        upper = np.where(np.abs(upper - income) < _SAME_INCOME * np.abs(upper), income, upper)
         along = (income - lower) / np.maximum(upper - lower, 1e-300)
         inside = special.expit(self.nodes[cell] + along.clip(0, 1) * self.widths[cell])
         return np.select([below == 0, below == len(self.nodes)], [0.0, 1.0], inside)

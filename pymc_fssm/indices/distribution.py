@@ -98,8 +98,10 @@ class Distribution:
         return values @ _rule(self.knots.tobytes())[2]
 
     def share_below(self, level: Array) -> Array:
-        """Return the fraction of people with an income below `level` (S,)."""
-        return self.curves.rank(self.coefficients, level + np.zeros(len(self.coefficients)))
+        """Return the fraction of people with an income below `level` (..., S)."""
+        level = level + np.zeros(len(self.coefficients))
+        shape = (*level.shape, self.coefficients.shape[-1])
+        return self.curves.rank(np.broadcast_to(self.coefficients, shape), level)
 
     def shortfall(self, level: Array | float) -> Array:
         """Return how far each income is below `level` (S, 1), as a fraction of it."""

@@ -5,12 +5,7 @@ A draw starts from the period's typical increments, with an error that is linear
     d = typical exp(scale root z + slopes (features(c) - centre)),
 
 for standard normals z, and the points c at which the model follows the curve through time. Its
-contrasts A d then miss their targets b only to second order. The least tilt that meets them is
-
-    d' = d (1 + M A' lambda),    (A D M A') lambda = b - A d,
-
-where M says how free each increment is. That system is banded, but for a few rows. If a tilt would
-make an increment negative, it is cut short and repeated, so every draw is a valid curve.
+contrasts then miss their targets only to second order, and `kernels.tilting` makes that up.
 """
 
 import math
@@ -19,7 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_fssm.arrays import Array, Flags, Integers
+from pymc_fssm.kernels.exponential import exponentiate
 from pymc_fssm.kernels.jit import allocating, kernel, routine
+from pymc_fssm.kernels.tilting import Rows, Work, tilt, work_for
 
 # All are assumed. Saved results are evaluated with them, so they may not change.
 # A poorest group with no income at all would make every measure on logs infinite.
@@ -28,22 +25,10 @@ LEAST_RISE = 1e-7  # from a group's mean to the next, relative to the overall me
 FEATURE_OFFSET = 2e-3  # added to a rise before its log is taken, since it may be 0
 _LEFT_TO_POOREST = 0.1  # of their incomes
 _FLOOR_PART = 0.15  # so many fewer people are raised to a floor than are lowered
-_MOST_TILTS = 40
-_LARGEST_TILT = 20.0  # by which one tilt may multiply or divide an increment
 LARGEST_ERROR = 12.0  # in the log of an increment, so that no normals make it overflow
-_RIDGE = 1e-11  # relative. It settles contrasts that repeat or contradict one another.
 _LEAST_TARGET = 0.05  # of its typical value, however far rounding moves a contrast
 
-
-class Rows(NamedTuple):
-    """The weights A of the contrasts of P layouts, in order of where their supports stop."""
-
-    number: Integers  # (P,), how many each has
-    start: Integers  # (P, F), the first increment with a weight
-    stop: Integers  # (P, F)
-    offset: Integers  # (P, F), such that weights[offset + i] belongs to increment i
-    weights: Array
-    freedom: Array  # (P, n)
+_BLOCK = 64  # cells that are drawn together; assumed to stay in the processor's cache
 
 
 class Plan(NamedTuple):
@@ -68,110 +53,46 @@ class Plan(NamedTuple):
     mean_weights: Array  # (P, n)
 
 
-class _Work(NamedTuple):
-    """Work space for one curve."""
+class _Draws(NamedTuple):
+    """What `evaluate` is given of S draws in T periods."""
 
-    system: Array  # (F, F)
-    first: Integers  # (F,), where each of its rows begins
-    solution: Array  # (F,)
-    ridge: Array  # (F,)
-    mobility: Array  # (n,), the diagonal of D M
-    tilts: Array  # (n,)
+    points: Array  # (S, T, K)
+    persistent: Array  # (S, N)
+    transitory: Array  # (S, T, H)
+    periods: Integers  # (T,)
+
+
+class _Block(NamedTuple):
+    """Work space for C cells, each of which is one draw of one period."""
+
+    transitory: Array  # (C, H)
+    rises: Array  # (C, K + 2)
+    moves: Array  # (C, K + 2), of the features from their centre
+    lasting: Array  # (C, n + F), the errors from the persistent normals, a row a draw
+    errors: Array  # (C, n + F), those from the transitory ones
+    responses: Array  # (C, n + F), to the moves
+    increments: Array  # (C, n)
+    targets: Array  # (C, F)
+    factors: Array  # (n + F,)
+    sizes: Array  # (2, K + 1), for `find_rises`
 
 
 @allocating
-def _work_for(rows: Rows) -> _Work:
-    count = rows.start.shape[1]
-    size = rows.freedom.shape[1]
-    first = np.empty(count, np.int64)
-    system = np.empty((count, count))
-    return _Work(system, first, np.empty(count), np.empty(count), np.empty(size), np.empty(size))
-
-
-@routine
-def _find_envelope(rows: Rows, p: int, first: Integers) -> None:
-    for f in range(rows.number[p]):
-        first[f] = f
-        while first[f] and rows.stop[p, first[f] - 1] > rows.start[p, f]:
-            first[f] -= 1
-
-
-@routine
-def _assemble(increments: Array, targets: Array, rows: Rows, p: int, work: _Work) -> None:
-    """Write the lower envelope of A D M A', and the misses b - A d into `work.solution`."""
-    weights = rows.weights
-    for f in range(rows.number[p]):
-        here = rows.offset[p, f]
-        miss = targets[f]
-        for i in range(rows.start[p, f], rows.stop[p, f]):
-            miss -= weights[here + i] * increments[i]
-        work.solution[f] = miss
-        for g in range(work.first[f], f + 1):
-            there = rows.offset[p, g]
-            total = 0.0
-            for i in range(max(rows.start[p, f], rows.start[p, g]), rows.stop[p, g]):
-                total += weights[here + i] * weights[there + i] * work.mobility[i]
-            work.system[f, g] = total
-
-
-@routine
-def _solve(count: int, work: _Work) -> None:
-    """Solve the system in place, by Cholesky's method within its envelope."""
-    system = work.system
-    solution = work.solution
-    for f in range(count):
-        for g in range(work.first[f], f + 1):
-            total = system[f, g]
-            for k in range(max(work.first[f], work.first[g]), g):
-                total -= system[f, k] * system[g, k]
-            if g < f:
-                system[f, g] = total * system[g, g]
-                solution[f] -= system[f, g] * solution[g]
-            else:  # the diagonal holds reciprocals
-                system[f, f] = 1.0 / math.sqrt(max(total, 0.0) + work.ridge[f])
-        solution[f] *= system[f, f]
-    for f in range(count - 1, -1, -1):
-        solution[f] *= system[f, f]
-        for g in range(work.first[f], f):
-            solution[g] -= system[f, g] * solution[f]
-
-
-@routine
-def _tilt(increments: Array, targets: Array, rows: Rows, p: int, work: _Work) -> None:
-    """Change `increments` in place, so that their contrasts are the `targets`."""
-    count = rows.number[p]
-    for done in range(_MOST_TILTS):
-        for i in range(increments.size):
-            work.mobility[i] = rows.freedom[p, i] * increments[i] ** 2
-            work.tilts[i] = 0.0
-        _assemble(increments, targets, rows, p, work)
-        for f in range(count):
-            # It fades more slowly than the increments of a contrast that cannot be met.
-            faded = 0.1 * work.ridge[f] if done else 1e-300
-            work.ridge[f] = max(_RIDGE * work.system[f, f], faded)
-        _solve(count, work)
-        for f in range(count):
-            for i in range(rows.start[p, f], rows.stop[p, f]):
-                work.tilts[i] += rows.weights[rows.offset[p, f] + i] * work.solution[f]
-        is_cut = False
-        for i in range(increments.size):
-            factor = 1.0 + work.tilts[i] * rows.freedom[p, i] * increments[i]
-            allowed = min(max(factor, 1.0 / _LARGEST_TILT), _LARGEST_TILT)
-            is_cut |= allowed != factor
-            increments[i] *= allowed
-        if not is_cut:
-            return
-
-
-@kernel
-def tilted(increments: Array, targets: Array, rows: Rows) -> Array:
-    """Return `increments` (T, n) of the first layout, tilted to meet `targets` (T, F)."""
-    work = _work_for(rows)
-    _find_envelope(rows, 0, work.first)
-    result = increments.copy()
-    for t in range(result.shape[0]):
-        _tilt(result[t], targets[t], rows, 0, work)
-    return result
+def _new_block(cells: int, plan: Plan) -> _Block:
+    _, features, errors = plan.slopes.shape
+    size = plan.typical.shape[1]
+    return _Block(
+        transitory=np.empty((cells, plan.transitory_root.shape[1])),
+        rises=np.empty((cells, features)),
+        moves=np.empty((cells, features)),
+        lasting=np.empty((cells, errors)),
+        errors=np.empty((cells, errors)),
+        responses=np.empty((cells, errors)),
+        increments=np.empty((cells, size)),
+        targets=np.empty((cells, errors - size)),
+        factors=np.empty(errors),
+        sizes=np.empty((2, plan.widths.size)),
+    )
 
 
 @routine
@@ -215,40 +136,41 @@ def rises_of(points: Array, widths: Array, has_debts: bool) -> Array:
 
 
 @routine
-def _add_errors(errors: Array, factor: float, direction: Array) -> None:
-    for i in range(errors.size):
-        errors[i] += factor * direction[i]
-
-
-@routine
-def _dot(first: Array, second: Array) -> float:
-    total = 0.0
-    for i in range(first.size):
-        total += first[i] * second[i]
-    return total
-
-
-@routine
-def _start(plan: Plan, t: int, rises: Array, errors: Array, increments: Array) -> None:
-    """Write a draw's increments before the tilt, and turn the contrasts' `errors` into targets."""
-    p = plan.layout[t]
-    size = increments.size
-    first = plan.first_rise[p]
-    if first < 0:
-        # Rounding is added, and not multiplied, so that it cancels from a sum of contrasts.
-        for i in range(size, errors.size):
-            errors[i] = math.log(max(1.0 + errors[i], _LEAST_TARGET))
+def _describe(
+    cell: int, points: Array, transitory: Array, t: int, plan: Plan, block: _Block
+) -> None:
+    """Write what one draw of period t has to itself, from its `points` (K,) and normals (H,)."""
+    rises = block.rises[cell]
+    find_rises(points, plan.widths, plan.has_debts[plan.layout[t]], rises, block.sizes)
     for k in range(rises.size):
-        move = math.log(rises[k] + FEATURE_OFFSET) - plan.centre[t, k]
-        _add_errors(errors, move, plan.slopes[p, k])
+        block.moves[cell, k] = math.log(rises[k] + FEATURE_OFFSET) - plan.centre[t, k]
+    for h in range(transitory.size):
+        block.transitory[cell, h] = transitory[h]
+
+
+@routine
+def _start(cell: int, lasting: Array, t: int, plan: Plan, block: _Block) -> None:
+    """Write a draw's increments before the tilt, and the targets of its contrasts."""
+    errors = block.errors[cell]
+    responses = block.responses[cell]
+    increments = block.increments[cell]
+    size = increments.size
+    scale = plan.scale[t]
+    for i in range(errors.size):
+        errors[i] = scale * (errors[i] + lasting[i])
     for i in range(size):
-        error = min(max(errors[i], -LARGEST_ERROR), plan.ceiling[t, i])
-        increments[i] = plan.typical[t, i] * math.exp(error)
+        responses[i] = min(max(errors[i] + responses[i], -LARGEST_ERROR), plan.ceiling[t, i])
+    exponentiate(responses, block.factors)
+    for i in range(size):
+        increments[i] = plan.typical[t, i] * block.factors[i]
+    first = plan.first_rise[plan.layout[t]]
     for f in range(errors.size - size):
         if first < 0:
-            errors[size + f] = plan.contrasts[t, f] * math.exp(errors[size + f])
+            # Rounding is added, and not multiplied, so that it cancels from a sum of contrasts.
+            rounded = plan.contrasts[t, f] * max(1.0 + errors[size + f], _LEAST_TARGET)
+            block.targets[cell, f] = rounded * block.factors[size + f]
         else:
-            errors[size + f] = rises[min(first + f, rises.size - 1)]
+            block.targets[cell, f] = block.rises[cell, min(first + f, block.rises.shape[1] - 1)]
 
 
 @routine
@@ -279,43 +201,81 @@ def _reshape_poorest(increments: Array, normal: float, plan: Plan, p: int) -> No
             break
 
 
-@kernel
-def draw(
-    points: Array, persistent: Array, transitory: Array, periods: Integers, plan: Plan, rows: Rows
-) -> Array:
-    """Return S draws of the increments (S, T, n) of these `periods` (T,).
+@routine
+def _put_lowest_income_first(increments: Array, mean_weights: Array) -> None:
+    """With debts the first increment is the mean while a curve is drawn."""
+    for i in range(1, increments.size):
+        increments[0] -= mean_weights[i] * increments[i]
 
-    Their `points` are (S, T, K), and their normals `persistent` (S, N) and `transitory` (S, T, H).
-    The first increment is the lowest income, with debts too.
-    """
-    size = plan.typical.shape[1]
-    result = np.empty((points.shape[0], periods.size, size))
-    work = _work_for(rows)
-    errors = np.empty(plan.slopes.shape[2])
-    rises = np.empty(plan.widths.size + 1)
-    sizes = np.empty((2, plan.widths.size))
-    lasting = np.empty((0, 0))
-    p = -1
-    for column in range(periods.size):
-        t = periods[column]
-        if plan.layout[t] != p:
-            p = plan.layout[t]
-            lasting = persistent @ plan.persistent_root[p]
-            _find_envelope(rows, p, work.first)
-        for s in range(points.shape[0]):
-            for i in range(errors.size):
-                errors[i] = plan.scale[t] * lasting[s, i]
-            for h in range(transitory.shape[2]):
-                factor = plan.scale[t] * transitory[s, column, h]
-                _add_errors(errors, factor, plan.transitory_root[p, h])
-            increments = result[s, column]
-            find_rises(points[s, column], plan.widths, plan.has_debts[p], rises, sizes)
-            _start(plan, t, rises, errors, increments)
-            _reshape_poorest(increments, persistent[s, -1], plan, p)
-            _tilt(increments, errors[size:], rows, p, work)
-            if plan.has_debts[p]:
-                increments[0] -= _dot(plan.mean_weights[p, 1:], increments[1:])
-    return result
+
+@allocating
+def _draw_block(
+    draws: Integers, columns: Integers, given: _Draws, plan: Plan, rows: Rows, block: _Block,
+    work: Work,
+) -> Array:  # fmt: skip
+    """Return the increments (C, n) of rising `draws` (C,), in `columns` (C,) of one layout."""
+    count = draws.size
+    p = plan.layout[given.periods[columns[0]]]
+    for cell in range(count):
+        s = draws[cell]
+        column = columns[cell]
+        t = given.periods[column]
+        _describe(cell, given.points[s, column], given.transitory[s, column], t, plan, block)
+    persistent = given.persistent[draws[0] : draws[-1] + 1]
+    np.dot(persistent, plan.persistent_root[p], block.lasting[: len(persistent)])
+    np.dot(block.transitory[:count], plan.transitory_root[p], block.errors[:count])
+    np.dot(block.moves[:count], plan.slopes[p], block.responses[:count])
+    increments = block.increments[:count]
+    for cell in range(count):
+        _start(
+            cell, block.lasting[draws[cell] - draws[0]], given.periods[columns[cell]], plan, block
+        )
+        _reshape_poorest(increments[cell], given.persistent[draws[cell], -1], plan, p)
+    tilt(increments, block.targets[:count], rows, p, work)
+    if plan.has_debts[p]:
+        for cell in range(count):
+            _put_lowest_income_first(increments[cell], plan.mean_weights[p])
+    return increments
+
+
+@allocating
+def _read_out(increments: Array, weights: Array) -> Array:
+    """Return the figures (C, O + 1) that have these `weights` (O + 1, n)."""
+    figures = np.empty((increments.shape[0], weights.shape[0]))
+    np.dot(increments, np.ascontiguousarray(weights).T, figures)
+    return figures
+
+
+@routine
+def _relative_to_last(figures: Array, out: Array) -> None:
+    inverse = 1.0 / figures[-1]
+    for o in range(figures.size):
+        out[o] = figures[o] * inverse
+    out[-1] = figures[-1]
+
+
+@allocating
+def _incomes(increments: Array, mean_weights: Array) -> Array:
+    """Return the incomes at the nodes, and then their mean, (C, n + 1)."""
+    cells, size = increments.shape
+    figures = np.empty((cells, size + 1))
+    for cell in range(cells):
+        income = mean = 0.0
+        for i in range(size):
+            income += increments[cell, i]
+            mean += increments[cell, i] * mean_weights[i]
+            figures[cell, i] = income
+        figures[cell, size] = mean
+    return figures
+
+
+@routine
+def _end_of_layout(first: int, periods: Integers, plan: Plan) -> int:
+    """Return where the run of `periods` ends that share their layout with the `first`."""
+    end = first + 1
+    while end < periods.size and plan.layout[periods[end]] == plan.layout[periods[first]]:
+        end += 1
+    return end
 
 
 _PLAN_FIELDS = len(Plan._fields)
@@ -326,19 +286,37 @@ def evaluate(
     points: Array, persistent: Array, transitory: Array, periods: Integers, readout: Array,
     *fields: Any,
 ) -> Array:  # fmt: skip
-    """Draw as `draw` does, from the `fields` of a plan and its rows, and read the curves out.
+    """Draw S curves in each of these `periods` (T,), from the `fields` of a plan and its rows.
 
+    Their `points` are (S, T, K), and their normals `persistent` (S, N) and `transitory` (S, T, H).
     `readout` (P, O + 1, n) has the weights of O figures and then of the mean. Returns those,
-    (S, T, O + 1), with the figures relative to the mean.
+    (S, T, O + 1), with the figures relative to the mean. If `readout` is empty, the figures are the
+    incomes at the n nodes.
     """
     plan = Plan(*fields[:_PLAN_FIELDS])
-    drawn = draw(points, persistent.copy(), transitory, periods, plan, Rows(*fields[_PLAN_FIELDS:]))
-    found = np.empty((drawn.shape[0], periods.size, readout.shape[1]))
-    for column in range(periods.size):
-        weights = readout[plan.layout[periods[column]]]
-        for s in range(drawn.shape[0]):
-            mean = _dot(weights[-1], drawn[s, column])
-            found[s, column, -1] = mean
-            for o in range(found.shape[2] - 1):
-                found[s, column, o] = _dot(weights[o], drawn[s, column]) / mean
+    rows = Rows(*fields[_PLAN_FIELDS:])
+    given = _Draws(points, np.ascontiguousarray(persistent), transitory, periods)
+    count = points.shape[0]
+    found = np.empty((count, periods.size, readout.shape[1] or plan.typical.shape[1] + 1))
+    block = _new_block(min(count * periods.size, _BLOCK), plan)
+    draws = np.empty(_BLOCK, np.int64)
+    columns = np.empty(_BLOCK, np.int64)
+    first = 0
+    while first < periods.size:
+        end = _end_of_layout(first, periods, plan)
+        p = plan.layout[periods[first]]
+        work = work_for(rows, p)
+        for begin in range(0, count * (end - first), _BLOCK):
+            cells = min(count * (end - first) - begin, _BLOCK)
+            for cell in range(cells):
+                draws[cell] = (begin + cell) // (end - first)
+                columns[cell] = first + (begin + cell) % (end - first)
+            drawn = _draw_block(draws[:cells], columns[:cells], given, plan, rows, block, work)
+            if readout.size:
+                figures = _read_out(drawn, readout[p])
+            else:
+                figures = _incomes(drawn, plan.mean_weights[p])
+            for cell in range(cells):
+                _relative_to_last(figures[cell], found[draws[cell], columns[cell]])
+        first = end
     return found

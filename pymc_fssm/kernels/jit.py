@@ -85,7 +85,7 @@ def _on_stack(typing: Any, size: Any, like: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         with builder.goto_entry_block():
-            return builder.alloca(context.get_value_type(like.dtype), (len(size) + 1) ** 2)
+            return builder.alloca(context.get_data_type(like.dtype), (len(size) + 1) ** 2)
 
     return types.CPointer(like.dtype)(size, like), emit
 

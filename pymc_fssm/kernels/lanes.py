@@ -56,9 +56,20 @@ class Mask(types.Type):
 @register_model(Lanes)
 @register_model(Mask)
 class _Vector(models.PrimitiveModel):
+    """In an array it is wrapped in a packed struct, since numba aligns arrays to 32 bytes only."""
+
     def __init__(self, manager: Any, kind: Lanes | Mask) -> None:
         element = ir.DoubleType() if isinstance(kind, Lanes) else ir.IntType(1)
         super().__init__(manager, kind, ir.VectorType(element, kind.width))
+
+    def get_data_type(self) -> Any:
+        return ir.LiteralStructType([self.get_value_type()], packed=True)
+
+    def as_data(self, builder: Any, value: Any) -> Any:
+        return builder.insert_value(self.get_data_type()(ir.Undefined), value, 0)
+
+    def from_data(self, builder: Any, value: Any) -> Any:
+        return builder.extract_value(value, 0)
 
 
 def _packed(builder: Any, values: list) -> Any:
@@ -208,18 +219,19 @@ def _with_lane(typing: Any, number: Any, value: Any, lane: Any) -> Any:
 
 @routine
 def gather(column: Array, width: Size) -> float:
-    """Read the chains' values (W,) as one number."""
+    """Read the chains' values (W,) as one number. If there are fewer, the last is repeated."""
     number = _zero(width)
     for lane in range(len(width)):
-        number = _with_lane(number, column[lane], lane)
+        number = _with_lane(number, column[min(lane, column.size - 1)], lane)
     return number
 
 
 @routine
 def scatter(number: float, column: Array, width: Size) -> None:
-    """Write a number's lanes into `column` (W,)."""
+    """Write a number's lanes into `column` (W,), as far as it goes."""
     for lane in range(len(width)):
-        column[lane] = _lane(number, lane)
+        if lane < column.size:
+            column[lane] = _lane(number, lane)
 
 
 # These four loop over `flat`, since a short inner loop of unknown length is slow.

@@ -18,17 +18,16 @@ import math
 from typing import NamedTuple
 
 from pymc_fssm.arrays import Array
+from pymc_fssm.kernels.exponential import exponentiate
 from pymc_fssm.kernels.jit import Size, routine, scratch
 from pymc_fssm.kernels.lanes import anywhere, where
 
-# All are assumed. But for the last, the chain is exact whatever they are.
+# All are assumed, and the chain is exact whatever they are.
 MOST_PASSES = 10
 # Passes stop when the squared error left by linearising, in standard errors, is below this.
 PASS_TOLERANCE = 1.0
 # Softmax is far from linear over longer steps, and Gauss-Newton would overshoot.
 LONGEST_NEWTON_STEP = 1.5
-# Beyond this a weight overflows or is exactly 0 in double precision, and the move is rejected.
-LARGEST_STATE = 700.0
 
 
 class Frame(NamedTuple):
@@ -54,30 +53,6 @@ def _columns(row: int, size: Size, coupled: Size) -> range:
 @routine
 def _entry(blocks: Array, t: int, row: int, column: int, coupled: Size) -> float:
     return blocks[t, row, column if len(coupled) else 0]
-
-
-@routine
-def exponentiate(values: Array, out: Array) -> None:
-    """Write exp(`values`) into `out`, to 13 digits, in loops that the processor can overlap."""
-    far = 0
-    for n in range(values.size):
-        x = values[n] * (1 / 256)  # small enough for ten terms; eight squarings undo it
-        square = x * x
-        even = 1 / 720 + square * (1 / 40320 + square * (1 / 3628800))
-        even = 1.0 + square * (1 / 2 + square * (1 / 24 + square * even))
-        odd = 1 / 120 + square * (1 / 5040 + square * (1 / 362880))
-        out[n] = even + x * (1.0 + square * (1 / 6 + square * odd))
-    for n in range(values.size):
-        far += anywhere(abs(values[n]) > 32.0)
-        total = out[n]
-        for _ in range(8):
-            total *= total
-        out[n] = total
-    if far:
-        for n in range(values.size):
-            if anywhere(abs(values[n]) > 32.0):
-                x = where(abs(values[n]) < LARGEST_STATE, values[n], math.nan)
-                out[n] = where(abs(values[n]) > 32.0, math.exp(x), out[n])
 
 
 @routine

@@ -27,8 +27,10 @@ from pymc_fssm.components.curve.completed import Completed
 from pymc_fssm.components.dynamics.autoregression import Autoregression
 from pymc_fssm.components.dynamics.design import Design
 from pymc_fssm.components.dynamics.mean import StateMean
+from pymc_fssm.components.dynamics.single_period import Likelihood, SinglePeriod
 from pymc_fssm.components.dynamics.vector import VectorAutoregression
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
+from pymc_fssm.components.ledger import Ledger
 from pymc_fssm.components.level.growth import index_by_period
 from pymc_fssm.components.level.level import MIDDLE, Level, level_options
 from pymc_fssm.components.observations.noise import IndependentNoise, Noise, Observation
@@ -159,6 +161,30 @@ class Fssm(Specification):
             mean.add_ginis(recorder, state, gini, ginis.under)
         self._block(recorder, parts, observation).attach(recorder.model)
         return observation.observed
+
+    def needs_no_chain(self, data: LorenzData) -> bool:
+        is_plain = not (self.given or self.covariates or self.growth_index is not None)
+        is_plain &= self.sampler == "auto" and self.dynamics != "var"
+        is_default = self.completed and self.basis_curves().automatic
+        return is_plain and is_default and len(data.time) == len(data.observed_periods) == 1
+
+    def draw(self, ledger: Ledger) -> None:
+        parts = self.parts(ledger.data.x)
+        assert isinstance(parts.noise, TableNoise) and isinstance(parts.curve, Completed)
+        basis_values = add_basis(ledger, self.basis_curves())
+        moments, usual_prior = parts.noise.estimate(ledger)
+        priors = as_priors(self.chosen_priors)
+        hyper = replace(priors, nu2=priors.nu2 or usual_prior).table(basis_values.shape[1] - 1)
+        shifted = basis_values + moments.mean[:, None]
+        likelihood = Likelihood.of(ledger.data.cumulative[0], shifted, moments.covariance[0])
+
+        walks = self.dynamics == "random_walk"
+        state = SinglePeriod(likelihood, hyper, walks, self.tail_df).draw(ledger)
+        weights = ledger.keep("weights", weights_of(state), "time", "basis")
+        points = parts.noise.draw(ledger, np.tensordot(weights, basis_values.T, 1), moments)
+        means = parts.curve.draw(ledger, points)
+        if parts.level:
+            parts.level.draw(ledger, points, means)
 
     def state_space(self, fitted: Fitted, horizon: Horizon) -> StateSpace:
         parts = self.parts(fitted.data.x)

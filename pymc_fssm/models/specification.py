@@ -11,6 +11,7 @@ from pytensor.tensor import TensorVariable
 from pymc_fssm.arrays import Array, Json, TableLike, Tensor
 from pymc_fssm.components.configuration import double_precision
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
+from pymc_fssm.components.ledger import Ledger
 from pymc_fssm.components.recorder import Lookup, Recorder, contents
 from pymc_fssm.components.state_space import StateSpace
 from pymc_fssm.curves.bases.basis import Basis
@@ -43,10 +44,19 @@ class Specification(ABC):
         # BLAS rounds differently on more threads, and a seed would then give other draws.
         with double_precision(), one_blas_thread():
             table = self.read_table(contents(data), x)
-            settled = self.settle(table)
-            recorder = Recorder(name, table, data)
-            observed = settled.build(recorder)
-        recorder.describe(settled.to_json())
+            return self.settle(table).record(Recorder(name, table, data))
+
+    def prepare(
+        self, data: "LorenzData | TableLike", x: ArrayLike | None
+    ) -> tuple[LorenzData, Self]:
+        """Return the checked table and the model that is settled for it, as `add` finds them."""
+        table = self.read_table(contents(data), x)
+        return table, self.settle(table)
+
+    def record(self, recorder: Recorder) -> TensorVariable:
+        """Build a settled model, with the description that its results carry."""
+        observed = self.build(recorder)
+        recorder.describe(self.to_json())
         return observed
 
     def read_table(self, data: "LorenzData | TableLike", x: ArrayLike | None) -> LorenzData:
@@ -70,6 +80,14 @@ class Specification(ABC):
     @abstractmethod
     def state_space(self, fitted: Fitted, horizon: Horizon) -> StateSpace:
         """Return the same model in NumPy, for a result's draws."""
+
+    def needs_no_chain(self, data: LorenzData) -> bool:
+        """Say whether a settled model can `draw` its posterior given these `data`."""
+        return False
+
+    def draw(self, ledger: Ledger) -> None:
+        """Draw every variable that `build` adds, from its posterior and without a graph."""
+        raise NotImplementedError
 
     def curves(self, fitted: Fitted) -> DrawnCurves:
         """Return the drawn curves, between the points too."""

@@ -28,7 +28,19 @@ _AMOUNT_SLACK = 1e-3  # of an amount, or of the people on the nearer side of a l
 _ZERO_SLACK = 1e-5  # of the mean, for an amount that is zero or nearly so
 _BULK_SPREAD = 1.5  # the most that incomes below the richest group vary, relative to their mean
 _LEAST_BELOW_TOP = 0.1  # their share
-_COLUMNS = ["time", "figure", "published", "mean", "lower", "upper", "ok"]
+_LIMITS_AT_ONCE = 20
+
+
+class _Row(NamedTuple):
+    """A row of `check_fit`, with the period's position for its label."""
+
+    time: int
+    figure: str
+    published: float
+    mean: float
+    lower: float
+    upper: float
+    ok: bool
 
 
 class _Figure(NamedTuple):
@@ -72,26 +84,30 @@ def check_fit(result: Result, *, name: str | None = None) -> pd.DataFrame:
 
 def compare_figures(view: View) -> pd.DataFrame:
     """Do as `check_fit` does, for a view."""
+    return _as_table(view, list(_rows(view)))
+
+
+def _rows(view: View) -> Iterator[_Row]:
     view.require_lorenz()
     if view.fitted.is_forecast:
         raise ValueError("A forecast has no published figures; pass the fit that it came from.")
-    rows = []
-    periods = []
     for t, figures in _figures(view.thinned(_DRAWS)):
         draws = np.array([figure.draws for figure in figures])
-        lowers, uppers = np.quantile(draws, [0.025, 0.975], axis=1)
-        for figure, lower, upper in zip(figures, lowers, uppers, strict=True):
+        summaries = draws.mean(axis=1), *np.quantile(draws, [0.025, 0.975], axis=1)
+        for figure, mean, lower, upper in zip(figures, *summaries, strict=True):
             is_ok = lower - figure.allowance <= figure.published <= upper + figure.allowance
-            rows.append((figure.name, figure.published, figure.draws.mean(), lower, upper, is_ok))
-            periods.append(t)
-    table = pd.DataFrame(rows, columns=_COLUMNS[1:]).astype({"ok": bool})
-    table.insert(0, "time", label_array(view.data.time)[periods])
-    return table
+            yield _Row(t, figure.name, figure.published, mean, lower, upper, is_ok)
+
+
+def _as_table(view: View, rows: list[_Row]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=_Row._fields).astype({"ok": bool})
+    return table.assign(time=label_array(view.data.time)[[row.time for row in rows]])
 
 
 def find_misfit(view: View) -> str:
     """Say which figures a model misses that it is meant to keep; empty if there are none."""
-    return describe_misfit(compare_figures(view)) if view.specification.keeps_the_figures else ""
+    rows = list(_rows(view)) if view.specification.keeps_the_figures else []
+    return "" if all(row.ok for row in rows) else describe_misfit(_as_table(view, rows))
 
 
 def describe_misfit(table: pd.DataFrame) -> str:
@@ -158,30 +174,37 @@ def _amounts(view: View, t: int, distribution: Distribution, households: float) 
     amounts = view.data.amounts
     assert amounts is not None
     is_limit = amounts.is_limit
+    seen = np.flatnonzero(np.isfinite(amounts.income[t]))
+    ranks = _ranks_of_limits(distribution, amounts.income[t, seen[is_limit[t, seen]]])
+    zero_slack = _ZERO_SLACK * np.median(distribution.mean_income)
     figures = []
-    for j in np.flatnonzero(np.isfinite(amounts.income[t])).tolist():
+    for j in seen.tolist():
         low, high, income, income_sd, place_sd = amounts.cell(t, j)
         place_sd = np.sqrt(place_sd**2 + (low * (1 - low) + 1 / households) / households)
         if is_limit[t, j]:
-            figure = _limit(distribution, income, low, place_sd)
+            draws, heap = next(ranks)
+            allowance = heap + _SDS * place_sd + _AMOUNT_SLACK * min(low, 1 - low)
+            figure = _Figure(f"below {income:.10g}", low, draws, allowance)
         elif low == high:
             figure = _threshold(distribution, income, low, place_sd)
         else:
             figure = _band(distribution, income, low, high, place_sd, households)
         if not is_limit[t, j]:
-            slack = _SDS * income_sd + _ZERO_SLACK * np.median(distribution.mean_income)
-            figure = figure._replace(allowance=figure.allowance + slack)
+            figure = figure._replace(allowance=figure.allowance + _SDS * income_sd + zero_slack)
         figures.append(figure)
     return figures
 
 
-def _limit(distribution: Distribution, limit: float, place: float, place_sd: float) -> _Figure:
-    relative = limit / distribution.mean_income
-    slack = _AMOUNT_SLACK / 10 * np.abs(relative) + _ZERO_SLACK
-    fewest, draws, most = (distribution.share_below(relative + move * slack) for move in (-1, 0, 1))
-    # Where many people have just the limit, the least error in money puts them on its other side.
-    allowance = np.median(most - fewest) + _SDS * place_sd + _AMOUNT_SLACK * min(place, 1 - place)
-    return _Figure(f"below {limit:.10g}", place, draws, allowance)
+def _ranks_of_limits(distribution: Distribution, limits: Array) -> Iterator[tuple[Array, float]]:
+    """Yield the fraction of people (S,) below each limit, and the fraction who have just that.
+
+    The least error in money would put those on the limit's other side.
+    """
+    for first in range(0, len(limits), _LIMITS_AT_ONCE):
+        relative = limits[first : first + _LIMITS_AT_ONCE, None] / distribution.mean_income
+        slack = _AMOUNT_SLACK / 10 * np.abs(relative) + _ZERO_SLACK
+        fewest, draws, most = distribution.share_below(relative + [[[-1]], [[0]], [[1]]] * slack)
+        yield from zip(draws, np.median(most - fewest, axis=1), strict=True)
 
 
 def _incomes_at(distribution: Distribution, places: Array) -> Array:

@@ -45,6 +45,9 @@ class MeasureDraws:
         self.money = Money(view, self.curves, mean_income, poverty_line, population)
         self.money.require(names)
         self.adds_shape = uncertainty == "total"
+        # The Gini alone needs no curves to be drawn again.
+        is_whole = self.curves.shape_error is None and view.specification.keeps_the_figures
+        self._is_stored = is_whole and list(names) == ["gini"] and "gini" in view.posterior
 
     def _evaluate(self, t: int, mean: Array, curves: PeriodCurves) -> Array:
         """Return the measures (M, S) of some `curves` in period t."""
@@ -66,6 +69,9 @@ class MeasureDraws:
 
         A `mean` income, (1,) or (S,), replaces the period's own.
         """
+        if self._is_stored:
+            ginis = self.view.draws("gini")[None, :, t]
+            return ginis, ginis
         evaluate = partial(self._evaluate, t, self.money.mean(t) if mean is None else mean)
         plain = evaluate(self.curves.at(t))
         for i, name in enumerate(self.names):

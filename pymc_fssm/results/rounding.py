@@ -6,9 +6,10 @@ The last digits of a draw are noise, far below its Monte Carlo error, and they d
 import numpy as np
 import xarray as xr
 
-from pymc_fssm.arrays import Json
+from pymc_fssm.arrays import Array, Json
 from pymc_fssm.steps.block import NORMALS
 
+_DOUBLE_BITS = 53
 SINGLE_BITS = 24  # of a single-precision number: seven digits
 # The departures and shapes move a curve by so little that five of their digits give seven of its.
 NORMAL_BITS = 16
@@ -18,14 +19,22 @@ _CHUNK_BYTES = 500_000
 
 def rounded(dataset: xr.Dataset) -> xr.Dataset:
     """Round a group's arrays of draws. They stay double-precision numbers."""
-    changed = {}
-    for name, variable in dataset.data_vars.items():
+    arrays = {}
+    for name in dataset.data_vars:
+        variable = dataset.variables[name]
+        arrays[name] = variable.to_numpy()
         if "draw" in variable.dims and variable.dtype == float and variable.ndim > 2:
             bits = NORMAL_BITS if str(name).endswith(NORMALS) else SINGLE_BITS
-            fraction, exponent = np.frexp(variable.to_numpy())
-            values = np.ldexp(np.rint(fraction * 2**bits), exponent - bits)
-            changed[name] = variable.copy(data=values)
-    return dataset.assign(changed)
+            arrays[name] = _keep_bits(arrays[name], bits)
+    return dataset.copy(data=arrays)
+
+
+def _keep_bits(values: Array, bits: int) -> Array:
+    """Round the significand to so many `bits`. A carry goes on into the exponent, as it should."""
+    unit = 1 << (_DOUBLE_BITS - bits)
+    whole = values.view(np.int64) + unit // 2
+    whole &= -unit
+    return whole.view(float)
 
 
 def compact_encoding(variable: xr.Variable) -> Json:

@@ -110,10 +110,11 @@ def measures(
     periods = len(view.time)
     draws = MeasureDraws(view, names, uncertainty, mean_income, poverty_line, population)
     summaries = np.empty((4, len(names), periods))
-    scaled = np.empty(periods, bool)
+    scaled = np.ones(periods, bool)
     for t in range(periods):
         plain, total = draws.at(t)
-        scaled[t] = np.isfinite(draws.money.mean(t)).all()
+        if any(map(needs_scale, names)):
+            scaled[t] = np.isfinite(draws.money.mean(t)).all()
         with np.errstate(invalid="ignore"):
             limits = np.quantile(
                 total, [(1 - prob) / 2, (1 + prob) / 2], axis=1, method="closest_observation"

@@ -30,14 +30,14 @@ def prefixes(datasets: dict[str, xr.Dataset]) -> list[str]:
     """List the variable prefixes of this package's models in a result, checking their format."""
     if is_gathered(datasets):
         return [prefix for member in unpacked(datasets).values() for prefix in prefixes(member)]
-    constants = datasets.get("constant_data", xr.Dataset())
-    marks = [str(name) for name in constants.data_vars if str(name).endswith(DESCRIPTION)]
+    constants = datasets["constant_data"].variables if "constant_data" in datasets else {}
+    marks = [str(name) for name in constants if str(name).endswith(DESCRIPTION)]
     if not marks:
         raise ValueError(
             "This result holds no pymc-fssm model. Pass what pm.sample, fit or load returned, "
             "with its constant_data group."
         )
-    newest = max(int(constants[mark].item()) for mark in marks)
+    newest = max(int(constants[mark].to_numpy().item()) for mark in marks)
     if newest > FORMAT_VERSION:
         raise ValueError(
             f"This result has format {newest}, and this pymc-fssm reads up to {FORMAT_VERSION}. "
@@ -62,6 +62,13 @@ def _with_dimension(dataset: xr.Dataset, dim: str) -> xr.Dataset:
     raise ValueError(
         f"Selecting one period drops its dimension. Select it as a list: sel({dim}=[...])."
     )
+
+
+def _during(dataset: xr.Dataset, posterior: xr.Dataset) -> xr.Dataset:
+    """Select the periods that the `posterior` has."""
+    if "time" not in dataset.dims or dataset.variables["time"].equals(posterior.variables["time"]):
+        return dataset
+    return dataset.sel(time=posterior["time"])
 
 
 def _labels(time: xr.DataArray) -> tuple[Label, ...]:
@@ -90,8 +97,8 @@ def _place(labels: tuple[Label, ...], saved: list[str]) -> tuple[tuple[Label, ..
 class View:
     """The specification, draws and data of the model called `name`, or of the only one."""
 
-    def __init__(self, result: Result, name: str | None = None) -> None:
-        self._groups = groups(result)
+    def __init__(self, result: Result | Groups, name: str | None = None) -> None:
+        self._groups = dict(result) if isinstance(result, dict) else groups(result)
         if is_gathered(self._groups):
             self._groups = _choose_member(unpacked(self._groups), name)
             name = None
@@ -113,9 +120,8 @@ class View:
         constants = self.group("constant_data")
         observed = self.group("observed_data")
         if "forecast" not in self.posterior.attrs:  # the posterior alone may have been sliced
-            time = {"time": self.posterior["time"]}
-            observed = observed.sel(time)
-            constants = constants.sel(time) if "time" in constants.dims else constants
+            observed = _during(observed, self.posterior)
+            constants = _during(constants, self.posterior)
         whole_time, rows = _place(_labels(observed["time"]), self.description["time"])
         self.data = self._read_data(observed["y"], rows)
         fitted = Fitted(self.posterior, constants, self.data, whole_time, rows)
@@ -124,14 +130,19 @@ class View:
 
     def group(self, name: str) -> xr.Dataset:
         """Return a group with the prefix taken off its names; empty if there is no such group."""
-        dataset = self._groups.get(name, xr.Dataset())
-        dataset = dataset[[v for v in dataset.data_vars if str(v).startswith(self._prefix)]]
+        if name not in self._groups:
+            return xr.Dataset()
+        dataset = self._groups[name]
+        if self._prefix:
+            dataset = dataset[[v for v in dataset.data_vars if str(v).startswith(self._prefix)]]
         # Selecting a single chain, draw or period drops its dimension.
         for dim in ("chain", "draw", self.description["dim_prefix"] + "time"):
             if dim in dataset.coords and dim not in dataset.dims:
                 dataset = _with_dimension(dataset, dim)
-        plain = {v: str(v).removeprefix(self._prefix) for v in dataset.data_vars}
         prefix = self.description["dim_prefix"]
+        if not (self._prefix or prefix):
+            return dataset
+        plain = {v: str(v).removeprefix(self._prefix) for v in dataset.data_vars}
         dims = {d: str(d).removeprefix(prefix) for d in dataset.dims}
         # Another model in the same result may own the plain names.
         clashing = [d for d, new in dims.items() if new == d and list(dims.values()).count(d) > 1]

@@ -1,7 +1,6 @@
 """From draws of a model's value variables to the groups that `pm.sample` would return."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
 
 import numpy as np
 import pymc as pm
@@ -12,10 +11,11 @@ from pymc.backends.arviz import find_constants, find_observations
 from pytensor.graph.replace import vectorize_graph
 
 from pymc_fssm.arrays import Json
+from pymc_fssm.workflow.datasets import labelled
 
 # NumPy does the work on whole arrays, and compiling the graph would take longer than the fit.
 UNCOMPILED = pytensor.compile.Mode("py", "merge")
-_CHUNK_CELLS = 8000  # draws times periods in one evaluation; assumed to stay in the cache
+_CHUNK_CELLS = 20_000  # draws times periods in one evaluation; assumed to stay in the cache
 
 Draws = dict[str, np.ndarray]  # by name, (chain, draw, ...)
 
@@ -39,7 +39,7 @@ class Derivation:
         self._function = pytensor.function(
             list(batches.values()), outputs, mode=UNCOMPILED, on_unused_input="ignore"
         )
-        periods = max(map(len, filter(None, model.coords.values())))
+        periods = max(len(labels) for dim, labels in model.coords.items() if dim.endswith("time"))
         self.chunk = max(_CHUNK_CELLS // (chains * periods), 1)
 
     def variables(self, values: Draws) -> Draws:
@@ -66,16 +66,7 @@ class Derivation:
             unnamed = [f"{name}_dim_{axis}" for axis in range(np.ndim(values) - len(leading))]
             dims = self.model.named_vars_to_dims.get(name) or unnamed
             variables[name] = (*leading, *dims), values
-        dataset = xr.Dataset(variables)
-        labels = self.model.coords
-        coords = {
-            dim: np.array(labels.get(dim, range(size))) for dim, size in dataset.sizes.items()
-        }
-        return dataset.assign_coords(coords).assign_attrs(
-            created_at=datetime.now(UTC).isoformat(),
-            inference_library="pymc",
-            inference_library_version=pm.__version__,
-        )
+        return labelled(variables, self.model.coords)
 
 
 def _by_chain(values: np.ndarray, core_axes: int, shape: tuple[int, ...]) -> np.ndarray:

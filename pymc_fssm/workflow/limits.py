@@ -43,7 +43,8 @@ def bytes_a_curve(data: LorenzData, model: str, **options: object) -> float:
     return _bytes_of(built, [*built.free_RVs, *built.deterministics]) / len(data.time)
 
 
-def _check_size(size: int) -> None:
+def check_size(size: int) -> None:
+    """Refuse draws of so many bytes, if they are over the limit."""
     if size > MOST_RESULT_BYTES:
         raise DataError(
             f"The draws would take {size / 2**30:.0f} GiB or more, and the limit is "
@@ -53,12 +54,12 @@ def _check_size(size: int) -> None:
 
 def check_draws(data: LorenzData, draws: int) -> None:
     """Refuse so many `draws`, over all chains, that no model's would be within the limit."""
-    _check_size(least_bytes(data, len(data.time), draws))
+    check_size(least_bytes(data, len(data.time), draws))
 
 
 def most_draws_in_memory(model: pm.Model, chains: int, wanted: int) -> int:
     """Return how many draws a chain a result may hold; raise if that is fewer than `wanted`."""
     stored = [*model.free_RVs, *model.deterministics, *model.observed_RVs]
     size = chains * _bytes_of(model, stored)
-    _check_size(size * wanted)
+    check_size(size * wanted)
     return MOST_RESULT_BYTES // size

@@ -11,10 +11,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
 
 from pymc_fssm import __version__
-from pymc_fssm._compat import Result, from_groups, groups
+from pymc_fssm._compat import Result
 from pymc_fssm.arrays import Json
 from pymc_fssm.components.recorder import FORMAT_VERSION
 from pymc_fssm.data.errors import ConvergenceWarning, listed, series_label
@@ -81,7 +80,7 @@ class _Outcome:
     """What became of one series."""
 
     attributes: Mapping = field(default_factory=dict)  # the posterior's
-    groups: dict[str, xr.Dataset] | None = None  # unless they were saved
+    result: Result | None = None  # unless it was saved
     error: str = ""
 
 
@@ -97,26 +96,26 @@ class _Job:
     def __call__(self) -> _Outcome:
         try:
             with collected_warnings() as caught:
-                parts = groups(fit(self.data, **self.options, cores=1, progressbar=False))
+                result = fit(self.data, **self.options, cores=1, progressbar=False)
             for warning in caught:
                 if not is_from_package(warning.filename):
                     warn_again(warning)
         except Exception as error:  # whatever stops one series must not stop the others
             return _Outcome({WARNINGS: json.dumps(warning_texts(caught))}, error=_message(error))
-        attributes = parts["posterior"].attrs
+        attributes = result.posterior.attrs
         if attributes["cut_short"]:
             raise KeyboardInterrupt
         attributes["fingerprint"] = self.fingerprint
         attributes[WARNINGS] = json.dumps(warning_texts(caught))
-        return _saved(_Outcome(attributes, parts), self.path)
+        return _saved(_Outcome(attributes, result), self.path)
 
 
 def _saved(outcome: _Outcome, path: Path | None) -> _Outcome:
     """Move an outcome's draws to `path`, if it holds any and there is a path."""
-    if path is None or outcome.groups is None:
+    if path is None or outcome.result is None:
         return outcome
     try:
-        replace_fit(from_groups(outcome.groups), path)
+        replace_fit(outcome.result, path)
     except Exception as error:
         return _Outcome(outcome.attributes, error=_message(error))
     return _Outcome(outcome.attributes)
@@ -152,7 +151,9 @@ def _record(fits: Fits, key: Hashable, outcome: _Outcome, path: Path | None) -> 
     if outcome.error:
         fits.errors[key] = outcome.error
         return
-    fits.stored[key] = path or from_groups(outcome.groups or {})
+    stored = path or outcome.result
+    assert stored is not None
+    fits.stored[key] = stored
     if problem := outcome.attributes.get("convergence_problem"):
         fits.problems[key] = problem
 

@@ -14,19 +14,23 @@ from pymc_fssm.steps.wiring import Wiring
 class Route(NamedTuple):
     """A way to sample, and why it was chosen.
 
+    - "direct": draws that need no chain, made without a PyMC graph.
     - "lanes": the joint step, four chains at once in a vector register.
     - "steps": this package's steps, a chain a thread.
     - "nuts": NUTS, on the model's density as a function of one vector.
     - "pymc": `pm.sample`, on the model as it stands.
     """
 
-    name: Literal["lanes", "steps", "nuts", "pymc"]
+    name: Literal["direct", "lanes", "steps", "nuts", "pymc"]
     reason: str
 
     @property
     def uses_nuts(self) -> bool:
         """Whether NUTS takes any variable."""
         return self.name in ("nuts", "pymc")
+
+
+DIRECT = Route("direct", "a table of one period has no path to sample")
 
 
 def variables_by_step(model: pm.Model) -> dict[type[BlockStep] | None, list[TensorVariable]]:

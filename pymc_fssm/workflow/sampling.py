@@ -9,21 +9,19 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor
-import xarray as xr
 
-from pymc_fssm._compat import from_groups, groups, nuts_options
+from pymc_fssm._compat import groups, nuts_options
 from pymc_fssm.arrays import Json
 from pymc_fssm.components.configuration import uncompiled
 from pymc_fssm.process import cores_for_nuts, one_blas_thread, usable_cores
 from pymc_fssm.results.convergence import LARGEST_R_HAT, Convergence, diagnose
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow.chains import Chains
+from pymc_fssm.workflow.datasets import Groups
 from pymc_fssm.workflow.flat import FlatModel
 from pymc_fssm.workflow.limits import most_draws_in_memory
 from pymc_fssm.workflow.progress import progress_bar
 from pymc_fssm.workflow.route import Route
-
-Groups = dict[str, xr.Dataset]
 
 
 class Defaults(NamedTuple):
@@ -82,6 +80,15 @@ class Sampled(NamedTuple):
     is_whole: bool  # whether it ran to its end
 
 
+def first_length(draws: int | Literal["auto"] | None, chains: int, defaults: Defaults) -> int:
+    """Return how many draws a chain makes before they are first checked."""
+    if draws != "auto":
+        return int(draws or defaults.draws)
+    if defaults is NUTS_DEFAULTS:
+        return defaults.draws
+    return max(FIRST_DRAWS // chains, _LEAST_FIRST_DRAWS)
+
+
 def choose_lengths(
     model: pm.Model,
     route: Route,
@@ -91,12 +98,7 @@ def choose_lengths(
 ) -> Lengths:
     """Fill in the lengths that the user left open, and refuse draws that would fill the memory."""
     defaults = NUTS_DEFAULTS if route.uses_nuts else STEP_DEFAULTS
-    if draws != "auto":
-        first = int(draws or defaults.draws)
-    elif route.uses_nuts:
-        first = defaults.draws
-    else:
-        first = max(FIRST_DRAWS // chains, _LEAST_FIRST_DRAWS)
+    first = first_length(draws, chains, defaults)
     # One chain cannot show that it has converged.
     most = defaults.most_draws if draws == "auto" and chains > 1 else first
     return Lengths(
@@ -121,7 +123,7 @@ def sample(model: pm.Model, settings: Settings) -> Sampled:
 def _check(datasets: Groups) -> Convergence | None:
     """Diagnose a fit; None if the user interrupts that."""
     try:
-        return diagnose(View(from_groups(datasets)))
+        return diagnose(View(datasets))
     except KeyboardInterrupt:
         return None
 

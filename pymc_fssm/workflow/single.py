@@ -12,14 +12,17 @@ from numpy.typing import ArrayLike
 from pymc_fssm._compat import Result, from_groups
 from pymc_fssm.arrays import Seed, TableLike
 from pymc_fssm.components.configuration import CONFIGURING, double_precision
+from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.data.errors import ConvergenceWarning, MisfitWarning
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
+from pymc_fssm.process import one_blas_thread
 from pymc_fssm.results import likelihood
 from pymc_fssm.results.fit_check import find_misfit
 from pymc_fssm.results.rounding import rounded
 from pymc_fssm.results.view import View
-from pymc_fssm.workflow.route import choose_route
+from pymc_fssm.workflow.direct import draw_directly
+from pymc_fssm.workflow.route import DIRECT, choose_route
 from pymc_fssm.workflow.sampling import Settings, choose_lengths, sample
 
 
@@ -56,7 +59,8 @@ def fit(
         NUTS takes part it doubles the default until the ESS is 400, and stops at 8,000. The draws
         of "auto" are rounded to single precision, which makes their file a third of the size.
     tune : int, optional
-        Warm-up draws per chain: by default 400, or 600 where NUTS takes part.
+        Warm-up draws per chain: by default 400, or 600 where NUTS takes part. The default model
+        of a single period is drawn directly, and needs none.
     chains, cores, random_seed, progressbar, target_accept
         As in `pm.sample`. Where this package's steps take every variable the chains run in
         threads, and a seed gives the same draws whatever `cores` is.
@@ -84,22 +88,28 @@ def fit(
         raise ValueError(f"draws must be 'auto' or a whole number from 1, not {draws!r}.")
     if chains < 1 or (tune or 0) < 0 or (cores is not None and cores < 1):
         raise ValueError("chains and cores must be at least 1, and tune at least 0.")
-    with CONFIGURING, pm.Model(model=None) as built:
-        specification.add(data, x, name)
-    route = choose_route(built, specification.is_left_to_pymc)
-    settings = Settings(
-        route=route,
-        lengths=choose_lengths(built, route, draws, tune, chains),
-        chains=chains,
-        cores=cores,
-        progressbar=progressbar,
-        target_accept=target_accept or specification.target_accept,
-        rng=np.random.default_rng(random_seed),
-    )
-    with double_precision():
-        datasets, problem, is_whole = sample(built, settings)
+    rng = np.random.default_rng(random_seed)
+    # BLAS rounds differently on more threads, and a seed would then give other draws.
+    with one_blas_thread():
+        table, settled = specification.prepare(data, x)
+        route = DIRECT
+        sampled = draw_directly(settled, table, name, draws, chains, rng)
+    if sampled is None:
+        with CONFIGURING, double_precision(), one_blas_thread(), pm.Model(model=None) as built:
+            settled.record(Recorder(name, table, data))
+        route = choose_route(built, specification.is_left_to_pymc)
+        lengths = choose_lengths(built, route, draws, tune, chains)
+        tune = lengths.tune
+        acceptance = target_accept or specification.target_accept
+        with double_precision():
+            sampled = sample(
+                built, Settings(route, lengths, chains, cores, progressbar, acceptance, rng)
+            )
+
+    datasets, problem, is_whole = sampled
     try:
-        datasets |= _predictions(View(from_groups(datasets)), settings.rng)
+        with one_blas_thread():
+            datasets |= _predictions(View(datasets), rng)
     except KeyboardInterrupt:
         is_whole = False
     if draws == "auto":
@@ -107,16 +117,15 @@ def fit(
     datasets["posterior"].attrs |= {
         "route": route.name,
         "route_reason": route.reason,
-        "fit_settings": json.dumps({"tune": settings.lengths.tune, "target_accept": target_accept}),
+        "fit_settings": json.dumps({"tune": tune, "target_accept": target_accept}),
         "convergence_problem": problem,
         "cut_short": int(not is_whole),
     }
     if problem:
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
-    result = from_groups(datasets)
-    if misfit := find_misfit(View(result)):
+    if misfit := find_misfit(View(datasets)):
         warnings.warn(misfit, MisfitWarning, stacklevel=2)
-    return result
+    return from_groups(datasets)
 
 
 def _predictions(view: View, rng: np.random.Generator) -> dict[str, xr.Dataset]:

@@ -1,5 +1,6 @@
 """Run jobs on local processes or on an executor, where losing a worker loses one job at most."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -43,6 +44,7 @@ def _follow_parent() -> None:
 def _serve(pipe: connection.Connection) -> None:
     """Run the jobs that come down the pipe, until None comes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # an interrupted parent ends its workers
+    gc.freeze()  # the libraries' objects, which every full collection would go through again
     threading.Thread(target=_follow_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):  # the parent is gone
         while (job := pipe.recv()) is not None:

@@ -12,7 +12,7 @@ from pymc_fssm.curves.kinds import Combinations, Parametric, Splines
 from pymc_fssm.curves.prior.reference import REFERENCE, ROUGH_VARIANCES, reference
 from pymc_fssm.curves.quantiles import QuantileFunctions
 from pymc_fssm.indices.union import GRID as UNION_GRID
-from pymc_fssm.kernels.increments import tilted
+from pymc_fssm.kernels.tilting import tilted
 
 GRID = (np.arange(40_000) + 0.5) / 40_000
 QUINTILES = np.arange(1, 5) / 5

@@ -5,6 +5,7 @@ import pytest
 from scipy.special import softmax
 
 from pymc_fssm.kernels import laplace, proposals
+from pymc_fssm.kernels.exponential import exponentiate
 from pymc_fssm.steps.warmup import ridge_directions
 
 PERIODS, SIZE = 5, (0, 0, 0)
@@ -99,7 +100,7 @@ def test_each_move_reverses_and_reports_its_jacobian(move):
 @pytest.mark.filterwarnings("ignore:overflow")
 def test_exponentiate_is_accurate_and_marks_what_overflows():
     values, out = np.linspace(-32, 32, 101), np.empty(101)
-    laplace.exponentiate(values, out)
+    exponentiate(values, out)
     np.testing.assert_allclose(out, np.exp(values), rtol=1e-12)
-    laplace.exponentiate(np.array([-100.0, 800, -800]), out[:3])
+    exponentiate(np.array([-100.0, 800, -800]), out[:3])
     np.testing.assert_allclose(out[:3], [np.exp(-100), np.nan, np.nan])

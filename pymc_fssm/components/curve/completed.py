@@ -21,6 +21,7 @@ from pymc_fssm.components.curve.evaluate import Evaluate
 from pymc_fssm.components.curve.restoring import ShapeDraws, restore_shapes
 from pymc_fssm.components.curve.storing import rebuild, store
 from pymc_fssm.components.fitted import Fitted, Horizon, StoredCompletion, Variables
+from pymc_fssm.components.ledger import Ledger
 from pymc_fssm.components.observations.noise import Noise
 from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.curves.bases.basis import Basis
@@ -63,6 +64,19 @@ class Completed:
             return curves.evaluate(weights @ self.basis(x).T + departures, x, periods)[1]
 
         return Added(Ginis(ginis, ginis_under), values[:, len(x) :], means)
+
+    def draw(self, ledger: Ledger, points: Array) -> Array:
+        """Draw the curves through `points` (S, T, K), as `add` has them; return their means."""
+        x = ledger.data.x
+        completion = self._completion(ledger.data)
+        store(ledger, completion)
+        persistent = ledger.normals("lasting_shape", "shape_normal")
+        transitory = ledger.normals("changing_shape", "time", "shape_change")
+        known = points[..., np.searchsorted(x, completion.x)]
+        found = completion.evaluate(known, persistent, transitory, np.arange(points.shape[1]), x)
+        ledger.keep("curve", found[..., :-2], "time", "point")
+        ledger.keep("gini", found[..., -2], "time")
+        return found[..., -1]
 
     def read(self, fitted: Fitted) -> DrawnCurves:
         completion = _stored_completion(fitted)

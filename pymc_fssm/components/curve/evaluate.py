@@ -63,4 +63,12 @@ class Evaluate(Differentiable, KernelOp):
 
 @_vectorize_node.register(Evaluate)
 def _vectorised(op: Evaluate, node: Apply, *inputs: Tensor) -> Apply:
+    """Apply the operation to many draws, each of which it was given with a leading axis of 1."""
+    varying = inputs[:_VARYING]
+    is_plain = all(
+        part.ndim == core + 2 and part.type.shape[0] != 1 and old.type.shape[0] == 1
+        for part, old, core in zip(varying, node.inputs, _CORE_AXES, strict=False)
+    )
+    if is_plain:  # the usual case, whose graph is far quicker to build
+        return op(*(part[:, 0] for part in varying), *inputs[_VARYING:])[:, None].owner
     return op.draws(*inputs).owner

@@ -57,6 +57,15 @@ class LevelErrors(NamedTuple):
         change = 1 + (self.of_middle * (points[self.known] - self.points)).sum(axis=1)
         return pt.maximum(change, _LEAST_CHANGE)
 
+    def correction_alone(self, points: Array, normals: Array) -> Array:
+        """Return the true mean (S, 1) over the sample's, in a table of one period.
+
+        It is what the two methods above give there, for draws of the `points` (S, 1, K).
+        """
+        moves = points - self.points
+        level = (self.of_level * moves).sum(axis=2) - np.sqrt(self.left) * normals
+        return np.exp(level) / np.maximum(1 + (self.of_middle * moves).sum(axis=2), _LEAST_CHANGE)
+
 
 def level_errors(samples: Samples, known: Integers, middle: Array, least: float) -> LevelErrors:
     """Find the errors of the level: the mean between the `middle` ranks, plus `least` means."""

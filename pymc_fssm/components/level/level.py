@@ -26,9 +26,10 @@ import pytensor.tensor as pt
 from pymc_fssm.arrays import Array, Flags, Integers, Json, Label, Tensor
 from pymc_fssm.components.dynamics.design import Design
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
+from pymc_fssm.components.ledger import Ledger
 from pymc_fssm.components.level.errors import level_errors
 from pymc_fssm.components.level.growth import Growth, with_scenario, years_a_period
-from pymc_fssm.components.level.posterior import Spans, Summary, summarise
+from pymc_fssm.components.level.posterior import Spans, Summary, prior_summary, summarise
 from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.curves.drawn import DrawnCurves, PeriodCurves
 from pymc_fssm.curves.interpolation.typical import typical_curves, typical_means
@@ -41,6 +42,9 @@ from pymc_fssm.data.lorenz_data import LorenzData
 # Both are assumed, and saved results are forecast with them.
 MIDDLE = np.array([0.2, 0.8])
 _LEAST_MIDDLE = 0.05  # the c above, since the middle of a distribution of wealth may have nothing
+# What each of the standard normals stands for.
+_LASTING = ["first coefficient", "second coefficient", "variance"]
+_CHANGING = ["step", "variance", "error"]
 
 
 def relative_level(curve: Tensor) -> Tensor:
@@ -129,7 +133,7 @@ class Level:
         )
         summary = summarise(spans, reference().constants["level"], self.index is not None)
 
-        recorder.add_dim("level_normal", ["first coefficient", "second coefficient", "variance"])
+        recorder.add_dim("level_normal", _LASTING)
         lasting = pm.Normal(recorder("lasting_level"), dims=recorder.dims("level_normal"))
         coefficients = summary.coefficients + (summary.root * lasting[:2]).sum(axis=1)
         if self.index is not None:
@@ -145,7 +149,7 @@ class Level:
         if is_implied.any():
             means = pt.where(is_implied, drawn_means, means)
         if len(known) < periods or errors:
-            recorder.add_dim("level_change", ["step", "variance", *(["error"] if errors else [])])
+            recorder.add_dim("level_change", _CHANGING if errors else _CHANGING[:-1])
             dims = recorder.dims("time", "level_change")
             changing = pm.Normal(recorder("changing_level"), dims=dims)
             mean, common, rest = _log_variances(summary, known, years, is_break)
@@ -163,6 +167,26 @@ class Level:
             level = _pinned(walk, known, levels, np.exp(mean))
             means = pt.where(data.has_money, means, pt.exp(level) / relative_level(middle))
         recorder.derived("mean_income", means, "time")
+
+    def draw(self, ledger: Ledger, points: Array, drawn_means: Array) -> None:
+        """Draw what `add` adds for a table of one period, given its points (S, 1, K) and means."""
+        data = ledger.data
+        summary = prior_summary(reference().constants["level"], self.index is not None)
+        ledger.add_dim("level_normal", _LASTING)
+        lasting = ledger.normals("lasting_level", "level_normal")
+        ledger.keep("level_drift", summary.coefficients[1] + lasting[:, :2] @ summary.root[1])
+        mean, sd = summary.log_variance
+        ledger.keep("level_step", np.exp((mean + sd * lasting[:, 2]) / 2))
+
+        is_published = data.mean_income is not None and np.isfinite(data.mean_income).all()
+        means = np.full(drawn_means.shape, data.mean_income) if is_published else drawn_means
+        if self.sizes is not None:
+            samples = samples_of(data, self.sizes)
+            errors = level_errors(samples, np.array([0]), MIDDLE, _LEAST_MIDDLE)
+            ledger.add_dim("level_change", _CHANGING)
+            changing = ledger.normals("changing_level", "time", "level_change")
+            means = means * errors.correction_alone(points, changing[..., 2])
+        ledger.keep("mean_income", means, "time")
 
     def read(self, fitted: Fitted, curves: DrawnCurves) -> DrawnCurves:
         """Give the drawn mean to those of a result's `curves` that have none of their own."""

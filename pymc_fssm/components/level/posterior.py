@@ -14,6 +14,8 @@ Gibbs sampling finds the posterior, which is then summarised by normal distribut
 coefficients, and of the logs of the variances.
 """
 
+import json
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -130,6 +132,25 @@ def _sample(spans: Spans, prior: Json, drift: Json) -> tuple[Array, Array, Array
 
 def summarise(spans: Spans, prior: Json, has_index: bool) -> Summary:
     """Find the posterior under the constants in `prior`."""
+    return (
+        _summarised(spans, prior, has_index)
+        if spans.years.size
+        else prior_summary(prior, has_index)
+    )
+
+
+def prior_summary(prior: Json, has_index: bool) -> Summary:
+    """Summarise the `prior` itself, which is the posterior of every table with one known level."""
+    return _prior_summary(json.dumps(prior), has_index)
+
+
+@lru_cache(2)
+def _prior_summary(prior: str, has_index: bool) -> Summary:
+    nothing = np.zeros(0)
+    return _summarised(Spans(nothing, nothing, nothing, nothing > 0), json.loads(prior), has_index)
+
+
+def _summarised(spans: Spans, prior: Json, has_index: bool) -> Summary:
     drift = prior["drift_beside_index" if has_index else "drift"]
     coefficients, sigma2, variances = _sample(spans, prior, drift)
     half = prior["tail_df"] / 2

@@ -20,6 +20,7 @@ import pymc as pm
 from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.components.automatic_priors import state_directions, usual_steps
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
+from pymc_fssm.components.ledger import Constants, Ledger
 from pymc_fssm.components.observations.noise import Observation
 from pymc_fssm.components.observations.table import Moments, TableNoise
 from pymc_fssm.components.priors import Hyper
@@ -66,13 +67,12 @@ class SampledNoise(TableNoise):
 
     sizes: Array = field(kw_only=True)
 
-    def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:
+    def estimate(self, recorder: Constants) -> tuple[Moments, Hyper]:
         data = recorder.data
         values = self.basis(data.x)
         samples = samples_of(data, self.sizes)
         moments = _estimate_moments(samples, values)
-        weight = _NU2_WEIGHT * len(data.observed_periods) * len(data.x)
-        observation = self.observe(recorder, combined, moments, prior or (weight, weight))
+        moments.store(recorder)
 
         root = symmetric_root(_average_error(data, moments, state_directions(data, values)))
         precision = np.linalg.inv(moments.departure)
@@ -81,8 +81,18 @@ class SampledNoise(TableNoise):
         recorder.add_dim("departure_normal", range(roots.shape[2]))
         recorder.constant("sample_bias", samples.bias, "time", "point")
         recorder.constant("departure_root", roots, "time", "point", "departure_normal")
+        weight = _NU2_WEIGHT * len(data.observed_periods) * len(data.x)
+        return moments, (weight, weight)
+
+    def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:
+        observation = super().add(recorder, combined, prior)
         pm.Normal(recorder("lasting_departure"), dims=recorder.dims("departure_normal"))
         return observation
+
+    def draw(self, ledger: Ledger, combined: Array, moments: Moments) -> Array:
+        normals = ledger.normals("lasting_departure", "departure_normal")
+        lasting = np.tensordot(normals, ledger["departure_root"], (1, 2))
+        return super().draw(ledger, combined, moments) + lasting - ledger["sample_bias"]
 
     def future(self, fitted: Fitted, horizon: Horizon, bend: Array) -> Variables:
         dims, departures = super().future(fitted, horizon, bend)["basis_departure"]

@@ -23,6 +23,7 @@ from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.components.automatic_priors import usual_steps
 from pymc_fssm.components.dynamics.distributions import LOG_ROOT_TWO_PI, PathTransform
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
+from pymc_fssm.components.ledger import Constants, Ledger
 from pymc_fssm.components.observations.missing import split_missing
 from pymc_fssm.components.observations.noise import (
     Noise,
@@ -52,13 +53,18 @@ class Moments(NamedTuple):
     departure: Array  # (K, K)
     errors: Array  # (T, K, K)
 
+    @property
+    def covariance(self) -> Array:
+        """That of the data (T, K, K) around the basis, at nu = 1."""
+        return self.departure + self.errors
+
     @classmethod
     def stored(cls, fitted: Fitted) -> "Moments":
         """Read what `store` stored."""
         names = ("departure_mean", "departure_covariance", "error_covariance")
         return cls(*map(fitted.constant, names))
 
-    def store(self, recorder: Recorder) -> None:
+    def store(self, recorder: Constants) -> None:
         """Keep the estimates in the result."""
         recorder.add_dim("other_point", recorder.data.x)
         recorder.constant("departure_mean", self.mean, "point")
@@ -88,26 +94,33 @@ class TableNoise(Noise):
     # Whether forecasts set out from the last curve. Those of earlier formats do not.
     is_anchored: bool = True
 
-    def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:
+    def estimate(self, recorder: Constants) -> tuple[Moments, Hyper]:
+        """Store what is estimated from the table; return its moments and the prior on `nu2`."""
         moments, estimate = estimate_moments(recorder.data, self.basis(recorder.data.x))
-        # Assumed: centred on the estimate, and worth four cells of data.
-        return self.observe(recorder, combined, moments, prior or (2.0, 2 * estimate**2))
-
-    def observe(
-        self, recorder: Recorder, combined: Tensor, moments: Moments, prior: Hyper
-    ) -> Observation:
-        """Add `y` and the departure, once their `moments` are known."""
-        size = add_size(recorder, prior)
         moments.store(recorder)
+        # Assumed: centred on the estimate, and worth four cells of data.
+        return moments, (2.0, 2 * estimate**2)
+
+    def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:
+        moments, usual_prior = self.estimate(recorder)
+        prior = prior or usual_prior
+        size = add_size(recorder, prior)
         expected = combined + moments.mean
-        covariance = moments.departure + moments.errors
+        covariance = moments.covariance
         observed = recorder.observe(correlated_normal, expected, size**2 * covariance)
         _add_departure(recorder, observed, expected, size, moments)
         return Observation(observed, prior, covariance, moments.mean)
 
+    def draw(self, ledger: Ledger, combined: Array, moments: Moments) -> Array:
+        """Draw the departure, given `nu` and `combined` (S, T, K); return the curves' points."""
+        expected = combined + moments.mean
+        gaps = np.nan_to_num(ledger.data.cumulative - expected)
+        departures, _ = _draw_departures(ledger.data, gaps, ledger["nu"], moments, ledger.rng)
+        return expected + ledger.keep("basis_departure", departures, "time", "point")
+
     def read(self, fitted: Fitted, combined: WeightedBasis) -> Observer:
         moments = Moments.stored(fitted)
-        covariance = (moments.departure + moments.errors)[None]
+        covariance = moments.covariance[None]
         expected = WeightedBasis(combined.values + moments.mean[:, None])
         return NormalObserver(expected, covariance, NOISE.read(fitted))
 
@@ -147,6 +160,18 @@ class TableNoise(Noise):
         return 0.0
 
 
+def _draw_departures(
+    data: LorenzData, gaps: Array, size: Array, moments: Moments, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draw departures given the data's `gaps` (S, T, K) and nu (S,); also return their roots."""
+    prior_precision = np.linalg.inv(moments.departure)
+    matrices = conditional_departure(data.cumulative.copy(), moments.errors.copy(), prior_precision)
+    normals = size[:, None, None] * rng.standard_normal(gaps.shape)
+    departures = gaps.swapaxes(0, 1) @ matrices[:, GAIN].mT
+    departures += normals.swapaxes(0, 1) @ matrices[:, ROOT]
+    return departures.swapaxes(0, 1), matrices[:, ROOT]
+
+
 def _redraw_points(
     fitted: Fitted, expected: Array, moments: Moments, rng: np.random.Generator
 ) -> tuple[Array, Array]:
@@ -157,15 +182,11 @@ def _redraw_points(
         size = fitted.draws("nu")
     else:
         size = np.sqrt((gaps**2).sum(axis=(1, 2)) / np.isfinite(values).sum())
-    size = size[:, None, None]
-    prior_precision = np.linalg.inv(moments.departure)
-    given_data = conditional_departure(values.copy(), moments.errors.copy(), prior_precision)
-    root = given_data[:, ROOT]
-    mean = np.einsum("tik,stk->sti", given_data[:, GAIN], gaps)
-    scatter = np.einsum("tki,stk->sti", root, rng.standard_normal(gaps.shape))
+    departures, root = _draw_departures(fitted.data, gaps, size, moments, rng)
     towards_gini = root @ trapezoid_weights(fitted.data.x)
     towards_gini /= np.linalg.norm(towards_gini, axis=1, keepdims=True)
-    return expected + mean + size * scatter, size * np.einsum("tki,tk->ti", root, towards_gini)
+    leeway = size[:, None, None] * np.einsum("tki,tk->ti", root, towards_gini)
+    return expected + departures, leeway
 
 
 def _times(matrices: Tensor, vectors: Tensor) -> Tensor:

@@ -9,13 +9,14 @@ an exact Gini.
 
 import itertools
 from collections.abc import Iterator
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import optimize, special
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.curves.bases.primitives import Primitive
-from pymc_fssm.curves.interpolation.typical import typical_curves
+from pymc_fssm.curves.interpolation.typical import average_curve, typical_curves
 from pymc_fssm.curves.noise.scatter import fit_scatter
 from pymc_fssm.curves.noise.usual_moves import SIZES, usual_moves
 from pymc_fssm.curves.prior.reference import reference
@@ -56,6 +57,7 @@ _REFINEMENTS = 10
 # A simplex fits about as well as the best if it misses by this factor, plus any table's rounding.
 _NEARLY = 1.15
 _FINEST_ROUNDING = 1e-5
+_NEAR_A_SINGLE_PERIOD = 1e-4  # its lasting departure takes up such a miss, so the search may end
 
 
 def convex_least_squares(columns: Array, target: Array, floor: float = 0.0) -> Array:
@@ -78,15 +80,21 @@ def best_fit(columns: Array, values: Array) -> Array:
     return fitted
 
 
-def _cloud(rows: Array, x: Array, debt: float) -> Array:
-    """Return the completed curves at `x` and then `_GRID`, and six more near their average.
+def _cloud(data: LorenzData) -> Array:
+    """Return the completed curves at the table's points and `_GRID`, and six near their average.
 
-    The added curves give even a single period directions to move in. All are of incomes plus
-    `debt`.
+    The added curves give even a single period directions to move in. All are of incomes plus the
+    table's `debt`.
     """
+    x = data.x
+    debt = data.debt
+    rows = _rows_with_data(data.cumulative, x)
     points = np.concatenate([x, _GRID])
-    curves = typical_curves(rows, x, points, debt > 0)
-    moves = usual_moves(curves.mean(axis=0)[: len(x)], x, points, debt)
+    if len(rows) == 1 and np.isfinite(rows).all():
+        curves = average_curve(data, rows[0]).value(points)
+    else:
+        curves = typical_curves(rows, x, points, debt > 0)
+    moves = usual_moves(data, curves.mean(axis=0)[: len(x)], points)
     curves = (curves + debt * points) / (1 + debt)
     return np.vstack([curves, curves.mean(axis=0) + moves])
 
@@ -104,8 +112,9 @@ def _directions(curves: Array, data: LorenzData, count: int) -> tuple[Array, Arr
     usual = directions[:, :points] / np.sqrt(len(curves) * (len(data.time) / 6 + 1))
     average = centre[:points] + data.debt * (centre[:points] - data.x)
     usual = (1 + data.debt) * usual
-    steps = fit_scatter(data, average, usual, linked=True).steps
-    root = np.linalg.cholesky(steps)
+    root = np.eye(count)
+    if len(data.observed_periods) > 1:
+        root = np.linalg.cholesky(fit_scatter(data, average, usual, linked=True).steps)
     root = root @ np.linalg.svd(root.T @ usual)[0]
     return np.linalg.solve(root, scores.T).T, root.T @ directions
 
@@ -138,7 +147,11 @@ def _simplices(curves: Array, scores: Array, directions: Array) -> Iterator[Arra
 
 def _enclose(corners: Array, curves: Array) -> tuple[Array, float]:
     """Return the weights (N, L) that bring `corners` (P, L) nearest `curves`, and the rms miss."""
-    weights = np.array([convex_least_squares(corners, row, LEAST_WEIGHT) for row in curves])
+    # Most curves lie inside, where plain least squares finds their weights.
+    later = np.linalg.lstsq(corners[:, 1:] - corners[:, :1], curves.T - corners[:, :1])[0]
+    weights = np.vstack([1 - later.sum(axis=0), later]).T
+    for outside in np.flatnonzero(weights.min(axis=1) < LEAST_WEIGHT):
+        weights[outside] = convex_least_squares(corners, curves[outside], LEAST_WEIGHT)
     return weights, float(np.sqrt(np.mean((weights @ corners.T - curves) ** 2)))
 
 
@@ -165,17 +178,15 @@ def _rows_with_data(cumulative: Array, x: Array) -> Array:
     return rows
 
 
+@lru_cache(1)  # many tables have the same points
+def _dictionary_at(x: tuple[float, ...]) -> Array:
+    return np.stack([part(np.concatenate([x, _GRID])) for part in DICTIONARY], axis=1)
+
+
 def _targets(data: LorenzData) -> tuple[Array, Array, Array]:
     """Return the cloud (N, P), each point's emphasis (P,) and the emphasised dictionary."""
-    cumulative = data.cumulative
-    x = data.x
-    emphasis = np.concatenate([np.ones(len(x)), np.full(len(_GRID), _BETWEEN)])
-    dictionary = np.stack([part(np.concatenate([x, _GRID])) for part in DICTIONARY], axis=1)
-    return (
-        _cloud(_rows_with_data(cumulative, x), x, data.debt),
-        emphasis,
-        dictionary * emphasis[:, None],
-    )
+    emphasis = np.concatenate([np.ones(len(data.x)), np.full(len(_GRID), _BETWEEN)])
+    return _cloud(data), emphasis, _dictionary_at(tuple(data.x)) * emphasis[:, None]
 
 
 def typical_mixtures(data: LorenzData, count: int) -> Array:
@@ -197,11 +208,20 @@ def choose_mixtures(data: LorenzData, count: int | None = None) -> Array:
         )
     curves, emphasis, dictionary = _targets(data)
     target = curves * emphasis
-    candidates = [
-        np.stack([convex_least_squares(dictionary, corner) for corner in corners * emphasis], 1)
-        for corners in _simplices(curves, *_directions(curves, data, count - 1))
-    ]
-    misses = [_enclose(dictionary @ mixing, target)[1] for mixing in candidates]
+
+    @cache  # the simplices share most of their corners
+    def mixture(corner: bytes) -> Array:
+        return convex_least_squares(dictionary, np.frombuffer(corner))
+
+    candidates = []
+    misses = []
+    for corners in _simplices(curves, *_directions(curves, data, count - 1)):
+        candidates.append(np.stack([mixture(corner.tobytes()) for corner in corners * emphasis], 1))
+        weights, miss = _enclose(dictionary @ candidates[-1], target)
+        misses.append(miss)
+        is_inside = weights.min() > LEAST_WEIGHT
+        if len(data.observed_periods) == 1 and is_inside and miss < _NEAR_A_SINGLE_PERIOD:
+            return candidates[-1]
     candidates.append(_refine(candidates[np.argmin(misses)], dictionary, target))
     misses.append(_enclose(dictionary @ candidates[-1], target)[1])
     # The roomiest that fits about as well as any, or within the rounding of any real table.

@@ -22,6 +22,7 @@ from pymc_fssm.curves.interpolation.figures import (
 from pymc_fssm.curves.interpolation.layout import Layout, lay_out, next_to_nothing
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels import increments as kernels
+from pymc_fssm.kernels.tilting import tilted
 
 # Assumed. However well a cell is known, it may take some of a tilt.
 _LEAST_VARIANCE = 1e-4
@@ -93,7 +94,7 @@ class Batch:
         rows = sparse_rows([self.layout.rows], self.freedom[None])
         targets = np.array(targets, order="C")
         # A start that is far off leaves a little of the miss, which the second tilt takes.
-        return kernels.tilted(kernels.tilted(self.blend.increments(), targets, rows), targets, rows)
+        return tilted(tilted(self.blend.increments(), targets, rows), targets, rows)
 
     def move_to(self, points: Array, x: Array, mean: float) -> None:
         """Tilt the typical curves as little as gives them these `points` (T, K) and this `mean`."""
@@ -102,7 +103,7 @@ class Batch:
         weights = rise_weights(curves, x, has_debts)
         rows = sparse_rows([weights], 1 / np.append(1, curves.widths.clip(_NARROW))[None])
         targets = mean * self.rises(points, x)[:, has_debts : has_debts + len(weights)]
-        self.typical = kernels.tilted(self.typical, np.array(targets, order="C"), rows)
+        self.typical = tilted(self.typical, np.array(targets, order="C"), rows)
 
     def typical_curves(self) -> PeriodCurves:
         """Return the T typical curves, in the place of draws."""

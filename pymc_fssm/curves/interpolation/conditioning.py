@@ -148,8 +148,11 @@ class Regressions(NamedTuple):
 
     logs: Array  # (C, R, T, n), the expected log increments, over the layout's base
     latents: Array  # (C, R, T, L)
-    cross: Array  # (C, R, F, L), the covariances of the contrasts with the latent values
-    precision: Array  # (C, R, F, F), of the contrasts
+    # (C, F, L). The contrasts' covariances with the latent values are the first plus the roughness
+    # times the second.
+    smooth_cross: Array
+    rough_cross: Array
+    spread: Array  # (C, R, F, F), K
     pulls: Array  # (C, R, T, F), K^-1 (y - J m)
     scales: Array  # (C, R, T), by which a period's distance from the family widens its errors
     log_odds: Array  # (C, R, T)
@@ -172,29 +175,33 @@ def _regress(
     gaps = (observed - expected[:, None])[:, None]
 
     roughness = priors.roughness[..., None, None]
-    cross = (on_latents @ priors.covariances)[:, None]
-    cross = cross + roughness * (on_latents * _ROUGH_LATENTS)[:, None]
-    cell_variances = roughness * layout.split_variances + layout.untied_variances
-    with_cells = slopes[:, None] * cell_variances
-    spread = cross @ on_latents.mT[:, None] + with_cells @ slopes.mT[:, None] + evidence.noise
+    # Each covariance is a smooth part plus the roughness times a rough one.
+    smooth_cross = on_latents @ priors.covariances
+    rough_cross = on_latents * _ROUGH_LATENTS
+    smooth = smooth_cross @ on_latents.mT + (slopes * layout.untied_variances) @ slopes.mT
+    rough = rough_cross @ on_latents.mT + (slopes * layout.split_variances) @ slopes.mT
+    spread = (smooth + evidence.noise)[:, None] + roughness * rough[:, None]
     # The farther a family is from the figures, the less its linear form is trusted.
     misses = np.sqrt(((observed.mean(axis=0) - np.log(positive)) ** 2).mean(axis=1))
     distrust = _NONLINEARITY + _DAMPING * misses
     spread += distrust[:, None, None, None] ** 2 * np.eye(len(evidence.offsets))
-    precision = np.linalg.inv(spread)
-    pulls = gaps @ precision
+    pulls = np.linalg.solve(spread, gaps.mT).mT
     distances = (gaps * pulls).sum(axis=3).clip(0)
-    latents = priors.means[:, None, None] + pulls @ cross
+    latents = priors.means[:, None, None] + pulls @ smooth_cross[:, None]
+    latents += roughness * (pulls @ rough_cross[:, None])
+    cell_variances = roughness * layout.split_variances + layout.untied_variances
+    of_cells = (pulls @ slopes[:, None]) * cell_variances
 
     freedom = FAMILY_DF + len(evidence.offsets)
     deviance = np.linalg.slogdet(spread)[1][..., None] + freedom * np.log1p(distances / FAMILY_DF)
-    steps = latents @ layout.loadings.T + pulls @ with_cells - at[:, None, None]
+    steps = latents @ layout.loadings.T + of_cells - at[:, None, None]
     scales = np.minimum((FAMILY_DF + distances) / freedom, _WIDEST_SCALE)
     return Regressions(
         logs=at[:, None, None] + steps.clip(-_LONGEST_STEP, _LONGEST_STEP),
         latents=latents,
-        cross=cross,
-        precision=precision,
+        smooth_cross=smooth_cross,
+        rough_cross=rough_cross,
+        spread=spread,
         pulls=pulls,
         scales=scales * priors.widening[:, None, None] ** 2,
         log_odds=priors.log_weights[..., None] - deviance / 2,
@@ -264,6 +271,9 @@ class Blend:
         self._found = _regress(
             fit.layout, self._priors, fit.evidence, fit.at[kept], fit.evidence.logs
         )
+        rough_cross = self._priors.roughness[..., None, None] * self._found.rough_cross[:, None]
+        self._cross = self._found.smooth_cross[:, None] + rough_cross
+        self._precision = np.linalg.inv(self._found.spread)
 
     def _average(self, values: Array) -> Array:
         return np.einsum("crt,crt...->t...", self._probabilities, values)
@@ -297,8 +307,8 @@ class Blend:
         """Return the average period's covariance (L, L) of the latent values, given the figures."""
         found = self._found
         weights = (self._probabilities * found.scales).mean(axis=2)
-        gains = weights[..., None, None] * (found.precision @ found.cross)
-        explained = found.cross.reshape(-1, LATENT_COUNT).T @ gains.reshape(-1, LATENT_COUNT)
+        gains = weights[..., None, None] * (self._precision @ self._cross)
+        explained = self._cross.reshape(-1, LATENT_COUNT).T @ gains.reshape(-1, LATENT_COUNT)
         gaps = np.sqrt(self._probabilities)[..., None] * (
             found.latents - self._average(found.latents)
         )
@@ -310,7 +320,7 @@ class Blend:
         found = self._found
         before = (self._priors.covariances @ direction @ direction)[:, None]
         before = before + self._priors.roughness * (_ROUGH_LATENTS @ direction**2)
-        cross = found.cross @ direction
-        within = before - np.einsum("crf,crfg,crg->cr", cross, found.precision, cross)
+        cross = self._cross @ direction
+        within = before - np.einsum("crf,crfg,crg->cr", cross, self._precision, cross)
         means = found.latents @ direction
         return self._average(within[..., None] * found.scales + (means - self._average(means)) ** 2)

@@ -21,6 +21,7 @@ from pymc_fssm.curves.drawn import PeriodCurves
 from pymc_fssm.curves.interpolation.contrasts import figure_weights, supports
 from pymc_fssm.curves.quantiles import QuantileFunctions
 from pymc_fssm.kernels import increments as kernels
+from pymc_fssm.kernels.tilting import Rows
 
 # Assumed. A result stores this many normals for each period and draw. They span the Gini's error,
 # and the main errors of some quantiles; finer details last through the series.
@@ -41,7 +42,7 @@ def stack_padded(arrays: Sequence[np.ndarray], shape: Sequence[int] = ()) -> np.
     return stacked.astype(arrays[0].dtype)
 
 
-def sparse_rows(rows: Sequence[Array], freedom: Array) -> kernels.Rows:
+def sparse_rows(rows: Sequence[Array], freedom: Array) -> Rows:
     """Pack each of P layouts' contrasts (F, n), beside their increments' `freedom` (P, n)."""
     starts, stops = zip(*map(supports, rows), strict=True)
     weights = []
@@ -52,7 +53,7 @@ def sparse_rows(rows: Sequence[Array], freedom: Array) -> kernels.Rows:
         lengths = stop - start
         offsets.append(packed + lengths.cumsum() - lengths - start)
         packed += lengths.sum()
-    return kernels.Rows(
+    return Rows(
         number=np.array([len(dense) for dense in rows]),
         start=stack_padded(starts),
         stop=stack_padded(stops),
@@ -125,7 +126,7 @@ class Completion:
         return ceiling
 
     @cached_property
-    def arrays(self) -> tuple[kernels.Plan, kernels.Rows]:
+    def arrays(self) -> tuple[kernels.Plan, Rows]:
         """The same, as the kernels take it."""
         rows = [self._dense_rows(p) for p in range(len(self.sizes))]
         contrasts = [
@@ -159,26 +160,33 @@ class Completion:
         """Whether any period's mean income is drawn with its curve."""
         return bool(self.in_money.any())
 
+    def evaluate(
+        self, points: Array, persistent: Array, transitory: Array, periods: Integers,
+        p: Array | None = None,
+    ) -> Array:  # fmt: skip
+        """Return the curves at `p`, the Gini and the mean, (S, T, P + 2).
+
+        Without `p`, return the relative incomes at the nodes and the mean, (S, T, n + 1).
+        The `points` are (S, T, K), and the normals `persistent` (S, N) and `transitory` (S, T, H).
+        """
+        readout = np.empty((0, 0, 0)) if p is None else self.readout(p)
+        draws = [np.require(part, requirements="CW") for part in (points, persistent, transitory)]
+        plan, rows = self.arrays
+        return kernels.evaluate(*draws, periods, readout, *plan, *rows)
+
     def period(self, t: int, points: Array, persistent: Array, transitory: Array) -> PeriodCurves:
         """Return S draws of period t's curve.
 
         The `points` are (S, K), and the normals `persistent` (S, N) and `transitory` (S, H).
         """
         kind = self.kind(t)
-        drawn = kernels.draw(
-            np.array(points[:, None], order="C"),
-            np.array(persistent, order="C"),
-            np.array(transitory[:, None], order="C"),
-            np.array([t % len(self.layout)]),
-            *self.arrays,
-        )
-        increments = drawn[:, 0, : len(kind.nodes)]
-        means = increments @ kind.mean_weights
+        periods = np.array([t % len(self.layout)])
+        drawn = self.evaluate(points[:, None], persistent, transitory[:, None], periods)
         return PeriodCurves(
             kind=kind,
-            coefficients=increments.cumsum(axis=1) / means[:, None],
+            coefficients=drawn[:, 0, : len(kind.nodes)],
             knots=kind.knots,
-            mean_income=means if self.in_money[t] else None,
+            mean_income=drawn[:, 0, -1] if self.in_money[t] else None,
         )
 
     def readout(self, p: Array) -> Array:

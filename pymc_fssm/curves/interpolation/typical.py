@@ -1,13 +1,17 @@
 """Each period's typical curve, without its errors, for what must be chosen before sampling."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.curves.bounds import with_ends
+from pymc_fssm.curves.drawn import PeriodCurves
 from pymc_fssm.curves.interpolation.batches import figure_batches, keep_batches, share_batches
 from pymc_fssm.data.lorenz_data import LorenzData
+
+_SAME_POINTS = 10  # decimals, beyond which averages differ only by the order of their sums
 
 
 def typical_curves(points: Array, x: Array, at: Array, has_debts: bool = False) -> Array:
@@ -26,6 +30,21 @@ def typical_curves(points: Array, x: Array, at: Array, has_debts: bool = False) 
             between = [np.interp(at, with_ends(x[seen]), dent) for dent in dents]
             curves[rows[batch.positions]] = typical.value(at) + between
     return curves
+
+
+def average_curve(data: LorenzData, average: Array) -> PeriodCurves:
+    """Return the typical curve through a table's `average` points (K,)."""
+    if data.amounts is not None and len(data.observed_periods) == 1:
+        return figure_batches(data)[0].typical_curves()
+    return _curve_through(tuple(average.round(_SAME_POINTS)), tuple(data.x), data.debt > 0)
+
+
+@lru_cache(1)  # the basis and the noise each ask for it, twice
+def _curve_through(
+    points: tuple[float, ...], x: tuple[float, ...], has_debts: bool
+) -> PeriodCurves:
+    (batch,) = share_batches(np.array([points]), np.array(x), has_debts)
+    return batch.typical_curves()
 
 
 def filled(points: Array, x: Array, has_debts: bool = False) -> Array:

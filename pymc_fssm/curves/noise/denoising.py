@@ -45,7 +45,7 @@ def denoised(samples: Samples) -> Array:
     if len(seen) < 2:
         return points
     average = samples.average
-    moves = (1 + data.debt) * usual_moves(average, data.x, data.x, data.debt)[: len(SIZES)]
+    moves = (1 + data.debt) * usual_moves(data, average, data.x)[: len(SIZES)]
     moves = np.vstack([moves, _TRANSFER * (average - data.x), -_TO_THE_TOP * average])
     scatter = samples.scatter(moves, linked=True)
     errors = scatter.errors(samples.rounding, samples.covariance)[seen]

@@ -17,7 +17,8 @@ from scipy import optimize
 
 from pymc_fssm.arrays import Array, Flags, Integers
 from pymc_fssm.curves.bounds import rounding_pattern
-from pymc_fssm.curves.noise.sampling_error import ordinate_covariance
+from pymc_fssm.curves.interpolation.typical import average_curve
+from pymc_fssm.curves.noise.sampling_error import covariance_of
 from pymc_fssm.data.lorenz_data import LorenzData
 
 # All are assumed. A series of some length outweighs these priors.
@@ -110,7 +111,7 @@ def _richest_pattern(average: Array) -> Array:
 def _noise_patterns(data: LorenzData, average: Array, noisy: bool, given: Array | None) -> Array:
     """Return the covariances (_KINDS, K, K) of the kinds of noise, at their usual sizes."""
     sizes = np.array([_HOUSEHOLDS, _FEW])
-    sampling, of_few = ordinate_covariance(np.tile(average, (2, 1)), data.x, sizes, data.debt > 0)
+    sampling, of_few = covariance_of(average_curve(data, average), data.x, sizes)
     without_the_richest = of_few * _FEW / _HOUSEHOLDS
     rough = _ROUGHNESS**2 * rounding_pattern(average)
     independent = noisy * (_ERROR**2 * np.eye(len(data.x)))
@@ -174,8 +175,10 @@ def fit_scatter(
     if sampling is not None:
         # A table that is smoother than its samples should be has dependent ones, not larger ones.
         limits[_KINDS - 1] = (0, _SEARCHED[1])
-    best = optimize.minimize(loss, np.zeros_like(prior_sd), jac=True, bounds=limits, tol=1e-6)
-    unknowns = _Unknowns.split(best.x, count)
+    best = np.zeros_like(prior_sd)  # the prior's mode
+    if len(rows):
+        best = optimize.minimize(loss, best, jac=True, bounds=limits, tol=1e-6).x
+    unknowns = _Unknowns.split(best, count)
     variances = np.exp(2 * unknowns.log_sizes)
     root = unknowns.root(links)
     return Scatter(

@@ -4,8 +4,9 @@ import numpy as np
 from scipy import special
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.curves.interpolation.typical import typical_curves
+from pymc_fssm.curves.interpolation.typical import average_curve
 from pymc_fssm.curves.prior.reference import FINE_RANKS
+from pymc_fssm.data.lorenz_data import LorenzData
 
 # Both are assumed. The log incomes move by so many Ginis times a normal score, its square and its
 # cube. Each is about a year's usual change.
@@ -13,12 +14,13 @@ SIZES = (0.03, 0.004, 0.001)
 _LEAST_GINI = 0.02  # by which they are scaled, so that even equal incomes can move
 
 
-def usual_moves(points: Array, x: Array, at: Array, debt: float) -> Array:
-    """Return three changes and then their opposites, (6, P), of the curve through `points` (K,).
+def usual_moves(data: LorenzData, average: Array, at: Array) -> Array:
+    """Return three changes and then their opposites, (6, P), of a table's `average` curve (K,).
 
-    They are given at `at` (P,), and are those of the incomes plus `debt`.
+    They are given at `at` (P,), and are those of the incomes plus the table's `debt`.
     """
-    curve = typical_curves(points[None], x, FINE_RANKS, debt > 0)[0]
+    debt = data.debt
+    curve = average_curve(data, average).value(FINE_RANKS)[0]
     shares = np.diff(curve + debt * FINE_RANKS).clip(1e-12) / (1 + debt)
     middles = (FINE_RANKS[1:] + FINE_RANKS[:-1]) / 2
     normal = special.ndtri(middles)

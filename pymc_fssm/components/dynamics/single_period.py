@@ -1,0 +1,223 @@
+"""The posterior of the state and its parameters in a table of one period, which has no path.
+
+With `mu` and `nu2` summed out, and the weights w = softmax(0, u) of the state u,
+
+    u_j ~ N(m_j, s_j^2 + sigma_j^2 v / (1 - phi_j^2)),
+    p(y | u) is proportional to (b + w' G w / 2)^-(a + n / 2).
+
+Here N(m, s^2) is the prior of `mu`, InverseGamma(a, b) is that of `nu2`, v is the variance scale,
+and G is the Gram matrix of the n cells. In the weights that likelihood is Student's t, and a pilot
+sample from it gives the state's moments. Proposals are then made all at once: the parameters from
+their prior, and the state from a t with those moments, or now and then from its prior too.
+Metropolis's rule runs through them, and keeps so few that they are all but independent. Last, `mu`
+and `nu2` are drawn given the rest.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pymc_fssm.arrays import Array
+from pymc_fssm.components.ledger import Ledger
+from pymc_fssm.components.weights import weights_of
+from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA
+from pymc_fssm.kernels.independence import independence_chain
+
+# All are assumed, and the draws are exact whatever they are.
+_ALL_FROM_PRIOR = 0.05  # of the proposals; they keep the importance weights bounded
+# Of the proposals too. Only the first component is well known, and the others' weights may vanish.
+_REST_FROM_PRIOR = 0.2
+_PROPOSAL_DF = 4.0
+_LARGEST_CHANCE = 0.3  # of one of the pilot's draws
+_SIMPLEX_SD = 0.4  # keeps the t near the simplex where the data say little
+_AUTOCORRELATION_TIME = 1.2  # in draws
+_PILOT = 1000  # proposals, from which the rate of acceptance is judged
+_WARM_UP = 100
+_MOST_TRIES = 50  # for one draw
+
+
+class NoGoodProposal(Exception):
+    """The proposals miss the posterior so often that Markov chains are the better way."""
+
+
+class Likelihood(NamedTuple):
+    """The log-likelihood of weights w is -w' gram w / (2 nu^2), from so many `cells`."""
+
+    gram: Array  # (L, L)
+    cells: int
+
+    @classmethod
+    def of(cls, values: Array, basis: Array, covariance: Array) -> "Likelihood":
+        """Describe `values` (K,) around `basis` (K, L), with this `covariance` at nu = 1."""
+        seen = np.isfinite(values)
+        gaps = values[seen, None] - basis[seen]
+        return cls(gaps.T @ np.linalg.solve(covariance[np.ix_(seen, seen)], gaps), len(gaps))
+
+
+class _Proposals(NamedTuple):
+    """N proposals, on the last axis."""
+
+    phi: Array  # (D, N)
+    sigma2: Array  # (D, N)
+    variance_scales: Array  # (N,)
+    variances: Array  # (D, N), of the state around `mu`
+    state: Array  # (D, N)
+    squares: Array  # (N,), w' G w
+    log_weights: Array  # (N,), the posterior's density over the proposal's, up to a constant
+
+
+class _StudentT(NamedTuple):
+    """A multivariate t distribution of states, or of all weights but the first."""
+
+    centre: Array  # (D,)
+    root: Array  # (D, D), lower triangular, of its scale
+    df: float
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        standard = rng.standard_normal((len(self.centre), count))
+        standard *= np.sqrt(self.df / rng.chisquare(self.df, count))
+        return self.centre[:, None] + self.root @ standard
+
+    def log_density(self, values: Array) -> Array:
+        standard = np.linalg.inv(self.root) @ (values - self.centre[:, None])
+        power = (self.df + len(self.centre)) / 2
+        constant = math.lgamma(power) - math.lgamma(self.df / 2)
+        constant -= np.log(np.diag(self.root) * math.sqrt(self.df * math.pi)).sum()
+        return constant - power * np.log(1 + (standard**2).sum(axis=0) / self.df)
+
+
+def _like_the_likelihood(likelihood: Likelihood, shape: float, scale: float) -> _StudentT:
+    """Return the likelihood as a distribution of weights, given the prior on `nu2`."""
+    gram = likelihood.gram
+    size = len(gram) - 1
+    df = max(2 * shape + likelihood.cells - size, 1)
+    slope = gram[1:, 0] - gram[0, 0]
+    curvature = gram[1:, 1:] - slope - slope[:, None] - gram[0, 0]
+    least = gram[0, 0] - slope @ np.linalg.lstsq(curvature, slope)[0]
+    variance = (2 * scale + max(least, 0)) / df
+    covariance = np.linalg.inv(curvature / variance + np.eye(size) / _SIMPLEX_SD**2)
+    centre = covariance @ (1 / (len(gram) * _SIMPLEX_SD**2) - slope / variance)
+    return _StudentT(centre, np.linalg.cholesky(covariance), df)
+
+
+def _draw_persistence(hyper: Array, count: int, rng: np.random.Generator) -> Array:
+    """Draw `phi` (D, N) from its truncated normal prior."""
+    mean, sd = hyper[PHI, :, :, None]
+    low = special.ndtr((-1 - mean) / sd)
+    high = special.ndtr((1 - mean) / sd)
+    return mean + sd * special.ndtri(low + (high - low) * rng.random((len(mean), count)))
+
+
+class SinglePeriod:
+    """The posterior under the priors `hyper` (R, 2, D), for a state that `walks` or does not."""
+
+    def __init__(self, likelihood: Likelihood, hyper: Array, walks: bool, tail_df: float) -> None:
+        self.likelihood = likelihood
+        self.hyper = hyper
+        self.walks = walks
+        self.tail_df = tail_df
+        self.noise_shape = hyper[NU, 0, 0] + likelihood.cells / 2
+        self.noise_scale = hyper[NU, 1, 0]
+
+    def _squares(self, weights: Array) -> Array:
+        return (weights * (self.likelihood.gram @ weights)).sum(axis=0).clip(0)
+
+    def _log_likelihood(self, squares: Array) -> Array:
+        return -self.noise_shape * np.log(self.noise_scale + squares / 2)
+
+    def _near_the_posterior(self, rng: np.random.Generator) -> _StudentT:
+        """Find a distribution of states with about the posterior's moments."""
+        rough = _like_the_likelihood(self.likelihood, *self.hyper[NU, :, 0])
+        later = rough.draw(_PILOT, rng)
+        weights = np.vstack([1 - later.sum(axis=0), later])
+        weights = weights[:, weights.min(axis=0) > 0]
+        logs = np.log(weights)
+        state = logs[1:] - logs[0]
+        mean, sd = self.hyper[MU, :, :, None]
+        log_weights = self._log_likelihood(self._squares(weights))
+        log_weights -= 0.5 * (((state - mean) / sd) ** 2).sum(axis=0) + logs.sum(axis=0)
+        log_weights -= rough.log_density(weights[1:])
+        chances = special.softmax(log_weights) if log_weights.size else np.ones(1)
+        if not chances.max() < _LARGEST_CHANCE:
+            raise NoGoodProposal
+        covariance = np.atleast_2d(np.cov(state, aweights=chances))
+        return _StudentT(state @ chances, np.linalg.cholesky(covariance), _PROPOSAL_DF)
+
+    def _propose(self, near: _StudentT, count: int, rng: np.random.Generator) -> _Proposals:
+        shape, scale = self.hyper[SIGMA, :, :, None]
+        sigma2 = scale / np.array([rng.standard_gamma(own, count) for own in shape[:, 0]])
+        phi = np.ones_like(sigma2) if self.walks else _draw_persistence(self.hyper, count, rng)
+        df = self.tail_df
+        variance_scales = df / rng.chisquare(df, count) if df else np.ones(count)
+        variances = sigma2 * variance_scales / (1 if self.walks else 1 - phi**2)
+        mean, sd = self.hyper[MU, :, :, None]
+        spread = sd**2 + variances
+
+        state = near.draw(count, rng)
+        coins = rng.random(count)
+        is_from_prior = np.tile(coins < _ALL_FROM_PRIOR + _REST_FROM_PRIOR, (len(mean), 1))
+        is_from_prior[0] = coins < _ALL_FROM_PRIOR
+        state = np.where(is_from_prior, rng.normal(mean, np.sqrt(spread)), state)
+
+        log_priors = -0.5 * ((state - mean) ** 2 / spread + np.log(2 * np.pi * spread))
+        of_first = _StudentT(near.centre[:1], near.root[:1, :1], near.df).log_density(state[:1])
+        of_all = near.log_density(state) - log_priors.sum(axis=0)
+        over_prior = _ALL_FROM_PRIOR + _REST_FROM_PRIOR * np.exp(of_first - log_priors[0])
+        over_prior += (1 - _ALL_FROM_PRIOR - _REST_FROM_PRIOR) * np.exp(of_all)
+        squares = self._squares(weights_of(state.T).T)
+        log_weights = self._log_likelihood(squares) - np.log(over_prior)
+        log_weights[np.isnan(log_weights)] = -np.inf  # a vague prior's variance may overflow
+        return _Proposals(phi, sigma2, variance_scales, variances, state, squares, log_weights)
+
+    def _chosen(self, ledger: Ledger) -> _Proposals:
+        """Return as many of the proposals as the ledger has draws."""
+        rng = ledger.rng
+        near = self._near_the_posterior(rng)
+        tries, acceptance = _tries_a_draw(self._propose(near, _PILOT, rng).log_weights)
+        count = _WARM_UP + tries * ledger.count
+        proposals = self._propose(near, count, rng)
+        held = independence_chain(proposals.log_weights, rng.standard_exponential(count))
+        ledger.statistics["accept_path"] = (), np.full(ledger.count, acceptance)
+        ledger.statistics["sweeps"] = (), np.full(ledger.count, tries)
+        return _Proposals(*(field[..., held[_WARM_UP::tries]] for field in proposals))
+
+    def draw(self, ledger: Ledger) -> Array:
+        """Draw the state and all of its parameters, and `nu`; return the state (S, 1, D)."""
+        with np.errstate(all="ignore"):
+            drawn = self._chosen(ledger)
+        rng = ledger.rng
+        mean, sd = self.hyper[MU, :, :, None]
+        gain = sd**2 / (sd**2 + drawn.variances)
+        scatter = np.sqrt(gain * drawn.variances) * rng.standard_normal(gain.shape)
+        ledger.keep("mu", (mean + gain * (drawn.state - mean) + scatter).T, "component")
+        if not self.walks:
+            ledger.keep("phi", drawn.phi.T, "component")
+        ledger.keep(
+            "sigma", np.sqrt(ledger.keep("sigma2", drawn.sigma2.T, "component")), "component"
+        )
+        if self.tail_df:
+            ledger.keep("shocks", drawn.variance_scales[:, None], "time")
+        gammas = rng.standard_gamma(self.noise_shape, ledger.count)
+        nu2 = ledger.keep("nu2", (self.noise_scale + drawn.squares / 2) / gammas)
+        ledger.keep("nu", np.sqrt(nu2))
+        return ledger.keep("state", drawn.state.T[:, None], "time", "component")
+
+
+def _tries_a_draw(log_weights: Array) -> tuple[int, float]:
+    """Say how many proposals like these make a draw all but independent, and how many are accepted.
+
+    A point whose proposals are rejected at the rate r is held for (1 + r^k) / (1 - r^k) draws of k
+    tries each, as the variance of a mean counts them.
+    """
+    weights = np.sort(np.exp(log_weights - log_weights.max()))
+    weights = weights[weights > 0]
+    larger = np.arange(len(weights))[::-1]
+    accepted = (weights.cumsum() / weights + larger) / len(log_weights)
+    chances = weights / weights.sum()
+    for tries in range(1, _MOST_TRIES + 1):
+        stays = (1 - accepted) ** tries
+        if chances @ ((1 + stays) / (1 - stays)) < _AUTOCORRELATION_TIME:
+            return tries, chances @ accepted
+    raise NoGoodProposal
