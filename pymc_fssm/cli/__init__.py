@@ -66,8 +66,10 @@ def main(argv: Sequence[str] | None = None) -> int:
                 return getattr(tables, arguments.command)(arguments)
             series = tables.load_input(arguments)
             with locked(arguments.out) if arguments.out else nullcontext():
-                from pymc_fssm.cli import jobs
+                from pymc_fssm.cli.compiling import compiling
 
+                with compiling(arguments, series[0]):
+                    from pymc_fssm.cli import jobs
                 return getattr(jobs, arguments.command)(arguments, *series)
     except BrokenPipeError:  # as when piped into head
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

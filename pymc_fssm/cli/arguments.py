@@ -259,6 +259,12 @@ def build_parser() -> argparse.ArgumentParser:
         help="report poverty at these lines, in the table's money",
     )
     fit.add_argument("--measures", metavar="top_1,watts_3", help="further measures to report")
+    fit.add_argument(
+        "--overview-only",
+        action="store_true",
+        help="with --by: write no report and no fit.nc for each series, and of the usual measures "
+        "only the Gini",
+    )
     fit.add_argument("--model", choices=command_names(), default="fssm", help="default fssm")
     fit.add_argument(
         "--forecast",

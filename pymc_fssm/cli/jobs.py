@@ -67,6 +67,10 @@ def fit(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> in
     options.check_flags(arguments, [arguments.model])
     if arguments.combine and not arguments.by:
         raise ValueError("--combine joins the series of --by. Add --by COL.")
+    if arguments.overview_only and not arguments.by:
+        raise ValueError("--overview-only sums up the series of --by. Add --by COL.")
+    if arguments.overview_only and arguments.combine:
+        raise ValueError("--combine needs the draws of every series. Drop --overview-only.")
     money.check_measures(arguments, series)
     limits.check_draws(arguments, series)
     if arguments.combine:

@@ -36,14 +36,14 @@ def save_fit(result: Result, path: Path) -> None:
 
 def findings(
     result: Result, periods: int = 0, covariates: pd.DataFrame | None = None,
-    further: Sequence[str] = (),
+    further: Sequence[str] = (), is_brief: bool = False,
 ) -> Findings:  # fmt: skip
     """Summarise a fit, with a forecast of so many periods and with `further` measures."""
     if not periods:
-        return Findings.of(result, None, in_flags, further)
+        return Findings.of(result, None, in_flags, further, is_brief)
     kept, stride = thinned_for_forecast(result, periods)
     future = fs.forecast(kept, periods, covariates=covariates)
-    found = Findings.of(result, future, in_flags, further)
+    found = Findings.of(result, future, in_flags, further, is_brief)
     if stride == 1:
         return found
     remark = f"The forecast uses one draw in {stride}, which keeps it within the limit on size."

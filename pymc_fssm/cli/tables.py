@@ -5,6 +5,7 @@ import io
 import re
 import sys
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import fields
 from functools import cache
@@ -27,6 +28,7 @@ from pymc_fssm.report.csv_text import inert, to_csv
 from pymc_fssm.writing import atomic, writable_folder, write_text
 
 Series = dict[Hashable, LorenzData]
+_FEW_SERIES = 10  # whose notes are all listed
 
 
 def note(lines: Iterable[str]) -> None:
@@ -40,12 +42,27 @@ def stack(tables: Mapping[Hashable, pd.DataFrame], by: str | list[str] | None) -
     if not by:
         return tables[None]
     joined = pd.concat(tables.values(), ignore_index=True)
-    keys = [
-        key if isinstance(key, tuple) else (key,)
-        for key, rows in tables.items()
-        for _ in range(len(rows))
-    ]
-    return pd.concat([pd.DataFrame(keys, columns=split_items(by)), joined], axis=1)
+    return with_keys(joined, [key for key, rows in tables.items() for _ in range(len(rows))], by)
+
+
+def with_keys(table: pd.DataFrame, keys: Iterable[Hashable], by: str | list[str]) -> pd.DataFrame:
+    """Put each row's key in front of it, under the columns of `by`."""
+    parts = [key if isinstance(key, tuple) else (key,) for key in keys]
+    return pd.concat([pd.DataFrame(parts, columns=split_items(by)), table], axis=1)
+
+
+def _notes_of_all(series: Series) -> Iterator[str]:
+    """Give each series' notes. Of many series, a note that most of them have stands once."""
+    counts = Counter(line for data in series.values() for line in set(data.notes))
+    common = {line for line, count in counts.items() if count > max(len(series) / 2, _FEW_SERIES)}
+    told = set()
+    for key, data in series.items():
+        for line in data.notes:
+            if line not in common:
+                yield f"{series_label(key)}: {line}"
+            elif line not in told:
+                told.add(line)
+                yield f"{'All' if counts[line] == len(series) else counts[line]} series: {line}"
 
 
 def _read_options(arguments: Namespace) -> ReadOptions:
@@ -93,7 +110,7 @@ def load_input(arguments: Namespace) -> tuple[Series, dict[Hashable, str]]:
         note(flag_notes(arguments))
     if None not in series:
         note([f"Found {len(series) + len(errors)} series."])
-        note(f"{series_label(key)}: {line}" for key, data in series.items() for line in data.notes)
+        note(_notes_of_all(series))
     elif arguments.command != "demo":
         note(series[None].notes)
     note(

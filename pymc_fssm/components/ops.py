@@ -10,7 +10,6 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pymc_fssm._compat import Differentiable
 from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.kernels import tridiagonal
-from pymc_fssm.kernels.departure import conditional_departure
 from pymc_fssm.kernels.incomplete_beta import incomplete_beta
 from pymc_fssm.kernels.monotone import isotonic_rows
 from pymc_fssm.kernels.scalar_path import recurse
@@ -37,15 +36,6 @@ class IsotonicRows(KernelOp):
     """Project each row of (T, n) on the non-decreasing sequences, with weights (n,)."""
 
     kernel = isotonic_rows
-
-
-class ConditionalDeparture(KernelOp):
-    """The distribution of departures given data (T, K); see `kernels.departure`."""
-
-    kernel = conditional_departure
-
-    def result(self, first: Tensor) -> Tensor:
-        return pt.tensor(dtype="float64", shape=(None, 3, None, None))
 
 
 class Recursion(Differentiable, KernelOp):

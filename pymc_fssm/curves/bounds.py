@@ -31,8 +31,11 @@ def rounding_pattern(points: Array) -> Array:
 
     Each group's error is uniform; the shares are then summed, and rescaled to a total of 1.
     """
-    rescaled = np.tri(len(points), len(points) + 1) - points[:, None]
-    return rescaled @ rescaled.T / 12
+    groups = len(points) + 1
+    below = np.arange(1, groups)
+    strays = below - groups * points
+    bridge = np.minimum.outer(below, below) - np.outer(below, below) / groups
+    return (bridge + np.outer(strays, strays) / groups) / 12
 
 
 def _upper_gap(widths: Array, means: Array, floor: float) -> float:

@@ -19,7 +19,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, Integers
 
 _SAME_INCOME = 5e-5  # relative; assumed, and a little above the error with which a figure is met
 
@@ -38,6 +38,7 @@ class QuantileFunctions:
     def __init__(self, nodes: Array) -> None:
         self.nodes = nodes
         self.widths = np.diff(nodes)
+        self._latest = np.zeros(0), np.zeros((0, len(nodes)))
 
     @cached_property
     def knots(self) -> Array:
@@ -61,19 +62,35 @@ class QuantileFunctions:
         return np.append(0, self.people / self.widths)
 
     def _ramps(self, odds: Array) -> Array:
-        ramps = ((odds[:, None] - self.nodes[:-1]) / self.widths).clip(0, 1)
-        return np.column_stack([np.ones(len(odds)), ramps])
+        cell, along = self._place(odds)
+        ramps = (np.arange(len(self.nodes)) <= cell[:, None]).astype(float)
+        ramps[np.arange(len(odds)), cell + 1] = along
+        return ramps
+
+    def _place(self, odds: Array) -> tuple[Integers, Array]:
+        """Return the cell in which each of the log `odds` lies, and how far along it."""
+        cell = np.searchsorted(self.nodes[1:-1], odds)
+        return cell, ((odds - self.nodes[cell]) / self.widths[cell]).clip(0, 1)
 
     def _weights_above(self, odds: Array) -> Array:
         """Return the weights (P, n) of the total held above the log `odds` (P,)."""
-        starts = odds[:, None].clip(self.nodes[:-1], self.nodes[1:])
-        weights = self._ramps(odds) * special.expit(-odds)[:, None]
-        weights[:, 1:] += _log_growth(starts, self.nodes[1:] - starts) / self.widths
+        cell, along = self._place(odds)
+        above = special.expit(-odds)
+        of_whole_cells = np.append(1, _log_growth(self.nodes[:-1], self.widths) / self.widths)
+        is_below = np.arange(len(self.nodes)) <= cell[:, None]
+        weights = np.where(is_below, above[:, None], of_whole_cells)
+        start = odds.clip(self.nodes[cell], self.nodes[cell + 1])
+        rest = _log_growth(start, self.nodes[cell + 1] - start) / self.widths[cell]
+        weights[np.arange(len(odds)), cell + 1] = along * above + rest
         return weights
 
     def lorenz_weights(self, p: Array) -> Array:
         """Return the weights (P, n) of the total held below `p` (P,)."""
-        return self.mean_weights - self._weights_above(special.logit(p))
+        asked, weights = self._latest
+        if not np.array_equal(p, asked):  # period after period asks for the same
+            weights = self.mean_weights - self._weights_above(special.logit(p))
+            self._latest = p.copy(), weights
+        return weights
 
     def band_weights(self, low: Array, high: Array) -> Array:
         """Return the weights (F, n) of the mean incomes between the log odds `low` and `high` (F,).
@@ -94,8 +111,7 @@ class QuantileFunctions:
     def slope(self, coefficients: Array, p: Array, rest: Array) -> Array:
         with np.errstate(divide="ignore"):
             odds = np.log(p) - np.log(rest)
-        cell = np.searchsorted(self.nodes[1:-1], odds)
-        along = ((odds - self.nodes[cell]) / self.widths[cell]).clip(0, 1)
+        cell, along = self._place(odds)
         lower = coefficients[..., cell]
         return lower + along * (coefficients[..., cell + 1] - lower)
 

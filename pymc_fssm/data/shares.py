@@ -257,7 +257,7 @@ def check_curves(table: Table, x: Array) -> list[str]:
             )
         widths = np.diff(points[seen], prepend=0, append=1)
         rises = np.diff(shares / widths)
-        if (rises < -1e-9).any():
+        if (rises < -1e-6).any():  # beyond what the last digits of the widths can do
             dented.append(show(table.periods[row]))
             falling += bool(len(rises) > 1 and (rises < 0).all())
             bulge = -rises * widths[1:] * widths[:-1] / (widths[1:] + widths[:-1])

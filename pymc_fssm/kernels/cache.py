@@ -5,12 +5,15 @@ documented hook for either, so its cache is wrapped. A numba that keeps its cach
 left as it is.
 """
 
+import logging
 import warnings
 import zlib
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+COMPILING = "Compiling the sampler. This takes up to a minute, and is done only once."
 _NEEDED = ("load_overload", "save_overload", "flush", "cache_path")
 
 
@@ -33,11 +36,14 @@ class _ProtectedCache:
             for path in self._code_files():
                 if not _is_whole(path):
                     path.unlink(missing_ok=True)
-            return self._cache.load_overload(*arguments, **keywords)
+            compiled = self._cache.load_overload(*arguments, **keywords)
         except Exception:  # a damaged pickle can raise anything
             with suppress(OSError):
                 self._cache.flush()
-            return None
+            compiled = None
+        if compiled is None:
+            _announce()
+        return compiled
 
     def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         """Store the compiled code with its checksum, or say why that failed."""
@@ -51,6 +57,12 @@ class _ProtectedCache:
                 "next run compiles it again. Free some space, or set NUMBA_CACHE_DIR.",
                 stacklevel=1,
             )
+
+
+@cache  # once in a process
+def _announce() -> None:
+    """Tell the user why nothing seems to happen, among PyMC's own messages."""
+    logging.getLogger("pymc.fssm").info(COMPILING)
 
 
 def _checksum(path: Path) -> bytes:

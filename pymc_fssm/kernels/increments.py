@@ -22,13 +22,14 @@ from pymc_fssm.kernels.tilting import Rows, Work, tilt, work_for
 # A poorest group with no income at all would make every measure on logs infinite.
 LEAST_INCOME = 1e-5
 LEAST_RISE = 1e-7  # from a group's mean to the next, relative to the overall mean
+_SPILL = 2e-3  # of a rise, the least that the next may be; twice the layouts' thinnest cells
 FEATURE_OFFSET = 2e-3  # added to a rise before its log is taken, since it may be 0
 _LEFT_TO_POOREST = 0.1  # of their incomes
 _FLOOR_PART = 0.15  # so many fewer people are raised to a floor than are lowered
 LARGEST_ERROR = 12.0  # in the log of an increment, so that no normals make it overflow
 _LEAST_TARGET = 0.05  # of its typical value, however far rounding moves a contrast
 
-_BLOCK = 64  # cells that are drawn together; assumed to stay in the processor's cache
+_BLOCK = 128  # cells that are drawn together; assumed to stay in the processor's cache
 
 
 class Plan(NamedTuple):
@@ -123,6 +124,11 @@ def find_rises(points: Array, widths: Array, has_debts: bool, rises: Array, size
     for g in range(widths.size - 1, 0, -1):
         rises[g] = max(rises[g] - rises[g - 1], LEAST_RISE)
     rises[0] = max(rises[0], LEAST_INCOME)
+    # Even the steepest step reaches a little way into the next group, so a tie cannot follow it.
+    for g in range(2, widths.size):
+        shortfall = max(_SPILL * rises[g - 1] - rises[g], 0.0)
+        rises[g - 1] -= shortfall
+        rises[g] += shortfall
 
 
 @kernel

@@ -95,9 +95,11 @@ def sweep(
     """Update the `states` of `width` chains in place, `sweeps` times.
 
     Step sizes adapt at this `gain`. The path's move takes the periods in `window`, and is left out
-    if there are none. If `coupled` is not empty the path is a vector autoregression. Returns the
-    centres (W, T, D) of the last approximation, and the tally (W, 3, 2) of the moves.
+    if there are none. If `coupled` is not empty the path is a vector autoregression. Only a single
+    chain can be `reversible`. Returns the centres (W, T, D) of the last approximation, and the
+    tally (W, 3, 2) of the moves.
     """
+    reversible = reversible and len(width) == 1  # which spares the lanes half of their compiling
     frame = new_frame(states, coupled, width)
     lanes = new_lane_buffers(states, tuning, width)
     chains = new_chain_buffers(states, statistics, dynamics)

@@ -13,6 +13,10 @@ from pymc_fssm.kernels.jit import Size, allocating
 from pymc_fssm.kernels.lanes import number_type, to_lanes
 from pymc_fssm.kernels.laplace import Frame
 
+# Assumed, as PyMC's usual number of chains.
+# Fewer chains run in as many lanes, which costs no more and spares compiling another width.
+LANES = 4
+
 # The kinds of move, which are the rows of a tally, and its columns.
 PATH_MOVE, SHIFT_MOVE, RIDGE_MOVE = range(3)
 ACCEPTED, TRIED = range(2)

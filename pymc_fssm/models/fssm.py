@@ -380,6 +380,12 @@ class Fssm(Specification):
         return np.full(periods, np.inf if self.sample_size is None else self.sample_size, float)
 
     @property
+    def is_quick_to_tune(self) -> bool:
+        has_design = self.seasons or self.covariates or self.breaks
+        is_default = self.completed and self.basis_curves().automatic and self.dynamics == "ar1"
+        return is_default and not has_design
+
+    @property
     def is_left_to_pymc(self) -> bool:
         return self.sampler == "nuts"
 

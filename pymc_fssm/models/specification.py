@@ -12,6 +12,7 @@ from pymc_fssm.arrays import Array, Json, TableLike, Tensor
 from pymc_fssm.components.configuration import double_precision
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.ledger import Ledger
+from pymc_fssm.components.observations.normal import average_covariance
 from pymc_fssm.components.recorder import Lookup, Recorder, contents
 from pymc_fssm.components.state_space import StateSpace
 from pymc_fssm.curves.bases.basis import Basis
@@ -123,9 +124,8 @@ class Specification(ABC):
     def error_sds(self, fitted: Fitted) -> Array:
         """Return the sds (T, K) of the data around the curves of the states."""
         space = self.state_space(fitted, Horizon(np.random.default_rng(0)))
-        states = np.moveaxis(space.path.state, 1, 0)
-        covariances = [space.observer.covariance(state, t) for t, state in enumerate(states)]
-        return np.sqrt([np.diag(covariance.mean(axis=0)) for covariance in covariances])
+        periods = range(space.path.state.shape[1])
+        return np.array([np.sqrt(np.diag(average_covariance(space, t))) for t in periods])
 
     def households(self, periods: int) -> Array:
         """Return the size (T,) of each period's sample; infinite where none is modelled."""
@@ -153,6 +153,11 @@ class Specification(ABC):
     @property
     def keeps_the_figures(self) -> bool:
         """Whether the curves are meant to give back every figure of the table."""
+        return False
+
+    @property
+    def is_quick_to_tune(self) -> bool:
+        """Whether a short warm-up is known to be enough."""
         return False
 
     @property

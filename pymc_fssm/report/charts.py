@@ -15,6 +15,7 @@ from pymc_fssm.arrays import Array
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARGIN = 2.0  # at either side, so that the first and the last mark are whole
+_GAP = 0.1  # at either side of a bar
 
 
 def round_ticks(low: float, high: float, most: int = 5) -> Array:
@@ -39,7 +40,7 @@ class Chart:
     readings: list[str] = field(default_factory=list)  # what hovering shows, by label
 
     @classmethod
-    def around(cls, title: str, labels: Sequence[str], *values: Array) -> "Chart":
+    def around(cls, title: str, labels: Sequence[str], *values: Array | float) -> "Chart":
         """Make an empty chart with room for these values."""
         every = np.concatenate([np.ravel(series) for series in values])
         finite = every[np.isfinite(every)] if np.isfinite(every).any() else np.zeros(1)
@@ -86,6 +87,16 @@ class Chart:
                 outline = self._points(run, upper[run]) + self._points(run, lower[run])[::-1]
                 path += "M" + "L".join(outline) + "Z"
         self._add("band", path, colour, label)
+
+    def bars(self, values: Array, colour: str) -> None:
+        """Raise a bar from zero between each label and the next, for `values` (T - 1,)."""
+        edges = self._x(np.arange(len(values) + 1.0))
+        floor = self._y(np.zeros(1))[0]
+        path = "".join(
+            f"M{left + _GAP:.2f},{floor:.2f}V{top:.2f}H{right - _GAP:.2f}V{floor:.2f}Z"
+            for left, right, top in zip(edges, edges[1:], self._y(values), strict=False)
+        )
+        self._add("bar", path, colour, "")
 
     def dots(self, values: Array, colour: str, label: str = "", hollow: bool = False) -> None:
         """Mark each finite value (T,)."""

@@ -44,12 +44,15 @@ def _of_row(row: pd.Series) -> str:
     return interval(row["mean"], row["lower"], row["upper"])
 
 
-def _measures(result: Result, further: Sequence[str]) -> pd.DataFrame:
+def _measures(result: Result, further: Sequence[str], is_brief: bool) -> pd.DataFrame:
+    if is_brief and not further:
+        return measures(result, "gini")
     view = View(result)
     money = Money(view, view.curves())
     # A baseline's forecast has no amounts.
     possible = [name for name in further if money.has_scale or not needs_scale(name)]
-    return measures(result, list(dict.fromkeys([*usual_measures(view, money), *possible])))
+    usual = ["gini"] if is_brief else usual_measures(view, money)
+    return measures(result, list(dict.fromkeys([*usual, *possible])))
 
 
 def _with_forecast(past: pd.DataFrame, future: pd.DataFrame) -> pd.DataFrame:
@@ -83,21 +86,24 @@ class Findings:
     @classmethod
     def of(
         cls, result: Result, future: Result | None, reword: Callable[[str], str],
-        further: Sequence[str] = (),
+        further: Sequence[str] = (), is_brief: bool = False,
     ) -> "Findings":  # fmt: skip
         """Summarise a result, with `further` measures after the usual ones.
 
-        `reword` puts advice into the words of the user's interface.
+        `reword` puts advice into the words of the user's interface. Findings that are brief have
+        the Gini alone for the usual measures, and rely on the checks that `fit` made.
         """
         view = View(result)
-        table = _measures(result, further)
+        table = _measures(result, further, is_brief)
         if future is not None:
-            table = _with_forecast(table, _measures(future, further))
-        check = diagnose(view) if view.specification.was_sampled else None
+            table = _with_forecast(table, _measures(future, further, is_brief))
+        check = diagnose(view) if view.specification.was_sampled and not is_brief else None
         problem = view.posterior.attrs.get("convergence_problem", check.problem if check else "")
-        figures = compare_figures(view) if view.specification.keeps_the_figures else None
+        stored = stored_warnings(view.posterior.attrs)
+        is_checked = view.specification.keeps_the_figures and (bool(stored) or not is_brief)
+        figures = compare_figures(view) if is_checked else None
         misfit = "" if figures is None else describe_misfit(figures)
-        others = [text for text in stored_warnings(view.posterior.attrs) if text != misfit]
+        others = [text for text in stored if text != misfit]
         return cls(
             result,
             view,

@@ -1,8 +1,7 @@
-"""The offline HTML pages: one fit's report, the overview of many, and a comparison of models."""
+"""The offline HTML pages: one fit's report, and a comparison of models."""
 
 import base64
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import cycle, pairwise, zip_longest
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import pandas as pd
 
 from pymc_fssm import __version__
 from pymc_fssm._compat import Result
+from pymc_fssm.arrays import Array
 from pymc_fssm.curves.bounds import with_ends
 from pymc_fssm.data.calendar import show
 from pymc_fssm.reading.recipes.toml_text import as_toml
@@ -34,18 +34,28 @@ _MOST_GROUPS = 10  # in the chart of the fit
 _MOST_FIGURES = 50  # in the table of the fit
 
 
-def _write(template: str, path: Path, title: str, command: str, **content: object) -> None:
+def write_page(template: str, path: Path, title: str, command: str, **content: object) -> None:
+    """Fill a template with this `content`, and write it."""
     page = _TEMPLATES.get_template(template)
     write_text(path, page.render(title=title, command=command, version=__version__, **content))
 
 
 def measure_chart(found: Findings, measure: str) -> Chart:
-    """Draw a measure over time. Data, gaps and the forecast each look different."""
+    """Draw one of a fit's measures over time."""
     rows = found.rows(measure)
-    mean, lower, upper = rows[["mean", "lower", "upper"]].to_numpy().T
     labels = list(map(show, rows["time"].to_numpy()))
-    kinds = np.array(found.kinds(len(rows)))
-    chart = Chart.around(measure_title(measure), labels, mean, lower, upper)
+    estimates = rows[["mean", "lower", "upper"]].to_numpy()
+    return estimates_chart(measure_title(measure), labels, found.kinds(len(rows)), estimates)
+
+
+def estimates_chart(
+    title: str, labels: Sequence[str], kinds_of_period: Sequence[str], estimates: Array,
+    ticks: Array | None = None,
+) -> Chart:  # fmt: skip
+    """Draw `estimates` (T, 3) with their intervals. Data, gaps and a forecast look different."""
+    mean, lower, upper = estimates.T
+    kinds = np.array(kinds_of_period)
+    chart = Chart.around(title, labels, estimates) if ticks is None else Chart(title, labels, ticks)
     past = kinds != "forecast"
     future = kinds == "forecast"
     future[past.sum() - 1] = future.any()  # the forecast sets out from the last estimate
@@ -156,7 +166,7 @@ def write_report(path: Path, title: str, command: str, found: Findings) -> None:
     ]
     rows = [list(row) for row in zip_longest(periods, *columns, fillvalue="")]
     checks = {found.view.specification.name: found.convergence} if found.convergence else {}
-    _write(
+    write_page(
         "report.html", path, title, command,
         problems=[found.problem] if found.problem else [],
         misfits=[found.misfit] if found.misfit else [],
@@ -175,47 +185,6 @@ def write_report(path: Path, title: str, command: str, found: Findings) -> None:
         recipe=found.view.data.recipe and as_toml(found.view.data.recipe),
         convergence=_convergence_table(checks),
     )  # fmt: skip
-
-
-@dataclass(frozen=True)
-class Entry:
-    """What the overview shows of one series; it holds no draws."""
-
-    label: str
-    folder: str
-    chart: Chart
-    first: pd.Series
-    last: pd.Series
-    problem: str
-    misfit: str
-    warnings: tuple[str, ...]
-    has_sampling_error: bool
-
-    @classmethod
-    def of(cls, label: str, folder: str, found: Findings) -> "Entry":
-        """Reduce a series' findings."""
-        gini = found.rows("gini")[: len(found.view.time)]
-        chart = measure_chart(found, "gini")
-        chart.shapes = [shape for shape in chart.shapes if shape["kind"] != "dot" or len(gini) == 1]
-        return cls(
-            label,
-            folder,
-            chart,
-            first=gini.iloc[0],
-            last=gini.iloc[-1],
-            problem=found.problem,
-            misfit=found.misfit,
-            warnings=found.warnings,
-            has_sampling_error=found.view.has_sampling_error,
-        )
-
-
-def write_overview(
-    path: Path, title: str, command: str, entries: Sequence[Entry], failures: Mapping[str, str]
-) -> None:
-    """Write the page that leads to every series' report."""
-    helpers = {"show": show, "number": number, "interval": interval}
-    _write("overview.html", path, title, command, entries=entries, failures=failures, **helpers)
 
 
 def write_comparison(
@@ -264,7 +233,7 @@ def write_comparison(
     shown = scores.drop(columns=["plain_elpd", "plain_pareto_k"]).reset_index()
     shown["converged"] = shown["converged"].map({1: "yes", 0: "no"})
     rows = shown.map(lambda cell: f"{cell:.2f}" if isinstance(cell, float) else cell)
-    _write(
+    write_page(
         "comparison.html", path, title, command,
         problems=[f"{label}: {reword(c.problem)}" for label, c in checks.items() if c.problem],
         warnings=warnings,

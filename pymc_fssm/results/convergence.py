@@ -12,6 +12,7 @@ from pymc_fssm.results.view import View
 # Assumed, as Vehtari et al. (2021) advise for four chains.
 LARGEST_R_HAT = 1.01
 LEAST_ESS = 400
+_POINTS_CHECKED = 3
 # Functions of variables that are checked, or noise that the data never touch.
 _SKIPPED = (
     "sigma2",
@@ -51,6 +52,10 @@ def _failed(table: pd.DataFrame) -> pd.DataFrame:
 def diagnose(view: View) -> Convergence:
     """Check every variable of a fit."""
     posterior = view.posterior.drop_vars(_SKIPPED, errors="ignore")
+    if view.specification.keeps_the_figures and "curve" in posterior:
+        # These curves follow the data and the states, so a few of their points stand for all.
+        points = np.linspace(0, posterior.sizes["point"] - 1, _POINTS_CHECKED).round().astype(int)
+        posterior = posterior.isel(point=np.unique(points))
     chains, draws = view.fitted.sample_shape
     stats = view.sample_stats
     divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
@@ -63,7 +68,9 @@ def diagnose(view: View) -> Convergence:
         )
     rows: dict[object, tuple] = {}
     for name, variable in posterior.data_vars.items():
-        values = view.draws(str(name)).reshape(chains, draws, -1)
+        values = (
+            variable.variable.transpose("chain", "draw", ...).to_numpy().reshape(chains, draws, -1)
+        )
         varies = np.flatnonzero(np.ptp(values, axis=(0, 1)) > 1e-12 * np.abs(values).max())
         if not np.isfinite(values).all():
             rows[name] = np.inf, 0.0, f"{name}, which has draws that are not finite"

@@ -156,7 +156,7 @@ def _share_errors(view: View) -> Array:
     data = view.data
     if data.noisy or view.specification.describes_population:
         return view.specification.error_sds(view.fitted)
-    patterns = [np.diag(rounding_pattern(np.nan_to_num(row))) for row in data.published]
+    patterns = [rounding_pattern(row).diagonal().copy() for row in np.nan_to_num(data.published)]
     return data.units[:, None] * np.sqrt(patterns)
 
 

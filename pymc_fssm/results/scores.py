@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from pymc_fssm.arrays import Array
+from pymc_fssm.components.observations.normal import average_covariance
 from pymc_fssm.components.state_space import StateSpace
 from pymc_fssm.results.integration import neighbours
 from pymc_fssm.results.integration.evidence import evidence_of
@@ -84,7 +85,7 @@ def predictive_loss(space: StateSpace, values: Array, shares: bool = False) -> t
         if shares and seen.any():
             cells = np.diff(cells, axis=0, prepend=0, append=0)
         means = space.observer.mean(space.path.state[:, t]) @ cells.T
-        noise = space.observer.covariance(space.path.state[:, t], t).mean(axis=0)
+        noise = average_covariance(space, t)
         variance += means.var(axis=0).sum() + np.trace(cells @ noise @ cells.T)
         bias += ((means.mean(axis=0) - cells @ np.nan_to_num(y)) ** 2).sum()
     return variance, bias

@@ -11,7 +11,7 @@ from pymc_fssm.kernels.state import States, SufficientStatistics, Tuning
 from pymc_fssm.steps.warmup import JointSampler
 
 # Assumed, for small problems: fewer than under pm.sample, where recording a draw costs more.
-LEAST_SWEEPS = 4
+LEAST_SWEEPS = 3
 
 
 class ChainsAbreast:

@@ -49,7 +49,7 @@ class Block:
     likelihood: str | None = None  # "sum", "mixture", "discount", or None if it is the user's
     observed: str | None = None
     basis_values: Array = field(default_factory=lambda: np.ones((0, 0)))  # (K, L)
-    covariance: Array | None = None  # (T, K, K), of the noise at nu = 1; None is the identity
+    covariance: Array | None = None  # (T or 1, K, K), of the noise at nu = 1; None is identity
 
     # For each role, how the builder's model names its value: this shows the transform.
     values: dict[str, str] = field(default_factory=dict)

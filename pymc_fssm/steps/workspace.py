@@ -8,7 +8,7 @@ import pymc as pm
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
 
-from pymc_fssm.arrays import Array, Json
+from pymc_fssm.arrays import Array, Flags, Json
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA, Dynamics
 from pymc_fssm.kernels.state import States, SufficientStatistics
@@ -43,6 +43,20 @@ def _check_observations(values: Array, block: Block) -> None:
             "divide them by 100.",
             stacklevel=2,
         )
+
+
+def _standardised(gaps: Array, seen: Flags, covariance: Array) -> Array:
+    """Divide `gaps` (T, K, L) by the roots of their `covariance` (T or 1, K, K), where `seen`."""
+    if len(covariance) > 1:
+        both = seen[:, :, None] & seen[:, None, :]
+        covariance = np.where(both, covariance, np.eye(seen.shape[1]))
+        return np.linalg.solve(np.linalg.cholesky(covariance), gaps)
+    standard = np.zeros(gaps.shape)
+    for cells in np.unique(seen[seen.any(axis=1)], axis=0):
+        alike = np.ix_((seen == cells).all(axis=1), cells)
+        root = np.linalg.cholesky(covariance[0][np.ix_(cells, cells)])
+        standard[alike] = np.linalg.inv(root) @ gaps[alike]
+    return standard
 
 
 def table_cells(block: Block) -> dict[str, tuple]:
@@ -161,9 +175,7 @@ class Workspace:
         gaps = self.values[..., None] - self.block.basis_values
         gaps = np.where(seen[..., None], gaps / np.asarray(self.noise)[..., None], 0)
         if self.block.covariance is not None:
-            both = seen[:, :, None] & seen[:, None, :]
-            covariance = np.where(both, self.block.covariance, np.eye(seen.shape[1]))
-            gaps = np.linalg.solve(np.linalg.cholesky(covariance), gaps)
+            gaps = _standardised(gaps, seen, self.block.covariance)
         self.statistics = self.statistics._replace(
             gram=gaps.mT @ gaps, observations=float(seen.sum())
         )

@@ -15,14 +15,18 @@ from pymc_fssm.workflow.datasets import labelled
 
 # NumPy does the work on whole arrays, and compiling the graph would take longer than the fit.
 UNCOMPILED = pytensor.compile.Mode("py", "merge")
-_CHUNK_CELLS = 20_000  # draws times periods in one evaluation; assumed to stay in the cache
+_CHUNK_CELLS = 12_000  # draws times periods in one evaluation; assumed to stay in the cache
 
 Draws = dict[str, np.ndarray]  # by name, (chain, draw, ...)
 
 
 def joined(parts: Sequence[Draws], axis: int) -> Draws:
-    """Put draws together along the chains (axis 0) or the draws (axis 1)."""
-    return {name: np.concatenate([part[name] for part in parts], axis) for name in parts[0]}
+    """Put draws together along the chains (axis 0) or the draws (axis 1).
+
+    The `parts` are emptied on the way, so that only one variable is ever held twice.
+    """
+    names = list(parts[0])
+    return {name: np.concatenate([part.pop(name) for part in parts], axis) for name in names}
 
 
 class Derivation:

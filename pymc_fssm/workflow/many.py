@@ -3,12 +3,13 @@
 import json
 import os
 import warnings
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import Executor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,8 @@ from pymc_fssm.workflow.single import fit
 from pymc_fssm.workflow.workers import Finished, on_executor, on_processes
 from pymc_fssm.writing import writable_folder
 
+Summariser = Callable[[Result], object]
+
 
 class Fits(Mapping[Hashable, Result]):
     """Results by series. Those on disk are loaded each time they are asked for.
@@ -44,7 +47,7 @@ class Fits(Mapping[Hashable, Result]):
     """
 
     def __init__(self) -> None:
-        self.stored: dict[Hashable, Result | Path] = {}
+        self.stored: dict[Hashable, Any] = {}  # a result, its path, or its summary
         self.errors: dict[Hashable, str] = {}
         self.problems: dict[Hashable, str] = {}
         self.warnings: dict[Hashable, list[str]] = {}
@@ -81,17 +84,19 @@ class _Outcome:
 
     attributes: Mapping = field(default_factory=dict)  # the posterior's
     result: Result | None = None  # unless it was saved
+    summary: object = None  # in its place, if the job makes one
     error: str = ""
 
 
 @dataclass(frozen=True, repr=False)
 class _Job:
-    """The fit of one series, which is saved at `path` if there is one."""
+    """The fit of one series. It is saved at `path`, or reduced by `summarise`, or else returned."""
 
     data: LorenzData
     options: Json
     fingerprint: str
     path: Path | None
+    summarise: Summariser | None
 
     def __call__(self) -> _Outcome:
         try:
@@ -107,7 +112,12 @@ class _Job:
             raise KeyboardInterrupt
         attributes["fingerprint"] = self.fingerprint
         attributes[WARNINGS] = json.dumps(warning_texts(caught))
-        return _saved(_Outcome(attributes, result), self.path)
+        if self.summarise is None:
+            return _saved(_Outcome(attributes, result), self.path)
+        try:
+            return _Outcome(attributes, summary=self.summarise(result))
+        except Exception as error:
+            return _Outcome(attributes, error=_message(error))
 
 
 def _saved(outcome: _Outcome, path: Path | None) -> _Outcome:
@@ -151,14 +161,12 @@ def _record(fits: Fits, key: Hashable, outcome: _Outcome, path: Path | None) -> 
     if outcome.error:
         fits.errors[key] = outcome.error
         return
-    stored = path or outcome.result
-    assert stored is not None
-    fits.stored[key] = stored
+    fits.stored[key] = path or outcome.summary or outcome.result
     if problem := outcome.attributes.get("convergence_problem"):
         fits.problems[key] = problem
 
 
-def _warn(fits: Fits) -> None:
+def warn_of(fits: Fits) -> None:
     """Tell the caller of `fit_many` what its series had to say."""
     for key, texts in fits.warnings.items():
         for text in texts:
@@ -208,6 +216,24 @@ def fit_many(
     Fits
         A mapping from series to result, with `errors`, `problems`, `warnings` and `skipped`.
     """
+    fits = fit_each(
+        datasets, options, series_options, random_seed, progressbar, out, executor, workers
+    )
+    warn_of(fits)
+    return fits
+
+
+def fit_each(
+    datasets: Mapping[Hashable, LorenzData], options: Json,
+    series_options: Mapping[Hashable, Json] | None, random_seed: int | None, progressbar: bool,
+    out: str | os.PathLike[str] | None = None, executor: Executor | None = None,
+    workers: int | None = None, summarisers: Mapping[Hashable, Summariser] | None = None,
+) -> Fits:  # fmt: skip
+    """Do as `fit_many` does, without its warnings.
+
+    A series that has one of the `summarisers` is reduced by it in its worker, and only that is
+    kept.
+    """
     cores = options.pop("cores", None)
     workers = workers or (cores if isinstance(cores, int) else None)
     if workers is not None and workers < 0:
@@ -231,7 +257,7 @@ def fit_many(
             _record(fits, key, _Outcome(earlier), path)
             fits.skipped.append(key)
         else:
-            jobs[key] = _Job(data, chosen, fingerprint, path)
+            jobs[key] = _Job(data, chosen, fingerprint, path, (summarisers or {}).get(key))
 
     with (
         ready_to_collect(),
@@ -245,5 +271,4 @@ def fit_many(
 
     fits.stored = {key: fits.stored[key] for key in datasets if key in fits.stored}
     fits.warnings = {key: fits.warnings[key] for key in datasets if key in fits.warnings}
-    _warn(fits)
     return fits

@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 
 from pymc_fssm.arrays import Array, Json
-from pymc_fssm.kernels.state import ACCEPTED, TRIED, States
+from pymc_fssm.kernels.state import ACCEPTED, LANES, TRIED, States
 from pymc_fssm.steps.abreast import ChainsAbreast
 from pymc_fssm.steps.block import NORMALS
 from pymc_fssm.steps.joint import JointLaplaceStep
@@ -15,10 +15,6 @@ from pymc_fssm.steps.starts import fresh_start
 from pymc_fssm.steps.workspace import Point
 from pymc_fssm.workflow.derivation import Draws
 from pymc_fssm.workflow.route import Route, variables_by_step
-
-# Assumed, as PyMC's usual number of chains.
-# Fewer chains run in as many lanes, which costs no more and spares compiling another width.
-LANES = 4
 
 
 class Runner(ABC):

@@ -35,6 +35,7 @@ class Defaults(NamedTuple):
 # All are assumed: enough for the real tables of docs/accuracy.md to converge, and little more.
 STEP_DEFAULTS = Defaults(draws=1000, tune=400, most_draws=16_000)
 NUTS_DEFAULTS = Defaults(draws=2000, tune=600, most_draws=8000)
+QUICK_TUNE = 200  # for the default model in lanes, whose chains share what they learn
 # Under draws="auto", with this package's steps:
 WANTED_ESS = 1000
 FIRST_DRAWS = 1560  # over all chains

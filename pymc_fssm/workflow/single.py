@@ -23,7 +23,7 @@ from pymc_fssm.results.rounding import rounded
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow.direct import draw_directly
 from pymc_fssm.workflow.route import DIRECT, choose_route
-from pymc_fssm.workflow.sampling import Settings, choose_lengths, sample
+from pymc_fssm.workflow.sampling import QUICK_TUNE, Settings, choose_lengths, sample
 
 
 def fit(
@@ -59,8 +59,8 @@ def fit(
         NUTS takes part it doubles the default until the ESS is 400, and stops at 8,000. The draws
         of "auto" are rounded to single precision, which makes their file a third of the size.
     tune : int, optional
-        Warm-up draws per chain: by default 400, or 600 where NUTS takes part. The default model
-        of a single period is drawn directly, and needs none.
+        Warm-up draws per chain: by default 200 for the default model, 600 where NUTS takes part,
+        and otherwise 400. A single period is drawn directly, and needs none.
     chains, cores, random_seed, progressbar, target_accept
         As in `pm.sample`. Where this package's steps take every variable the chains run in
         threads, and a seed gives the same draws whatever `cores` is.
@@ -98,6 +98,8 @@ def fit(
         with CONFIGURING, double_precision(), one_blas_thread(), pm.Model(model=None) as built:
             settled.record(Recorder(name, table, data))
         route = choose_route(built, specification.is_left_to_pymc)
+        if tune is None and route.name == "lanes" and settled.is_quick_to_tune:
+            tune = QUICK_TUNE
         lengths = choose_lengths(built, route, draws, tune, chains)
         tune = lengths.tune
         acceptance = target_accept or specification.target_accept

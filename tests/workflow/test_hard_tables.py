@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import pymc_fssm as fs
+from pymc_fssm._compat import groups
 from tests.helpers import quick_fit
 
 RANKS = (np.arange(100_000) + 0.5) / 100_000
@@ -127,3 +128,39 @@ def test_percentages_that_miss_their_total_are_warned_of():
     counts = pd.DataFrame([[20, 50, 30], [20, 5.1, 29], [19, 51, 30]], [2000, 2001, 2002])
     with pytest.warns(UserWarning, match=r"54\.1 in 2001"):
         fs.LorenzData.from_brackets(counts, [10, 20])
+
+
+def lognormal_groups(count, sigmas, decimals):
+    below = stats.norm.cdf(stats.norm.ppf(np.arange(count + 1) / count) - np.c_[sigmas])
+    ginis = 2 * stats.norm.cdf(np.array(sigmas) / np.sqrt(2)) - 1
+    return fs.LorenzData.from_shares((100 * np.diff(below)).round(decimals)), ginis
+
+
+@pytest.mark.filterwarnings("error::pymc_fssm.MisfitWarning")
+@pytest.mark.parametrize(("count", "decimals"), [(100, 1), (300, 2)])
+@pytest.mark.parametrize("sigmas", [[0.7], [0.7, 0.72, 0.69, 0.73]])
+def test_many_groups_whose_rounded_shares_tie(count, decimals, sigmas):
+    data, ginis = lognormal_groups(count, sigmas, decimals)
+    result = quick_fit(data, draws=50, tune=100)
+    # Each share errs uniformly, and weighs in the Gini by a number between -1 and 1.
+    sd = 10.0**-decimals / 100 * np.sqrt(count / 12 / 3)
+    np.testing.assert_allclose(result.posterior["gini"] - ginis, 0, atol=5 * sd)
+    ahead = fs.forecast(result, 1, random_seed=0).posterior["gini"]
+    assert abs(ahead.median() - ginis[-1]) < 0.01
+    assert ahead.quantile(0.9) - ahead.quantile(0.1) < 0.08
+
+
+def test_a_long_table_of_many_groups_keeps_no_matrix_a_period():
+    data, ginis = lognormal_groups(250, np.linspace(0.6, 0.8, 40), 6)
+    result = quick_fit(data, draws=20, tune=100)
+    np.testing.assert_allclose(result.posterior["gini"] - ginis, 0, atol=2e-4)
+    assert groups(result)["constant_data"].nbytes < 40 * 250**2 * 8 / 2
+
+
+def test_hundreds_of_thresholds_give_the_gini():
+    ranks = np.arange(1, 400) / 400
+    incomes = stats.lognorm(0.7, scale=30_000)
+    data = fs.LorenzData.from_quantiles([incomes.ppf(ranks).round(-1)], ranks, mean=incomes.mean())
+    result = quick_fit(data)
+    assert fs.check_fit(result)["ok"].all()
+    np.testing.assert_allclose(result.posterior["gini"], 2 * stats.norm.cdf(0.7 / 2**0.5) - 1, 2e-3)

@@ -32,7 +32,7 @@ class Observation(NamedTuple):
 
     observed: TensorVariable
     prior: Hyper  # on `nu2`
-    covariance: Array | None = None  # V (T, K, K), for the steps; None is the identity
+    covariance: Array | None = None  # V (T or 1, K, K), for the steps; None is the identity
     shift: Array | float = 0.0  # (K,)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pymc as pm
@@ -13,6 +14,7 @@ from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.components.dynamics.distributions import LOG_ROOT_TWO_PI
 from pymc_fssm.components.observations.missing import split_missing
 from pymc_fssm.components.ops import SolveLower, factorise_blocks, log_diagonal
+from pymc_fssm.components.state_space import StateSpace
 
 
 def independent_normal(name: str, mean: Tensor, sd: Tensor, **kwargs: object) -> TensorVariable:
@@ -94,6 +96,13 @@ class NormalObserver:
         pattern, sd = self.at(t)
         return sd[..., None] * pattern * sd[..., None, :]
 
+    def average_covariance(self, t: int) -> Array:
+        """Return the mean (K, K) of period t's covariances, without holding them all."""
+        pattern, sd = self.at(t)
+        if len(pattern) > 1:
+            return (sd[..., None] * pattern * sd[..., None, :]).mean(axis=0)
+        return pattern[0] * (sd.T @ sd) / len(sd)
+
     def log_density(self, state: Array, t: int, y: Array) -> Array:
         seen = np.isfinite(y)
         pattern, sd = self.at(t)
@@ -104,5 +113,18 @@ class NormalObserver:
     def draw(self, state: Array, t: int, rng: np.random.Generator) -> Array:
         mean = self.mean(state)
         pattern, sd = self.at(t)
-        noise = np.linalg.cholesky(pattern) @ rng.standard_normal((*mean.shape, 1))
-        return mean + sd * noise[..., 0]
+        normals = rng.standard_normal(mean.shape)
+        if self.pattern.shape[:2] == (1, 1):
+            return mean + sd * (normals @ self._common_root.T)
+        return mean + sd * (np.linalg.cholesky(pattern) @ normals[..., None])[..., 0]
+
+    @cached_property
+    def _common_root(self) -> Array:
+        return np.linalg.cholesky(self.pattern[0, 0])
+
+
+def average_covariance(space: StateSpace, t: int) -> Array:
+    """Return the covariance (K, K) of period t's data given its state, averaged over the draws."""
+    if isinstance(space.observer, NormalObserver):
+        return space.observer.average_covariance(t)
+    return space.observer.covariance(space.path.state[:, t], t).mean(axis=0)

@@ -21,6 +21,7 @@ from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.components.automatic_priors import state_directions, usual_steps
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.ledger import Constants, Ledger
+from pymc_fssm.components.observations.departure import conditional_departure
 from pymc_fssm.components.observations.noise import Observation
 from pymc_fssm.components.observations.table import Moments, TableNoise
 from pymc_fssm.components.priors import Hyper
@@ -30,7 +31,7 @@ from pymc_fssm.curves.interpolation.errors import symmetric_root
 from pymc_fssm.curves.noise.denoising import denoised
 from pymc_fssm.curves.noise.samples import Samples, samples_of
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.kernels.departure import GAIN, conditional_departure
+from pymc_fssm.kernels.departure import GAIN
 
 # Both are assumed.
 _NU2_WEIGHT = 100.0  # its prior's shape and scale for each cell, so that the table cannot move it
@@ -76,7 +77,7 @@ class SampledNoise(TableNoise):
 
         root = symmetric_root(_average_error(data, moments, state_directions(data, values)))
         precision = np.linalg.inv(moments.departure)
-        gains = conditional_departure(data.cumulative.copy(), moments.errors, precision)[:, GAIN]
+        gains = conditional_departure(data.cumulative, moments.errors, precision)[:, GAIN]
         roots = np.dstack([root - gains @ root, _BIAS_ERROR * samples.bias])
         recorder.add_dim("departure_normal", range(roots.shape[2]))
         recorder.constant("sample_bias", samples.bias, "time", "point")

@@ -15,23 +15,23 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
-from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.components.automatic_priors import usual_steps
-from pymc_fssm.components.dynamics.distributions import LOG_ROOT_TWO_PI, PathTransform
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.ledger import Constants, Ledger
-from pymc_fssm.components.observations.missing import split_missing
+from pymc_fssm.components.observations.departure import (
+    add_departure,
+    by_pattern,
+    conditional_departure,
+    find_patterns,
+)
 from pymc_fssm.components.observations.noise import (
     Noise,
     Observation,
     add_size,
 )
 from pymc_fssm.components.observations.normal import NormalObserver, correlated_normal
-from pymc_fssm.components.ops import ConditionalDeparture
 from pymc_fssm.components.priors import Hyper
 from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.components.stand_ins import NOISE
@@ -43,7 +43,7 @@ from pymc_fssm.curves.bounds import trapezoid_weights
 from pymc_fssm.curves.interpolation.typical import filled
 from pymc_fssm.curves.noise.scatter import fit_scatter, rounding_errors
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.kernels.departure import FACTOR, GAIN, ROOT, conditional_departure
+from pymc_fssm.kernels.departure import GAIN, ROOT
 
 
 class Moments(NamedTuple):
@@ -51,11 +51,11 @@ class Moments(NamedTuple):
 
     mean: Array  # (K,)
     departure: Array  # (K, K)
-    errors: Array  # (T, K, K)
+    errors: Array  # (T, K, K), or (1, K, K) if all periods have the same
 
     @property
     def covariance(self) -> Array:
-        """That of the data (T, K, K) around the basis, at nu = 1."""
+        """That of the data (T or 1, K, K) around the basis, at nu = 1."""
         return self.departure + self.errors
 
     @classmethod
@@ -69,7 +69,10 @@ class Moments(NamedTuple):
         recorder.add_dim("other_point", recorder.data.x)
         recorder.constant("departure_mean", self.mean, "point")
         recorder.constant("departure_covariance", self.departure, "point", "other_point")
-        recorder.constant("error_covariance", self.errors, "time", "point", "other_point")
+        first = "time" if len(self.errors) == len(recorder.data.time) else "every_time"
+        if first != "time":
+            recorder.add_dim(first, range(1))
+        recorder.constant("error_covariance", self.errors, first, "point", "other_point")
 
 
 def estimate_moments(data: LorenzData, values: Array) -> tuple[Moments, float]:
@@ -108,7 +111,7 @@ class TableNoise(Noise):
         expected = combined + moments.mean
         covariance = moments.covariance
         observed = recorder.observe(correlated_normal, expected, size**2 * covariance)
-        _add_departure(recorder, observed, expected, size, moments)
+        add_departure(recorder, observed, expected, size, moments.departure, moments.errors)
         return Observation(observed, prior, covariance, moments.mean)
 
     def draw(self, ledger: Ledger, combined: Array, moments: Moments) -> Array:
@@ -163,13 +166,20 @@ class TableNoise(Noise):
 def _draw_departures(
     data: LorenzData, gaps: Array, size: Array, moments: Moments, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Draw departures given the data's `gaps` (S, T, K) and nu (S,); also return their roots."""
-    prior_precision = np.linalg.inv(moments.departure)
-    matrices = conditional_departure(data.cumulative.copy(), moments.errors.copy(), prior_precision)
+    """Draw departures given the data's `gaps` (S, T, K) and nu (S,).
+
+    Also returns one sd (T, K) of them at nu = 1, in the direction that moves the Gini.
+    """
+    precision = np.linalg.inv(moments.departure)
+    matrices = conditional_departure(data.cumulative, moments.errors, precision)
+    patterns = find_patterns(data.cumulative, moments.errors)
     normals = size[:, None, None] * rng.standard_normal(gaps.shape)
-    departures = gaps.swapaxes(0, 1) @ matrices[:, GAIN].mT
-    departures += normals.swapaxes(0, 1) @ matrices[:, ROOT]
-    return departures.swapaxes(0, 1), matrices[:, ROOT]
+    departures = by_pattern(gaps, matrices[:, GAIN], patterns)
+    departures += by_pattern(normals, matrices[:, ROOT].mT, patterns)
+
+    towards_gini = matrices[:, ROOT] @ trapezoid_weights(data.x)
+    towards_gini /= np.linalg.norm(towards_gini, axis=1, keepdims=True)
+    return departures, (towards_gini[:, None] @ matrices[:, ROOT])[patterns, 0]
 
 
 def _redraw_points(
@@ -182,70 +192,5 @@ def _redraw_points(
         size = fitted.draws("nu")
     else:
         size = np.sqrt((gaps**2).sum(axis=(1, 2)) / np.isfinite(values).sum())
-    departures, root = _draw_departures(fitted.data, gaps, size, moments, rng)
-    towards_gini = root @ trapezoid_weights(fitted.data.x)
-    towards_gini /= np.linalg.norm(towards_gini, axis=1, keepdims=True)
-    leeway = size[:, None, None] * np.einsum("tki,tk->ti", root, towards_gini)
-    return expected + departures, leeway
-
-
-def _times(matrices: Tensor, vectors: Tensor) -> Tensor:
-    return (matrices * vectors[:, None]).sum(axis=2)
-
-
-def _given_data(expected: Tensor, values: Tensor, *covariances: Tensor) -> tuple[Tensor, Tensor]:
-    """Return the departures' mean (T, K) given the data, and `kernels.departure`'s matrices."""
-    matrices = ConditionalDeparture()(values, *covariances)
-    _, filled_values = split_missing(values)
-    return _times(matrices[:, GAIN], filled_values - expected), matrices
-
-
-class DepartureWhitening(PathTransform):
-    """Takes departures to the standard normals that they are, given all else and the data."""
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        size, *rest = self.parameters(inputs)
-        mean, matrices = _given_data(*rest)
-        return _times(matrices[:, FACTOR].mT, value - mean) / size
-
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        size, *rest = self.parameters(inputs)
-        mean, matrices = _given_data(*rest)
-        return mean + size * _times(matrices[:, ROOT].mT, value)
-
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        size, *rest = self.parameters(inputs)
-        _, matrices = _given_data(*rest)
-        return pt.log(size * pt.diagonal(matrices[:, ROOT], 0, 1, 2)).sum()
-
-
-def _add_departure(
-    recorder: Recorder, observed: Tensor, expected: Tensor, size: Tensor, moments: Moments
-) -> TensorVariable:
-    """Add `basis_departure` (T, K), with its distribution given the `observed` variable."""
-    shape = moments.errors.shape[:2]
-    whitening = DepartureWhitening()
-
-    def draw(*parameters: Tensor) -> Tensor:
-        return whitening.backward(pm.Normal.dist(0, 1, shape=shape), None, *parameters)
-
-    def log_density(value: Tensor, *parameters: Tensor) -> Tensor:
-        inputs = None, *parameters, None
-        white = whitening.forward(value, *inputs)
-        return -pt.sum(0.5 * white**2 + LOG_ROOT_TWO_PI) - whitening.log_jac_det(white, *inputs)
-
-    return pm.CustomDist(
-        recorder("basis_departure"),
-        size,
-        expected,
-        observed,
-        moments.errors,
-        np.linalg.inv(moments.departure),
-        dist=draw,
-        logp=log_density,
-        support_point=lambda rv, _, size, *rest: _given_data(*rest)[0],
-        signature="(),(t,k),(t,k),(t,k,k),(k,k)->(t,k)",
-        class_name="MvNormal",
-        default_transform=whitening,
-        dims=recorder.dims("time", "point"),
-    )
+    departures, leeway = _draw_departures(fitted.data, gaps, size, moments, rng)
+    return expected + departures, size[:, None, None] * leeway

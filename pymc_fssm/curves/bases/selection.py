@@ -196,12 +196,16 @@ def typical_mixtures(data: LorenzData, count: int) -> Array:
     return np.stack([convex_least_squares(dictionary, rows.mean(axis=0)) for rows in classes], 1)
 
 
+def usual_count(data: LorenzData) -> int:
+    """Return how many curves a table gets: more for a long one, but no more than it has points."""
+    extra = sum(len(data.observed_periods) >= length for length in _LONG_SERIES)
+    return min(reference().constants["curves"] + extra, MOST_CURVES, max(len(data.x), 2))
+
+
 def choose_mixtures(data: LorenzData, count: int | None = None) -> Array:
     """Return each basis curve's weights on `DICTIONARY`, (len(DICTIONARY), count)."""
     x = data.x
-    extra = sum(len(data.observed_periods) >= length for length in _LONG_SERIES)
-    usual = min(reference().constants["curves"] + extra, MOST_CURVES)
-    count = min(max(len(x), 2), usual) if count is None else count
+    count = usual_count(data) if count is None else count
     if not 2 <= count <= min(MOST_CURVES, len(x) + 1):
         raise ValueError(
             f"curves must be from 2 to {min(MOST_CURVES, len(x) + 1)} here, not {count}."

@@ -26,7 +26,7 @@ from pymc_fssm.curves.interpolation.layout import (
     TOP_TILT,
     Layout,
 )
-from pymc_fssm.curves.prior.reference import ROUGH_VARIANCES, ShapeFamily, reference
+from pymc_fssm.curves.prior.reference import REFERENCE, ROUGH_VARIANCES, ShapeFamily, reference
 
 # All are assumed. With so few degrees of freedom, a table unlike every family gets wide intervals.
 FAMILY_DF = 8.0
@@ -49,6 +49,7 @@ _FIRST_STEPS = 2  # which every family takes
 _LEAST_PROBABILITY = 1e-4
 _CLOSE_ENOUGH = 0.05  # a step in the logs; the exact tilt makes up what is left
 _LONGEST_STEP = 2.5
+_MOST_CONTRASTS = 200
 _ROUGH_LATENTS = np.pad(ROUGH_VARIANCES, (0, LATENT_COUNT - len(ROUGH_VARIANCES)))
 
 
@@ -118,6 +119,7 @@ class Evidence(NamedTuple):
     contrasts: Array  # (T, F)
     offsets: Array  # (F,)
     noise: Array  # (F, F), of those logs
+    rows: Array  # (F, n), their weights on the increments
 
     @classmethod
     def of(cls, layout: Layout, values: Array) -> "Evidence":
@@ -135,7 +137,29 @@ class Evidence(NamedTuple):
         offsets = np.maximum(_LINEAR_SDS * np.sqrt(np.diag(noise)), _FLATTEST * sizes)
         offsets = np.maximum(offsets, -2 * observed.min(axis=0))
         average = observed.mean(axis=0) + offsets
-        return cls(observed, offsets, noise / np.outer(average, average))
+        return cls(observed, offsets, noise / np.outer(average, average), layout.rows)
+
+    def pooled(self, layout: Layout) -> "Evidence":
+        """Add up the contrasts that end in one reference cell, if there are very many.
+
+        The families know no finer detail, and each of their regressions is cubic in F.
+        """
+        if len(self.offsets) <= _MOST_CONTRASTS:
+            return self
+        upper, lower = layout.contrasts
+        cells = np.searchsorted(REFERENCE.nodes, layout.high[upper])
+        # A figure that stands alone is far larger than any rise, and stays by itself.
+        pools = np.unique(np.where(lower < 0, -1 - upper, cells), return_inverse=True)[1]
+        sums = np.eye(pools.max() + 1)[pools]
+        average = self.contrasts.mean(axis=0) + self.offsets
+        weights = sums * average[:, None] / (average @ sums)
+        noise = weights.T @ self.noise @ weights
+        errors = np.sqrt(np.diag(noise)) * (average @ sums)
+        offsets = np.maximum(_LINEAR_SDS * errors, _FLATTEST * (average @ sums))
+        offsets = np.maximum(offsets, -2 * (self.contrasts @ sums).min(axis=0))
+        units = (average @ sums) / (self.contrasts.mean(axis=0) @ sums + offsets)
+        noise *= np.outer(units, units)
+        return Evidence(self.contrasts @ sums, offsets, noise, sums.T @ self.rows)
 
     @property
     def logs(self) -> Array:
@@ -162,7 +186,7 @@ def _regress(
     layout: Layout, priors: Priors, evidence: Evidence, at: Array, observed: Array
 ) -> Regressions:
     """Condition on the `observed` logs (T, F), with each family made linear `at` (C, n)."""
-    slopes = layout.rows * (layout.base * np.exp(at))[:, None]
+    slopes = evidence.rows * (layout.base * np.exp(at))[:, None]
     fitted = slopes.sum(axis=2) + evidence.offsets
     # Only with debts, and far from the answer, can a figure that should be positive fall below 0.
     positive = np.where(fitted > 0, fitted, np.exp(observed.mean(axis=0)))
@@ -213,6 +237,7 @@ class Linearised(NamedTuple):
 
     layout: Layout
     evidence: Evidence
+    pooled: Evidence  # what the families were conditioned on
     at: Array  # (C, n)
     log_odds: Array  # (C, R, T)
 
@@ -220,7 +245,8 @@ class Linearised(NamedTuple):
 def linearise(layout: Layout, values: Array) -> Linearised:
     """Run Gauss-Newton on the average of the periods whose figures have `values` (T, J)."""
     priors = priors_for(layout)
-    evidence = Evidence.of(layout, values)
+    whole = Evidence.of(layout, values)
+    evidence = whole.pooled(layout)
     average = evidence.logs.mean(axis=0, keepdims=True)
     at = priors.means @ layout.loadings.T
     moving = np.ones(len(at), bool)
@@ -238,7 +264,7 @@ def linearise(layout: Layout, values: Array) -> Linearised:
         if not moving.any():
             break
     found = _regress(layout, priors, evidence, at, evidence.logs)
-    return Linearised(layout, evidence, at, found.log_odds)
+    return Linearised(layout, whole, evidence, at, found.log_odds)
 
 
 def probabilities(fits: Sequence[Linearised]) -> list[Array]:
@@ -268,9 +294,7 @@ class Blend:
         kept = probabilities.max(axis=(1, 2)) > _LEAST_PROBABILITY
         self._probabilities = probabilities[kept] / probabilities[kept].sum(axis=(0, 1))
         self._priors = priors_for(fit.layout).selected(kept)
-        self._found = _regress(
-            fit.layout, self._priors, fit.evidence, fit.at[kept], fit.evidence.logs
-        )
+        self._found = _regress(fit.layout, self._priors, fit.pooled, fit.at[kept], fit.pooled.logs)
         rough_cross = self._priors.roughness[..., None, None] * self._found.rough_cross[:, None]
         self._cross = self._found.smooth_cross[:, None] + rough_cross
         self._precision = np.linalg.inv(self._found.spread)
@@ -284,8 +308,22 @@ class Blend:
 
     def contrasts(self) -> Array:
         """Return the contrasts (T, F) as they probably were before rounding."""
-        errors = self._average(self._found.pulls) @ self.evidence.noise
-        return self.evidence.contrasts - errors * np.exp(self.evidence.logs)
+        pulls = self._average(self._found.pulls)
+        if pulls.shape != self.evidence.contrasts.shape:
+            pulls = self._pulls_of_all()
+        return self.evidence.contrasts - pulls @ self.evidence.noise * np.exp(self.evidence.logs)
+
+    def _pulls_of_all(self) -> Array:
+        """Regress once on all the contrasts, around the curves that the pooled ones gave."""
+        evidence = self.evidence
+        increments = self.increments()
+        fitted = increments @ evidence.rows.T + evidence.offsets
+        slopes = evidence.rows * increments.mean(axis=0) / fitted.mean(axis=0)[:, None]
+        latents, cells = self.prior_covariance()
+        on_latents = slopes @ self.layout.loadings
+        spread = on_latents @ latents @ on_latents.T + slopes * cells @ slopes.T + evidence.noise
+        spread += _NONLINEARITY**2 * np.eye(len(spread))
+        return np.linalg.solve(spread, (1 - fitted / np.exp(evidence.logs)).T).T
 
     def poorest(self) -> float:
         """Return the usual fraction of people who have next to nothing."""

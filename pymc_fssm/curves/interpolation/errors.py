@@ -16,7 +16,7 @@ from scipy import special
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.curves.interpolation.batches import Batch
-from pymc_fssm.curves.interpolation.contrasts import figure_weights, rise_weights
+from pymc_fssm.curves.interpolation.contrasts import Contrasts, figure_weights, rise_weights
 from pymc_fssm.curves.prior.reference import reference
 from pymc_fssm.kernels.increments import FEATURE_OFFSET
 
@@ -89,15 +89,15 @@ def _response(linear: _Linear, x: Array, share_errors: Array | None) -> Array:
     `share_errors` (K + 1, K + 1) is the covariance of the rounding of the groups' means.
     """
     groups = len(x) + 1
-    to_rises = np.vstack([np.eye(groups) - np.eye(groups, k=-1), np.eye(groups)[-1]])
     # The poorest group's mean is not a feature where it may be negative, and the richest's is.
     used = np.arange(groups) + linear.has_debts
+    to_rises = Contrasts(used.clip(max=groups - 1), np.where(used < groups, used - 1, -1))
     slopes = rise_weights(linear.layout.curves, x, linear.has_debts) * linear.increments
     slopes /= linear.mean
     units = slopes.sum(axis=1, keepdims=True) + FEATURE_OFFSET
     noise = _FEATURE_ERROR**2 * np.eye(groups)
     if share_errors is not None:
-        noise += (to_rises[used] / units) @ share_errors @ (to_rises[used] / units).T
+        noise += to_rises.covariance(share_errors) / (units * units.T)
     response = np.zeros((len(linear.increments), groups + 1))
     response[:, used] = linear.gain(slopes / units, noise)
     return response

@@ -84,8 +84,8 @@ def share_figures(points: Array, x: Array, unit: float = 0.0) -> Figures:
     """Describe cumulative shares `points` (K,) at `x`, whose groups were rounded to `unit`."""
     edges = with_ends(x)
     means = _without_rounded_zeros(group_means(points, x), x, unit)
-    differences = np.diff(np.eye(len(x) + 2, len(x), -1), axis=0) / np.diff(edges)[:, None]
-    errors = unit**2 * differences @ rounding_pattern(points) @ differences.T
+    of_shares = np.diff(np.diff(np.pad(rounding_pattern(points), 1), axis=0))
+    errors = unit**2 * of_shares / np.outer(np.diff(edges), np.diff(edges))
     errors += np.diag((_LEAST_ERROR * np.maximum(np.abs(means), 0.01)) ** 2)
     return Figures(edges[:-1], edges[1:], means, errors, np.zeros(len(means), bool), 1.0)
 

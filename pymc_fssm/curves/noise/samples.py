@@ -130,7 +130,7 @@ class Samples:
     @cached_property
     def rounding(self) -> Array:
         """The covariance (T, K, K) of their rounding."""
-        return rounding_errors(self.data, self.average)
+        return np.broadcast_to(rounding_errors(self.data, self.average), self.covariance.shape)
 
     def scatter(self, steps: Array, known: Array | float = 0.0, linked: bool = False) -> Scatter:
         """Fit the points' scatter around walks of these usual `steps` (D, K), as `fit_scatter`."""

@@ -23,6 +23,8 @@ from pymc_fssm.data.lorenz_data import LorenzData
 
 # All are assumed. A series of some length outweighs these priors.
 _LATEST_PERIODS = 200  # more add time and no accuracy
+_MOST_COLUMNS = 128  # likewise
+_PAIRS = 32
 # The noise has four patterns of its own. These are their usual sizes, at which the prior centres:
 # the scatter of a sample of so many households, with and without its richest; a roughness like that
 # of rounding to this unit; and independent errors of this sd.
@@ -60,11 +62,24 @@ class Scatter(NamedTuple):
 
 
 def rounding_errors(data: LorenzData, average: Array) -> Array:
-    """Return the covariances (T, K, K) that rounding gives points like `average` (K,)."""
+    """Return the covariances (T, K, K) that rounding gives points like `average` (K,).
+
+    If all periods have the same, there is only one.
+    """
     # Beside amounts, the errors of shares are weighed with all the other figures of their period.
     units = data.units * (data.amounts is None)
+    units = units if np.ptp(units) else units[:1]
     least = _LEAST_ERROR**2 * np.eye(len(data.x))
     return units[:, None, None] ** 2 * rounding_pattern(average) + least
+
+
+def _some_pairs(columns: Flags) -> Flags:
+    """Thin too many `columns` (K,) to pairs of neighbours, which still show how rough they are."""
+    places = np.flatnonzero(columns)
+    if len(places) <= _MOST_COLUMNS:
+        return columns
+    firsts = np.linspace(0, len(places) - 2, _PAIRS).round().astype(int)
+    return np.isin(np.arange(len(columns)), places[[firsts, firsts + 1]])
 
 
 def _independent_rows(values: Array) -> tuple[Flags, Array, Array]:
@@ -77,6 +92,7 @@ def _independent_rows(values: Array) -> tuple[Flags, Array, Array]:
         return np.ones(values.shape[1], bool), values[:0], np.zeros(0)
     kinds, counts = np.unique(seen[seen.any(axis=1)], axis=0, return_counts=True)
     columns = kinds[(counts * kinds.sum(axis=1)).argmax()]
+    columns = _some_pairs(columns)
     times = np.flatnonzero(seen[:, columns].all(axis=1))[-_LATEST_PERIODS:]
     centring = np.eye(len(times)) - 1 / len(times)
     spans, modes = np.linalg.eigh(centring @ np.minimum.outer(times, times) @ centring)

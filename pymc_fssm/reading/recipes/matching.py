@@ -32,5 +32,5 @@ def matches(text: str, pattern: str) -> bool:
 def for_any_year(text: str) -> str:
     """Put a * for the years in a label, such as that of the prices, which will change."""
     return re.sub(
-        r"(?<![\d$,.])(?:19[5-9]|20[0-4])\d(?![\d,.]\d| (?:to|and|or) | ?[-+])", "*", text
+        r"(?<![\d$,.])(?:19[5-9]|20[0-4])\d(?![,._]?\d| (?:to|and|or) | ?[-+])", "*", text
     )

@@ -1,5 +1,5 @@
 
-// The page is whole without this. It adds hovering, the choice of a measure, and sorting.
+// The page is whole without this. It adds hovering, the choice of a measure, sorting and filtering.
 
 for (const plot of document.querySelectorAll(".plot[data-readings]")) {
   const readings = JSON.parse(plot.dataset.readings);
@@ -50,22 +50,47 @@ for (const controls of document.querySelectorAll(".controls")) {
 }
 
 for (const table of document.querySelectorAll("table.sortable")) {
+  const body = table.tBodies[0];
   const headers = [...table.tHead.rows[0].cells];
+  const rows = [...body.rows];
+  const filter = document.querySelector(".filter");
+  const [search, status, more] = filter.querySelectorAll("input, span, button");
+  const collator = new Intl.Collator(undefined, { numeric: true });
+  let most = 300; // laying out thousands of rows would make every click slow
+
+  const update = () => {
+    const wanted = search.value.trim().toLowerCase();
+    const found = rows.filter((row) => row.cells[0].textContent.toLowerCase().includes(wanted));
+    body.replaceChildren();
+    for (const row of found.slice(0, most)) body.append(row);
+    more.hidden = found.length <= most;
+    status.textContent = `${body.rows.length} of ${rows.length} are shown.`;
+  };
+  const sort = (column, sign) => {
+    const compare = (a, b) =>
+      "value" in a.dataset
+        ? a.dataset.value - b.dataset.value
+        : collator.compare(a.textContent, b.textContent);
+    rows.sort((one, other) => sign * compare(one.cells[column], other.cells[column]));
+    update();
+  };
+
   headers.forEach((header, column) => {
     const button = document.createElement("button");
     button.textContent = header.textContent;
     header.replaceChildren(button);
     header.addEventListener("click", () => {
       const sign = header.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-      const compare = (one, other) => {
-        const [a, b] = [one.cells[column], other.cells[column]];
-        return "value" in a.dataset
-          ? a.dataset.value - b.dataset.value
-          : a.textContent.localeCompare(b.textContent, undefined, { numeric: true });
-      };
-      table.tBodies[0].append(...[...table.tBodies[0].rows].sort((a, b) => sign * compare(a, b)));
+      sort(column, sign);
       headers.forEach((own) => own.removeAttribute("aria-sort"));
       header.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
     });
   });
+  search.addEventListener("input", update);
+  more.addEventListener("click", () => {
+    most = Infinity;
+    update();
+  });
+  filter.hidden = false;
+  update();
 }

@@ -4,6 +4,7 @@ import math
 from typing import Protocol
 
 import numpy as np
+from scipy import linalg
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.components.observations.normal import NormalObserver
@@ -73,7 +74,8 @@ class _OfWeightedBasis:
     def __init__(self, y: Array, basis: Array, covariance: Array, size: Array) -> None:
         seen = np.isfinite(y)
         root = np.linalg.cholesky(covariance[np.ix_(seen, seen)])
-        self.gaps = np.linalg.qr(np.linalg.solve(root, y[seen, None] - basis[seen]), mode="r")
+        standard_gaps = linalg.solve_triangular(root, y[seen, None] - basis[seen], lower=True)
+        self.gaps = np.linalg.qr(standard_gaps, mode="r")
         self.size = size
         self.cells = len(root)
         self.log_scale = np.log(np.diag(root)).sum() + self.cells * np.log(size)
