@@ -1,49 +1,27 @@
-"""Whether every baseline converges when `pm.sample` is left to itself."""
-
-import time
-
-import pymc as pm
+"""What each baseline costs on the Census table, and whether it converges, with `fit`'s defaults."""
 
 import pymc_fssm as fs
-from examples.common import census, convergence, reference, show
-from pymc_fssm.curves.families import FAMILIES
+from examples.benchmarks.timed_jobs import timed
+from examples.common import census, convergence, show
+
+MODELS = {
+    "FSSM": ("fssm", {}),
+    "Mixture, NUTS": ("mixture", {}),
+    "Mixture, Gibbs": ("mixture", {"sampler": "gibbs"}),
+    "ARGP": ("argp", {}),
+    "DLM": ("dlm", {}),
+    "DLM, discounted": ("dlm", {"variance": "stochastic"}),
+    "Dirichlet, AR(1)": ("dirichlet", {}),
+    "Dirichlet, random walk": ("dirichlet", {"dynamics": "random_walk"}),
+    "Dirichlet, separate": ("dirichlet", {"dynamics": "separate"}),
+}
 
 
-def converge(title, models):
-    """Print a table for each data set; a fit that misses at 1,000 draws gets 2,000 too."""
-    for label, data in {"Census": (census()[0],), "sim_k4": reference("sim_k4")[:2]}.items():
-        rows = []
-        for name, (builder, options) in models.items():
-            for draws in (1000, 2000):
-                started = time.perf_counter()
-                with pm.Model():
-                    builder(*data, **options)
-                    result = pm.sample(draws, chains=4, cores=1, random_seed=1, progressbar=False)
-                seconds = {"seconds": round(time.perf_counter() - started)}
-                rows.append({"model": name, "draws": draws} | convergence(result) | seconds)
-                if rows[-1]["R-hat"] <= 1.01:
-                    break
-        show(f"{title}, on {label}; one core, compiling included", rows)
-
-
-def mixture():
-    samplers = {name: (fs.mixture_lorenz, {"sampler": name}) for name in ("nuts", "gibbs")}
-    converge("The mixture", samplers)
-
-
-def gaussian():
-    models = {
-        "ARGP, projected": (fs.argp_lorenz, {"projected": True}),
-        "DLM": (fs.dlm_lorenz, {}),
-        "DLM, discounted": (fs.dlm_lorenz, {"variance": "stochastic"}),
-    }
-    converge("The ARGP and the DLM", models)
-
-
-def dirichlet():
-    for dynamics in ("ar1", "random_walk", "separate"):
-        models = {
-            family: (fs.dirichlet_lorenz, {"family": family, "dynamics": dynamics})
-            for family in FAMILIES
-        }
-        converge(f"Dirichlet, {dynamics}", models)
+def on_census():
+    data, rows = census()[0], []
+    for name, (model, options) in MODELS.items():
+        settings = {"cores": 1, "random_seed": 1, "progressbar": False, **options}
+        fs.fit(data, model, draws=10, tune=10, **settings)  # compiles
+        result, seconds = timed(fs.fit, data, model, **settings)
+        rows.append({"model": name} | convergence(result) | {"CPU s": seconds})
+    show("The Census table, once compiled", rows, 4)

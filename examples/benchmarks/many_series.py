@@ -32,7 +32,9 @@ def scaling():
     rows = []
     for count in (20, 200):
         with tempfile.TemporaryDirectory() as folder:
-            seconds = timed(fs.fit_many, simulated(count), out=folder, **OPTIONS)[1]
+            seconds = timed(
+                fs.fit_many, simulated(count), out=folder, progressbar=False, **OPTIONS
+            )[1]
         own, worker = (
             resource.getrusage(kind).ru_maxrss / 1024
             for kind in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)

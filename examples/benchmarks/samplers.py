@@ -9,11 +9,13 @@ import time
 import tracemalloc
 from dataclasses import asdict, replace
 from functools import partial
+from typing import ClassVar
 
 import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
+from pymc.step_methods.compound import BlockedStep
 from scipy.special import softmax
 
 import pymc_fssm as fs
@@ -52,18 +54,19 @@ def efficiency(result, seconds):
     }
 
 
-def add_regression(model, true_gini):
-    """Regress a made-up outcome on the model's Gini; the true Gini explains half its variance."""
+def add_regression(model, true_gini, noise=1.0):
+    """Regress on the model's Gini an outcome that is the standardised true one, plus `noise`."""
     centre, spread = np.mean(true_gini), np.std(true_gini)
-    outcome = np.random.default_rng(0).normal((true_gini - centre) / spread)
+    outcome = np.random.default_rng(0).normal((true_gini - centre) / spread, noise)
     with model:
         line = pm.Normal("intercept") + pm.Normal("slope") * (model["gini"] - centre) / spread
         pm.Normal("outcome", line, pm.HalfNormal("scatter", 2), observed=outcome)
 
 
-def own_sampler(model, tune=1000):
+def own_sampler(model, tune=1000, **options):
     """Compile once, and return a function of the draws a chain that runs `pm.sample`."""
     quiet = {"progressbar": False, "compute_convergence_checks": False, "cores": 1, "model": model}
+    quiet |= options
     pm.sample(2, tune=2, chains=1, **quiet)
     return lambda draws: pm.sample(draws, tune=tune, chains=4, random_seed=1, **quiet)
 
@@ -116,15 +119,37 @@ def regression():
     (data, published), (y, x, truth), rows = census(), reference("survey_like"), {}
     cases = {
         "Census": (partial(lorenz_model, data), published["gini"]),
-        "survey_like": (partial(lorenz_model, y, x, basis="set1"), truth),
+        "survey_like": (partial(lorenz_model, y[:120], x, basis="set1"), truth[:120]),
     }
     for (case, (build, gini)), regressed in itertools.product(cases.items(), (False, True)):
         model = build()
         if regressed:
-            add_regression(model, gini.to_numpy())
+            add_regression(model, gini.to_numpy(), noise=0.5)
         found = efficiency(*timed(partial(own_sampler(model), 1000)))
         rows[case + ", with a regression" * regressed] = found
     show("pm.sample's default length", pd.DataFrame(rows).T)
+
+
+class Idle(BlockedStep):
+    """Takes every variable, and does nothing."""
+
+    stats_dtypes_shapes: ClassVar[dict] = {}
+
+    def __init__(self, vars, model, blocked):
+        self.vars = [model.rvs_to_values[variable] for variable in vars]
+
+    def step(self, point):
+        return point, [{}]
+
+
+def floor():
+    """Time `pm.sample` on sim_k9 with the joint step, and with a step that does nothing."""
+    model = lorenz_model(*reference("sim_k9")[:2], basis="oracle", priors="paper")
+    idle = Idle(model.free_RVs, model=model, blocked=True)
+    rows = {"joint": efficiency(*timed(partial(own_sampler(model), DRAWS)))}
+    seconds = timed(partial(own_sampler(model, step=idle), DRAWS))[1]
+    rows["idle, were its draws independent"] = {"ESS/s": 4 * DRAWS / seconds, "seconds": seconds}
+    show("pm.sample's own cost", pd.DataFrame(rows).T)
 
 
 def scaling():

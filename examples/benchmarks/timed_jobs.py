@@ -6,13 +6,11 @@ import logging
 import resource
 import sys
 import warnings
+from pathlib import Path
 
-import arviz as az
 import pandas as pd
 
 import pymc_fssm as fs
-
-WATCHED = ["mu", "phi", "sigma", "nu", "gini"]
 
 
 def timed(function, *arguments, **options):
@@ -23,50 +21,52 @@ def timed(function, *arguments, **options):
         return sum(sum(resource.getrusage(kind)[:2]) for kind in kinds)
 
     started = clock()
-    return function(*arguments, progressbar=False, **options), clock() - started
+    return function(*arguments, **options), clock() - started
 
 
-def compile_kernels(tables, options):
-    for data in tables.values():
-        fs.fit(data, draws=2, tune=2, chains=1, progressbar=False, **options)
+def _race(tables, compiling):
+    """Time `fit_many` and the Ginis, at the default length and with draws="auto"."""
+
+    def ginis(draws):
+        fits = fs.fit_many(tables, draws=draws, random_seed=1, progressbar=False)
+        for result in fits.values():
+            fs.measures(result, "gini")
+        return len(fits) - len(fits.problems)
+
+    for data in compiling:
+        fs.measures(fs.fit(data, draws=2, tune=2, progressbar=False), "gini")
+    found = {}
+    for name, draws in (("default", None), ("auto", "auto")):
+        converged, seconds = timed(ginis, draws)
+        found |= {f"CPU s a table, {name}": seconds / len(tables), f"converged, {name}": converged}
+    return found
 
 
-def single(tables, options):
-    compile_kernels(tables, options)
-    (data,), rows = tables.values(), []
-    for seed in range(3):
-        result, seconds = timed(fs.fit, data, random_seed=seed, **options)
-        ess, r_hat = (check(result, var_names=WATCHED) for check in (az.ess, az.rhat))
-        least = min(float(ess[name].min()) for name in WATCHED)
-        worst = max(float(r_hat[name].max()) for name in WATCHED)
-        rows.append({"CPU s": seconds, "ESS": least, "ESS/s": least / seconds, "R-hat": worst})
-    return pd.DataFrame(rows).mean().to_dict()
-
-
-def many(tables, options):
-    by_length = sorted(tables, key=lambda key: len(tables[key].time))
-    compile_kernels({key: tables[key] for key in [*by_length[::5], by_length[-1]]}, options)
-    fits, seconds = timed(fs.fit_many, tables, random_seed=1, **options)
-    return {"CPU s": seconds, "converged": len(fits) - len(fits.problems)}
-
-
-def second(tables, options):
-    return {
-        f"CPU s, {key}": timed(fs.fit, data, random_seed=1, **options)[1]
-        for key, data in tables.items()
+def counties(frames):
+    counts = frames["counties"].filter(like="n_")
+    limits = [float(name.split("_")[1]) for name in counts.columns[1:]]
+    tables = {
+        key: fs.LorenzData.from_brackets([counts.loc[key].to_numpy()], limits, mean=mean)
+        for key, mean in frames["counties"]["mean"].items()
     }
+    return _race(tables, list(tables.values())[:1])
+
+
+def series(frames):
+    tables = {k: fs.LorenzData.from_cumulative(t.rename(columns=float)) for k, t in frames.items()}
+    by_length = sorted(tables.values(), key=lambda data: len(data.observed_periods))
+    return _race(tables, [by_length[0], by_length[-1]])
 
 
 def main():
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
-    texts, options = json.load(sys.stdin)
-    tables = {}
-    for key, text in texts.items():
-        table = pd.read_json(io.StringIO(text), orient="split", convert_axes=False)
-        tables[key] = fs.LorenzData.from_cumulative(table.rename(columns=float))
-    job = {"single": single, "many": many, "second": second}[sys.argv[1]]
-    print(json.dumps(job(tables, options)))
+    job, path = sys.argv[1:]
+    frames = {
+        key: pd.read_json(io.StringIO(text), orient="split", convert_axes=False)
+        for key, text in json.loads(Path(path).read_text()).items()
+    }
+    print(json.dumps({"counties": counties, "series": series}[job](frames)))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
@@ -19,7 +20,7 @@ class KernelOp(Op):
     """A kernel with one result, by default of the shape of its first input."""
 
     __props__ = ()
-    kernel: Callable[..., Array]
+    kernel: Callable[..., np.ndarray]
 
     def result(self, first: Tensor) -> Tensor:
         return first.type()

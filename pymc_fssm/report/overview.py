@@ -113,10 +113,11 @@ def _small_charts(entries: Sequence[Entry]) -> list[Chart]:
 def _histogram(ginis: Array) -> Chart:
     span = round_ticks(ginis.min(), ginis.max(), _BARS)
     counts, edges = np.histogram(ginis, span)
+    heights = counts.astype(float)
     decimals = max(2, -int(np.floor(np.log10(edges[1] - edges[0]) + 1e-9)))
     labels = [f"{edge:.{decimals}f}" for edge in edges]
-    chart = Chart.around("How many series have each Gini, in their last period", labels, counts, 0)
-    chart.bars(counts, COLOURS[0])
+    chart = Chart.around("How many series have each Gini, in their last period", labels, heights, 0)
+    chart.bars(heights, COLOURS[0])
     chart.readings = [
         f"{low} to {high}: {count:,} series"
         for low, high, count in zip(labels, labels[1:], counts, strict=False)

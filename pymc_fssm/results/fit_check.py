@@ -203,7 +203,9 @@ def _ranks_of_limits(distribution: Distribution, limits: Array) -> Iterator[tupl
     for first in range(0, len(limits), _LIMITS_AT_ONCE):
         relative = limits[first : first + _LIMITS_AT_ONCE, None] / distribution.mean_income
         slack = _AMOUNT_SLACK / 10 * np.abs(relative) + _ZERO_SLACK
-        fewest, draws, most = distribution.share_below(relative + [[[-1]], [[0]], [[1]]] * slack)
+        fewest, draws, most = distribution.share_below(
+            np.array([relative - slack, relative, relative + slack])
+        )
         yield from zip(draws, np.median(most - fewest, axis=1), strict=True)
 
 

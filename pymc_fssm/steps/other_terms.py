@@ -1,6 +1,7 @@
 """The terms of a user's model that depend on a block, compiled."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
@@ -10,11 +11,12 @@ from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Array, Json
 from pymc_fssm.kernels.augmentation import softmax_weights
-from pymc_fssm.steps.block import NORMALS
+from pymc_fssm.steps.block import NORMALS, find
 from pymc_fssm.steps.wiring import Wiring
 from pymc_fssm.steps.workspace import Point
 
 _NUDGE = 1e-3  # of a state, to measure curvature; assumed, and the chain is exact whatever it is
+_LARGEST_COMPANION = 10  # numbers in one variable; assumed, as few as warm-up can regress
 
 
 def acceptance_probability(log_ratio: float) -> float:
@@ -54,6 +56,8 @@ class OtherTerms:
         self, wiring: Wiring, roles: set[str], with_gradient: bool, compile_kwargs: Json
     ) -> None:
         total = pt.add(*(density.sum() for density in wiring.terms.values()), 0.0)
+        self._wiring = wiring
+        self._compile_kwargs = compile_kwargs
         self.state = wiring.values["state"].name
         self._total = Compiled(wiring, total, compile_kwargs)
         self.gradient: Compiled | None = None
@@ -69,6 +73,34 @@ class OtherTerms:
         if roles & wiring.readers.keys() - {"state", "nu2", *NORMALS}:
             of_block = [*wiring.free.values(), wiring.model.named_vars[wiring.block.observed]]
             self.everything = Compiled(wiring, total + wiring.model.logp(of_block), compile_kwargs)
+
+    @cached_property
+    def companions(self) -> list[str]:
+        """The values of the user's own continuous parameters that the terms read, if they are few.
+
+        There are none if the block itself depends on anything of the user's.
+        """
+        wiring = self._wiring
+        model = wiring.model
+        if wiring.fixed or any(isinstance(value, str) for value in wiring.block.given.values()):
+            return []
+        read = set(ancestors(list(wiring.terms.values())))
+        own = [model.rvs_to_values[rv] for rv in model.free_RVs if find(rv) is None]
+        values = [value for value in own if value in read and value.dtype.startswith("float")]
+        sizes = [math.prod(size or math.inf for size in value.type.shape) for value in values]
+        return [v.name for v, size in zip(values, sizes, strict=True) if size <= _LARGEST_COMPANION]
+
+    @cached_property
+    def _outer(self) -> Compiled:
+        wiring = self._wiring
+        built = {rv.name for rv in wiring.free.values()} | {wiring.block.observed}
+        others = [rv for rv in wiring.model.basic_RVs if rv.name not in built]
+        total = wiring.model.logp([*others, *wiring.model.potentials])
+        return Compiled(wiring, total, self._compile_kwargs)
+
+    def outer_density(self, point: Point) -> float:
+        """Return the log density of all that is not the block's, the user's priors included."""
+        return float(self._outer(point))
 
     def log_density(self, point: Point) -> float:
         """Return the terms' log density; NaN counts as impossible."""

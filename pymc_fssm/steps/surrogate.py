@@ -22,6 +22,7 @@ from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.autoregression import draw_parameters
 from pymc_fssm.kernels.hamiltonian import MOST_LEAPFROGS, QUARTER_TURN
 from pymc_fssm.kernels.state import ACCEPTED, PATH_MOVE
+from pymc_fssm.steps.companions import Companions
 from pymc_fssm.steps.normals import NormalMoves
 from pymc_fssm.steps.other_terms import OtherTerms, acceptance_probability
 from pymc_fssm.steps.visits import Visits
@@ -52,7 +53,7 @@ class Surrogate:
 
     LEARNT = (
         "plain_rate", "guided_rate", "reference", "path_sampler", "short_log_step", "visits",
-        "log_steps", "normals",
+        "log_steps", "normals", "companions",
     )  # fmt: skip
 
     def __init__(
@@ -78,6 +79,7 @@ class Surrogate:
         # For random walks of the parameters that a term reads, by role and cell.
         self.log_steps: dict[tuple[str, int], float] = {}
         self.normals = NormalMoves(workspace, terms, rng)
+        self.companions = Companions(workspace, terms, rng)
 
     @property
     def _draws_done(self) -> int:
@@ -110,6 +112,7 @@ class Surrogate:
             self._follow_warmup(point, before)
         if not is_plain_enough:
             self._plain_moves(point, quadratic)
+        self._move_with_companions(point)
         self.normals.move(point, self.log_density, self.sampler.adapting)
         return np.vstack([tally, decisions])
 
@@ -180,6 +183,15 @@ class Surrogate:
         else:
             workspace.load(point)
         return run
+
+    def _move_with_companions(self, point: Point) -> None:
+        if not (len(self.sampler.tuning.ridges) and self.terms.companions):
+            return
+        if self.sampler.adapting:
+            self.companions.learn(point)
+        if self.companions.slopes is not None:
+            self.companions.move(point, self.sampler, self.moved)
+            self.log_density = self.terms.log_density(point)
 
     def _plain_moves(self, point: Point, quadratic: Array) -> None:
         """Add moves that rest on no approximation of the terms."""
@@ -265,4 +277,4 @@ def _quadratic_at(path: Array, quadratic: Array) -> float:
     if not len(quadratic):
         return 0.0
     weights = softmax_weights(path)
-    return -0.5 * float(np.einsum("ti,tik,tk->", weights, quadratic, weights))
+    return -0.5 * float(np.vdot(weights, np.einsum("tik,tk->ti", quadratic, weights)))

@@ -20,7 +20,7 @@ def _numbered(dim: str, size: int) -> xr.Coordinates:
 
 def labelled(variables: Variables, labels: Mapping[str, Sequence]) -> xr.Dataset:
     """Make a group of `variables`. Dimensions without `labels` are numbered."""
-    sizes = {}
+    sizes: dict[str, int] = {}
     for dims, values in variables.values():
         sizes.update(zip(dims, np.shape(values), strict=True))
     coordinates: dict = {}

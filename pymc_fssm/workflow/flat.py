@@ -6,7 +6,7 @@ computing them afterwards is quicker than compiling them.
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -24,9 +24,11 @@ from pymc_fssm.arrays import Tensor
 from pymc_fssm.workflow.derivation import Derivation, joined
 
 if TYPE_CHECKING:
-    from nutpie.compile_pymc import CompiledPyMCModel
+    from nutpie.compiled_pyfunc import PyFuncModel
 
-_COMPILED: "deque[tuple[FlatModel, CompiledPyMCModel]]" = deque(maxlen=6)
+# From the distance and the table's numbers to the log density and its gradient.
+Gradient = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+_COMPILED: "deque[tuple[FlatModel, Gradient]]" = deque(maxlen=6)
 
 
 def _comes_from_table(value: np.ndarray) -> bool:
@@ -72,7 +74,6 @@ class FlatModel:
             for v in graph_inputs([density])
             if isinstance(v, TensorConstant) and _comes_from_table(np.asarray(v.data))
         ]
-        # In one vector, since nutpie takes a second to compile each shared variable.
         arrays = [*starts, *(np.asarray(v.data) for v in constants)]
         self.numbers = pytensor.shared(np.concatenate([a.ravel() for a in arrays]), "numbers")
         parts = _split(self.numbers, arrays)
@@ -92,16 +93,45 @@ class FlatModel:
         inputs = ([flat.numbers, flat.distance] for flat in (self, other))
         return equal_computations([self.density], [other.density], *inputs)
 
-    def for_nutpie(self) -> "CompiledPyMCModel":
-        """Compile the model, unless its like was compiled lately; even a cached graph is slow."""
-        import nutpie
-
+    def _gradient(self) -> Gradient:
+        """Compile the density, unless its like was compiled lately."""
         for other, compiled in list(_COMPILED):
             if self.differs_only_in_numbers(other):
-                return compiled.with_data(numbers=self.numbers.get_value())
-        compiled = nutpie.compile_pymc_model(self.model)
+                return compiled
+        inputs = {self.distance: self.distance.type(), self.numbers: self.numbers.type()}
+        density = graph_replace(self.density, inputs, strict=False)
+        outputs = [density, pytensor.grad(density, inputs[self.distance])]
+        function = pm.compile(
+            list(inputs.values()), outputs, mode="NUMBA", on_unused_input="ignore"
+        )
+        compiled = function.vm.jit_fn
+        # Without this the chains still run, but one at a time.
+        getattr(compiled, "targetoptions", {})["nogil"] = True
         _COMPILED.append((self, compiled))
         return compiled
+
+    def for_nutpie(self) -> "PyFuncModel":
+        """Hand nutpie the density as a function. It would take ten seconds to link a model."""
+        from nutpie.compiled_pyfunc import from_pyfunc
+
+        gradient = self._gradient()
+        numbers = self.numbers.get_value()
+        size = sum(start.size for start in self.starts.values())
+        gradient(np.zeros(size), numbers)  # compiles here, where an interrupt is heard
+
+        def log_density(distance: np.ndarray) -> tuple[float, np.ndarray]:
+            value, slopes = gradient(distance, numbers)
+            return float(value), np.ascontiguousarray(slopes)
+
+        return from_pyfunc(
+            ndim=size,
+            make_logp_fn=lambda: log_density,
+            make_expand_fn=lambda *_: lambda distance: {"distance": distance.copy()},
+            expanded_dtypes=[np.dtype(float)],
+            expanded_shapes=[(size,)],
+            expanded_names=["distance"],
+            make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
+        )
 
     def groups(self, sampled: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
         """Turn the groups that were sampled from `model` into the original's."""

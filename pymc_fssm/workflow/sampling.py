@@ -40,6 +40,7 @@ QUICK_TUNE = 200  # for the default model in lanes, whose chains share what they
 WANTED_ESS = 1000
 FIRST_DRAWS = 1560  # over all chains
 _LEAST_FIRST_DRAWS = 300  # a chain
+_FIRST_NUTS_DRAWS = 1000  # a chain, where NUTS takes part
 _THINNING = 2  # a stored draw costs more than a step does, in time and on disk
 _MOST_GROWTH = 3  # of the length from one check to the next
 
@@ -86,7 +87,7 @@ def first_length(draws: int | Literal["auto"] | None, chains: int, defaults: Def
     if draws != "auto":
         return int(draws or defaults.draws)
     if defaults is NUTS_DEFAULTS:
-        return defaults.draws
+        return _FIRST_NUTS_DRAWS
     return max(FIRST_DRAWS // chains, _LEAST_FIRST_DRAWS)
 
 

@@ -56,7 +56,7 @@ def fit(
     draws : int or "auto", optional
         Per chain. By default 1,000, or 2,000 where NUTS takes part. "auto" samples until every
         R-hat is at most 1.01 and every ESS at least 1,000, or warns at 16,000 draws a chain; where
-        NUTS takes part it doubles the default until the ESS is 400, and stops at 8,000. The draws
+        NUTS takes part it doubles 1,000 draws until the ESS is 400, and stops at 8,000. The draws
         of "auto" are rounded to single precision, which makes their file a third of the size.
     tune : int, optional
         Warm-up draws per chain: by default 200 for the default model, 600 where NUTS takes part,

@@ -7,11 +7,13 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from pymc.step_methods import CompoundStep
+from scipy import stats
 
 import pymc_fssm as fs
 from examples.agreement import disagreement, ess, quantile_scores, stacked
+from examples.common import reference
 from pymc_fssm.steps.other_terms import OtherTerms
-from tests.helpers import Z_LIMIT, X, exhaustive_but, sample, small, three_steps
+from tests.helpers import Z_LIMIT, X, exhaustive_but, quick_fit, sample, small, three_steps
 from tests.steps.geweke import BASIS, PERIODS, PRIORS, weights, worst_restarted_score, worst_score
 
 CEILING = 0.36  # binds about a third of the time under the prior
@@ -193,3 +195,32 @@ def test_a_symbolic_measure_is_the_measure(states, basis):
     for name in names:
         own = stacked(result, [f"own_{name}"]).mean(axis=(0, 1))
         np.testing.assert_allclose(own, table.get_group(name), rtol=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.compiled
+def test_an_intercept_moves_with_the_ginis_level_and_stays_exact(monkeypatch):
+    # So few periods tie the two only loosely, but more would spoil the importance weights.
+    monkeypatch.setattr("pymc_fssm.steps.companions._LEAST_EXPLAINED", 0.05)
+    y, x, truth = reference("survey_like")
+    y, outcome = y[:12], np.random.default_rng(0).normal(truth[:12] / 0.004, 1.0)
+    plain = quick_fit(y, x=x, basis="set1", draws=10_000, chains=4, tune=400)
+    # The reference sums the intercept out, and then draws it given the Ginis.
+    gaps = outcome - plain.posterior["gini"].to_numpy() / 0.004
+    covariance = np.eye(12) + 3.0**2
+    weights = stats.multivariate_normal(cov=covariance).pdf(gaps)
+    intercepts = gaps @ np.linalg.solve(covariance, np.full(12, 3.0**2))
+    intercepts += np.random.default_rng(1).normal(0, (12 + 3.0**-2) ** -0.5, intercepts.shape)
+    quartiles = np.quantile(intercepts, [0.25, 0.5, 0.75], weights=weights, method="inverted_cdf")
+
+    with pm.Model() as model:
+        fs.fssm_lorenz(y, x, basis="set1")
+        line = pm.Normal("intercept", 0, 3.0) + model["gini"] / 0.004
+        pm.Normal("outcome", line, 1.0, observed=outcome)
+        step = fs.JointLaplaceStep()
+        result = sample(1500, tune=400, chains=1, step=[step, pm.Slice([model["intercept"]])])
+    assert step.movers[0].surrogate.companions.slopes is not None
+    draws = result.posterior["intercept"].to_numpy()[..., None]
+    worth = ess(plain.posterior["gini"]).min() * weights.mean() ** 2 / (weights**2).mean()
+    assert worth > 1000
+    assert np.abs(quantile_scores(draws, quartiles, [0.25, 0.5, 0.75], worth)).max() < Z_LIMIT

@@ -55,7 +55,7 @@ def test_direct_draws_are_those_of_the_chains(case, monkeypatch):
     assert set(groups(direct)) == set(groups(chains))
     for group in ("observed_data", "constant_data"):
         xr.testing.assert_equal(groups(direct)[group], groups(chains)[group])
-    for group in ("posterior", "posterior_predictive", "log_likelihood"):
+    for group in ("posterior", "sample_stats", "posterior_predictive", "log_likelihood"):
         ours, theirs = groups(direct)[group], groups(chains)[group]
         xr.testing.assert_equal(ours.coords.to_dataset(), theirs.coords.to_dataset())
         assert {k: v.dims for k, v in ours.items()} == {k: v.dims for k, v in theirs.items()}

@@ -24,6 +24,7 @@ from pymc_fssm.components.ledger import Ledger
 from pymc_fssm.components.weights import weights_of
 from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA
 from pymc_fssm.kernels.independence import independence_chain
+from pymc_fssm.steps.laplace import RATES
 
 # All are assumed, and the draws are exact whatever they are.
 _ALL_FROM_PRIOR = 0.05  # of the proposals; they keep the importance weights bounded
@@ -179,8 +180,10 @@ class SinglePeriod:
         count = _WARM_UP + tries * ledger.count
         proposals = self._propose(near, count, rng)
         held = independence_chain(proposals.log_weights, rng.standard_exponential(count))
-        ledger.statistics["accept_path"] = (), np.full(ledger.count, acceptance)
-        ledger.statistics["sweeps"] = (), np.full(ledger.count, tries)
+        # The joint step's statistics. Each proposal makes all of its kinds of move at once.
+        statistics = dict.fromkeys(RATES, acceptance) | {"accept_terms": 1.0, "sweeps": tries}
+        for name, value in statistics.items():
+            ledger.statistics[name] = (), np.full(ledger.count, value)
         return _Proposals(*(field[..., held[_WARM_UP::tries]] for field in proposals))
 
     def draw(self, ledger: Ledger) -> Array:

@@ -14,7 +14,7 @@ from pytensor.tensor import TensorVariable
 from scipy import linalg
 
 from pymc_fssm._compat import Differentiable
-from pymc_fssm.arrays import Array, Tensor
+from pymc_fssm.arrays import Array, Integers, Tensor
 from pymc_fssm.components.dynamics.distributions import LOG_ROOT_TWO_PI, PathTransform
 from pymc_fssm.components.observations.missing import split_missing
 from pymc_fssm.components.ops import KernelOp
@@ -23,7 +23,7 @@ from pymc_fssm.kernels import departure as kernels
 from pymc_fssm.kernels.departure import FACTOR, GAIN, ROOT
 
 
-def find_patterns(values: Array, errors: Array) -> Array:
+def find_patterns(values: Array, errors: Array) -> Integers:
     """Number the periods (T,) by their pattern, as the kernel does but without compiling it."""
     if len(errors) > 1:
         return np.arange(len(values))
@@ -43,7 +43,7 @@ def conditional_departure(values: Array, errors: Array, prior_precision: Array) 
     return np.stack([root.mT @ (root @ information), factor, root], axis=1)
 
 
-def by_pattern(vectors: Array, matrices: Array, patterns: Array) -> Array:
+def by_pattern(vectors: Array, matrices: Array, patterns: Integers) -> Array:
     """Multiply `vectors` (S, T, K) by their periods' `matrices` (P, K, K), from the left."""
     products = np.empty(vectors.shape)
     for t, pattern in enumerate(patterns):
@@ -57,7 +57,7 @@ class _Patterns(KernelOp):
     def result(self, first: Tensor) -> Tensor:
         return pt.lvector()
 
-    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
+    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Tensor]]) -> None:
         outputs[0][0] = find_patterns(*inputs)
 
 
@@ -69,7 +69,7 @@ class _ConditionalDeparture(KernelOp):
 
     def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
         # Every batch of draws asks again, for the same table.
-        asked, answer = getattr(node.tag, "fssm_latest", ([np.zeros(0)] * len(inputs), None))
+        asked, answer = getattr(node.tag, "fssm_latest", ([np.zeros(0)] * len(inputs), inputs[0]))
         pairs = zip(asked, inputs, strict=True)
         if not all(np.array_equal(old, new, equal_nan=True) for old, new in pairs):
             answer = conditional_departure(*inputs)
@@ -86,7 +86,7 @@ class _ByPattern(Differentiable, KernelOp):
         vectors = pt.as_tensor(vectors).astype("float64")
         return Apply(self, [vectors, matrices, patterns], [vectors.type()])
 
-    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array]]) -> None:
+    def perform(self, node: Apply, inputs: list[Tensor], outputs: list[list[Array]]) -> None:
         outputs[0][0] = by_pattern(*inputs)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:

@@ -170,9 +170,11 @@ class Completion:
         The `points` are (S, T, K), and the normals `persistent` (S, N) and `transitory` (S, T, H).
         """
         readout = np.empty((0, 0, 0)) if p is None else self.readout(p)
-        draws = [np.require(part, requirements="CW") for part in (points, persistent, transitory)]
+        points, persistent, transitory = (
+            np.require(part, requirements=("C", "W")) for part in (points, persistent, transitory)
+        )
         plan, rows = self.arrays
-        return kernels.evaluate(*draws, periods, readout, *plan, *rows)
+        return kernels.evaluate(points, persistent, transitory, periods, readout, *plan, *rows)
 
     def period(self, t: int, points: Array, persistent: Array, transitory: Array) -> PeriodCurves:
         """Return S draws of period t's curve.

@@ -91,12 +91,11 @@ def _independent_rows(values: Array) -> tuple[Flags, Array, Array]:
     if not seen.any():
         return np.ones(values.shape[1], bool), values[:0], np.zeros(0)
     kinds, counts = np.unique(seen[seen.any(axis=1)], axis=0, return_counts=True)
-    columns = kinds[(counts * kinds.sum(axis=1)).argmax()]
-    columns = _some_pairs(columns)
+    columns = _some_pairs(kinds[(counts * kinds.sum(axis=1)).argmax()])
     times = np.flatnonzero(seen[:, columns].all(axis=1))[-_LATEST_PERIODS:]
     centring = np.eye(len(times)) - 1 / len(times)
     spans, modes = np.linalg.eigh(centring @ np.minimum.outer(times, times) @ centring)
-    return columns, modes[:, 1:].T @ values[np.ix_(times, columns)], spans[1:]
+    return columns, modes[:, 1:].T @ values[times][:, columns], spans[1:]
 
 
 class _Unknowns(NamedTuple):
