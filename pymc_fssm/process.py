@@ -18,6 +18,8 @@ from typing import NamedTuple
 
 from threadpoolctl import ThreadpoolController
 
+# If this variable names a file, progress goes there as JSON, in place of the bar.
+PROGRESS_FILE = "PYMC_FSSM_PROGRESS_FILE"
 _MOST_PYMC_CORES = 4  # that `pm.sample` takes unasked
 
 

@@ -4,12 +4,15 @@ import gc
 import logging
 import multiprocessing
 import os
+import pkgutil
 import signal
 import sys
 import threading
 import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext, redirect_stdout
+from importlib.util import find_spec
+from typing import TextIO
 
 from pymc_fssm.cli.arguments import build_parser, in_flags
 from pymc_fssm.cli.output import locked
@@ -31,6 +34,15 @@ def _terminate(*_: object) -> None:
         child.kill()
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     signal.raise_signal(signal.SIGTERM)
+
+
+def _serve(port: int, opens_browser: bool, stdout: TextIO) -> int:
+    if not (find_spec("flask") and find_spec("waitress")):
+        raise ValueError(
+            'The page needs the app extra. In the project\'s folder, run: pip install ".[app]"'
+        )
+    # By name, since the app lies above the command line, and runs it.
+    return pkgutil.resolve_name("pymc_fssm.app.server:serve")(port, opens_browser, stdout)
 
 
 def run() -> int:
@@ -59,6 +71,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # PyMC draws its progress bar on standard output, which is kept for the table.
         with warnings.catch_warnings(), redirect_stdout(sys.stderr):
             warnings.showwarning = _show_warning  # type: ignore[assignment]
+            if arguments.command == "app":
+                return _serve(arguments.port, not arguments.no_browser, arguments.stdout)
             # Only the commands that sample pay for importing PyMC.
             from pymc_fssm.cli import tables
 
@@ -68,9 +82,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             with locked(arguments.out) if arguments.out else nullcontext():
                 from pymc_fssm.cli.compiling import compiling
 
-                with compiling(arguments, series[0]):
+                with compiling(arguments, series[0]) as arguments.wait_for_compiler:
                     from pymc_fssm.cli import jobs
-                return getattr(jobs, arguments.command)(arguments, *series)
+
+                    return getattr(jobs, arguments.command)(arguments, *series)
     except BrokenPipeError:  # as when piped into head
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0

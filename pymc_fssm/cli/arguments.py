@@ -259,6 +259,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="report poverty at these lines, in the table's money",
     )
     fit.add_argument("--measures", metavar="top_1,watts_3", help="further measures to report")
+    fit.add_argument("--excel", action="store_true", help="also write measures.xlsx")
     fit.add_argument(
         "--overview-only",
         action="store_true",
@@ -304,6 +305,10 @@ def build_parser() -> argparse.ArgumentParser:
         _add_shares(sub, by=sub is fit)
         _add_model(sub)
         _add_sampling(sub)
+
+    app = command("app", "open a page on which to read and fit a table", "--port 8000")
+    app.add_argument("--port", metavar="N", type=_whole(1, 65535), default=0, help="by default any")
+    app.add_argument("--no-browser", action="store_true", help="only print the page's address")
 
     lags = command(
         "lags",

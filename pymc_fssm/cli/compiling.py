@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
@@ -35,8 +35,8 @@ def _compile_curves() -> None:
 
 
 @contextmanager
-def compiling(arguments: Namespace, series: Series) -> Iterator[None]:
-    """Compile what the `series` need while the block runs, and wait for it at the block's end.
+def compiling(arguments: Namespace, series: Series) -> Iterator[Callable[[], None]]:
+    """Start to compile what the `series` need, and yield a function that waits until that is done.
 
     If that fails, nothing is lost but time: the fit compiles whatever it lacks.
     """
@@ -49,10 +49,12 @@ def compiling(arguments: Namespace, series: Series) -> Iterator[None]:
             children.append(subprocess.Popen(words, env=variables, stderr=subprocess.DEVNULL))
             stack.callback(children[-1].wait)
             stack.callback(children[-1].kill)
-        if missing:
-            note([COMPILING])
-        yield
-        if missing:
-            _compile_curves()
-        for child in children:
-            child.wait()
+
+        def wait() -> None:
+            if missing:
+                note([COMPILING])
+                _compile_curves()
+            for child in children:
+                child.wait()
+
+        yield wait

@@ -10,7 +10,7 @@ import pymc_fssm as fs
 from pymc_fssm._compat import FOR_ARVIZ, Result
 from pymc_fssm.cli import limits, money, options
 from pymc_fssm.cli.arguments import in_flags
-from pymc_fssm.cli.publishing import command_line, findings, publish, save_fit
+from pymc_fssm.cli.publishing import command_line, findings, publish, publish_workbook, save_fit
 from pymc_fssm.cli.series import fit_series
 from pymc_fssm.cli.tables import Series, note
 from pymc_fssm.data.lorenz_data import LorenzData
@@ -42,7 +42,8 @@ def _fit(data: LorenzData, settings: dict) -> Result:
 def demo(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> int:
     """Fit the example, and print its Gini beside the exact one."""
     note(["Income across 48 US states, 1929 to 2009 (Bureau of Economic Analysis, via libpysal)."])
-    note(["The model sees only quintile shares. The first run compiles the sampler."])
+    note(["The model sees only quintile shares."])
+    arguments.wait_for_compiler()
     result = _fit(series[None], options.sampling(arguments))
     exact = fs.example_data()[1].to_numpy()
     table = fs.measures(result, "gini")
@@ -83,12 +84,15 @@ def fit(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> in
     if not find_model(settings.pop("model"))(**settings).has_forecast and arguments.forecast:
         raise ValueError("Periods that are fitted separately have no forecast. Drop --forecast.")
     limits.check_forecast(arguments, series, chosen)
+    arguments.wait_for_compiler()
     if arguments.by:
         return fit_series(arguments, series, errors, chosen, ahead)
     result = _fit(series[None], chosen[None] | options.sampling(arguments))
     save_fit(result, arguments.out / "fit.nc")
     found = findings(result, arguments.forecast, ahead[None], money.further_measures(arguments))
     publish(arguments, arguments.out, arguments.source, found)
+    doubts = filter(None, [found.misfit, found.problem, *found.warnings])
+    publish_workbook(arguments, found.table, [*doubts, *found.sentences()])
     note([" ".join(found.sentences()), f"Open {arguments.out / 'report.html'}"])
     arguments.stdout.write(to_csv(found.rows("gini")))
     return 0
@@ -103,6 +107,7 @@ def compare(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -
     results = {}
     limits.check_draws(arguments, series)
     check_leave_future_out(data, arguments.leave_future_out)
+    arguments.wait_for_compiler()
     for name in ("compare.csv", "report.html"):
         (arguments.out / name).unlink(missing_ok=True)  # they describe the fits before these
     for model in models:

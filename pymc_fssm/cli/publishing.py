@@ -16,6 +16,7 @@ from pymc_fssm.cli.tables import note
 from pymc_fssm.report import pages
 from pymc_fssm.report.csv_text import to_csv
 from pymc_fssm.report.findings import Findings
+from pymc_fssm.report.workbook import write_workbook
 from pymc_fssm.workflow.folders import replace_fit
 from pymc_fssm.writing import write_text
 
@@ -49,6 +50,13 @@ def findings(
     remark = f"The forecast uses one draw in {stride}, which keeps it within the limit on size."
     note([remark])
     return replace(found, warnings=(*found.warnings, remark))
+
+
+def publish_workbook(arguments: Namespace, table: pd.DataFrame, notes: Sequence[str]) -> None:
+    """Write the measures for Excel, if that was asked for."""
+    if arguments.excel:
+        made = f"Made by pymc-fssm {fs.__version__}, with: {command_line(arguments)}"
+        write_workbook(arguments.out / "measures.xlsx", table, [*notes, made])
 
 
 def publish(arguments: Namespace, folder: Path, title: str, found: Findings) -> None:

@@ -14,7 +14,7 @@ from pymc_fssm._compat import Result
 from pymc_fssm.cli import options
 from pymc_fssm.cli.arguments import in_flags
 from pymc_fssm.cli.money import further_measures
-from pymc_fssm.cli.publishing import command_line, findings, publish
+from pymc_fssm.cli.publishing import command_line, findings, publish, publish_workbook
 from pymc_fssm.cli.tables import Series, note, stack, with_keys
 from pymc_fssm.data.errors import listed, series_label
 from pymc_fssm.process import collected_warnings
@@ -68,8 +68,8 @@ def fit_series(
     out = arguments.out
     _remove_summaries(out)
     sampling = options.sampling(arguments)
-    # A worker is sent the flags, but not the command's own stream.
-    flags = Namespace(**vars(arguments) | {"stdout": None})
+    # A worker is sent the flags, but nothing that belongs to this process.
+    flags = Namespace(**vars(arguments) | {"stdout": None, "wait_for_compiler": None})
     folders = {key: "" if arguments.overview_only else folder_name(key) for key in series}
     reporters = {
         key: _Reporter(flags, series_label(key), folders[key], ahead[key]) for key in series
@@ -98,6 +98,7 @@ def fit_series(
             warnings.warn(f"{summary.entry.label}: {text}", stacklevel=1)
     table = stack({key: summary.table for key, summary in summaries.items()}, arguments.by)
     write_text(out / "measures.csv", to_csv(table))
+    publish_workbook(arguments, table, ["series.csv says which series failed or have warnings."])
 
     entries = [summary.entry for summary in summaries.values()]
     failures = {series_label(key): in_flags(message) for key, message in errors.items()}

@@ -22,7 +22,8 @@ from pymc_fssm.kernels.tilting import Rows, Work, tilt, work_for
 # A poorest group with no income at all would make every measure on logs infinite.
 LEAST_INCOME = 1e-5
 LEAST_RISE = 1e-7  # from a group's mean to the next, relative to the overall mean
-_SPILL = 2e-3  # of a rise, the least that the next may be; twice the layouts' thinnest cells
+_SPILL = 1.2e-3  # of a cell, a little more than the layouts' thinnest part of one
+_WIDEST_CELL = 0.025  # of the population
 FEATURE_OFFSET = 2e-3  # added to a rise before its log is taken, since it may be 0
 _LEFT_TO_POOREST = 0.1  # of their incomes
 _FLOOR_PART = 0.15  # so many fewer people are raised to a floor than are lowered
@@ -126,7 +127,8 @@ def find_rises(points: Array, widths: Array, has_debts: bool, rises: Array, size
     rises[0] = max(rises[0], LEAST_INCOME)
     # Even the steepest step reaches a little way into the next group, so a tie cannot follow it.
     for g in range(2, widths.size):
-        shortfall = max(_SPILL * rises[g - 1] - rises[g], 0.0)
+        spill = _SPILL * min(_WIDEST_CELL / widths[g - 1], 1.0)
+        shortfall = max(spill * rises[g - 1] - rises[g], 0.0)
         rises[g - 1] -= shortfall
         rises[g] += shortfall
 

@@ -1,6 +1,6 @@
 """Try the options that may settle a refusal, and print only those with which the file is read."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pymc_fssm.data.errors import DataError
@@ -50,8 +50,22 @@ class _Path(NamedTuple):
         picks_a_part = offer.options.keys() & {"cell_range", "columns"}
         return not ("by" in self.offered and picks_a_part)
 
-    def describe(self, outcome: str) -> str:
-        return f"{', '.join(self.readings)} with {as_flags(self.offered)} ({outcome})".strip()
+    def way(self, outcome: str) -> Offer:
+        words = f"{', '.join(self.readings)} with {as_flags(self.offered)} ({outcome})"
+        return Offer(words.strip(), self.offered)
+
+
+class Advised(DataError):
+    """A refusal, with the `ways` in which the file can be read."""
+
+    def __init__(self, problem: str, ways: Sequence[Offer] = ()) -> None:
+        readings = [way.reading for way in ways]
+        if len(readings) > _ON_ONE_LINE:
+            super().__init__("\n    ".join([f"{problem} Read one of these:", *readings]))
+        else:
+            super().__init__(f"{problem} Read {'; or '.join(readings)}." if ways else problem)
+        self.problem = problem
+        self.ways = ways
 
 
 class Adviser:
@@ -78,11 +92,9 @@ class Adviser:
         if not found:
             ending = self.last_resort if isinstance(error, Doubt) else ""
             return DataError(f"{error} {ending}".strip())
-        if len(found) <= _ON_ONE_LINE:
-            return DataError(f"{error} Read {'; or '.join(found)}.")
-        return DataError("\n    ".join([f"{error} Read one of these:", *found]))
+        return Advised(str(error), found)
 
-    def _follow(self, error: DataError, path: _Path, most: int) -> list[str]:
+    def _follow(self, error: DataError, path: _Path, most: int) -> list[Offer]:
         """List up to `most` ways on from a refusal that end in a reading."""
         if path.steps == _MOST_STEPS or self.budget <= 0:
             return []
@@ -92,9 +104,9 @@ class Adviser:
             found = self._try_each(self.other_parts(path.options), path, most)
         return found
 
-    def _try_each(self, offers: Iterable[Offer], path: _Path, most: int) -> list[str]:
+    def _try_each(self, offers: Iterable[Offer], path: _Path, most: int) -> list[Offer]:
         """Try all offers before following any further, so that the budget reaches many."""
-        found: dict[int, list[str]] = {}
+        found: dict[int, list[Offer]] = {}
         refused: list[tuple[int, DataError, _Path]] = []
         reserve = self.budget // 2
         for number, offer in enumerate(filter(path.allows, offers)):
@@ -105,7 +117,7 @@ class Adviser:
             following = path.then(offer)
             self.budget -= min(max(self.cost(following.options), _LEAST_COST), _MOST_COST)
             try:
-                found[number] = [following.describe(self.attempt(following.options))]
+                found[number] = [following.way(self.attempt(following.options))]
             except DataError as error:
                 refused.append((number, error, following))
         for number, refusal, following in refused:
@@ -113,4 +125,4 @@ class Adviser:
             if room > 0:
                 share = max(_MOST_ENDINGS, most // len(refused) // 2)
                 found[number] = self._follow(refusal, following, min(room, share))
-        return [text for number in sorted(found) for text in found[number]]
+        return [way for number in sorted(found) for way in found[number]]

@@ -49,7 +49,7 @@ class Reading(NamedTuple):
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """Hold back warnings, which the notes repeat, and the garbage collector, which is slow here."""
     was_collecting = gc.isenabled()
     gc.disable()
@@ -249,7 +249,6 @@ def _without_period(recipe: Recipe) -> Recipe:
     return replace(recipe, figures=tuple(replace(block, period="") for block in recipe.figures))
 
 
-@_quietly()
 def read_files(
     paths: Sequence[FilePath],
     options: ReadOptions,
@@ -263,7 +262,14 @@ def read_files(
     if not paths:
         raise DataError("No file was given.")
     checked = None if recipe is None else load_recipe(recipe)
-    files = list(map(File, paths))
+    return read_opened(list(map(File, paths)), options, checked, has_by)
+
+
+@quietly()
+def read_opened(
+    files: Sequence[File], options: ReadOptions, checked: Recipe | None = None, has_by: bool = True
+) -> Reading:
+    """Do as `read_files` does, for files that are open and a recipe that is `checked`."""
     if checked is not None:
         return _read_or_advise(lambda own: _by_recipe(files, own, checked), files, options)
     if len(files) > 1:
@@ -277,7 +283,7 @@ def read_files(
     return _finish(series, guesses.errors, with_unused(source))
 
 
-@_quietly()
+@quietly()
 def read_columns(
     path: FilePath, names: Sequence[str], options: ReadOptions
 ) -> tuple[pd.DataFrame, list[str]]:

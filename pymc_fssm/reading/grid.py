@@ -24,6 +24,7 @@ from pymc_fssm.reading.text_files import read_text
 FilePath = str | os.PathLike[str]
 _SUPERSCRIPTS = re.compile(r"[⁽⁾⁰¹²³⁴⁵⁶⁷⁸⁹ᵃ-ᵛ]+")
 _INVISIBLE = re.compile(r"[\u200b-\u200f\u2060\ufeff\x1a\x00\xad]")
+_FIRST_ROWS = 200  # of a sheet, which show whether it is empty
 _STATA = re.compile(rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01\x00")
 
 
@@ -173,6 +174,15 @@ class File:
                 )
             self._grids[sheet, encoding] = grid
         return self._grids[sheet, encoding]
+
+    def filled_sheets(self) -> list[str]:
+        """Name a workbook's sheets that hold anything, the visible ones first."""
+        if not workbooks.is_workbook(self._raw):
+            return []
+        with _with_a_library():
+            book = self._book
+            filled = [name for name in book.names if any(_tidy_rows(book.rows(name, _FIRST_ROWS)))]
+        return sorted(filled, key=lambda name: name in book.hidden)
 
     @cached_property
     def _book(self) -> workbooks.Book:

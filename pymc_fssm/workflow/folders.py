@@ -17,7 +17,7 @@ from pymc_fssm.results import checksum
 from pymc_fssm.results.storage import save
 
 # What the command writes beside a fit. They go when the fit is replaced, since they describe it.
-DESCRIBING_FILES = ("report.html", "measures.csv")
+DESCRIBING_FILES = ("report.html", "measures.csv", "measures.xlsx")
 
 
 def _plain(item: object) -> object:
