@@ -18,7 +18,7 @@ _FORMS = {
     "poverty_lines": (
         rf"{_NUMBER}(, {_NUMBER})*",
         "Write a poverty line as a plain number, like 4.2 or 15000, with no separator of "
-        "thousands. Part several by a comma and a space.",
+        "thousands. Separate several with a comma and a space.",
     ),
     "sample_size": (r"\d{1,12}", "Write the sample size as a whole number, like 5000."),
     "sample_size_column": (r"[A-Z]{1,3}", "Choose a column of sample sizes from the list."),

@@ -12,6 +12,7 @@ from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import series_label
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.reading.marking.draft import Draft
+from pymc_fssm.reading.marking.layout import has_values
 from pymc_fssm.reading.marking.marks import main_block
 
 EVERYTHING = "everything.zip"
@@ -105,6 +106,7 @@ def _table(desk: Desk) -> Json:
         "columns": draft.grid.width,
         "reading": _reading(draft),
         "kind": main.kind,
+        "has_values": has_values(main),
         "groups": [[group.label, group.meaning] for group in draft.groups[:_MOST_GROUPS]],
         "settings": {
             "duplicates": recipe.duplicates or "",

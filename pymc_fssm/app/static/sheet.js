@@ -19,8 +19,8 @@ function parseCell(name) {
 }
 
 export class Sheet {
-  constructor(element, onSelect, onEnter) {
-    Object.assign(this, { element, onSelect, onEnter, rows: 0, columns: 0, cells: [], asked: 0 });
+  constructor(element, caption, onSelect, onEnter) {
+    Object.assign(this, { element, caption, onSelect, onEnter, rows: 0, columns: 0, cells: [], asked: 0 });
     this.shown = { top: 0, left: 0 };
     this.anchor = this.active = { row: 0, column: 0 };
     this.space = make("div", { role: "presentation" });
@@ -98,8 +98,12 @@ export class Sheet {
       element.id = `cell-${letter(column)}${row + 1}`;
       element.ariaSelected = isWithin(row, selected.rows) && isWithin(column, selected.columns);
       if (role) element.ariaDescription = role;
+      // A title runs on over the empty cells beside it, as in a spreadsheet.
+      const [next] = this.cells[row - this.shown.top]?.[column - this.shown.left + 1] ?? [""];
+      if (!role && !next) element.classList.add("spills");
       if (row === this.active.row && column === this.active.column) {
         element.classList.add("active");
+        this.caption.textContent = text ? `${letter(column)}${row + 1} holds: ${text}` : "";
         this.element.setAttribute("aria-activedescendant", element.id);
       }
       return element;

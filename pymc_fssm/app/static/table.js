@@ -12,7 +12,7 @@ const GROUPS_HELP = {
 const BANDS = 'Write each part of the population, counted from the poorest, like "0-20%" or "95-100%".';
 
 const edit = (name, fields) => act(() => post(`edit/${name}`, fields));
-const sheet = new Sheet($("sheet"), (name) => ($("cells").value = name), () => $("role").focus());
+const sheet = new Sheet($("sheet"), $("cell-text"), (name) => ($("cells").value = name), () => $("role").focus());
 let table = null;
 
 function htmlTable([header, ...rows]) {
@@ -90,6 +90,7 @@ onState((state) => {
   $("undo").disabled = !table.can_undo;
   $("recipe").value = table.recipe;
   for (const [name, value] of Object.entries(table.settings)) $("settings").querySelector(`[name=${name}]`).value = value;
+  $("sheet").classList.toggle("unmarked", !table.has_values);
   showSeries();
   showGroups();
   sheet.load(table.rows, table.columns, isNew);
