@@ -12,6 +12,7 @@ from pymc_fssm.data.shares import Table, resolution
 
 _MARGIN_IN_SDS = 1.645  # a 90% margin of error
 # Assumed.
+_SEVERAL = 5
 SLACK = 0.02  # by which rounding and interpolation may put a mean or median past its bounds
 
 
@@ -190,6 +191,25 @@ def check_percentages(counts: Table) -> list[str]:
                 "check for a mistyped or missing cell."
             ]
     return []
+
+
+def check_rounded_zeros(counts: Table) -> list[str]:
+    """Return a note if rounded percentages fall short of their total, beside several zeros."""
+    unit = resolution(counts.values)
+    totals = counts.values.sum(axis=1)
+    shortfalls = np.where(totals > 1 + SLACK, 100, 1) - totals
+    zeros = (counts.values == 0).sum(axis=1)
+    sds = unit * np.sqrt((counts.values > 0).sum(axis=1) / 12)  # of the other brackets' rounding
+    fits_in_zeros = shortfalls < np.minimum(zeros * unit / 2, SLACK * totals)
+    hiding = np.flatnonzero((zeros >= _SEVERAL) & (shortfalls > 2 * sds) & fits_in_zeros)
+    if not hiding.size:
+        return []
+    return [
+        f"In {listed(show(counts.periods[t]) for t in hiding)} the brackets fall short of their "
+        "total, and many are 0. Rounding has probably hidden people in those. They are taken as "
+        "empty, so the Gini comes out too low. Give counts, or merge the highest brackets into one "
+        "that makes up the total."
+    ]
 
 
 def bracket_amounts(

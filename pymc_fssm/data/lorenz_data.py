@@ -17,6 +17,7 @@ from pymc_fssm.data.amounts import (
     bracket_amounts,
     bracket_places,
     check_percentages,
+    check_rounded_zeros,
     households_of_margins,
     quantile_amounts,
     refuse_too_few,
@@ -127,6 +128,7 @@ class LorenzData:
         cumulative, whole, notes = shares.accumulate(checked)
         points = Table(cumulative, checked.periods, checked.groups[:-1])
         data = assemble(points, sizes.cumsum(axis=1)[:, :-1], notes)
+        data = _with_doubts(data, shares.check_coarseness(checked, whole))
         return _with_mean(with_rounding(data, checked, whole), mean, checked)
 
     @classmethod
@@ -231,7 +233,7 @@ class LorenzData:
         table = shares.as_table(counts)
         if len(table.groups) < 2:
             raise DataError("The table has one bracket; it needs at least two.")
-        doubts = check_codes(table, "count") + check_percentages(table)
+        doubts = check_codes(table, "count") + check_percentages(table) + check_rounded_zeros(table)
         inner = cell_figures("limits", limits, table, len(table.groups) - 1)
         check_bracket_order(table.groups, inner[0])
         places, place_sd = bracket_places(table, inner)

@@ -40,6 +40,8 @@ def deflators(
     if index.ndim != 1:
         raise DataError(f"prices has shape {index.shape}; give one number for each period.")
     for t in needed:
+        if np.isnan(index[t]):
+            raise DataError(f"{show(time[t])} has money, and no price index. Give it one.")
         if not 0 < index[t] < np.inf:
             raise DataError(
                 f"{show(time[t])}: the price index is {index[t]:g}. Give a positive level, and not "

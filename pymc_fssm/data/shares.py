@@ -30,6 +30,9 @@ _NAMES_OF_PERIODS = (
     "anno",
 )
 _UNITS = 10.0 ** -np.arange(6)
+# Assumed: a unit of rounding of about a fifth of the average share, in a table of so many groups.
+_COARSE = 0.19
+_MANY_GROUPS = 20
 
 
 def middle(values: Array) -> float:
@@ -233,6 +236,21 @@ def accumulate(table: Table) -> tuple[Array, float, list[str]]:
         periods = listed(show(table.periods[row]) for row in np.flatnonzero(stranded))
         notes.append(f"Shares between two missing groups fix no point and are unused: {periods}.")
     return cumulative, whole, notes
+
+
+def check_coarseness(table: Table, whole: float) -> list[str]:
+    """Return a note if rounding leaves runs of equal shares, whose errors then do not cancel."""
+    groups = table.values.shape[1]
+    is_coarse = resolutions(table.values) * groups >= _COARSE * whole
+    ties = (np.diff(table.values) == 0).sum(axis=1)
+    coarse = np.flatnonzero(is_coarse & (groups >= _MANY_GROUPS) & (2 * ties >= groups))
+    if not coarse.size:
+        return []
+    return [
+        f"In {listed(show(table.periods[row]) for row in coarse)} the shares have so few digits "
+        "that most groups equal their neighbours. Their errors of rounding may all lie one way, "
+        "and then the intervals are too narrow. Give more digits, or a table of wider groups."
+    ]
 
 
 def check_curves(table: Table, x: Array) -> list[str]:

@@ -56,6 +56,31 @@ def test_empty_brackets_are_empty():
     assert not (abs(drawn - 62_500) < 12_400).any()
 
 
+@pytest.mark.parametrize("limit", [1e6, 1e8])
+def test_an_empty_top_far_above_the_richest_changes_little(limit):
+    incomes = lognormal()
+    limits = np.append(LIMITS, limit)
+    counts = np.bincount(np.searchsorted(limits, incomes), minlength=len(limits) + 1)
+    assert counts[-1] == 0
+    found = last(fit(fs.LorenzData.from_brackets([counts], limits)), "gini")
+    assert found["mean"] == pytest.approx(gini(incomes), abs=0.005)
+
+
+def test_percentages_that_hide_people_in_zeros_are_warned_of():
+    limits = 2500.0 * np.arange(1, 151)
+    counts = np.bincount(np.searchsorted(limits, lognormal()))
+    with pytest.warns(UserWarning, match="Rounding has probably hidden people"):
+        fs.LorenzData.from_brackets([np.round(100 * counts / counts.sum(), 1)], limits)
+    assert not fs.LorenzData.from_brackets([counts], limits).notes
+
+
+def test_shares_of_too_few_digits_are_warned_of():
+    shares = 100 * np.diff(1 - np.sqrt(1 - np.linspace(0, 1, 21)))
+    with pytest.warns(UserWarning, match="so few digits"):
+        fs.LorenzData.from_shares([shares.round()])
+    assert "so few digits" not in " ".join(fs.LorenzData.from_shares([shares.round(1)]).notes)
+
+
 def test_zeros_are_no_debts_and_ties_are_flat():
     incomes = np.where(RANKS < 0.25, 0, np.maximum(lognormal(), 30_000)).round()
     table = [np.quantile(incomes, TENTHS)]

@@ -9,7 +9,8 @@ each cell's own roughness. Most cells take a part of one reference increment. Th
 
 - A cell between equal thresholds, or below a figure of zero, has no increment at all.
 - An empty bracket is a jump: one very narrow cell that holds the whole rise.
-- A bracket next to an empty end is bounded, so it has no tail. Its incomes are spread evenly.
+- A bracket next to an empty end is bounded. At the bottom its incomes are spread evenly. At the
+  top they thin out as those below do, in a Pareto tail that is cut off at the limit.
 - People with next to nothing are set aside, and the reference describes all the others.
 """
 
@@ -42,6 +43,9 @@ _NEGLIGIBLE = 1e-3
 _APART = 100.0
 _FEWEST_PEOPLE = 0.002  # bounds the roughness of a cell that is split off
 _UNTIED_VARIANCE = 0.25  # of the log of an increment that is not tied to the reference
+_EXPONENTS = (1.0, 10.0)  # the range of a tail that is cut off
+_USUAL_EXPONENT = 2.5
+_MOST_DAMPING = 4.0  # of its tilt
 _FIRST = REFERENCE.nodes[0]
 _LAST = REFERENCE.nodes[-1]
 _FEW_NODES = REFERENCE.nodes[::4]  # for those who are set aside
@@ -174,17 +178,41 @@ class _Cells:
         if tilt is not None:
             self.loadings[cells, tilt] = self.tilt(cells)
 
+    def thin_out(self, low: float, start: float, limit: float, exponent: float) -> None:
+        """Let incomes above a knot rise from `start` as Pareto's do, but never past `limit`."""
+        cells = self.between(low, _LAST)
+        people = self.people[cells]
+        above = np.append(people[::-1].cumsum()[::-1], 0) / people.sum()
+        cut = (start / limit) ** exponent
+        increments = np.diff(start * (cut + above * (1 - cut)) ** (-1 / exponent))
+        self.untie(cells, increments)
+        # The tilt keeps the whole rise. Across a wide bracket a little of it goes a long way.
+        tilt = self.tilt(cells) - np.average(self.tilt(cells), weights=increments)
+        self.loadings[cells, TOP_TILT] = tilt / min(1 - np.log(cut) / 2, _MOST_DAMPING)
+
+
+def _exponent_below(knots: Array, incomes: Array) -> float:
+    """Return Pareto's exponent in the last of the brackets between these thresholds."""
+    if len(knots) < 2 or not 0 < incomes[-2] < incomes[-1]:
+        return _USUAL_EXPONENT
+    fall = -np.diff(special.log_expit(-knots[-2:]))[0]
+    return float(np.clip(fall / np.log(incomes[-1] / incomes[-2]), *_EXPONENTS))
+
 
 def _lay_brackets(cells: _Cells, knots: Array, incomes: Array, has_debts: bool) -> None:
     """Lay out the stretches between thresholds, which are at `knots` and in order."""
     if len(knots) and knots[0] > _FIRST:
         below = cells.between(_FIRST, knots[0])
         cells.loadings[below, SAG] = cells.tilt(below)
-    for low, high, rise in zip(knots[:-1], knots[1:], np.diff(incomes), strict=True):
+    for j, rise in enumerate(np.diff(incomes)):
+        low, high = knots[j : j + 2]
         if high == low:
             continue
         if rise == 0 or (rise > 0 and high - low < 2 * _JUMP):
             cells.spread(low, high, rise)
+        elif rise > 0 and low > _FIRST and high == _LAST and incomes[j] > 0:
+            exponent = _exponent_below(knots[: j + 1], incomes[: j + 1])
+            cells.thin_out(low, incomes[j], incomes[j + 1], exponent)
         elif rise > 0 and (low == _FIRST or high == _LAST):
             cells.spread(low, high, rise, BOTTOM_TILT if low == _FIRST else TOP_TILT)
         else:
