@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 from typing import IO
 
-from pymc_fssm.app.choices import FROM_FILE, INDICES, Choices, Job
+from pymc_fssm.app.choices import FROM_FILE, Choices, Job
 from pymc_fssm.app.runs import RESERVED, Run
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.reading.files import read_columns
@@ -82,9 +82,7 @@ class Desk:
             shutil.rmtree(Path(self.draft.file.path).parent)
         self.drafts.clear()
         self.change(draft)
-        # The other table's columns mean nothing in this one.
-        indices = {name: "" for name in INDICES if getattr(self.choices, name) != FROM_FILE}
-        self.choices = replace(self.choices, sample_size_column="", combine="", **indices)
+        self.choices = Choices(seed=self.choices.seed)  # the others were the earlier table's
 
     def open_index(self, index: str, name: str, stream: IO[bytes]) -> None:
         """Take a file of prices or of growth."""
@@ -111,6 +109,16 @@ class Desk:
             raise DataError(f"The table cannot be read yet. {problem}")
         job = self.job()
         job.choices.check(job.files)
+        has_money = any(data.has_money.any() for data in self.draft.outcome.series.values())
+        if not has_money and any(
+            (job.choices.poverty_lines, job.choices.prices, job.choices.growth)
+        ):
+            raise DataError(
+                "A poverty line, prices and growth need incomes in money, and this table has "
+                "shares alone. Mark everybody's mean income in the sheet, or drop those options."
+            )
+        if job.has_areas and job.choices.combine and job.choices.overview_only:
+            raise DataError("All areas together need each area's whole fit. Untick the overview.")
         if job.table in job.files.values():
             raise DataError("The table has the name of the file of an index. Rename it.")
         done = self.done

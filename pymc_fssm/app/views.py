@@ -20,6 +20,7 @@ _DOWNLOADS = {
     f"{RESULTS}/report.html": "The report",
     f"{RESULTS}/measures.xlsx": "The measures, for Excel",
     f"{RESULTS}/measures.csv": "The measures, as CSV",
+    f"{RESULTS}/combined/measures.csv": "The measures of all areas together, as CSV",
     f"{RESULTS}/fit.nc": "The saved fit",
     RECIPE: "The recipe",
     COMMAND: "The command",
@@ -61,12 +62,17 @@ def edge(draft: Draft, row: int, column: int, down: int, right: int) -> tuple[in
     return row, column
 
 
+def _money(value: float) -> str:
+    return f"{value:,.7g}" if abs(value) < 1e6 else f"{value:,.0f}"
+
+
 def _as_read(data: LorenzData) -> Json:
     """Write a table's figures, with fractions as percentages."""
     table = data.summary()
     if data.mean_income is not None:
         table["mean"] = data.mean_income
-    shown = table.iloc[:_MOST_PERIODS, :_MOST_FIGURES]
+    kept = {*table.columns[:_MOST_FIGURES], "p50", "mean"}
+    shown = table.iloc[:_MOST_PERIODS, table.columns.isin(kept)]
     header = ["Period"]
     columns = [list(map(show, data.time[:_MOST_PERIODS]))]
     for name, values in shown.items():
@@ -74,8 +80,8 @@ def _as_read(data: LorenzData) -> Json:
         header.append(f"Share of the poorest {100 * float(name):.4g}%" if is_share else str(name))
         if str(name).startswith("below"):
             header[-1] = f"People {name}"
-        write = "{:.2%}" if is_share or str(name).startswith("below") else "{:,.7g}"
-        columns.append(["" if np.isnan(value) else write.format(value) for value in values])
+        write = "{:.2%}".format if is_share or str(name).startswith("below") else _money
+        columns.append(["" if np.isnan(value) else write(value) for value in values])
     rows = [list(row) for row in zip(*columns, strict=True)]
     return {"table": [header, *rows], "is_cut": shown.shape != table.shape, "notes": data.notes}
 
@@ -108,12 +114,7 @@ def _table(desk: Desk) -> Json:
         "kind": main.kind,
         "has_values": has_values(main),
         "groups": [[group.label, group.meaning] for group in draft.groups[:_MOST_GROUPS]],
-        "settings": {
-            "duplicates": recipe.duplicates or "",
-            "decimal": recipe.decimal or "",
-            "period": main.period,
-            "money_unit": f"{max(block.money_unit for block in recipe.figures):.0f}",
-        },
+        "settings": draft.settings,
         "recipe": draft.toml,
         "lines": list(draft.further_lines().items()),
         "has_areas": bool(recipe.by),

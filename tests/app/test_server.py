@@ -99,11 +99,11 @@ def test_a_fit_is_cancelled_and_a_failed_one_says_why(page):
     page.post("fit", choices={"seed": "1"})
     assert "is running" in page.post("fit", choices={"seed": "1"})["error"]
     assert page.post("cancel")["run"]["status"] == "cancelled"
-    page.post("fit", choices={"seed": "1", "poverty_lines": "3"})
+    page.post("fit", choices={"seed": "1", "breaks": "1800"})
     state = finish(page)
     assert state["run"]["status"] == "failed"
-    assert "needs incomes in money" in state["run"]["problem"]
-    assert state["choices"]["poverty_lines"] == "3"
+    assert "1800" in state["run"]["problem"]
+    assert state["choices"]["breaks"] == "1800"
     assert page.ask("download/recipe.toml").status_code == 404
 
 
@@ -155,3 +155,12 @@ def test_the_command_the_python_and_the_workbook_give_the_same_numbers(page, has
     for outside in ("../notes.txt", "..%2Fnotes.txt", "/etc/passwd"):
         assert page.ask(f"download/{outside}", follow_redirects=True).status_code == 404
     assert page.ask("download/everything.zip").data.startswith(b"PK")
+
+
+def test_a_new_table_starts_without_the_last_ones_options(page):
+    page.upload(BRACKETS)
+    page.post("choices", choices={"poverty_lines": "9000", "seed": "7"})
+    choices = page.post("example/states")["choices"]
+    assert (choices["poverty_lines"], choices["seed"]) == ("", "7")
+    refusal = page.post("fit", choices={"poverty_lines": "9000", "seed": "7"})
+    assert "Mark everybody's mean income" in refusal["error"]

@@ -153,7 +153,7 @@ def test_a_refusals_offer_reads_the_file(tmp_path):
     ("cells", "role", "advice"),
     [
         ("A1", "shares", "hold no numbers"),
-        ("B3:C5", "periods", "one column or in one row"),
+        ("B3:D5", "periods", "one column or in one row"),
         ("F3", "mean", "First select the values"),
         ("what", "shares", "like B2:F9"),
         ("Z99", "shares", "like B2:F9"),
@@ -163,3 +163,56 @@ def test_a_refusals_offer_reads_the_file(tmp_path):
 def test_a_mark_that_makes_no_sense_says_what_to_do(blank, cells, role, advice):
     with pytest.raises(fs.DataError, match=advice):
         blank(WIDE).marked(cells, role)
+
+
+def test_names_that_are_written_once_hold_for_the_rows_below(blank):
+    table = "area,year,Q1,Q2,Q3,Q4\n" + "".join(
+        f"{area * (year == 2019)},{year},{poor},20,30,{50 - poor}\n"
+        for area, poor in (("north", 10), ("south", 5))
+        for year in (2019, 2020)
+    )
+    draft = blank(table).marked("C2:F5", "shares")
+    assert "mark it as the names of areas" in draft.outcome.problem
+    series = draft.marked("A2", "areas").outcome.series
+    assert {key: data.time for key, data in series.items()} == dict.fromkeys(
+        ["north", "south"], (2019, 2020)
+    )
+    assert only(draft.marked("A4", "only")).cumulative[:, 0] == pytest.approx([0.05, 0.05])
+
+
+@pytest.mark.parametrize(
+    ("table", "cells"),
+    [
+        ("year,households,Q1,Q2,Q3,Q4\n2019,1950,10,20,30,40\n2020,1962,9,20,30,41", "C2:F3"),
+        (",2019,2020\nmedian,1810,1835\nQ1,10,9\nQ2,20,20\nQ3,30,30\nQ4,40,41", "B3:C6"),
+    ],
+)
+def test_figures_that_look_like_years_are_not_the_periods(blank, table, cells):
+    assert only(blank(table).marked(cells, "shares")).time == (2019, 2020)
+
+
+def test_years_and_quarters_are_marked_together(blank):
+    rows = ["2019,2", ",3", ",4", "2020,1"]
+    table = "y,part,Q1,Q2,Q3,Q4\n" + "".join(f"{row},10,20,30,40\n" for row in rows)
+    data = only(blank(table).marked("C2:F5", "shares").marked("A2:B5", "periods"))
+    assert list(map(str, data.time)) == ["2019Q2", "2019Q3", "2019Q4", "2020Q1"]
+
+
+def test_totals_have_a_unit_of_their_own(blank):
+    draft = blank(TAX).marked("C3:C5", "brackets").marked("A3:A5", "lower")
+    draft = draft.marked("B3:B5", "upper").marked("D3:D5", "bracket_totals")
+    draft = draft.with_setting("totals_unit", "1000")
+    assert only(draft).mean_income == pytest.approx([30_800])
+    assert (draft.settings["money_unit"], draft.settings["totals_unit"]) == ("1", "1000")
+
+
+def test_one_periods_median_is_one_cell(blank):
+    table = "who,share,typical\nQ1,5,50\nQ2,10,100\nQ3,15,150\nQ4,22,220\nQ5,48,480"
+    draft = blank(f"{table}\nall,100,200").marked("B2:B6", "shares").marked("C7", "mean")
+    data = only(draft.marked("C4", "median"))
+    assert data.summary()["p50"].tolist() == [150]
+
+
+def test_labels_are_sought_past_other_values(blank):
+    table = "who,limit,share\nQ1,700,10\nQ2,1300,20\nQ3,2900,30\nQ4,5100,40"
+    assert blank(table).marked("C2:C5", "shares").groups[0].label == "Row 2: Q1"

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import pymc_fssm as fs
 from pymc_fssm.cli import main
+from pymc_fssm.reading.recipes.matching import for_any_year
 from pymc_fssm.reading.recipes.toml_text import as_toml
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -132,6 +133,14 @@ def test_a_saved_recipe_reads_next_years_file(read, write, old, new, options):
     data = read(new, recipe=saved)
     assert data.time == (2020, 2021, 2022)
     np.testing.assert_allclose(data.cumulative, CURVES)
+
+
+@pytest.mark.parametrize(
+    ("label", "pattern"),
+    [("Mean (2023 dollars)", "Mean (* dollars)"), ("20000 and over",) * 2, ("under 20000",) * 2],
+)
+def test_a_saved_label_frees_its_year_and_keeps_its_amounts(label, pattern):
+    assert for_any_year(label) == pattern
 
 
 def test_a_recipe_takes_the_period_from_each_files_title(read):

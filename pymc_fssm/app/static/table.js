@@ -36,7 +36,7 @@ function showVerdict(chosen) {
   const parts = [];
   if (problem) {
     parts.push(paragraph("problem", `The table is not read yet. ${problem}`));
-    if (offers.length) parts.push(paragraph("", "Choose one of these readings, or mark the cells yourself."));
+    if (offers.length) parts.push(paragraph("", "Choose one of these readings, or mark the cells yourself. Words that begin with -- are the command line's, and you need not type them."));
   } else {
     const areas = table.has_areas ? `There are ${count.toLocaleString("en")} areas. For ${chosen.name}: ` : "";
     const summary = chosen.notes[0].split(": ")[0];
@@ -88,7 +88,8 @@ onState((state) => {
   $("series-choice").hidden = !table.has_areas;
   fill($("series"), table.reading.series.map((series) => series.name), $("series").value);
   $("undo").disabled = !table.can_undo;
-  $("recipe").value = table.recipe;
+  const [edited, text] = JSON.parse(sessionStorage.unusedRecipe ?? "[]");
+  $("recipe").value = edited === table.recipe ? text : table.recipe;
   for (const [name, value] of Object.entries(table.settings)) $("settings").querySelector(`[name=${name}]`).value = value;
   $("sheet").classList.toggle("unmarked", !table.has_values);
   showSeries();
@@ -112,7 +113,10 @@ $("sheets").addEventListener("change", () => edit("guess", { sheet: $("sheets").
 $("series").addEventListener("change", showSeries);
 $("equal-groups").addEventListener("click", () => edit("equal-groups"));
 $("settings").addEventListener("change", ({ target }) => edit("setting", { name: target.name, value: target.value }));
+$("recipe").addEventListener("input", () => {
+  sessionStorage.unusedRecipe = JSON.stringify([table.recipe, $("recipe").value]); // for a reload
+});
 $("recipe-form").addEventListener("submit", (event) => {
   event.preventDefault();
-  edit("recipe", { text: $("recipe").value });
+  edit("recipe", { text: $("recipe").value }).then((isUsed) => isUsed && delete sessionStorage.unusedRecipe);
 });

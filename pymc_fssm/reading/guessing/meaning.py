@@ -173,8 +173,9 @@ def find_kind(series: Series) -> str:
         raise _doubt_of_kind(problem, "quantiles", "shares", "cumulative")
     if kind := _kind_of_money(series):
         return kind
+    others = " and others" if len(table.periods) > 1 else ""
     raise _doubt_of_kind(
-        f"{show(table.periods[0])} and others: the values of {series.names} sum to about "
+        f"{show(table.periods[0])}{others}: the values of {series.names} sum to about "
         f"{total:.6g}, not 100 or 1. If they are shares, a group is missing or too many were read.",
         *("means", "totals", "cumulative", "quantiles"),
     )

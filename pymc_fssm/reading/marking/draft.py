@@ -34,6 +34,15 @@ from pymc_fssm.reading.recipes.toml_text import as_toml
 
 _SERIES_READ = 20  # assumed: enough to show that a recipe works, and few enough to be quick
 _MOST_LINES = 300  # that are offered as further columns
+# The kinds of figure that each setting of a unit bears on. Totals often have one of their own.
+_UNITS = {
+    "money_unit": {*IN_MONEY, "brackets"} - {"bracket_totals"},
+    "totals_unit": {"bracket_totals"},
+}
+_REPEATED = (
+    " If the rows are of several areas or kinds, select a cell in the column that tells them "
+    "apart, and mark it as the names of areas or as what to keep."
+)
 _NOTHING_MARKED = "Select the values of the groups, without their labels, and say what they are."
 
 
@@ -98,6 +107,19 @@ class Draft:
         """The recipe's file."""
         return as_toml(self.recipe.to_dict())
 
+    @property
+    def settings(self) -> dict[str, str]:
+        """What the recipe says that no cell shows."""
+        found = {
+            "duplicates": self.recipe.duplicates or "",
+            "decimal": self.recipe.decimal or "",
+            "period": marks.main_block(self.recipe).period,
+        }
+        for name, kinds in _UNITS.items():
+            units = (block.money_unit for block in self.recipe.figures if block.kind in kinds)
+            found[name] = f"{next(units, 1):.0f}"
+        return found
+
     # What it reads.
 
     @cached_property
@@ -115,7 +137,8 @@ class Draft:
         except DataError as error:
             ways = getattr(error, "offers", ())
             offers = (o._replace(reading=f"{o.reading} with {as_flags(o.options)}") for o in ways)
-            return Outcome(problem=str(error), offers=tuple(offers))
+            hint = _REPEATED if any("duplicates" in way.options for way in ways) else ""
+            return Outcome(problem=f"{error}{hint}", offers=tuple(offers))
 
     def _read(self) -> Outcome:
         source = Source(Selector(self.grid), load_recipe(self.recipe.to_dict()))
@@ -213,7 +236,7 @@ class Draft:
         return self._changed(recipe)
 
     def with_setting(self, name: str, value: str) -> "Draft":
-        """Set `duplicates`, `decimal`, `money_unit` or `period`. No `value` is the default."""
+        """Change one of the `settings`. No `value` is the default."""
         if name in ("duplicates", "decimal"):
             options: dict[str, Any] = {name: value or None}
             ReadOptions(**options)
@@ -223,10 +246,9 @@ class Draft:
             blocks = tuple(
                 replace(b, period=value, periods="" if value else b.periods) for b in blocks
             )
-        elif name == "money_unit" and value.isdecimal() and int(value):
-            is_money = (*IN_MONEY, "brackets")
+        elif name in _UNITS and value.isdecimal() and int(value):
             blocks = tuple(
-                replace(b, money_unit=int(value)) if b.kind in is_money else b for b in blocks
+                replace(b, money_unit=int(value)) if b.kind in _UNITS[name] else b for b in blocks
             )
         else:
             raise DataError(f"{value!r} is no choice for {name!r}.")

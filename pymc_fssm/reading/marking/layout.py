@@ -1,5 +1,6 @@
 """Lay a block's groups on a rectangle of values, by where its periods and its labels stand."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from pymc_fssm.reading.addresses import (
     row_name,
     write_span,
 )
+from pymc_fssm.reading.cells import is_value
 from pymc_fssm.reading.grid import Grid
 from pymc_fssm.reading.guessing.group_sets import sets_in
 from pymc_fssm.reading.periods import is_period
@@ -71,14 +73,24 @@ def _above(cells: Cells) -> list[str]:
 
 
 def find_periods(cells: Cells, grid: Grid) -> str:
-    """Point to the nearest column or row that has a period for all the `cells`, if any has."""
+    """Point to the column or row that has a period for all the `cells`, if any has.
+
+    Counts and incomes may look like years. Of several candidates, the closest spaced is taken.
+    """
     some = Cells(cells.rows[:_LOOKED_AT], cells.columns[:_LOOKED_AT])
+    spacings = {}
     for pointer in [*_to_the_left(some), *_above(some)]:
         texts = _texts(pointer, some, grid)
         # Bare counts, such as 1 to 5, are more often the groups.
         if all(map(is_period, texts)) and min(map(len, texts)) >= 4:
-            return pointer
-    return ""
+            spacings[pointer] = _spacing(texts)
+    return min(spacings, key=spacings.__getitem__, default="")
+
+
+def _spacing(periods: list[str]) -> float:
+    """Return the average years between these periods, or 1 if they are closer than that."""
+    years = {int(year) for text in periods for year in re.findall(r"\d{4}", text)[:1]}
+    return max(1, (max(years) - min(years)) / (len(years) - 1)) if len(years) > 1 else 1
 
 
 def _groups_are_columns(block: Block, cells: Cells) -> bool:
@@ -86,14 +98,20 @@ def _groups_are_columns(block: Block, cells: Cells) -> bool:
 
 
 def _find_labels(block: Block, cells: Cells, grid: Grid) -> str:
-    """Point to the nearest row or column whose texts tell the groups apart."""
+    """Point to the nearest row or column whose texts tell the groups apart.
+
+    Numbers that name no groups are more often other values, so those serve only as a last resort.
+    """
     some = Cells(cells.rows[:_LOOKED_AT], cells.columns)
     nearby = _above(some) if _groups_are_columns(block, cells) else _to_the_left(some)
+    numbers = ""
     for pointer in nearby:
         texts = _texts(pointer, some, grid)
         if pointer != block.periods and all(texts) and len(set(texts)) > 1:
-            return pointer
-    return ""
+            if not all(map(is_value, texts)) or any(_meanings(texts, block.kind)):
+                return pointer
+            numbers = numbers or pointer
+    return numbers
 
 
 def _meanings(labels: list[str], kind: str) -> list[str]:

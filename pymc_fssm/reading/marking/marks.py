@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.reading.addresses import (
@@ -25,7 +26,14 @@ from pymc_fssm.reading.marking.layout import (
     without_groups,
 )
 from pymc_fssm.reading.recipes.area import column_text
-from pymc_fssm.reading.recipes.recipe import KINDS_WITHOUT_GROUPS, MAIN_KINDS, Block, Recipe
+from pymc_fssm.reading.recipes.recipe import (
+    COLUMN_POINTER,
+    KINDS_WITHOUT_GROUPS,
+    MAIN_KINDS,
+    PARTS_OF_YEAR,
+    Block,
+    Recipe,
+)
 
 BLANK = (Block("shares"),)  # the figures of a recipe in which nothing is marked yet
 
@@ -97,15 +105,42 @@ def add_values(recipe: Recipe, grid: Grid, cells: Cells, kind: str) -> Recipe:
     return replace(recipe, figures=(*recipe.figures, block), expect=expect)
 
 
+def _filled_down(recipe: Recipe, grid: Grid, column: int) -> Recipe:
+    """Let a column's empty cells repeat the text above, if it is written once for several rows."""
+    main = main_block(recipe)
+    rows = Cells.of(main, grid).rows if has_values(main) else []
+    texts = [grid.cell(row, column) for row in rows]
+    if all(texts) or not any(texts[:1]) or letter(column) in main.fill_down:
+        return recipe
+    blocks = (replace(b, fill_down=(*b.fill_down, letter(column))) for b in recipe.figures)
+    return replace(recipe, figures=tuple(blocks))
+
+
+def _periods_in_two_columns(recipe: Recipe, grid: Grid, cells: Cells) -> Recipe:
+    """Mark years with their halves, quarters or months, which are told apart by their number."""
+    years, parts = cells.columns
+    recipe = _periods(recipe, grid, cells._replace(columns=[years]))
+    rows = Cells.of(_marked_main(recipe), grid).rows
+    count = len({grid.cell(row, parts) for row in rows})
+    key = "halves" if count == 2 else "quarters" if count <= 4 else "months"
+    pointer: dict[str, Any] = {key: letter(parts)}
+    return replace(recipe, figures=tuple(replace(block, **pointer) for block in recipe.figures))
+
+
 def _periods(recipe: Recipe, grid: Grid, cells: Cells) -> Recipe:
+    if len(cells.columns) == 2 and len(cells.rows) > 1:
+        return _periods_in_two_columns(recipe, grid, cells)
     old = main_block(recipe)
     values = Cells.of(old, grid) if has_values(old) else None
     pointer = _pointer(cells, "periods")
     is_one_cell = len(cells.rows) == len(cells.columns) == 1
     if is_one_cell and not (values and cells.rows[0] in values.rows):
         pointer = cell_name(cells.rows[0], cells.columns[0])
-    dated = [replace(block, periods=pointer, period="") for block in recipe.figures]
+    undated: dict[str, Any] = dict.fromkeys(["period", *PARTS_OF_YEAR], "")
+    dated = [replace(block, periods=pointer, **undated) for block in recipe.figures]
     recipe = replace(recipe, figures=tuple(dated))
+    if COLUMN.fullmatch(pointer):
+        recipe = _filled_down(recipe, grid, position(pointer))
     is_turned = any(
         bool(kind.fullmatch(pointer)) != bool(kind.fullmatch(old.periods)) for kind in (ROW, COLUMN)
     )
@@ -154,8 +189,9 @@ def _overall(kind: str, recipe: Recipe, grid: Grid, cells: Cells) -> Recipe:
         return _with_side(recipe, replace(block, rows=row_name(row)))
     if len(cells.columns) > 1:
         raise DataError(f"The {kind} stands in one column. Select only that.")
-    rows = block.rows if row in values.rows else row_name(row)
-    return _with_side(recipe, replace(block, rows=rows, columns=letter(cells.columns[0])))
+    if not (COLUMN_POINTER.fullmatch(main.periods) and row in values.rows):
+        block = replace(block, rows=row_name(row), where=())  # the one cell needs no condition
+    return _with_side(recipe, replace(block, columns=letter(cells.columns[0])))
 
 
 def _by_group(kind: str, recipe: Recipe, grid: Grid, cells: Cells) -> Recipe:
@@ -184,6 +220,7 @@ def _areas(recipe: Recipe, grid: Grid, cells: Cells) -> Recipe:
     first = Cells.of(_marked_main(recipe), grid).rows[0]
     by = dict(recipe.by)
     for column in cells.columns:
+        recipe = _filled_down(recipe, grid, column)
         headers = (grid.cell(row, column) for row in reversed(range(first)))
         if letter(column) not in by.values():
             name = next(filter(None, headers), "")
@@ -197,6 +234,8 @@ def _only(recipe: Recipe, grid: Grid, cells: Cells) -> Recipe:
         raise DataError("Select one cell, with the text that the wanted rows have.")
     (row,), (column,) = cells
     is_header = row < Cells.of(_marked_main(recipe), grid).rows[0]
+    if not is_header:
+        recipe = _filled_down(recipe, grid, column)
     condition = {row_name(row) if is_header else letter(column): grid.cell(row, column)}
     blocks = [replace(b, where=tuple((dict(b.where) | condition).items())) for b in recipe.figures]
     by = tuple(own for own in recipe.by if own[1] not in condition)
