@@ -98,7 +98,7 @@ def counties():
         def first(count, version, *flags):
             path = scratch / f"{version} {count}.csv"
             path.write_text("\n".join([header, *rows[:count]]))
-            words = _command("fit", path, "--by", "fips", "--kind", "brackets", *flags)
+            words = _command("fit", path, "--by", "fips", "--columns", "E:T", *flags)
             words += ["--out", path.with_suffix("")]
             return run_python(words, **versions[version])[1]
 

@@ -223,7 +223,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     demo = command(
         "demo",
-        "fit income across 48 US states, and show the exact Gini beside the estimate",
+        "fit the average incomes of 48 US states, and show the exact Gini beside the estimate",
         "--out demo",
     )
     demo.add_argument(

@@ -3,6 +3,7 @@
 import json
 from argparse import Namespace
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,6 +26,8 @@ from pymc_fssm.workflow.many import warning_texts
 from pymc_fssm.writing import write_text
 
 _DEMO_FORECAST = 5
+_DEMO_TITLE = "The average incomes of 48 US states"
+_DEMO_SUBJECT = "Inequality among the states' average incomes"
 
 
 def _fit(data: LorenzData, settings: dict) -> Result:
@@ -41,7 +44,8 @@ def _fit(data: LorenzData, settings: dict) -> Result:
 
 def demo(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> int:
     """Fit the example, and print its Gini beside the exact one."""
-    note(["Income across 48 US states, 1929 to 2009 (Bureau of Economic Analysis, via libpysal)."])
+    note([f"{_DEMO_TITLE}, 1929 to 2009 (Bureau of Economic Analysis, via libpysal)."])
+    note(["The Gini is between the states' averages, and far below that between households."])
     note(["The model sees only quintile shares."])
     arguments.wait_for_compiler()
     result = _fit(series[None], options.sampling(arguments))
@@ -56,9 +60,8 @@ def demo(arguments: Namespace, series: Series, errors: dict[Hashable, str]) -> i
     )
     if arguments.out:
         save_fit(result, arguments.out / "fit.nc")
-        publish(
-            arguments, arguments.out, "Income across 48 US states", findings(result, _DEMO_FORECAST)
-        )
+        found = findings(result, _DEMO_FORECAST)
+        publish(arguments, arguments.out, _DEMO_TITLE, replace(found, subject=_DEMO_SUBJECT))
         note([f"Open {arguments.out / 'report.html'}"])
     return 0
 

@@ -13,11 +13,13 @@ from pymc_fssm._compat import Result
 from pymc_fssm.cli.arguments import in_flags
 from pymc_fssm.cli.limits import thinned_for_forecast
 from pymc_fssm.cli.tables import note
+from pymc_fssm.process import collected_warnings, warn_again
 from pymc_fssm.report import pages
 from pymc_fssm.report.csv_text import to_csv
 from pymc_fssm.report.findings import Findings
 from pymc_fssm.report.workbook import write_workbook
 from pymc_fssm.workflow.folders import replace_fit
+from pymc_fssm.workflow.many import warning_texts
 from pymc_fssm.writing import write_text
 
 
@@ -43,19 +45,29 @@ def findings(
     if not periods:
         return Findings.of(result, None, in_flags, further, is_brief)
     kept, stride = thinned_for_forecast(result, periods)
-    future = fs.forecast(kept, periods, covariates=covariates)
+    with collected_warnings() as caught:
+        future = fs.forecast(kept, periods, covariates=covariates)
+    for warning in caught:
+        warn_again(warning)
+    remarks = list(map(in_flags, warning_texts(caught)))
+    if stride > 1:
+        remarks.append(
+            f"The forecast uses one draw in {stride}, which keeps it within the limit on size."
+        )
+        note(remarks[-1:])
     found = Findings.of(result, future, in_flags, further, is_brief)
-    if stride == 1:
-        return found
-    remark = f"The forecast uses one draw in {stride}, which keeps it within the limit on size."
-    note([remark])
-    return replace(found, warnings=(*found.warnings, remark))
+    return replace(found, warnings=(*found.warnings, *remarks))
 
 
 def publish_workbook(arguments: Namespace, table: pd.DataFrame, notes: Sequence[str]) -> None:
     """Write the measures for Excel, if that was asked for."""
     if arguments.excel:
         made = f"Made by pymc-fssm {fs.__version__}, with: {command_line(arguments)}"
+        if arguments.forecast:
+            notes = [
+                f"The last {arguments.forecast} periods of each measure are forecasts.",
+                *notes,
+            ]
         write_workbook(arguments.out / "measures.xlsx", table, [*notes, made])
 
 

@@ -98,7 +98,7 @@ def fit_series(
             warnings.warn(f"{summary.entry.label}: {text}", stacklevel=1)
     table = stack({key: summary.table for key, summary in summaries.items()}, arguments.by)
     write_text(out / "measures.csv", to_csv(table))
-    publish_workbook(arguments, table, ["series.csv says which series failed or have warnings."])
+    publish_workbook(arguments, table, ["The report says which series failed or have warnings."])
 
     entries = [summary.entry for summary in summaries.values()]
     failures = {series_label(key): in_flags(message) for key, message in errors.items()}

@@ -72,6 +72,7 @@ class Argp(Specification):
     """The options of `argp_lorenz`."""
 
     name: ClassVar[str] = "argp"
+    long_name: ClassVar[str] = "the autoregressive Gaussian process of Hiraki et al. (2024)"
     projected: bool = False
     priors: PriorChoice = None
 

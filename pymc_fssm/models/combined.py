@@ -26,6 +26,12 @@ class Combined(Specification):
     def state_space(self, fitted: Fitted, horizon: Horizon) -> NoReturn:
         raise ValueError(_NO_MODEL)
 
+    def account(self, periods: int) -> list[str]:
+        return [
+            f"Each of {len(self.areas)} areas was fitted apart, and their distributions were "
+            "mixed draw by draw, in proportion to their populations."
+        ]
+
     def curves(self, fitted: Fitted) -> DrawnCurves:
         grid = fitted.posterior["grid"].to_numpy()
         rows = fitted.draws("grid_curve")

@@ -105,6 +105,7 @@ class Dirichlet(Specification):
     """The options of `dirichlet_lorenz`."""
 
     name: ClassVar[str] = "dirichlet"
+    long_name: ClassVar[str] = "the Dirichlet model of Kobayashi et al. (2022)"
     family: str = "singh_maddala"
     dynamics: str = "ar1"
     sample_size: "ByPeriod | None" = None

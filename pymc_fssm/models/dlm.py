@@ -75,6 +75,7 @@ class Dlm(Specification):
     """The options of `dlm_lorenz`."""
 
     name: ClassVar[str] = "dlm"
+    long_name: ClassVar[str] = "the dynamic linear model of Hiraki et al. (2024)"
     variance: str = "constant"
     priors: PriorChoice = None
 

@@ -63,6 +63,7 @@ from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.unchecked import as_curves, as_lorenz_data
+from pymc_fssm.models.fssm_account import account
 from pymc_fssm.models.specification import SETTLED, Specification
 from pymc_fssm.steps import JointLaplaceStep, PoissonPGAugmentedStep, TruncNormalARStep
 from pymc_fssm.steps.block import Block
@@ -388,6 +389,9 @@ class Fssm(Specification):
     @property
     def is_left_to_pymc(self) -> bool:
         return self.sampler == "nuts"
+
+    def account(self, periods: int) -> list[str]:
+        return account(self, periods)
 
     def advice(self, longer: str) -> str:
         if self.sampler != "auto":

@@ -85,6 +85,7 @@ class Mixture(Specification):
     """The options of `mixture_lorenz`."""
 
     name: ClassVar[str] = "mixture"
+    long_name: ClassVar[str] = "the mixture model of Hiraki et al. (2024)"
     basis: Basis | str = "auto"
     priors: PriorsLike = None
     sampler: str = "auto"

@@ -36,6 +36,7 @@ class Specification(ABC):
     """
 
     name: ClassVar[str]
+    long_name: ClassVar[str] = ""  # in a sentence, with its source
     was_sampled: ClassVar[bool] = True  # whether its draws are chains that can be checked
 
     def add(
@@ -170,6 +171,14 @@ class Specification(ABC):
         """The acceptance rate that NUTS needs, if its own default will not do."""
         return None
 
+    def account(self, periods: int) -> list[str]:
+        """Describe the settled model of so many periods, in sentences that a paper could quote."""
+        options = [
+            f"{name}={value!r}" for name, value in self.options().items() if _is_plain(value)
+        ]
+        settings = f", with {', '.join(options)}" if options else ""
+        return [f"The model is {self.long_name or self.name}{settings}."]
+
     def advice(self, longer: str) -> str:
         """Say what to try when a fit has not converged, given the advice to run `longer`."""
         return longer
@@ -195,6 +204,11 @@ class Specification(ABC):
         """Rebuild a specification from what `to_json` gave, once it has been through JSON."""
         values = description["options"] | description["settled"]
         return cls(**{name: _restored(value) for name, value in values.items()})
+
+
+def _is_plain(value: object) -> bool:
+    """Say whether an option is a word, a number or a switch that is on."""
+    return isinstance(value, str | int | float) and bool(value)
 
 
 def _restored(value: object) -> object:

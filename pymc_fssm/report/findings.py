@@ -10,6 +10,7 @@ from pymc_fssm._compat import Result
 from pymc_fssm.data.calendar import label_array, show
 from pymc_fssm.data.errors import listed
 from pymc_fssm.indices.catalogue import needs_scale
+from pymc_fssm.report.digits import intervals, number
 from pymc_fssm.results.convergence import Convergence, diagnose
 from pymc_fssm.results.fit_check import compare_figures, describe_misfit
 from pymc_fssm.results.fit_warnings import stored_warnings
@@ -19,29 +20,8 @@ from pymc_fssm.results.table import measures, usual_measures
 from pymc_fssm.results.view import View
 
 
-def number(value: float) -> str:
-    """Write a measure to the digits that matter."""
-    if not np.isfinite(value):
-        return "undefined" if np.isnan(value) else "infinite"
-    return (
-        f"{value:,.0f}"
-        if abs(value) >= 1000
-        else f"{value:.2f}"
-        if abs(value) >= 2
-        else f"{value:.3f}"
-    )
-
-
-def interval(mean: float, lower: float, upper: float) -> str:
-    """Write an estimate with its interval, to a digit more where that is narrow."""
-    if not np.isfinite(mean) or lower == upper:
-        return number(mean)
-    write = "{:.4f}".format if upper - lower < 0.004 and abs(mean) < 2 else number
-    return f"{write(mean)} ({write(lower)} to {write(upper)})"
-
-
 def _of_row(row: pd.Series) -> str:
-    return interval(row["mean"], row["lower"], row["upper"])
+    return intervals(row[["mean", "lower", "upper"]].to_numpy(float)[None])[0]
 
 
 def _measures(result: Result, further: Sequence[str], is_brief: bool) -> pd.DataFrame:
@@ -82,6 +62,7 @@ class Findings:
     figures: pd.DataFrame | None  # of `check_fit`, if the model is meant to keep them
     misfit: str
     warnings: tuple[str, ...]
+    subject: str = "Inequality"  # of the headline
 
     @classmethod
     def of(
@@ -153,8 +134,8 @@ class Findings:
             low = past.loc[past["mean"].idxmin()]
             high = past.loc[past["mean"].idxmax()]
             lines = [
-                f"Inequality {verdict} between {start} and {end}: the Gini coefficient went from "
-                f"{number(first['mean'])} to {number(last['mean'])}.",
+                f"{self.subject} {verdict} between {start} and {end}: the Gini coefficient went "
+                f"from {number(first['mean'])} to {number(last['mean'])}.",
                 f"The probability of a {'rise' if rose > 0.5 else 'fall'} is "
                 f"{'above 99%' if chance > 0.99 else f'{chance:.0%}'}.",
                 f"In {end} the Gini was {_of_row(last)}.",

@@ -9,27 +9,13 @@ from matplotlib.axes import Axes
 from pymc_fssm._compat import Result
 from pymc_fssm.arrays import Array, Label
 from pymc_fssm.data.alignment import position
-from pymc_fssm.report import style
-from pymc_fssm.results.money import Money
+from pymc_fssm.report import densities, style
 from pymc_fssm.results.view import View
-
-# Assumed: as many as the eye can tell apart.
-_DRAWS = 400
-_BARS = 45
 
 
 def _incomes(view: View, labels: Sequence[Label], p: Array) -> tuple[list[Array], bool]:
-    """Return each period's incomes (S, P) at `p`, and whether they are in money."""
-    view.require_lorenz()
-    curves = view.curves()
     periods = [position(label, list(view.time.to_numpy())) for label in labels]
-    means = [Money(view, curves).mean(t)[:, None] for t in periods]
-    in_money = all(np.isfinite(mean).all() for mean in means)
-    every = slice(None, None, max(int(np.prod(view.fitted.sample_shape)) // _DRAWS, 1))
-    return [
-        (mean[every] if in_money else 1) * curves.at(t).of_draws(every).incomes(p)
-        for t, mean in zip(periods, means, strict=True)
-    ], in_money
+    return densities.drawn_incomes(view, periods, p)
 
 
 def plot_density(
@@ -57,17 +43,14 @@ def plot_density(
     """
     view = View(result, name)
     ax = style.prepare(ax)
-    p = np.linspace(0.001, 0.999, 500)
     times = view.time.to_numpy()
     labels = list(
         times[sorted({0, len(times) - 1})] if periods is None else np.atleast_1d(np.array(periods))
     )
-    incomes, in_money = _incomes(view, labels, p)
-    low, high = np.mean([draws[:, np.searchsorted(p, [0.01, 0.97])] for draws in incomes], axis=1).T
-    edges = np.linspace(min(low.min(), 0), high.max(), _BARS + 1)
+    incomes, in_money = _incomes(view, labels, densities.RANKS)
+    edges = np.linspace(*densities.usual_range(incomes), densities.BARS + 1)
     for i, (label, draws) in enumerate(zip(labels, incomes, strict=True)):
-        below = np.array([np.interp(edges, np.sort(draw), p) for draw in draws])
-        rows = style.of_draws(np.diff(below) / np.diff(edges))
+        rows = style.of_draws(densities.people_between(draws, edges) / np.diff(edges))
         style.band(
             ax, (edges[1:] + edges[:-1]) / 2, rows, style.plain(label), **style.line_style(i)
         )

@@ -12,7 +12,8 @@ from pymc_fssm.arrays import Array
 from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import listed
 from pymc_fssm.report.charts import COLOURS, Chart, round_ticks
-from pymc_fssm.report.findings import Findings, interval, number
+from pymc_fssm.report.digits import number
+from pymc_fssm.report.findings import Findings
 from pymc_fssm.report.pages import estimates_chart, write_page
 from pymc_fssm.results.measure_draws import MeasureDraws
 from pymc_fssm.results.view import View
@@ -21,6 +22,7 @@ from pymc_fssm.results.view import View
 _MOST_CHARTS = 120  # beyond which nobody looks through them, and the page grows slow
 _LEAST_FOR_SPREAD = 12  # series
 _BARS = 40
+_LEAST_HEIGHT = 5  # of their axis, so that its ticks are whole numbers
 _MOST_NAMED = 20  # in a warning
 
 
@@ -116,7 +118,8 @@ def _histogram(ginis: Array) -> Chart:
     heights = counts.astype(float)
     decimals = max(2, -int(np.floor(np.log10(edges[1] - edges[0]) + 1e-9)))
     labels = [f"{edge:.{decimals}f}" for edge in edges]
-    chart = Chart.around("How many series have each Gini, in their last period", labels, heights, 0)
+    title = "How many series have each Gini, in their last period"
+    chart = Chart.around(title, labels, heights, 0, _LEAST_HEIGHT)
     chart.bars(heights, COLOURS[0])
     chart.readings = [
         f"{low} to {high}: {count:,} series"
@@ -143,13 +146,14 @@ def write_overview(
     """Write the page of many series, which leads to the report of each that has one."""
     areas = [entry for entry in entries if entry.between is None]
     has_spread = len(areas) >= _LEAST_FOR_SPREAD
+    last_ginis = np.array([entry.last.mean for entry in areas])
     write_page(
         "overview.html", path, title, command,
         entries=entries,
         failures=failures,
         has_changes=any(entry.change for entry in entries),
         spread=_spread(areas) if has_spread else "",
-        histogram=_histogram(np.array([entry.last.mean for entry in areas])) if has_spread else
-        None, charts=list(zip(entries, _small_charts(entries), strict=False)), named=lambda chosen:
-        listed((entry.label for entry in chosen), _MOST_NAMED), number=number, interval=interval,
+        histogram=_histogram(last_ginis) if has_spread else None,
+        charts=list(zip(entries, _small_charts(entries), strict=False)),
+        named=lambda chosen: listed((entry.label for entry in chosen), _MOST_NAMED),
     )  # fmt: skip

@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Callable, Mapping, Sequence
-from itertools import cycle, pairwise, zip_longest
+from itertools import cycle, zip_longest
 from pathlib import Path
 
 import jinja2
@@ -11,13 +11,15 @@ import pandas as pd
 
 from pymc_fssm import __version__
 from pymc_fssm._compat import Result
-from pymc_fssm.arrays import Array
-from pymc_fssm.curves.bounds import with_ends
+from pymc_fssm.arrays import Array, Label
 from pymc_fssm.data.calendar import show
 from pymc_fssm.reading.recipes.toml_text import as_toml
 from pymc_fssm.report.charts import COLOURS, Chart
 from pymc_fssm.report.csv_text import to_csv
-from pymc_fssm.report.findings import Findings, interval, number
+from pymc_fssm.report.curve_charts import density_chart, fit_charts, lorenz_chart
+from pymc_fssm.report.digits import intervals, number
+from pymc_fssm.report.findings import Findings
+from pymc_fssm.report.methods import methods
 from pymc_fssm.report.names import measure_title
 from pymc_fssm.results.convergence import Convergence, diagnose
 from pymc_fssm.results.fit_warnings import stored_warnings
@@ -28,9 +30,12 @@ from pymc_fssm.writing import write_text
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")), autoescape=True
 )
-_TABLED = ("gini", "adjusted_gini", "top_10", "bottom_50", "palma", "median")
+_TABLED = ("gini", "adjusted_gini", "top_10", "bottom_50", "palma")
+_ESTIMATE = ["mean", "lower", "upper"]
+_FIGURE = ["time", "figure", "published", "mean"]
+_FRACTION_DECIMALS = 5
 _MARKS = {"data": "", "gap": " (no data)", "forecast": " (forecast)"}
-_MOST_GROUPS = 10  # in the chart of the fit
+_MOST_COLUMNS = 4  # of measures, which a page has room for
 _MOST_FIGURES = 50  # in the table of the fit
 
 
@@ -44,7 +49,7 @@ def measure_chart(found: Findings, measure: str) -> Chart:
     """Draw one of a fit's measures over time."""
     rows = found.rows(measure)
     labels = list(map(show, rows["time"].to_numpy()))
-    estimates = rows[["mean", "lower", "upper"]].to_numpy()
+    estimates = rows[_ESTIMATE].to_numpy()
     return estimates_chart(measure_title(measure), labels, found.kinds(len(rows)), estimates)
 
 
@@ -80,43 +85,9 @@ def estimates_chart(
     ]
     chart.legend = {text: chart.legend[text] for text in order if text in chart.legend}
     chart.readings = [
-        f"{label}{_MARKS[kind]}: {interval(*figures)}"
-        for label, kind, *figures in zip(labels, kinds, mean, lower, upper, strict=True)
+        f"{label}{_MARKS[kind]}: {text}"
+        for label, kind, text in zip(labels, kinds, intervals(estimates), strict=True)
     ]
-    return chart
-
-
-def _fit_chart(view: View) -> Chart | None:
-    """Draw each group's fitted share against its published one; None if none was published."""
-    observed = np.diff(with_ends(view.data.published))
-    if not np.isfinite(observed).any() or observed.shape[1] > _MOST_GROUPS:
-        return None
-    fitted = np.diff(with_ends(view.draws("curve").mean(axis=0)))
-    chart = Chart.around(
-        "Each group's share of the total", list(map(show, view.data.time)), fitted, observed
-    )
-    for g, (low, high) in enumerate(pairwise(100 * with_ends(view.data.x))):
-        colour = COLOURS[g % len(COLOURS)]
-        label = f"{low:.4g} to {high:.4g}%"
-        chart.line(fitted[:, g], colour, label, dashed=g >= len(COLOURS))
-        chart.dots(observed[:, g], colour, label * (label not in chart.legend))
-    return chart
-
-
-def _lorenz_chart(view: View) -> Chart:
-    grid = np.linspace(0, 1, 101)
-    curves = view.curves()
-    periods = sorted({0, len(view.time) - 1})
-    means = [curves.at(t).of_draws(np.s_[::10]).value(grid[1:-1]).mean(axis=0) for t in periods]
-    chart = Chart.around(
-        "Share of the total held by the poorest so many percent",
-        [f"{100 * p:.0f}" for p in grid],
-        grid,
-        *means,
-    )
-    chart.line(grid, "#999999", "Equality", dashed=True)
-    for t, mean, colour in zip(periods, means, COLOURS, strict=False):
-        chart.line(with_ends(mean), colour, show(view.time.to_numpy()[t]))
     return chart
 
 
@@ -129,16 +100,19 @@ def _convergence_table(checks: Mapping[str, Convergence]) -> list[list[str]]:
     return [["Model", "Variable", "Largest R-hat", "Smallest ESS"], *rows] if rows else []
 
 
+def _figure_row(time: Label, figure: str, published: float, fitted: float) -> list[str]:
+    is_fraction = figure.startswith(("bottom_", "below "))
+    decimals = _FRACTION_DECIMALS if is_fraction else None
+    return [show(time), figure, number(published, decimals), number(fitted, decimals)]
+
+
 def _figures_section(figures: pd.DataFrame | None) -> dict[str, object] | None:
     """Show the figures that the fit misses, or else those of the last period."""
     if figures is None or figures.empty:
         return None
     missed = figures[~figures["ok"]]
     shown = missed if len(missed) else figures[figures["time"] == figures["time"].iloc[-1]]
-    rows = [
-        [show(row.time), row.figure, *map("{:,.7g}".format, (row.published, row.mean))]
-        for row in shown.head(_MOST_FIGURES).itertuples()
-    ]
+    rows = [_figure_row(*row) for row in shown.head(_MOST_FIGURES)[_FIGURE].to_numpy()]
     return {
         "count": len(figures),
         "missed": len(missed),
@@ -154,17 +128,28 @@ def _download(table: pd.DataFrame) -> str:
     )
 
 
+def _measures_table(found: Findings, names: Sequence[str]) -> list[list[str]]:
+    """Lay out a column a measure, with the latest period first."""
+    times = found.rows("gini")["time"].to_numpy()
+    kinds = found.kinds(len(times))
+    periods = [show(time) + _MARKS[kind] for time, kind in zip(times, kinds, strict=True)]
+    columns = [intervals(found.rows(name)[_ESTIMATE].to_numpy()) for name in names]
+    rows = [list(row) for row in zip_longest(periods, *columns, fillvalue="")]
+    return [["Period", *map(measure_title, names)], *reversed(rows)]
+
+
 def write_report(path: Path, title: str, command: str, found: Findings) -> None:
     """Write the page for one fit."""
     defined = found.table[np.isfinite(found.table["mean"])]["measure"].unique()
     charts = {name: measure_chart(found, name) for name in defined}
     headcounts = [name for name in charts if name.startswith("headcount_")]
-    tabled = [name for name in (*_TABLED, *headcounts) if name in charts]
-    periods = [reading.rpartition(": ")[0] for reading in charts["gini"].readings]
-    columns = [
-        [reading.rpartition(": ")[2] for reading in charts[name].readings] for name in tabled
+    shares = [name for name in _TABLED if name in charts]
+    amounts = [name for name in ("median", *headcounts) if name in charts]
+    tables = [
+        _measures_table(found, names[first : first + _MOST_COLUMNS])
+        for names in (shares, amounts)
+        for first in range(0, len(names), _MOST_COLUMNS)
     ]
-    rows = [list(row) for row in zip_longest(periods, *columns, fillvalue="")]
     checks = {found.view.specification.name: found.convergence} if found.convergence else {}
     write_page(
         "report.html", path, title, command,
@@ -174,13 +159,15 @@ def write_report(path: Path, title: str, command: str, found: Findings) -> None:
         warnings=found.warnings,
         lead=found.sentences(),
         charts=charts,
-        incomes=[charts[name] for name in ("median", *headcounts) if name in charts],
+        incomes=[charts[name] for name in amounts],
         surveys=found.surveys(),
-        table=[["Period", *map(measure_title, tabled)], *reversed(rows)],
+        tables=tables,
         download=_download(found.table),
         remarks=found.table.attrs.get("notes", []),
-        fit_chart=_fit_chart(found.view),
-        lorenz_chart=_lorenz_chart(found.view),
+        lorenz_chart=lorenz_chart(found.view),
+        density_chart=density_chart(found.view),
+        fit_charts=fit_charts(found.view, found.figures),
+        methods=methods(found),
         reading=found.view.data.notes,
         recipe=found.view.data.recipe and as_toml(found.view.data.recipe),
         convergence=_convergence_table(checks),
@@ -213,9 +200,7 @@ def write_comparison(
     ]
     checks = {label: diagnose(view) for label, view in views.items()}
     ginis = {
-        label: measures(result, "gini", uncertainty="posterior")[["mean", "lower", "upper"]]
-        .to_numpy()
-        .T
+        label: measures(result, "gini", uncertainty="posterior")[_ESTIMATE].to_numpy().T
         for label, result in results.items()
     }
     data = next(iter(views.values())).data

@@ -1,6 +1,7 @@
 import io
 import multiprocessing
 import os
+import re
 import subprocess
 import sys
 from itertools import count
@@ -49,8 +50,10 @@ def test_read_and_help_do_not_import_pymc():
     assert done.stderr.startswith("Read 81 periods")
 
 
-def test_demo_shows_the_estimate_beside_the_exact_gini(run):
-    code, table, _ = run("demo", *SHORT)
+def test_demo_shows_the_estimate_beside_the_exact_gini(run, tmp_path):
+    code, table, _ = run("demo", "--out", "out", *SHORT)
+    headline = re.search('<p class="lead">(.*)</p>', (tmp_path / "out/report.html").read_text())[1]
+    assert "average incomes" in headline
     assert (code, len(table)) == (0, 81)
     crude = fs.crude_gini(fs.example_data()[0]).to_numpy()
     assert rmse(table["gini"] - table["exact"]) < rmse(crude - table["exact"]) / 3
@@ -87,6 +90,28 @@ def test_fit_writes_its_three_files(run, tmp_path):
     assert recipe["figures"][0]["groups"]["B"] == "0-20%"
     assert sorted(os.listdir("out")) == ["fit.nc", "measures.csv", "report.html"]
     assert "break_size" in fs.load("out/fit.nc").posterior
+
+
+def test_the_overview_alone_has_the_ginis_of_the_whole_run(run, tmp_path):
+    table = pd.read_csv("t.csv").drop(columns=["n", "price", "gini"])[:3]
+    table.assign(area=["=1+1", "b", "c"], year=2000).to_csv("areas.csv", index=False)
+    words = ["fit", "areas.csv", "--by", "area", "--cores", 1, "--draws", 200, "--quiet"]
+    _, whole, _ = run(*words, "--out", "whole")
+    code, brief, _ = run(*words, "--out", "brief", "--overview-only", "--excel")
+    assert code == 0
+    pd.testing.assert_frame_equal(brief, whole)
+    files = ["measures.csv", "measures.xlsx", "report.html", "series.csv"]
+    assert sorted(os.listdir("brief")) == files
+    assert "/report.html" not in (tmp_path / "brief/report.html").read_text()
+    sheet = pd.read_excel("brief/measures.xlsx", engine="openpyxl")  # a formula reads as NaN
+    assert list(sheet["area"]) == ["=1+1", "b", "c"]
+    assert list(sheet["mean"]) == pytest.approx(list(whole["mean"]))
+
+
+def test_a_forecasts_warning_reaches_the_report(run, tmp_path):
+    pd.read_csv("t.csv").assign(mean=range(50, 60), gdp=range(80, 90)).to_csv("t.csv", index=False)
+    run("fit", "t.csv", "--out", "out", "--growth-index", "gdp", "--forecast", 1, *SHORT)
+    assert "does not give the growth into 1939" in (tmp_path / "out/report.html").read_text()
 
 
 def test_a_failed_page_loses_nothing(run, tmp_path, monkeypatch):

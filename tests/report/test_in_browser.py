@@ -55,6 +55,8 @@ def test_a_report_answers_hovering_and_switches_measures(folder):
         const shown = [...page.querySelectorAll('figure[data-measure]:not([hidden])')];
         return {tip: plot.querySelector('.tip').textContent, bold: !!page.querySelector('strong'),
           shown: shown.map(figure => figure.dataset.measure),
+          cut: Math.max(...[...page.querySelectorAll('.estimates .scroll')]
+            .map(box => box.scrollWidth - box.clientWidth)),
           first: page.querySelector('.problem, .lead').className,
           overflow: page.documentElement.scrollWidth - view.innerWidth};""",
     )
@@ -63,7 +65,19 @@ def test_a_report_answers_hovering_and_switches_measures(folder):
     assert f"{table.loc[('north', 'gini', 1929), 'mean']:.3f}" in found["tip"]
     assert found["shown"] == ["top_10"]
     assert (found["first"], found["bold"]) == ("problem", False)  # 100 draws have not converged
+    assert found["cut"] == 0
     assert found["overflow"] <= 0
+
+
+def test_the_overview_filters_by_name(folder):
+    found = ask(
+        folder / "report.html",
+        """const search = page.querySelector('.filter input');
+        search.value = 'NOR';
+        search.dispatchEvent(new view.Event('input'));
+        return [...page.querySelectorAll('tbody a')].map(a => a.textContent);""",
+    )
+    assert found == ["north"]
 
 
 def test_the_overview_sorts_and_keeps_labels_as_text(folder):

@@ -117,7 +117,7 @@ def test_the_report_puts_a_misfit_first(of_shares, tmp_path):
     assert "gives back all 10 figures" in page(of_shares)
     text = page(with_other_share(of_shares))
     assert text.index("The fit misses 1 of") < text.index('class="lead"')
-    assert "<strong>" not in text and "<td>bottom_40</td><td>0.197</td>" in text
+    assert "<strong>" not in text and "<td>bottom_40</td><td>0.19700</td>" in text
 
 
 def test_a_forecast_is_refused(of_shares):

@@ -56,11 +56,12 @@ for (const table of document.querySelectorAll("table.sortable")) {
   const filter = document.querySelector(".filter");
   const [search, status, more] = filter.querySelectorAll("input, span, button");
   const collator = new Intl.Collator(undefined, { numeric: true });
+  const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
   let most = 300; // laying out thousands of rows would make every click slow
 
   const update = () => {
-    const wanted = search.value.trim().toLowerCase();
-    const found = rows.filter((row) => row.cells[0].textContent.toLowerCase().includes(wanted));
+    const wanted = plain(search.value.trim());
+    const found = rows.filter((row) => plain(row.cells[0].textContent).includes(wanted));
     body.replaceChildren();
     for (const row of found.slice(0, most)) body.append(row);
     more.hidden = found.length <= most;
