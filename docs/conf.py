@@ -27,6 +27,7 @@ nb_execution_show_tb = True
 nb_output_stderr = "remove"  # PyMC's log lines; convergence_check still reads them
 os.environ.pop("MPLBACKEND", None)  # the tutorials' plots are drawn inline
 
+default_role = "py:obj"  # a name in backticks links to its page, if it has one
 autodoc_typehints = "none"  # the docstrings give types with their shapes
 autodoc_default_options = {"members": True}
 numpydoc_show_class_members = False
