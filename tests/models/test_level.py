@@ -118,7 +118,7 @@ def test_deflating_moves_every_amount_and_no_rank():
     result = quick_fit(data)
     found = fs.measures(result, "rank_20")["mean"]
     np.testing.assert_allclose(found, [0.2, 0.35], atol=0.005)
-    with pytest.raises(fs.DataError, match="2001: the price index is nan"):
+    with pytest.raises(fs.DataError, match="2001 has money, and no price index"):
         data.deflate(pd.Series({2000: 1.0}))
 
 
