@@ -21,7 +21,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Array, ByPeriod, Covariates, Json, Label, TableLike, Tensor
 from pymc_fssm.checks import require
-from pymc_fssm.components.automatic_priors import automatic_priors, usual_scales
+from pymc_fssm.components.automatic_priors import automatic_priors, average_weights, usual_scales
 from pymc_fssm.components.curve.combination import Combination, Curve
 from pymc_fssm.components.curve.completed import Completed
 from pymc_fssm.components.dynamics.autoregression import Autoregression
@@ -308,7 +308,8 @@ class Fssm(Specification):
             heavy_tails = reference().constants["tail_df"]
         defaults = {}
         if completed and basis.automatic:
-            defaults = automatic_priors(data, usual_scales(data, basis(data.x)))
+            weights = average_weights(data, basis, is_sampled=sample_size is not None)
+            defaults = automatic_priors(data, usual_scales(data, basis(data.x), weights))
         design = self.mean(data.time).design
         has_level = self.is_lorenz and bool(data.observed_periods) and data.has_money.any()
         if self.growth_index is not None and not has_level:
@@ -335,7 +336,7 @@ class Fssm(Specification):
             return self.basis
         if sample_size is not None and self.basis == "auto":
             points = denoised(samples_of(data, sample_size))
-            data = LorenzData(points, data.x, data.time, noisy=data.noisy)
+            return Basis._wide(LorenzData(points, data.x, data.time, noisy=data.noisy))
         return lorenz_basis(self.basis, data)
 
     def _sample_sizes(self, data: LorenzData) -> Array | None:
@@ -384,7 +385,7 @@ class Fssm(Specification):
     def is_quick_to_tune(self) -> bool:
         has_design = self.seasons or self.covariates or self.breaks
         is_default = self.completed and self.basis_curves().automatic and self.dynamics == "ar1"
-        return is_default and not has_design
+        return is_default and not has_design and not self.follows_population
 
     @property
     def is_left_to_pymc(self) -> bool:

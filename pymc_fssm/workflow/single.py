@@ -59,8 +59,8 @@ def fit(
         NUTS takes part it doubles 1,000 draws until the ESS is 400, and stops at 8,000. The draws
         of "auto" are rounded to single precision, which makes their file a third of the size.
     tune : int, optional
-        Warm-up draws per chain: by default 200 for the default model, 600 where NUTS takes part,
-        and otherwise 400. A single period is drawn directly, and needs none.
+        Warm-up draws per chain: by default 200 for the default model without a sample size, 600
+        where NUTS takes part, and otherwise 400. A single period is drawn directly, and needs none.
     chains, cores, random_seed, progressbar, target_accept
         As in `pm.sample`. Where this package's steps take every variable the chains run in
         threads, and a seed gives the same draws whatever `cores` is.

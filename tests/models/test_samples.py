@@ -139,6 +139,15 @@ def test_a_jump_is_followed_at_least_as_well_as_by_a_plain_smoother():
     assert ours < peer
 
 
+@pytest.mark.parametrize("form", ["deciles", "brackets"])
+def test_no_weight_of_small_samples_is_lost_at_the_edge_of_the_simplex(form):
+    population, rng = lognormal(1.5), np.random.default_rng(0)
+    years = [population.sample(300, rng) for _ in range(20)]
+    result = fs.fit(table(years, form), sample_size=300, random_seed=0, progressbar=False)
+    assert not result.posterior.attrs["convergence_problem"]
+    assert result.posterior["weights"].quantile(0.01) > 0.1
+
+
 def test_a_smooth_table_is_no_surer_than_its_samples_allow():
     result = quick_fit(table([lognormal()] * 9, "deciles"), sample_size=500)
     assert summary(result, ["gini"])["sd"].min() > 0.9 * (lognormal().gini_variance() / 4500) ** 0.5

@@ -18,7 +18,7 @@ import numpy as np
 import pymc as pm
 
 from pymc_fssm.arrays import Array, Tensor
-from pymc_fssm.components.automatic_priors import state_directions, usual_steps
+from pymc_fssm.components.automatic_priors import average_weights, state_directions, usual_steps
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.ledger import Constants, Ledger
 from pymc_fssm.components.observations.departure import conditional_departure
@@ -38,17 +38,18 @@ _NU2_WEIGHT = 100.0  # its prior's shape and scale for each cell, so that the ta
 _BIAS_ERROR = 0.5  # the bias's relative sd, since it rests on a tail that no sample shows
 
 
-def _estimate_moments(samples: Samples, values: Array) -> Moments:
-    """Fit the moments to a table of samples, for basis `values` (K, L)."""
+def _estimate_moments(samples: Samples, values: Array, weights: Array) -> Moments:
+    """Fit the moments to samples, for basis `values` (K, L) with the average's `weights` (L,)."""
     data = samples.data
+    mean = samples.average - values @ weights
     # What the basis cannot follow of the real changes would otherwise be taken for noise.
-    rows = denoised(samples)[data.observed_periods]
+    rows = denoised(samples)[data.observed_periods] - mean
     misses = rows - best_fit(values, rows)
     misses -= misses.mean(axis=0)
     misfit = misses.T @ misses / len(misses)
-    scatter = samples.scatter(usual_steps(data, values), known=misfit)
+    scatter = samples.scatter(usual_steps(data, values, weights), known=misfit)
     return Moments(
-        mean=samples.average - best_fit(values, samples.average[None])[0],
+        mean=mean,
         departure=scatter.smooth + misfit,
         errors=scatter.errors(samples.rounding, samples.covariance),
     )
@@ -72,10 +73,11 @@ class SampledNoise(TableNoise):
         data = recorder.data
         values = self.basis(data.x)
         samples = samples_of(data, self.sizes)
-        moments = _estimate_moments(samples, values)
+        weights = average_weights(data, self.basis, is_sampled=True)
+        moments = _estimate_moments(samples, values, weights)
         moments.store(recorder)
 
-        root = symmetric_root(_average_error(data, moments, state_directions(data, values)))
+        root = symmetric_root(_average_error(data, moments, state_directions(values, weights)))
         precision = np.linalg.inv(moments.departure)
         gains = conditional_departure(data.cumulative, moments.errors, precision)[:, GAIN]
         roots = np.dstack([root - gains @ root, _BIAS_ERROR * samples.bias])

@@ -17,7 +17,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from pymc_fssm.arrays import Array, Tensor
-from pymc_fssm.components.automatic_priors import usual_steps
+from pymc_fssm.components.automatic_priors import average_weights, usual_steps
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.ledger import Constants, Ledger
 from pymc_fssm.components.observations.departure import (
@@ -75,13 +75,15 @@ class Moments(NamedTuple):
         recorder.constant("error_covariance", self.errors, first, "point", "other_point")
 
 
-def estimate_moments(data: LorenzData, values: Array) -> tuple[Moments, float]:
-    """Fit the moments to a table, for basis `values` (K, L); also return the estimate of `nu`."""
+def estimate_moments(data: LorenzData, basis: Basis) -> tuple[Moments, float]:
+    """Fit the moments to a table; also return the estimate of `nu`."""
+    values = basis(data.x)
     rows = filled(data.cumulative[data.observed_periods], data.x, data.debt > 0)
     average = rows.mean(axis=0) if len(rows) else values.mean(axis=1)
     rounding = rounding_errors(data, average)
     is_noisy = data.noisy and data.amounts is None
-    scatter = fit_scatter(data, average, usual_steps(data, values), rounding.mean(axis=0), is_noisy)
+    steps = usual_steps(data, values, average_weights(data, basis))
+    scatter = fit_scatter(data, average, steps, rounding.mean(axis=0), is_noisy)
     errors = rounding + scatter.independent
     variance = np.diagonal(scatter.smooth + errors, 0, 1, 2).mean()
     mean = average - best_fit(values, average[None])[0]
@@ -99,7 +101,7 @@ class TableNoise(Noise):
 
     def estimate(self, recorder: Constants) -> tuple[Moments, Hyper]:
         """Store what is estimated from the table; return its moments and the prior on `nu2`."""
-        moments, estimate = estimate_moments(recorder.data, self.basis(recorder.data.x))
+        moments, estimate = estimate_moments(recorder.data, self.basis)
         moments.store(recorder)
         # Assumed: centred on the estimate, and worth four cells of data.
         return moments, (2.0, 2 * estimate**2)

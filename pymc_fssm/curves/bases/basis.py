@@ -120,10 +120,16 @@ class Basis:
             no more than there are points.
         """
         table = with_implied_shares(as_lorenz_data(data, x))
-        mixing = selection.choose_mixtures(table, curves)
-        basis = cls._from_mixtures(
-            ("reference", "level", "tilt", "bend", "twist"), mixing, table.debt
-        )
+        return cls._automatic(selection.choose_mixtures(table, curves), table.debt)
+
+    @classmethod
+    def _wide(cls, data: LorenzData) -> Basis:
+        """Do as `auto` does, with room for the error of a first estimate from samples."""
+        return cls._automatic(selection.wide_mixtures(data), data.debt)
+
+    @classmethod
+    def _automatic(cls, mixing: Array, debt: float) -> Basis:
+        basis = cls._from_mixtures(("reference", "level", "tilt", "bend", "twist"), mixing, debt)
         return replace(basis, automatic=True)
 
     @classmethod

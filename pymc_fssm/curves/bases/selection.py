@@ -5,6 +5,9 @@ those are turned until their changes over time are uncorrelated, and a simplex i
 cloud with one corner along each. The states are then well identified and move independently, as
 their prior assumes. Each corner is a mixture of dictionary curves, so it is a Lorenz curve with
 an exact Gini.
+
+Small samples leave the curve uncertain, so their simplex must be wider. Otherwise a weight can fall
+to zero, where the data no longer hold its state, and the chains wander there.
 """
 
 import itertools
@@ -50,6 +53,9 @@ _ADDED = 2 * len(SIZES)  # curves near the average, one for each usual move
 _REACH = np.array([4.0, 8.0, 8.0, 8.0])
 # It lies at least this part of the way to equality or to its opposite, for a series that is still.
 _LEAST_REACH = np.array([0.4, 0.06, 0.02, 0.01])
+# The same for samples, whose curves are uncertain. It was chosen for the mixing of samples of 300.
+_LEAST_REACH_OF_SAMPLES = np.array([0.4, 0.25, 0.1, 0.05])
+_SLIDES = 12  # of a wide simplex, towards where its corners are convex
 # Far corners may not be convex, so these multiples are tried: for the level, and for the others.
 _LEVEL_TRIES = (1.5, 1.0, 0.7)
 _OTHER_TRIES = (1.0, 0.65, 0.4)
@@ -119,11 +125,13 @@ def _directions(curves: Array, data: LorenzData, count: int) -> tuple[Array, Arr
     return np.linalg.solve(root, scores.T).T, root.T @ directions
 
 
-def _simplices(curves: Array, scores: Array, directions: Array) -> Iterator[Array]:
+def _simplices(
+    curves: Array, scores: Array, directions: Array, least_reach: Array, odds: Array
+) -> Iterator[Array]:
     """Yield corners (L, P) around `curves` (N, P), one along each direction, the roomiest first.
 
     Far corners keep the softmax nearly linear over the data and leave room to forecast, but may
-    not be convex.
+    not be convex. The corners' weights have these `odds` at the centre.
     """
     # Random weights drift towards the middle of their simplex. With the latest level in the
     # middle, that does not pull forecasts back to the past.
@@ -135,13 +143,13 @@ def _simplices(curves: Array, scores: Array, directions: Array) -> Iterator[Arra
     scores = scores - latest
     directions *= np.where(directions.sum(axis=1) < 0, 1.0, -1.0)[:, None]  # towards inequality
     gap = (_GRID - centre[-len(_GRID) :]).max()
-    least = _LEAST_REACH[: count - 1] * min(gap, 1 - gap)
+    least = least_reach[: count - 1] * min(gap, 1 - gap)
     reach = _REACH[: count - 1] * np.abs(scores).max(axis=0)
     reach = np.maximum(reach, least / np.abs(directions).max(axis=1))
     for level, rest in itertools.product(_LEVEL_TRIES, _OTHER_TRIES):
         for signs in itertools.product((rest, -rest), repeat=count - 2):
             offsets = (reach * [level, *signs])[:, None] * directions
-            opposite = -_CENTRAL_WEIGHTS[1:count] @ offsets / _CENTRAL_WEIGHTS[0]
+            opposite = -odds[1:count] @ offsets / odds[0]
             yield centre + np.vstack([opposite, offsets])
 
 
@@ -202,6 +210,30 @@ def usual_count(data: LorenzData) -> int:
     return min(reference().constants["curves"] + extra, MOST_CURVES, max(len(data.x), 2))
 
 
+def _slide(corners: Array, dictionary: Array) -> tuple[Array, float]:
+    """Move `corners` (L, P) together until mixtures reach them; return those and their rms miss."""
+    for _ in range(_SLIDES):
+        mixing = np.stack([convex_least_squares(dictionary, corner) for corner in corners], 1)
+        misses = (dictionary @ mixing).T - corners
+        corners = corners + misses.mean(axis=0)
+    return mixing, float(np.sqrt(misses.var(axis=0).mean()))
+
+
+def wide_mixtures(data: LorenzData) -> Array:
+    """Do as `choose_mixtures` does, for a first estimate from samples.
+
+    The simplex keeps its size, and gives up its place where the two conflict. The model's lasting
+    departure makes up for that.
+    """
+    count = usual_count(data)
+    curves, emphasis, dictionary = _targets(data)
+    scores, directions = _directions(curves, data, count - 1)
+    simplices = _simplices(curves, scores, directions, _LEAST_REACH_OF_SAMPLES, np.ones(count))
+    widest = itertools.islice(simplices, 2 ** (count - 2))  # they differ in their signs alone
+    slid = [_slide(corners * emphasis, dictionary) for corners in widest]
+    return min(slid, key=lambda found: found[1])[0]
+
+
 def choose_mixtures(data: LorenzData, count: int | None = None) -> Array:
     """Return each basis curve's weights on `DICTIONARY`, (len(DICTIONARY), count)."""
     x = data.x
@@ -219,7 +251,8 @@ def choose_mixtures(data: LorenzData, count: int | None = None) -> Array:
 
     candidates = []
     misses = []
-    for corners in _simplices(curves, *_directions(curves, data, count - 1)):
+    scores, directions = _directions(curves, data, count - 1)
+    for corners in _simplices(curves, scores, directions, _LEAST_REACH, _CENTRAL_WEIGHTS):
         candidates.append(np.stack([mixture(corner.tobytes()) for corner in corners * emphasis], 1))
         weights, miss = _enclose(dictionary @ candidates[-1], target)
         misses.append(miss)
