@@ -198,6 +198,23 @@ def test_years_and_quarters_are_marked_together(blank):
     assert list(map(str, data.time)) == ["2019Q2", "2019Q3", "2019Q4", "2020Q1"]
 
 
+@pytest.mark.parametrize(
+    ("header", "parts", "last"),
+    [
+        ("month", [1, 2, 3], "2019M3"),
+        ("part", ["Jan", "Feb", "Mar"], "2019M3"),
+        ("part", [4, 5, 6], "2019M6"),
+        ("quarter", [1, 2], "2019Q2"),
+        ("part", [3, 4], "2019Q4"),
+    ],
+)
+def test_a_few_parts_of_a_year_are_not_told_by_their_count(blank, header, parts, last):
+    table = f"y,{header},Q1,Q2,Q3,Q4\n" + "".join(f"2019,{part},10,20,30,40\n" for part in parts)
+    end = len(parts) + 1
+    data = only(blank(table).marked(f"C2:F{end}", "shares").marked(f"A2:B{end}", "periods"))
+    assert str(data.time[-1]) == last
+
+
 def test_totals_have_a_unit_of_their_own(blank):
     draft = blank(TAX).marked("C3:C5", "brackets").marked("A3:A5", "lower")
     draft = draft.marked("B3:B5", "upper").marked("D3:D5", "bracket_totals")

@@ -1,5 +1,6 @@
 """Change a recipe as a user says what some cells are. It may be a draft that lacks parts."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -17,6 +18,7 @@ from pymc_fssm.reading.addresses import (
 )
 from pymc_fssm.reading.cells import is_value
 from pymc_fssm.reading.grid import Grid
+from pymc_fssm.reading.guessing.periods_across import part_of_year
 from pymc_fssm.reading.marking.layout import (
     Cells,
     find_periods,
@@ -116,13 +118,22 @@ def _filled_down(recipe: Recipe, grid: Grid, column: int) -> Recipe:
     return replace(recipe, figures=tuple(blocks))
 
 
+def _kind_of_parts(texts: list[str], header: str) -> str:
+    """Tell halves, quarters and months by their names or their header, or else by their numbers."""
+    if named := part_of_year(texts, header):
+        return named
+    numbers = map(int, re.findall(r"\d+", " ".join(texts)))
+    last = max([len(set(texts)), *numbers])
+    return "halves" if last <= 2 else "quarters" if last <= 4 else "months"
+
+
 def _periods_in_two_columns(recipe: Recipe, grid: Grid, cells: Cells) -> Recipe:
-    """Mark years with their halves, quarters or months, which are told apart by their number."""
+    """Mark years with their halves, quarters or months."""
     years, parts = cells.columns
     recipe = _periods(recipe, grid, cells._replace(columns=[years]))
     rows = Cells.of(_marked_main(recipe), grid).rows
-    count = len({grid.cell(row, parts) for row in rows})
-    key = "halves" if count == 2 else "quarters" if count <= 4 else "months"
+    header = grid.cell(rows[0] - 1, parts) if rows[0] else ""
+    key = _kind_of_parts([grid.cell(row, parts) for row in rows], header)
     pointer: dict[str, Any] = {key: letter(parts)}
     return replace(recipe, figures=tuple(replace(block, **pointer) for block in recipe.figures))
 
