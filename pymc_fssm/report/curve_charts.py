@@ -9,6 +9,7 @@ from pymc_fssm.curves.bounds import with_ends
 from pymc_fssm.data.calendar import show
 from pymc_fssm.report import densities
 from pymc_fssm.report.charts import COLOURS, Chart, round_ticks
+from pymc_fssm.report.digits import number
 from pymc_fssm.results.view import View
 
 _MOST_GROUPS = 10  # assumed: more lines cannot be told apart
@@ -115,7 +116,13 @@ def _thresholds_chart(rows: pd.DataFrame) -> Chart | None:
         return None
     title = f"The income at each published percentile, in {show(rows['time'].to_numpy()[0])}"
     labels = list(map(_amount, rows["place"]))
-    return _against(title, labels, rows["published"].to_numpy(), rows["mean"].to_numpy())
+    incomes = rows[["published", "mean"]].to_numpy().T
+    chart = _against(title, labels, *incomes)
+    chart.readings = [
+        f"Percentile {label}: published {number(published)}, fitted {number(fitted)}"
+        for label, published, fitted in zip(labels, *incomes, strict=True)
+    ]
+    return chart
 
 
 def _against(title: str, labels: list[str], published: np.ndarray, fitted: np.ndarray) -> Chart:

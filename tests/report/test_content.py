@@ -66,6 +66,19 @@ def test_each_bracket_stands_beside_its_fit(brackets):
         assert list(map(float, percents.groups())) == pytest.approx([100 * fraction] * 2, abs=0.02)
 
 
+def test_each_threshold_stands_beside_its_fit():
+    ranks = [0.1, 0.5, 0.9, 0.995]
+    incomes = INCOMES.ppf(ranks).round()
+    found = findings(fs.LorenzData.from_quantiles(incomes[None], ranks))
+    (chart,) = curve_charts.fit_charts(found.view, found.figures)
+    assert chart.labels == ["10", "50", "90", "99.5"]
+    for reading, income in zip(chart.readings, incomes, strict=True):
+        amounts = re.fullmatch(r"Percentile .*: published (.*), fitted (.*)", reading).groups()
+        assert [float(text.replace(",", "")) for text in amounts] == pytest.approx(
+            [income] * 2, abs=1
+        )
+
+
 def test_the_methods_are_those_of_the_fit(brackets, states):
     assert "drawn 400 times" in methods(brackets)
     assert "autoregression" not in methods(brackets)
