@@ -175,6 +175,18 @@ def warn_again(warning: warnings.WarningMessage) -> None:
     warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
 
 
+@contextmanager
+def overheard_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """Do as `collected_warnings` does, and give the warnings to the user at the end as well."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with collected_warnings() as caught:
+            yield caught
+    finally:
+        for warning in caught:
+            warn_again(warning)
+
+
 def is_from_package(filename: str) -> bool:
     """Say whether a warning's file is one of this package's."""
     return filename.startswith(os.path.dirname(__file__) + os.sep)

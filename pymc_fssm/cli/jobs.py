@@ -16,7 +16,7 @@ from pymc_fssm.cli.series import fit_series
 from pymc_fssm.cli.tables import Series, note
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
-from pymc_fssm.process import collected_warnings, warn_again
+from pymc_fssm.process import overheard_warnings
 from pymc_fssm.reading.options import split_items
 from pymc_fssm.report import pages
 from pymc_fssm.report.csv_text import to_csv
@@ -32,12 +32,8 @@ _DEMO_SUBJECT = "Inequality among the states' average incomes"
 
 def _fit(data: LorenzData, settings: dict) -> Result:
     """Fit a table, and keep its warnings in the result, for the report."""
-    try:
-        with collected_warnings() as caught:
-            result = fs.fit(data, **settings)
-    finally:
-        for warning in caught:
-            warn_again(warning)
+    with overheard_warnings() as caught:
+        result = fs.fit(data, **settings)
     result.posterior.attrs[WARNINGS] = json.dumps(warning_texts(caught))
     return result
 

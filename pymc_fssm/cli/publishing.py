@@ -13,7 +13,7 @@ from pymc_fssm._compat import Result
 from pymc_fssm.cli.arguments import in_flags
 from pymc_fssm.cli.limits import thinned_for_forecast
 from pymc_fssm.cli.tables import note
-from pymc_fssm.process import collected_warnings, warn_again
+from pymc_fssm.process import overheard_warnings
 from pymc_fssm.report import pages
 from pymc_fssm.report.csv_text import to_csv
 from pymc_fssm.report.findings import Findings
@@ -45,10 +45,8 @@ def findings(
     if not periods:
         return Findings.of(result, None, in_flags, further, is_brief)
     kept, stride = thinned_for_forecast(result, periods)
-    with collected_warnings() as caught:
+    with overheard_warnings() as caught:
         future = fs.forecast(kept, periods, covariates=covariates)
-    for warning in caught:
-        warn_again(warning)
     remarks = list(map(in_flags, warning_texts(caught)))
     if stride > 1:
         remarks.append(
