@@ -148,6 +148,15 @@ def test_no_weight_of_small_samples_is_lost_at_the_edge_of_the_simplex(form):
     assert result.posterior["weights"].quantile(0.01) > 0.1
 
 
+@pytest.mark.parametrize("size", [1000, 10**6])
+def test_a_steep_trend_stays_inside_the_simplex(size):
+    rng = np.random.default_rng(0)
+    years = [lognormal(sigma).sample(size, rng) for sigma in np.linspace(0.9, 0.6, 10)]
+    result = fs.fit(table(years, "deciles"), sample_size=size, random_seed=0, progressbar=False)
+    assert not result.posterior.attrs["convergence_problem"]
+    assert result.posterior["weights"].mean(["chain", "draw"]).min() > 0.1
+
+
 def test_a_smooth_table_is_no_surer_than_its_samples_allow():
     result = quick_fit(table([lognormal()] * 9, "deciles"), sample_size=500)
     assert summary(result, ["gini"])["sd"].min() > 0.9 * (lognormal().gini_variance() / 4500) ** 0.5

@@ -33,9 +33,12 @@ from pymc_fssm.curves.noise.samples import Samples, samples_of
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels.departure import GAIN
 
-# Both are assumed.
+# All are assumed.
 _NU2_WEIGHT = 100.0  # its prior's shape and scale for each cell, so that the table cannot move it
 _BIAS_ERROR = 0.5  # the bias's relative sd, since it rests on a tail that no sample shows
+# The departure's least variance, over a point's average sampling variance. A share near zero has
+# almost no sampling error, so a small flaw of the basis there would otherwise pin the states.
+_LEAST_MISFIT = 1e-4
 
 
 def _estimate_moments(samples: Samples, values: Array, weights: Array) -> Moments:
@@ -47,6 +50,7 @@ def _estimate_moments(samples: Samples, values: Array, weights: Array) -> Moment
     misses = rows - best_fit(values, rows)
     misses -= misses.mean(axis=0)
     misfit = misses.T @ misses / len(misses)
+    misfit += _LEAST_MISFIT * np.diagonal(samples.covariance, 0, 1, 2).mean() * np.eye(len(mean))
     scatter = samples.scatter(usual_steps(data, values, weights), known=misfit)
     return Moments(
         mean=mean,

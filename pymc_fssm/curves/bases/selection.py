@@ -54,7 +54,7 @@ _REACH = np.array([4.0, 8.0, 8.0, 8.0])
 # It lies at least this part of the way to equality or to its opposite, for a series that is still.
 _LEAST_REACH = np.array([0.4, 0.06, 0.02, 0.01])
 # The same for samples, whose curves are uncertain. It was chosen for the mixing of samples of 300.
-_LEAST_REACH_OF_SAMPLES = np.array([0.4, 0.25, 0.1, 0.05])
+_LEAST_REACH_OF_SAMPLES = np.array([0.6, 0.25, 0.1, 0.05])
 _SLIDES = 12  # of a wide simplex, towards where its corners are convex
 # Far corners may not be convex, so these multiples are tried: for the level, and for the others.
 _LEVEL_TRIES = (1.5, 1.0, 0.7)
@@ -125,13 +125,21 @@ def _directions(curves: Array, data: LorenzData, count: int) -> tuple[Array, Arr
     return np.linalg.solve(root, scores.T).T, root.T @ directions
 
 
-def _simplices(
-    curves: Array, scores: Array, directions: Array, least_reach: Array, odds: Array
-) -> Iterator[Array]:
+def _offsets(centre: Array, scores: Array, directions: Array, least_reach: Array) -> Array:
+    """Return the offsets (D, P) from `centre` of all corners but the first, towards inequality."""
+    count = len(directions)
+    directions = directions * np.where(directions.sum(axis=1) < 0, 1.0, -1.0)[:, None]
+    gap = (_GRID - centre[-len(_GRID) :]).max()
+    least = least_reach[:count] * min(gap, 1 - gap)
+    reach = _REACH[:count] * np.abs(scores).max(axis=0)
+    return np.maximum(reach, least / np.abs(directions).max(axis=1))[:, None] * directions
+
+
+def _simplices(curves: Array, scores: Array, directions: Array) -> Iterator[Array]:
     """Yield corners (L, P) around `curves` (N, P), one along each direction, the roomiest first.
 
     Far corners keep the softmax nearly linear over the data and leave room to forecast, but may
-    not be convex. The corners' weights have these `odds` at the centre.
+    not be convex.
     """
     # Random weights drift towards the middle of their simplex. With the latest level in the
     # middle, that does not pull forecasts back to the past.
@@ -140,16 +148,11 @@ def _simplices(
     pull = 0.5 if count == MOST_CURVES else 1.0
     latest = pull * np.eye(count - 1)[0] * scores[-_ADDED - 1]
     centre = curves.mean(axis=0) + latest @ directions
-    scores = scores - latest
-    directions *= np.where(directions.sum(axis=1) < 0, 1.0, -1.0)[:, None]  # towards inequality
-    gap = (_GRID - centre[-len(_GRID) :]).max()
-    least = least_reach[: count - 1] * min(gap, 1 - gap)
-    reach = _REACH[: count - 1] * np.abs(scores).max(axis=0)
-    reach = np.maximum(reach, least / np.abs(directions).max(axis=1))
+    farthest = _offsets(centre, scores - latest, directions, _LEAST_REACH)
     for level, rest in itertools.product(_LEVEL_TRIES, _OTHER_TRIES):
         for signs in itertools.product((rest, -rest), repeat=count - 2):
-            offsets = (reach * [level, *signs])[:, None] * directions
-            opposite = -odds[1:count] @ offsets / odds[0]
+            offsets = np.array([level, *signs])[:, None] * farthest
+            opposite = -_CENTRAL_WEIGHTS[1:count] @ offsets / _CENTRAL_WEIGHTS[0]
             yield centre + np.vstack([opposite, offsets])
 
 
@@ -227,10 +230,14 @@ def wide_mixtures(data: LorenzData) -> Array:
     """
     count = usual_count(data)
     curves, emphasis, dictionary = _targets(data)
+    centre = curves.mean(axis=0)
     scores, directions = _directions(curves, data, count - 1)
-    simplices = _simplices(curves, scores, directions, _LEAST_REACH_OF_SAMPLES, np.ones(count))
-    widest = itertools.islice(simplices, 2 ** (count - 2))  # they differ in their signs alone
-    slid = [_slide(corners * emphasis, dictionary) for corners in widest]
+    farthest = _offsets(centre, scores, directions, _LEAST_REACH_OF_SAMPLES)
+    slid = []
+    for signs in itertools.product((1, -1), repeat=count - 2):
+        offsets = np.array([1, *signs])[:, None] * farthest
+        corners = centre + np.vstack([-offsets.sum(axis=0), offsets])
+        slid.append(_slide(corners * emphasis, dictionary))
     return min(slid, key=lambda found: found[1])[0]
 
 
@@ -251,8 +258,7 @@ def choose_mixtures(data: LorenzData, count: int | None = None) -> Array:
 
     candidates = []
     misses = []
-    scores, directions = _directions(curves, data, count - 1)
-    for corners in _simplices(curves, scores, directions, _LEAST_REACH, _CENTRAL_WEIGHTS):
+    for corners in _simplices(curves, *_directions(curves, data, count - 1)):
         candidates.append(np.stack([mixture(corner.tobytes()) for corner in corners * emphasis], 1))
         weights, miss = _enclose(dictionary @ candidates[-1], target)
         misses.append(miss)
