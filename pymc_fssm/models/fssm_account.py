@@ -29,21 +29,34 @@ def account(model: "Fssm", periods: int) -> list[str]:
     if periods > 1:
         sentences += [_dynamics(model), _priors(model)]
     if model.completed:
+        aim = "towards" if model.describes_population else "to meet"
         sentences.append(
-            "Each curve departs from that combination to meet the period's figures, and a prior "
+            f"Each curve departs from that combination {aim} the period's figures, and a prior "
             "that was fitted to public tables and microdata gives its shape between them."
         )
     if model.level and periods > 1:
         guide = "" if model.growth_index is None else ", guided by an index of growth"
-        sentences.append(f"The log of the level of income is a random walk with drift{guide}.")
+        sentences.append(
+            "The level of income is nearly the mean of the middle three fifths, and its log is a "
+            f"random walk with drift{guide}."
+        )
     if model.describes_population:
-        sentences.append("The table is taken as a sample, and the estimates are the population's.")
+        sentences.append(_samples(model, periods))
     elif model.completed:
         sentences.append(
             "The figures are taken as exact up to their rounding, so the estimates are those of "
             "the agency's own sample."
         )
     return sentences
+
+
+def _samples(model: "Fssm", periods: int) -> str:
+    size = np.median(model.households(periods))
+    allowance = ", allowing for a small sample's bias" if model.follows_population else ""
+    return (
+        f"Each period's figures are taken as an independent sample, typically of {size:,.0f} "
+        f"households, and the estimates are the population's{allowance}."
+    )
 
 
 def _dynamics(model: "Fssm") -> str:
@@ -67,7 +80,7 @@ def _priors(model: "Fssm") -> str:
     clauses.append(f"inverse gamma {_pair(priors.sigma2)} for the innovations' variances")
     return (
         f"The priors are {', '.join(clauses[:-1])}, and {clauses[-1]}; a pair is a mean and a "
-        "standard deviation, or a shape and a scale."
+        "standard deviation, or a shape and a scale, and a list has one for each log ratio."
     )
 
 

@@ -113,7 +113,7 @@ class Findings:
         observed = [show(time[t]) for t in self.view.surveyed_periods]
         if not 0 < len(observed) < len(time):
             return ""
-        return f"There are data for {listed(observed, 40)}. The other periods are estimated."
+        return f"There are data for {listed(observed, 40)}. The others are filled in."
 
     def sentences(self) -> list[str]:
         """Say what the Gini did. The first sentence is the answer."""

@@ -106,7 +106,7 @@ def _figure_row(time: Label, figure: str, published: float, fitted: float) -> li
     return [show(time), figure, number(published, decimals), number(fitted, decimals)]
 
 
-def _figures_section(figures: pd.DataFrame | None) -> dict[str, object] | None:
+def _figures_section(figures: pd.DataFrame | None, is_sampled: bool) -> dict[str, object] | None:
     """Show the figures that the fit misses, or else those of the last period."""
     if figures is None or figures.empty:
         return None
@@ -116,6 +116,7 @@ def _figures_section(figures: pd.DataFrame | None) -> dict[str, object] | None:
     return {
         "count": len(figures),
         "missed": len(missed),
+        "leeway": "their sampling error" if is_sampled else "their rounding",
         "is_cut": len(shown) > len(rows),
         "table": [["Period", "Figure", "Published", "Fitted"], *rows],
         "download": _download(figures),
@@ -155,7 +156,7 @@ def write_report(path: Path, title: str, command: str, found: Findings) -> None:
         "report.html", path, title, command,
         problems=[found.problem] if found.problem else [],
         misfits=[found.misfit] if found.misfit else [],
-        figures=_figures_section(found.figures),
+        figures=_figures_section(found.figures, found.view.has_sampling_error),
         warnings=found.warnings,
         lead=found.sentences(),
         charts=charts,
