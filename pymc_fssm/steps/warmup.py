@@ -15,6 +15,10 @@ from pymc_fssm.kernels.state import ACCEPTED, PATH_MOVE, States, SufficientStati
 # All are assumed. They trade time for mixing, and the chain is exact whatever they are.
 FIRST_REVIEW = 50  # draws; the proposals are reviewed again each time the count doubles
 ARRIVAL = FIRST_REVIEW // 2  # the first draws only have to reach the posterior
+# Where the noise cannot grow, a scattered start fits so badly that any jump from it is accepted.
+# So the first draws only take the path to the approximation's centre.
+FIRST_CENTRED = 3
+RIGID_NOISE = 100  # for each period: the shape of such a prior on nu2
 FORGETTING = 6  # a running mean gives the n-th draw this many times its even weight, 1 / n
 # Sweeps are added until the slowest parameter forgets in about this many draws.
 TARGET_AUTOCORRELATION_TIME = 3.0
@@ -198,6 +202,10 @@ class JointSampler:
             centre = self.centre
         if not np.isfinite(centre).all():
             centre = path
+        is_rigid = dynamics.hyper[NU, 0, 0] >= RIGID_NOISE * len(path)
+        if self.moves_path and is_rigid and count < FIRST_CENTRED:
+            parameters[:] = self._last_parameters
+            path[:] = centre
         if self.moves_path and count < ARRIVAL and tally[PATH_MOVE, ACCEPTED] < 0.01:
             path[:] = centre  # from a start far out in the tails HMC would only crawl
         self._learn(parameters, path, centre, dynamics)

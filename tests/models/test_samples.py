@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 import pymc_fssm as fs
-from examples.studies.populations import Incomes, table
+from examples.studies.populations import Incomes, table, through_time
 from examples.studies.samples import smoother
 from pymc_fssm.components.level.posterior import Spans, _draw_changes
 from pymc_fssm.curves.drawn import PeriodCurves
@@ -146,6 +146,14 @@ def test_no_weight_of_small_samples_is_lost_at_the_edge_of_the_simplex(form):
     result = fs.fit(table(years, form), sample_size=300, random_seed=0, progressbar=False)
     assert not result.posterior.attrs["convergence_problem"]
     assert result.posterior["weights"].quantile(0.01) > 0.1
+
+
+def test_scattered_starts_do_not_jump_to_the_edge_of_the_simplex():
+    rng = np.random.default_rng(0)
+    years = [year.sample(300, rng) for year in through_time(lognormal(1.65), "jump", True, rng)]
+    result = quick_fit(table(years, "deciles"), sample_size=300, chains=200, tune=10, draws=1)
+    least = result.posterior["weights"].mean(["draw", "time"]).min("basis")
+    assert (least < 0.05).mean() < 0.03
 
 
 @pytest.mark.parametrize("size", [1000, 10**6])
