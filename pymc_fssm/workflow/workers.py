@@ -14,6 +14,7 @@ from multiprocessing import connection
 from typing import Any
 
 from pymc_fssm.process import usable_cores
+from pymc_fssm.workflow import pipes
 
 _MOST_ON_WINDOWS = 61  # it cannot wait on more processes at once
 _REMOTE_JOBS = 64  # under way on an executor; this bounds the results that wait in memory
@@ -47,8 +48,11 @@ def _serve(pipe: connection.Connection) -> None:
     gc.freeze()  # the libraries' objects, which every full collection would go through again
     threading.Thread(target=_follow_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):  # the parent is gone
-        while (job := pipe.recv()) is not None:
-            pipe.send(job())
+        for done, job in enumerate(iter(pipe.recv, None)):
+            pipes.send(pipe, job())
+            gc.collect()  # a result's groups refer to each other, and would keep its draws
+            if not done:
+                gc.freeze()  # what the first job imported and compiled
 
 
 class _Worker:
@@ -67,7 +71,7 @@ class _Worker:
     def receive(self) -> Any:
         """Return what the job returned, or an exception that says how the worker died."""
         try:
-            return self.pipe.recv()
+            return pipes.receive(self.pipe)
         except (EOFError, OSError):
             self.process.join(_EXIT_SECONDS)
             self.kill()
