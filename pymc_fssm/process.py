@@ -72,7 +72,8 @@ def _blas_limit() -> AbstractContextManager:
 
 def _limit_blas(undo: ExitStack, is_first: bool) -> None:
     """Limit BLAS from a thread of its own: threadpoolctl lets only the same thread undo that."""
-    if is_first:
+    pools = _libraries(len(sys.modules)).lib_controllers
+    if is_first and any(pool.num_threads != 1 for pool in pools):
         keeper = undo.enter_context(ThreadPoolExecutor(1))
         limit = ExitStack()
         undo.callback(lambda: keeper.submit(limit.close).result())

@@ -64,7 +64,8 @@ class DrawnCurves(NamedTuple):
 
     at: Callable[[int], PeriodCurves]  # those of the period at a position
     has_means: bool = False  # whether any period's mean income was drawn
-    persistent_error: Array | None = None  # (S,), the Gini's that lasts through the series
+    # Gives the Gini's error (S,) that lasts through the series.
+    persistent_error: Callable[[], Array] | None = None
     # What the draws leave out of the uncertainty about the shape between the table's points.
     shape_error: ShapeError | None = None
     is_lower_bound: bool = False  # whether they are polygons, which show no inequality in a group

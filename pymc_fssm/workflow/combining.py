@@ -147,7 +147,7 @@ def _lined_up(
     if not shared_errors or curves.persistent_error is None:
         return rows
     # Lined up exactly, fits that had one seed would share all their other errors too.
-    ranks = curves.persistent_error[rows].argsort().argsort()
+    ranks = curves.persistent_error()[rows].argsort().argsort()
     return rows[(ranks + _LOOSENESS * count * rng.random(count)).argsort()]
 
 

@@ -13,9 +13,17 @@ from pymc_fssm.components.fitted import Variables
 Groups = dict[str, xr.Dataset]
 
 
-@lru_cache(64)
-def _numbered(dim: str, size: int) -> xr.Coordinates:
-    return xr.Coordinates({dim: np.arange(size)})
+@lru_cache(64)  # groups share their dimensions, and so do tables of one shape
+def _index_from_bytes(dim: str, dtype: np.dtype, contents: bytes) -> xr.Coordinates:
+    return xr.Coordinates({dim: np.frombuffer(contents, dtype).copy()})
+
+
+def _index(dim: str, labels: Sequence) -> xr.Coordinates:
+    is_numbered = isinstance(labels, range) and labels == range(len(labels))
+    values = np.arange(len(labels)) if is_numbered else np.array(labels)
+    if values.dtype.hasobject or values.ndim != 1:
+        return xr.Coordinates({dim: values})
+    return _index_from_bytes(dim, values.dtype, values.tobytes())
 
 
 def labelled(variables: Variables, labels: Mapping[str, Sequence]) -> xr.Dataset:
@@ -26,9 +34,7 @@ def labelled(variables: Variables, labels: Mapping[str, Sequence]) -> xr.Dataset
     coordinates: dict = {}
     indexes: dict = {}
     for dim, size in sizes.items():
-        own = labels.get(dim, range(size))
-        is_numbered = isinstance(own, range) and own == range(size)
-        index = _numbered(dim, size) if is_numbered else xr.Coordinates({dim: np.array(own)})
+        index = _index(dim, labels.get(dim, range(size)))
         coordinates |= index.variables
         indexes |= index.xindexes
     attributes = {

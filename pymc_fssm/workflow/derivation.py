@@ -8,9 +8,11 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.backends.arviz import find_constants, find_observations
-from pytensor.graph.replace import vectorize_graph
+from pytensor.compile.ops import ViewOp
+from pytensor.graph import Apply, FunctionGraph, node_rewriter, vectorize_graph
+from pytensor.graph.rewriting.basic import in2out
 
-from pymc_fssm.arrays import Json
+from pymc_fssm.arrays import Json, Tensor
 from pymc_fssm.workflow.datasets import labelled
 
 # NumPy does the work on whole arrays, and compiling the graph would take longer than the fit.
@@ -25,8 +27,22 @@ def joined(parts: Sequence[Draws], axis: int) -> Draws:
 
     The `parts` are emptied on the way, so that only one variable is ever held twice.
     """
+    if len(parts) == 1:
+        return parts[0]
     names = list(parts[0])
     return {name: np.concatenate([part.pop(name) for part in parts], axis) for name in names}
+
+
+@node_rewriter([ViewOp])
+def _skip_view(graph: FunctionGraph, node: Apply) -> list[Tensor]:
+    return node.inputs
+
+
+def _without_views(outputs: list[Tensor]) -> list[Tensor]:
+    """Drop the views that only give a variable its name, which would be taken draw by draw."""
+    graph = FunctionGraph(outputs=outputs, clone=True, copy_inputs=False, copy_orphans=False)
+    in2out(_skip_view).rewrite(graph)
+    return graph.outputs
 
 
 class Derivation:
@@ -39,7 +55,7 @@ class Derivation:
             value: pt.tensor(dtype=value.dtype, shape=(None, *value.type.shape))
             for value in model.value_vars
         }
-        outputs = vectorize_graph(model.replace_rvs_by_values(self.stored), batches)
+        outputs = vectorize_graph(_without_views(model.replace_rvs_by_values(self.stored)), batches)
         self._function = pytensor.function(
             list(batches.values()), outputs, mode=UNCOMPILED, on_unused_input="ignore"
         )

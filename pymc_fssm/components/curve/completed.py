@@ -10,7 +10,7 @@ in the completion, so only a user's terms move z_t from its prior.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 import pymc as pm
@@ -80,11 +80,15 @@ class Completed:
 
     def read(self, fitted: Fitted) -> DrawnCurves:
         completion = _stored_completion(fitted)
-        points, persistent, transitory = self._draws(fitted, completion)
         columns = np.searchsorted(fitted.data.x, completion.x)
+
+        @cache  # the Gini is stored, so they may never be asked for
+        def draws() -> ShapeDraws:
+            return self._draws(fitted, completion)
 
         @lru_cache(1)  # a period's curves and its mean are asked for in turn
         def period(t: int) -> PeriodCurves:
+            points, persistent, transitory = draws()
             # Periods after the data are drawn as the last one is.
             like = -1 if fitted.is_forecast else t
             curves = completion.period(like, points[:, t, columns], persistent, transitory[:, t])
@@ -93,7 +97,7 @@ class Completed:
         return DrawnCurves(
             at=period,
             has_means=completion.has_means and not fitted.is_forecast,
-            persistent_error=persistent @ completion.transitory[:, 0],
+            persistent_error=lambda: draws().persistent @ completion.transitory[:, 0],
         )
 
     def future(self, fitted: Fitted, horizon: Horizon) -> Variables:

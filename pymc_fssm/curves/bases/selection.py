@@ -73,7 +73,8 @@ def convex_least_squares(columns: Array, target: Array, floor: float = 0.0) -> A
     gaps = spare * columns + (floor * columns.sum(axis=1) - target)[:, None]
     # The nearest point of a hull is that of its cone, scaled: no penalty needs tuning.
     system = np.vstack([gaps / max(np.abs(gaps).max(), 1e-300), np.ones(count)])
-    weights = optimize.nnls(system, np.eye(len(system))[-1], maxiter=50 * count)[0]
+    wanted = np.append(np.zeros(len(gaps)), 1)
+    weights = optimize.nnls(system, wanted, maxiter=50 * count)[0]
     return floor + spare * weights / weights.sum()
 
 
