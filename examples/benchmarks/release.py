@@ -1,5 +1,6 @@
 """This version beside version 0.2, which is unpacked from the repository's history."""
 
+import compileall
 import io
 import json
 import os
@@ -55,6 +56,8 @@ def both_versions():
             with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
                 archive.extractall(unpacked, filter="data")
         paths = {"0.2": unpacked, "now": HERE.parent}
+        for path in paths.values():  # as pip does when it installs a package
+            compileall.compile_dir(path / "pymc_fssm", quiet=1)
         yield Path(scratch), {name: {"PYTHONPATH": str(path)} for name, path in paths.items()}
 
 

@@ -4,6 +4,7 @@
 little, so a command can run it on another core while it gets ready itself.
 """
 
+import gc
 import sys
 from pathlib import Path
 
@@ -48,4 +49,6 @@ def compile_sampler(components: int) -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()  # numba makes millions of objects, and this process ends with them
     compile_sampler(int(sys.argv[1]))
+    gc.freeze()
