@@ -30,6 +30,10 @@ def safe_name(name: str) -> str:
     return f"table_{plain}" if is_device or is_taken else plain
 
 
+def _remove_upload(draft: Draft) -> None:
+    shutil.rmtree(Path(draft.file.path).parent)
+
+
 class Desk:
     """The table with its drafts of a recipe, the choices and the fits, kept in `folder`."""
 
@@ -37,6 +41,7 @@ class Desk:
         self.folder = folder
         self.drafts: deque[Draft] = deque(maxlen=_MOST_UNDONE)
         self.choices = Choices()
+        self._replaced: tuple[Draft, Choices] | None = None  # by the present table
         self.indices: dict[str, Path] = {}
         self.run: Run | None = None  # the latest
         self._earlier: Run | None = None  # the last one that was done before it
@@ -53,10 +58,20 @@ class Desk:
         """Go on with another draft."""
         self.drafts.append(draft)
 
+    @property
+    def can_undo(self) -> bool:
+        """Whether there is a draft or a table to go back to."""
+        return len(self.drafts) > 1 or self._replaced is not None
+
     def undo(self) -> None:
-        """Go back to the draft before."""
+        """Go back to the draft before, or from a table's first draft to the table before."""
         if len(self.drafts) > 1:
             self.drafts.pop()
+        elif self._replaced:
+            _remove_upload(self.drafts.pop())
+            draft, self.choices = self._replaced
+            self._replaced = None
+            self.change(draft)
 
     def _store(self, name: str, stream: IO[bytes]) -> Path:
         path = self.folder / f"upload {next(self._numbers)}" / safe_name(name)
@@ -78,8 +93,10 @@ class Desk:
             draft = Draft.guessed(File(path))
         except DataError as error:
             raise self._refusal(path, error) from None
-        if self.drafts:
-            shutil.rmtree(Path(self.draft.file.path).parent)
+        if self._replaced:
+            _remove_upload(self._replaced[0])
+        if self.drafts:  # the file may have been dropped by mistake
+            self._replaced = self.draft, self.choices
         self.drafts.clear()
         self.change(draft)
         self.choices = Choices(seed=self.choices.seed)  # the others were the earlier table's

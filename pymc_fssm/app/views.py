@@ -118,7 +118,7 @@ def _table(desk: Desk) -> Json:
         "recipe": draft.toml,
         "lines": list(draft.further_lines().items()),
         "has_areas": bool(recipe.by),
-        "can_undo": len(desk.drafts) > 1,
+        "can_undo": desk.can_undo,
     }
 
 

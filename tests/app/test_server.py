@@ -157,6 +157,17 @@ def test_the_command_the_python_and_the_workbook_give_the_same_numbers(page, has
     assert page.ask("download/everything.zip").data.startswith(b"PK")
 
 
+def test_undo_brings_back_a_table_that_a_wrong_file_replaced(page, tmp_path):
+    page.post("example/states")
+    page.upload(BRACKETS)
+    page.post("choices", choices={"poverty_lines": "9000"})
+    assert page.upload(b"Dear colleague,\nhere is the table.\n", "letter.txt")["table"]["can_undo"]
+    state = page.post("edit/undo")
+    assert (state["table"]["name"], state["choices"]["poverty_lines"]) == ("table.csv", "9000")
+    assert not state["table"]["can_undo"]
+    assert [path.name for path in tmp_path.rglob("*/*")] == ["table.csv"]
+
+
 def test_a_new_table_starts_without_the_last_ones_options(page):
     page.upload(BRACKETS)
     page.post("choices", choices={"poverty_lines": "9000", "seed": "7"})
