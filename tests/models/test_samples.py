@@ -265,3 +265,10 @@ def test_a_probability_says_when_it_leaves_out_sampling_error(recwarn):
         recwarn.clear()
         assert 0.02 < fs.prob_increase(sampled, 2000, 2001) < 0.98
         assert not [warning for warning in recwarn if "sampling" in str(warning.message)]
+
+
+@pytest.mark.parametrize(("sizes", "place"), [(0, "2001"), ([500, np.nan], "2002")])
+def test_a_sample_of_nobody_is_refused_by_its_period(sizes, place):
+    data = fs.LorenzData.from_shares(pd.DataFrame([[9, 11, 15, 22, 43]] * 2, [2001, 2002]))
+    with pytest.raises(fs.DataError, match=f"Period {place}: sample_size is"), pm.Model():
+        fs.fssm_lorenz(data, sample_size=sizes)

@@ -10,10 +10,10 @@ from pymc_fssm.curves.interpolation.typical import typical_means
 from pymc_fssm.curves.noise.samples import Samples, smoothed_curves
 from pymc_fssm.curves.noise.sampling_error import ordinate_covariance
 from pymc_fssm.data.alignment import by_period
+from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.missing import as_numbers
-from pymc_fssm.data.shares import Table
 
 _NOMINAL = 1e4  # any size does; it only sets how far into the tail a sample reaches
 _LARGEST_ERROR = 0.1  # assumed, of a fraction; a larger one is in percent
@@ -28,13 +28,15 @@ def sample_sizes(sample_size: ByPeriod, data: LorenzData) -> Array:
     sizes = by_period("sample_size", sample_size, data.time, data.observed_periods)
     if sizes.size != len(data.time):
         raise DataError(wanted)
-    sizes = sizes.reshape(-1, 1)
-    has_data = np.isfinite(data.cumulative).any(axis=1, keepdims=True)
+    sizes = sizes.ravel()
     valid = np.isfinite(sizes) & (sizes >= 1)
-    Table(sizes, list(data.time), ["all"]).refuse(
-        has_data & ~valid, "sample_size is {value}; give the number of households, at least 1."
-    )
-    return np.where(valid, sizes, np.median(sizes[valid]) if valid.any() else 1)[:, 0]
+    for t in data.observed_periods:
+        if not valid[t]:
+            raise DataError(
+                f"Period {show(data.time[t])}: sample_size is {sizes[t]:g}; give the number of "
+                "households, at least 1."
+            )
+    return np.where(valid, sizes, np.median(sizes[valid]) if valid.any() else 1)
 
 
 def with_unknown_sizes(sizes: Array) -> Array:
