@@ -1,5 +1,6 @@
 """What a fit says, as a table and in plain words."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -18,6 +19,8 @@ from pymc_fssm.results.money import Money
 from pymc_fssm.results.queries import chance_of_rise
 from pymc_fssm.results.table import measures, usual_measures
 from pymc_fssm.results.view import View
+
+_HEADCOUNT = re.compile(r"headcount_([\d.]+)")
 
 
 def _of_row(row: pd.Series) -> str:
@@ -155,11 +158,24 @@ class Findings:
             lines.append(
                 f"The forecast for {show(future['time'].iloc[-1])} is {_of_row(future.iloc[-1])}."
             )
+        lines += self._poverty()
         lines.append("The ranges in parentheses are 95% intervals.")
         if not self.view.has_sampling_error:
             lines.append(_without_sampling_error(periods))
         elif np.isfinite(size := np.median(self.view.specification.households(periods))):
             lines.append(f"They allow for the error of a sample of about {size:,.0f} households.")
+        return lines
+
+    def _poverty(self) -> list[str]:
+        """Give the last period's poverty rate at each line that was asked for."""
+        lines = []
+        for name in self.table["measure"].unique():
+            last = self.rows(name).iloc[len(self.view.time) - 1]
+            if (line := _HEADCOUNT.fullmatch(name)) and np.isfinite(last["mean"]):
+                lines.append(
+                    f"In {show(last['time'])} the fraction with an income below {line[1]} was "
+                    f"{_of_row(last)}."
+                )
         return lines
 
 

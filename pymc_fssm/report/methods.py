@@ -1,7 +1,10 @@
 """A paragraph of methods for one fit, which a paper can quote."""
 
+import numpy as np
+
 from pymc_fssm import __version__
 from pymc_fssm.data.calendar import show
+from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.report.findings import Findings
 from pymc_fssm.results.view import View
 
@@ -26,6 +29,9 @@ def methods(found: Findings) -> str:
         )
     if found.problem:
         sentences.append("The sampler had not converged.")
+    if ahead := len(found.rows("gini")) - len(view.time):
+        periods = "period" if ahead == 1 else f"{ahead} periods"
+        sentences.append(f"Each draw was simulated forward to forecast the next {periods}.")
     sentences.append("Estimates are posterior means, with central 95% intervals.")
     return " ".join(sentences)
 
@@ -38,9 +44,22 @@ def _source(view: View) -> str:
         when = f"{len(time)} periods from {when} to {show(time[-1])}"
         if 0 < surveys < len(time):
             when += f", of which {surveys} have data"
+    kinds = _kinds_of_figures(view.data) if view.specification.was_sampled else []
+    figures = f" ({', '.join(kinds)})" if kinds else ""
     return (
-        f"The distribution was estimated from grouped data for {when}, by pymc-fssm {__version__}."
+        f"The distribution was estimated from grouped data{figures} for {when}, by pymc-fssm "
+        f"{__version__}."
     )
+
+
+def _kinds_of_figures(data: LorenzData) -> list[str]:
+    has = {"shares of the total": np.isfinite(data.published).any()}
+    if amounts := data.amounts:
+        has["counts in brackets"] = amounts.is_limit.any()
+        has["percentiles"] = ((amounts.low == amounts.high) & ~amounts.is_limit).any()
+        has["groups' means"] = (amounts.low < amounts.high).any()
+    has["the mean"] = data.mean_income is not None and np.isfinite(data.mean_income).any()
+    return [kind for kind, is_present in has.items() if is_present]
 
 
 def _sampling(view: View) -> str:

@@ -94,3 +94,18 @@ def test_the_default_models_methods_have_its_tails_and_its_diagnostics(fitted):
     assert "4 basis curves that were chosen from the table" in methods(found)
     assert "Student's t innovations of 3 degrees" in methods(found)
     assert f"R-hat was {found.convergence.table['r_hat'].max():.3f}" in methods(found)
+
+
+def test_the_methods_name_the_figures_and_the_forecast(brackets, fitted):
+    assert "grouped data (counts in brackets, the mean) for" in methods(brackets)
+    assert "forecast" not in methods(brackets)
+    with_future = methods(Findings.of(fitted, fs.forecast(fitted, periods=2), str))
+    assert "grouped data (shares of the total) for" in with_future
+    assert "forecast the next 2 periods" in with_future
+
+
+def test_the_summary_gives_the_poverty_rate_that_was_asked_for(brackets):
+    found = Findings.of(brackets.result, None, str, ["headcount_17000", "poverty_gap_17000"])
+    (rate,) = re.findall(r"an income below 17000 was ([\d.]+)", " ".join(found.sentences()))
+    assert float(rate) == pytest.approx(INCOMES.cdf(17_000), abs=0.01)
+    assert "below" not in " ".join(brackets.sentences())
