@@ -150,6 +150,15 @@ def test_a_subtotal_gives_way_to_its_parts(read, names, counts):
     assert row(read(f"Year,{names}\n2020,{counts}")) == pytest.approx(right)
 
 
+def test_another_areas_bracket_is_not_said_to_be_left_out(read):
+    table = "area,year,lower,upper,households\n"
+    table += "A,2022,0,100,20\nA,2022,100,300,50\nA,2022,300,,30\n"
+    table += "B,2022,0,100,20\nB,2022,100,200,30\nB,2022,200,300,20\nB,2022,300,,30\n"
+    areas = read(table, by="area")
+    assert row(areas["B"]) == pytest.approx({"below 100": 0.2, "below 200": 0.5, "below 300": 0.7})
+    assert not [note for data in areas.values() for note in data.notes if "Not read" in note]
+
+
 @pytest.mark.parametrize("gap", ["", ","])
 def test_years_that_are_wrapped_side_by_side(read, gap):
     header = "Year,Bottom 50%,Top 50%"

@@ -112,6 +112,9 @@ class Chooser:
                 kept.append(g)
         finer = replace(choice, aside=dict(choice.aside))
         finer.keep(kept, SUBTOTAL)
+        for line, has_values in zip(groups.members, np.isfinite(values).any(axis=0), strict=True):
+            if not has_values:  # it is another series' bracket, so nothing is left out
+                finer.aside.pop(line, None)
         return finer
 
     def _unlabelled(self, rows: Sequence[int]) -> Choice:
