@@ -17,6 +17,7 @@ from pymc_fssm.reading.marking.draft import Draft
 from pymc_fssm.reading.options import ReadOptions
 
 _MOST_UNDONE = 50
+_MOST_TABLES_KEPT = 5
 _LONGEST_NAME = 60  # characters, of up to four bytes each
 
 
@@ -41,7 +42,7 @@ class Desk:
         self.folder = folder
         self.drafts: deque[Draft] = deque(maxlen=_MOST_UNDONE)
         self.choices = Choices()
-        self._replaced: tuple[Draft, Choices] | None = None  # by the present table
+        self._replaced: list[tuple[Draft, Choices]] = []  # earlier tables, the latest last
         self.indices: dict[str, Path] = {}
         self.run: Run | None = None  # the latest
         self._earlier: Run | None = None  # the last one that was done before it
@@ -61,7 +62,12 @@ class Desk:
     @property
     def can_undo(self) -> bool:
         """Whether there is a draft or a table to go back to."""
-        return len(self.drafts) > 1 or self._replaced is not None
+        return len(self.drafts) > 1 or bool(self._replaced)
+
+    @property
+    def table_before(self) -> str:
+        """The name of the table that Undo would now bring back, if it would."""
+        return self._replaced[-1][0].file.name if self._replaced and len(self.drafts) == 1 else ""
 
     def undo(self) -> None:
         """Go back to the draft before, or from a table's first draft to the table before."""
@@ -69,8 +75,7 @@ class Desk:
             self.drafts.pop()
         elif self._replaced:
             _remove_upload(self.drafts.pop())
-            draft, self.choices = self._replaced
-            self._replaced = None
+            draft, self.choices = self._replaced.pop()
             self.change(draft)
 
     def _store(self, name: str, stream: IO[bytes]) -> Path:
@@ -93,10 +98,10 @@ class Desk:
             draft = Draft.guessed(File(path))
         except DataError as error:
             raise self._refusal(path, error) from None
-        if self._replaced:
-            _remove_upload(self._replaced[0])
         if self.drafts:  # the file may have been dropped by mistake
-            self._replaced = self.draft, self.choices
+            self._replaced.append((self.draft, self.choices))
+        if len(self._replaced) > _MOST_TABLES_KEPT:
+            _remove_upload(self._replaced.pop(0)[0])
         self.drafts.clear()
         self.change(draft)
         self.choices = Choices(seed=self.choices.seed)  # the others were the earlier table's

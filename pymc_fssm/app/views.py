@@ -119,6 +119,7 @@ def _table(desk: Desk) -> Json:
         "lines": list(draft.further_lines().items()),
         "has_areas": bool(recipe.by),
         "can_undo": desk.can_undo,
+        "table_before": desk.table_before,
     }
 
 

@@ -21,7 +21,7 @@ _ON_ONE_LINE = 3
 _CELLS_TO_TRY = 4_000_000
 _LEAST_COST = _CELLS_TO_TRY // 200
 _MOST_COST = _CELLS_TO_TRY // 8
-_RECIPE = (
+LAST_RESORT = (
     "No option that was tried reads it. A recipe, which names the cells, reads any table: see "
     "--recipe, and the manual's page on recipes."
 )
@@ -77,7 +77,7 @@ class Adviser:
         other_parts: OtherParts,
         cost: Cost,
         has_by: bool,
-        last_resort: str = _RECIPE,
+        last_resort: str = LAST_RESORT,
     ) -> None:
         self.attempt = attempt
         self.other_parts = other_parts  # offers the sheet's tables, if nothing else helps

@@ -161,10 +161,17 @@ def test_undo_brings_back_a_table_that_a_wrong_file_replaced(page, tmp_path):
     page.post("example/states")
     page.upload(BRACKETS)
     page.post("choices", choices={"poverty_lines": "9000"})
-    assert page.upload(b"Dear colleague,\nhere is the table.\n", "letter.txt")["table"]["can_undo"]
-    state = page.post("edit/undo")
+    letter = b"Dear colleague,\nhere is the table.\n"
+    wrong = page.upload(letter, "letter.txt")["table"]
+    assert wrong["table_before"] == "table.csv"
+    assert "no rows of numbers" in wrong["reading"]["problem"]
+    assert "--" not in wrong["reading"]["problem"]
+    for _ in range(4):
+        page.upload(letter, "letter.txt")
+    for _ in range(5):
+        state = page.post("edit/undo")
     assert (state["table"]["name"], state["choices"]["poverty_lines"]) == ("table.csv", "9000")
-    assert not state["table"]["can_undo"]
+    assert not state["table"]["can_undo"]  # the example is six files back
     assert [path.name for path in tmp_path.rglob("*/*")] == ["table.csv"]
 
 

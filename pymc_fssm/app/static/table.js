@@ -88,6 +88,7 @@ onState((state) => {
   $("series-choice").hidden = !table.has_areas;
   fill($("series"), table.reading.series.map((series) => series.name), $("series").value);
   $("undo").disabled = !table.can_undo;
+  $("undo").textContent = table.table_before ? `Undo: back to ${table.table_before}` : "Undo";
   const [edited, text] = JSON.parse(sessionStorage.unusedRecipe ?? "[]");
   $("recipe").value = edited === table.recipe ? text : table.recipe;
   for (const [name, value] of Object.entries(table.settings)) $("settings").querySelector(`[name=${name}]`).value = value;

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from pymc_fssm.data.errors import DataError, series_label
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.reading.addresses import ROW, letter, parse_cell, parse_range, position, row_name
-from pymc_fssm.reading.advice import Advised
+from pymc_fssm.reading.advice import LAST_RESORT, Advised
 from pymc_fssm.reading.cells import is_value
 from pymc_fssm.reading.doubts import WARNING, Offer
 from pymc_fssm.reading.files import quietly, read_opened
@@ -81,10 +81,13 @@ class Draft:
         try:
             reading = read_opened([file], ReadOptions(**options))
         except DataError as error:
-            refusal = Outcome(problem=str(error))
+            problem = str(error)
+            offers = []
             if isinstance(error, Advised):
+                problem = error.problem
                 offers = [way._replace(options=options | dict(way.options)) for way in error.ways]
-                refusal = Outcome(problem=error.problem, offers=tuple(offers))
+            problem = problem.replace(LAST_RESORT, _NOTHING_MARKED)  # marks write the recipe
+            refusal = Outcome(problem=problem, offers=tuple(offers))
             sheet = options.get("sheet") or next(iter(file.filled_sheets()), None)
             file.grid(sheet)
             return cls(file, Recipe(marks.BLANK, sheet), refusal)
