@@ -37,8 +37,8 @@ def account(model: "Fssm", periods: int) -> list[str]:
     if model.level and periods > 1:
         guide = "" if model.growth_index is None else ", guided by an index of growth"
         sentences.append(
-            "The level of income is nearly the mean of the middle three fifths, and its log is a "
-            f"random walk with drift{guide}."
+            "The level of income is measured by the mean of the middle three fifths, plus a "
+            f"twentieth of the overall mean. Its log is a random walk with drift{guide}."
         )
     if model.describes_population:
         sentences.append(_samples(model, periods))

@@ -99,11 +99,11 @@ def _brackets_chart(rows: pd.DataFrame) -> Chart | None:
     if rows.empty:
         return None
     limits = list(map(_amount, rows["place"]))
-    labels = [f"under {limits[0]}", *(f"{limit}+" for limit in limits)]
-    brackets = [labels[0], *(f"{low} to {high}" for low, high in pairwise(limits)), labels[-1]]
+    between = [f"{low} to {high}" for low, high in pairwise(limits)]
+    brackets = [f"under {limits[0]}", *between, f"{limits[-1]}+"]
     percents = 100 * np.diff(with_ends(rows[["published", "mean"]].to_numpy().T))
     title = f"The percent of people in each bracket, in {show(rows['time'].to_numpy()[0])}"
-    chart = _against(title, labels, *percents)
+    chart = _against(title, brackets, *percents)
     chart.readings = [
         f"{bracket}: published {published:.2f}%, fitted {fitted:.2f}%"
         for bracket, published, fitted in zip(brackets, *percents, strict=True)

@@ -116,6 +116,9 @@ class Findings:
         observed = [show(time[t]) for t in self.view.surveyed_periods]
         if not 0 < len(observed) < len(time):
             return ""
+        if len(observed) > len(time) / 2:
+            gaps = [label for label in map(show, time) if label not in set(observed)]
+            return f"There are no data for {listed(gaps, 40)}, whose estimates are filled in."
         return f"There are data for {listed(observed, 40)}. The others are filled in."
 
     def sentences(self) -> list[str]:
@@ -163,7 +166,8 @@ class Findings:
         if not self.view.has_sampling_error:
             lines.append(_without_sampling_error(periods))
         elif np.isfinite(size := np.median(self.view.specification.households(periods))):
-            lines.append(f"They allow for the error of a sample of about {size:,.0f} households.")
+            samples = "a sample of about" if periods == 1 else "samples, typically of"
+            lines.append(f"They allow for the error of {samples} {size:,.0f} households.")
         return lines
 
     def _poverty(self) -> list[str]:

@@ -24,8 +24,9 @@ def methods(found: Findings) -> str:
     if found.convergence and len(found.convergence.table):
         checks = found.convergence.table
         sentences.append(
-            f"The largest R-hat was {checks['r_hat'].max():.3f}, and the smallest effective "
-            f"sample size {checks['ess'].min():,.0f}."
+            "Among the parameters, the states and the estimates, the largest R-hat was "
+            f"{checks['r_hat'].max():.3f}, and the smallest effective sample size "
+            f"{checks['ess'].min():,.0f}."
         )
     if found.problem:
         sentences.append("The sampler had not converged.")

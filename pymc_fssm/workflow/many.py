@@ -32,7 +32,7 @@ Summariser = Callable[[Result], object]
 
 
 class Fits(Mapping[Hashable, Result]):
-    """Results by series. Those on disk are loaded each time they are asked for.
+    """Results by series. Those on disk are loaded anew each time, without any edits of yours.
 
     Attributes
     ----------

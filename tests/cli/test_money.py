@@ -33,7 +33,7 @@ def test_poverty_is_reported_in_gaps_and_forecasts(table):
     assert found["mean"][["headcount_60", "poverty_gap_90.5", "top_1"]].notna().all(axis=None)
     page = table.with_name("report.html").read_text()
     assert "Poverty rate below 90.5" in page
-    assert "There are data for 2010, 2011, 2014, 2015" in page
+    assert "There are no data for 2012, 2013, whose" in page
 
 
 @pytest.mark.parametrize(

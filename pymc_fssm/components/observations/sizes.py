@@ -31,6 +31,11 @@ def sample_sizes(sample_size: ByPeriod, data: LorenzData) -> Array:
     sizes = sizes.ravel()
     valid = np.isfinite(sizes) & (sizes >= 1)
     for t in data.observed_periods:
+        if np.isnan(sizes[t]):
+            raise DataError(
+                f"Period {show(data.time[t])}: sample_size is missing. Give the number of "
+                "households. If the period had no sample, give the whole population's."
+            )
         if not valid[t]:
             raise DataError(
                 f"Period {show(data.time[t])}: sample_size is {sizes[t]:g}; give the number of "
