@@ -1,6 +1,7 @@
 """Run the benchmarks: python -m examples.benchmarks [part ...]"""
 
 from examples.benchmarks import (
+    additions,
     baselines,
     lanes,
     many_groups,
@@ -25,6 +26,8 @@ PARTS = {
     "many": release.long_series,
     "command": release.census_report,
     "compare": release.census_comparison,
+    "additions": additions.times,
+    "combine": additions.combining,
     "groups": many_groups.scaling,
     "lanes": lanes.widths,
     "series": many_series.scaling,
