@@ -174,8 +174,10 @@ class Findings:
         """Give the last period's poverty rate at each line that was asked for."""
         lines = []
         for name in self.table["measure"].unique():
+            if not (line := _HEADCOUNT.fullmatch(name)):
+                continue
             last = self.rows(name).iloc[len(self.view.time) - 1]
-            if (line := _HEADCOUNT.fullmatch(name)) and np.isfinite(last["mean"]):
+            if np.isfinite(last["mean"]):
                 lines.append(
                     f"In {show(last['time'])} the fraction with an income below {line[1]} was "
                     f"{_of_row(last)}."

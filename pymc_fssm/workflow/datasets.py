@@ -15,7 +15,7 @@ Groups = dict[str, xr.Dataset]
 
 @lru_cache(64)  # groups share their dimensions, and so do tables of one shape
 def _index_from_bytes(dim: str, dtype: np.dtype, contents: bytes) -> xr.Coordinates:
-    return xr.Coordinates({dim: np.frombuffer(contents, dtype).copy()})
+    return xr.Coordinates({dim: np.frombuffer(contents, dtype)})  # read-only, as it is shared
 
 
 def _index(dim: str, labels: Sequence) -> xr.Coordinates:

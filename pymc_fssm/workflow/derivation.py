@@ -27,8 +27,6 @@ def joined(parts: Sequence[Draws], axis: int) -> Draws:
 
     The `parts` are emptied on the way, so that only one variable is ever held twice.
     """
-    if len(parts) == 1:
-        return parts[0]
     names = list(parts[0])
     return {name: np.concatenate([part.pop(name) for part in parts], axis) for name in names}
 

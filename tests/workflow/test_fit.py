@@ -1,4 +1,5 @@
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -53,3 +54,15 @@ def test_many_series_agree_across_executors_survive_failures_and_resume(states, 
                 other[key].posterior["gini"], first[key].posterior["gini"]
             )
     assert not fs.fit_many(good, out=tmp_path / "out", **SHORT | {"draws": 21}).skipped
+
+
+@pytest.mark.filterwarnings("ignore::pymc_fssm.ConvergenceWarning")
+@pytest.mark.parametrize("periods", [1, 3])
+def test_a_short_fits_draws_can_be_edited_and_its_labels_are_its_own(periods):
+    data = fs.LorenzData.from_shares([[9, 11, 15, 22, 43]] * periods)
+    edited = fs.fit(data, draws=5, tune=5, progressbar=False).posterior
+    assert all(variable.to_numpy().flags.writeable for variable in edited.data_vars.values())
+    with suppress(ValueError):  # which says that they are read-only
+        edited["point"].to_numpy()[0] = 0.5
+    later = fs.fit(data, draws=5, tune=5, progressbar=False).posterior
+    assert later["point"][0] == 0.2
