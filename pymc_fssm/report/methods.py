@@ -54,7 +54,7 @@ def _source(view: View) -> str:
 
 
 def _kinds_of_figures(data: LorenzData) -> list[str]:
-    has = {"shares of the total": np.isfinite(data.published).any()}
+    has: dict[str, bool | np.bool] = {"shares of the total": np.isfinite(data.published).any()}
     if amounts := data.amounts:
         has["counts in brackets"] = amounts.is_limit.any()
         has["percentiles"] = ((amounts.low == amounts.high) & ~amounts.is_limit).any()
