@@ -103,7 +103,8 @@ def _brackets_chart(rows: pd.DataFrame) -> Chart | None:
     brackets = [f"under {limits[0]}", *between, f"{limits[-1]}+"]
     percents = 100 * np.diff(with_ends(rows[["published", "mean"]].to_numpy().T))
     title = f"The percent of people in each bracket, in {show(rows['time'].to_numpy()[0])}"
-    chart = _against(title, brackets, *percents)
+    labels = [brackets[0], *(f"from {limit}" for limit in limits)]  # short enough for a phone
+    chart = _against(title, labels, *percents)
     chart.readings = [
         f"{bracket}: published {published:.2f}%, fitted {fitted:.2f}%"
         for bracket, published, fitted in zip(brackets, *percents, strict=True)
