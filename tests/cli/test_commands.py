@@ -84,7 +84,8 @@ def test_fit_writes_its_three_files(run, tmp_path):
     assert all(
         text in page for text in ("The break in 1933", "Read 10 periods", "--seed", "not converged")
     )
-    assert "sampling error" not in page
+    assert "leave out sampling error" not in page
+    assert "up to their sampling error" in page
     assert "[[figures]]" in page
     recipe = View(fs.load(tmp_path / "out/fit.nc")).data.recipe
     assert recipe["figures"][0]["groups"]["B"] == "0-20%"
