@@ -28,10 +28,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every call is merged into its caller. A function that stayed apart would have two copies, rounded
 # differently, and a seed's draws would depend on whether the kernel came from the cache.
-_OPTIONS = {"error_model": "numpy", "forceinline": True}
+_OPTIONS = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True}
 _KERNEL_OPTIONS = _OPTIONS | {"nogil": True}
 # No fast math, but for fusing a product with a sum: proposals that overflow must compare false.
-_ROUTINE_OPTIONS = _OPTIONS | {"fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_ROUTINE_OPTIONS = _OPTIONS | {"fastmath": {"contract"}}
 
 
 @cache

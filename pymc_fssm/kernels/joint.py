@@ -20,8 +20,17 @@ import numpy as np
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.autoregression import NU, Dynamics, update_noise, update_parameters
 from pymc_fssm.kernels.jit import Size, kernel, routine
-from pymc_fssm.kernels.lanes import from_lanes, scatter, to_lanes
-from pymc_fssm.kernels.moves import move_parameters, move_path, whiten_chains
+from pymc_fssm.kernels.lanes import from_lanes, gather, scatter, to_lanes
+from pymc_fssm.kernels.laplace import solve_backward
+from pymc_fssm.kernels.moves import (
+    Density,
+    build_frame,
+    density,
+    move_parameters,
+    move_path,
+    propose,
+    whiten_chains,
+)
 from pymc_fssm.kernels.state import (
     ChainBuffers,
     States,
@@ -106,31 +115,40 @@ def sweep(
     moves = tuning.log_steps.shape[1]
     path_steps = tuning.log_steps[:, 0]
     moves_path = window[0] < window[1]
+    unknown = gather(chains.column, width)
+    current = Density(unknown, unknown, unknown)
     for _ in range(sweeps):
         _conjugate_updates(reversible, states, chains, statistics, dynamics, coupled, rng)
         to_lanes(chains.innovation_precision, lanes.innovation_precision, width)
         backwards = reversible and rng.random() < 0.5
-        current = whiten_chains(
-            states, frame, lanes, chains, statistics, dynamics, size, coupled, width
-        )
-        if moves_path and not backwards:
-            current = move_path(
-                current, window, frame, lanes, chains, path_steps, gain, size, coupled, width, rng
+        # Backwards, the first turn only finds z, and the path moves in a further one.
+        for turn in range(moves + (backwards and moves_path)):
+            move = (moves - turn) % moves if backwards else turn
+            if move > 0 and rng.random() > tuning.rates[0, move]:
+                continue
+            # All moves share these calls, since each call is compiled as a copy of its routine.
+            propose(move, states, chains, dynamics, tuning, rng)
+            without_path = build_frame(
+                frame, lanes, chains, statistics, dynamics, size, coupled, width
             )
-        for turn in range(1, moves):
-            move = moves - turn if backwards else turn
-            if rng.random() <= tuning.rates[0, move]:
+            if move > 0:
+                solve_backward(frame, lanes.white, frame.path, size, coupled)
+            else:
+                whiten_chains(frame, lanes, size, coupled)
+            reached = density(
+                frame, without_path, chains.gram, lanes.gradient, lanes.weights, size, coupled
+            )
+            if move > 0:
                 current = move_parameters(
-                    current, move, states, frame, lanes, chains, statistics, dynamics, tuning, gain,
-                    size, coupled, width, rng,
+                    current, reached, move, states, frame, lanes, chains, tuning, gain, width, rng
+                )
+            elif moves_path and (turn > 0 or not backwards):
+                current = move_path(
+                    reached, window, frame, lanes, chains, path_steps, gain, size, coupled, width,
+                    rng,
                 )  # fmt: skip
-        if moves_path and backwards:  # the frame is now a proposal's, which may have been rejected
-            current = whiten_chains(
-                states, frame, lanes, chains, statistics, dynamics, size, coupled, width
-            )
-            current = move_path(
-                current, window, frame, lanes, chains, path_steps, gain, size, coupled, width, rng
-            )
+            else:
+                current = reached
         from_lanes(lanes.path, states.path, width)
         if dynamics.free[NU] and not reversible:
             residuals = chains.column

@@ -8,9 +8,9 @@ The chain's target in the coordinates (theta, z) is
 
     log p(theta) + log p(u | theta) + log p(y | u, theta) - log |C(theta)|.
 
-The map depends on theta alone, so the moves are exact however rough it is. `move_path` changes z,
-and `move_parameters` changes theta with z held, which carries the path along. A ratio that is not
-finite rejects.
+The map depends on theta alone, so the moves are exact however rough it is. Every move begins with
+`propose` and `build_frame`. Then `move_path` changes z, or `move_parameters` changes theta with z
+held, which carries the path along. A ratio that is not finite rejects.
 """
 
 import math
@@ -23,7 +23,7 @@ from pymc_fssm.kernels.autoregression import NU, SIGMA, Dynamics, fill_mean, fil
 from pymc_fssm.kernels.hamiltonian import MOST_LEAPFROGS, QUARTER_TURN, follow_trajectory
 from pymc_fssm.kernels.jit import Size, routine
 from pymc_fssm.kernels.lanes import copy, copy_where, gather, scatter, to_lanes, where
-from pymc_fssm.kernels.laplace import Frame, approximate, score, solve_backward, whiten
+from pymc_fssm.kernels.laplace import Frame, approximate, score, whiten
 from pymc_fssm.kernels.proposals import log_prior, propose_ridge, propose_shift
 from pymc_fssm.kernels.state import (
     ACCEPTED,
@@ -66,7 +66,7 @@ def _noise_precision(frame: Frame) -> float:
 
 
 @routine
-def _build_frame(
+def build_frame(
     frame: Frame, lanes: LaneBuffers, chains: ChainBuffers, statistics: SufficientStatistics,
     dynamics: Dynamics, size: Size, coupled: Size, width: Size,
 ) -> float:  # fmt: skip
@@ -107,7 +107,7 @@ def _add_surrogate(statistics: SufficientStatistics, noise: float, gram: Array) 
 
 
 @routine
-def _density(
+def density(
     frame: Frame, without_path: float, gram: Array, gradient: Array, weights: Array, size: Size,
     coupled: Size,
 ) -> Density:  # fmt: skip
@@ -150,18 +150,40 @@ def _decide(
 
 
 @routine
-def whiten_chains(
-    states: States, frame: Frame, lanes: LaneBuffers, chains: ChainBuffers,
-    statistics: SufficientStatistics, dynamics: Dynamics, size: Size, coupled: Size, width: Size,
-) -> Density:  # fmt: skip
-    """Fit `frame` to the chains' parameters, and find the z of their paths."""
-    for w in range(len(width)):
-        copy(states.parameters[w], chains.proposal[w])
-    without_path = _build_frame(frame, lanes, chains, statistics, dynamics, size, coupled, width)
+def _kind_of(move: int, tuning: Tuning) -> int:
+    if move == 0:
+        return PATH_MOVE
+    return SHIFT_MOVE if move <= tuning.shifts.shape[1] else RIDGE_MOVE
+
+
+@routine
+def propose(
+    move: int, states: States, chains: ChainBuffers, dynamics: Dynamics, tuning: Tuning,
+    rng: np.random.Generator,
+) -> None:  # fmt: skip
+    """Write the parameters for the move of this number. The path's move keeps the chains' own."""
+    kind = _kind_of(move, tuning)
+    shift = move - 1
+    ridge = shift - tuning.shifts.shape[1]
+    for w in range(chains.proposal.shape[0]):
+        proposal = chains.proposal[w]
+        copy(states.parameters[w], proposal)
+        step = math.exp(tuning.log_steps[w, move])
+        if kind == SHIFT_MOVE:
+            chains.log_jacobians[w] = propose_shift(proposal, tuning.shifts[w, shift], step, rng)
+        elif kind == RIDGE_MOVE:
+            directions = tuning.ridges[w, ridge]
+            chains.log_jacobians[w] = propose_ridge(
+                proposal, ridge, directions, dynamics.free[SIGMA], step, chains.weights, rng
+            )
+
+
+@routine
+def whiten_chains(frame: Frame, lanes: LaneBuffers, size: Size, coupled: Size) -> None:
+    """Find the z of the chains' paths, in a `frame` that fits their own parameters."""
     copy(frame.centre, lanes.centre)
     copy(lanes.path, frame.path)
     whiten(frame, lanes.white, size, coupled)
-    return _density(frame, without_path, chains.gram, lanes.gradient, lanes.weights, size, coupled)
 
 
 @routine
@@ -204,34 +226,13 @@ def move_path(
 
 @routine
 def move_parameters(
-    current: Density, move: int, states: States, frame: Frame, lanes: LaneBuffers,
-    chains: ChainBuffers, statistics: SufficientStatistics, dynamics: Dynamics, tuning: Tuning,
-    gain: float, size: Size, coupled: Size, width: Size, rng: np.random.Generator,
+    current: Density, proposed: Density, move: int, states: States, frame: Frame,
+    lanes: LaneBuffers, chains: ChainBuffers, tuning: Tuning, gain: float, width: Size,
+    rng: np.random.Generator,
 ) -> Density:  # fmt: skip
-    """Try the shift or ridge move of this number, with z held."""
-    shift = move - 1
-    ridge = shift - tuning.shifts.shape[1]
-    kind = SHIFT_MOVE if ridge < 0 else RIDGE_MOVE
-    for w in range(len(width)):
-        proposal = chains.proposal[w]
-        copy(states.parameters[w], proposal)
-        step = math.exp(tuning.log_steps[w, move])
-        if kind == SHIFT_MOVE:
-            log_jacobian = propose_shift(proposal, tuning.shifts[w, shift], step, rng)
-        else:
-            directions = tuning.ridges[w, ridge]
-            log_jacobian = propose_ridge(
-                proposal, ridge, directions, dynamics.free[SIGMA], step, chains.weights, rng
-            )
-        chains.log_jacobians[w] = log_jacobian
-
-    without_path = _build_frame(frame, lanes, chains, statistics, dynamics, size, coupled, width)
-    solve_backward(frame, lanes.white, frame.path, size, coupled)
-    proposed = _density(
-        frame, without_path, chains.gram, lanes.gradient, lanes.weights, size, coupled
-    )
+    """Accept or reject the shift or ridge move of this number, whose path is in `frame`."""
     log_ratio = proposed.total - current.total + gather(chains.log_jacobians, width)
-
+    kind = _kind_of(move, tuning)
     log_steps = tuning.log_steps[:, move]
     accepted = _decide(log_ratio, kind, log_steps, gain, chains.tally, chains.column, width, rng)
     copy_where(accepted, frame.path, lanes.path)
