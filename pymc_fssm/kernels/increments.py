@@ -36,7 +36,8 @@ _BLOCK = 128  # cells that are drawn together; assumed to stay in the processor'
 class Plan(NamedTuple):
     """How the curves of T periods are drawn, on P layouts that are padded to n increments.
 
-    The errors have n columns for the increments, and then F for the contrasts.
+    The errors have n columns for the increments. If any `first_rise` is -1, F more follow, for the
+    contrasts.
     """
 
     widths: Array  # (K + 1,), of the groups between the points
@@ -91,7 +92,7 @@ def _new_block(cells: int, plan: Plan) -> _Block:
         errors=np.empty((cells, errors)),
         responses=np.empty((cells, errors)),
         increments=np.empty((cells, size)),
-        targets=np.empty((cells, errors - size)),
+        targets=np.empty((cells, plan.contrasts.shape[1])),
         factors=np.empty(errors),
         sizes=np.empty((2, plan.widths.size)),
     )
@@ -172,7 +173,7 @@ def _start(cell: int, lasting: Array, t: int, plan: Plan, block: _Block) -> None
     for i in range(size):
         increments[i] = plan.typical[t, i] * block.factors[i]
     first = plan.first_rise[plan.layout[t]]
-    for f in range(errors.size - size):
+    for f in range(block.targets.shape[1]):
         if first < 0:
             # Rounding is added, and not multiplied, so that it cancels from a sum of contrasts.
             rounded = plan.contrasts[t, f] * max(1.0 + errors[size + f], _LEAST_TARGET)

@@ -181,8 +181,8 @@ class Fssm(Specification):
 
         walks = self.dynamics == "random_walk"
         state = SinglePeriod(likelihood, hyper, walks, self.tail_df).draw(ledger)
-        weights = ledger.keep("weights", weights_of(state), "time", "basis")
-        points = parts.noise.draw(ledger, np.tensordot(weights, basis_values.T, 1), moments)
+        ledger.keep("weights", weights_of(state), "time", "basis")
+        points = parts.noise.draw(ledger, moments)
         means = parts.curve.draw(ledger, points)
         if parts.level:
             parts.level.draw(ledger, points, means)

@@ -96,10 +96,10 @@ class SampledNoise(TableNoise):
         pm.Normal(recorder("lasting_departure"), dims=recorder.dims("departure_normal"))
         return observation
 
-    def draw(self, ledger: Ledger, combined: Array, moments: Moments) -> Array:
+    def draw(self, ledger: Ledger, moments: Moments) -> Array:
         normals = ledger.normals("lasting_departure", "departure_normal")
         lasting = np.tensordot(normals, ledger["departure_root"], (1, 2))
-        return super().draw(ledger, combined, moments) + lasting - ledger["sample_bias"]
+        return super().draw(ledger, moments) + lasting - ledger["sample_bias"]
 
     def future(self, fitted: Fitted, horizon: Horizon, bend: Array) -> Variables:
         dims, departures = super().future(fitted, horizon, bend)["basis_departure"]

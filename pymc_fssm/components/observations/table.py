@@ -116,12 +116,16 @@ class TableNoise(Noise):
         add_departure(recorder, observed, expected, size, moments.departure, moments.errors)
         return Observation(observed, prior, covariance, moments.mean)
 
-    def draw(self, ledger: Ledger, combined: Array, moments: Moments) -> Array:
-        """Draw the departure, given `nu` and `combined` (S, T, K); return the curves' points."""
-        expected = combined + moments.mean
-        gaps = np.nan_to_num(ledger.data.cumulative - expected)
-        departures, _ = _draw_departures(ledger.data, gaps, ledger["nu"], moments, ledger.rng)
-        return expected + ledger.keep("basis_departure", departures, "time", "point")
+    def draw(self, ledger: Ledger, moments: Moments) -> Array:
+        """Draw one period's departure, given `nu` and `weights`; return its points (S, 1, K)."""
+        given = _GivenTable(ledger.data, moments)
+        weights = ledger["weights"]
+        # The departure's mean is linear in the weights, so it is found for the L curves alone.
+        curves = self.basis(ledger.data.x).T[:, None] + moments.mean
+        departures = given.scatter(ledger["nu"], ledger.rng)
+        departures += np.tensordot(weights, given.mean(curves)[:, 0], 1)
+        ledger.keep("basis_departure", departures, "time", "point")
+        return np.tensordot(weights, curves[:, 0], 1) + departures
 
     def read(self, fitted: Fitted, combined: WeightedBasis) -> Observer:
         moments = Moments.stored(fitted)
@@ -165,23 +169,32 @@ class TableNoise(Noise):
         return 0.0
 
 
-def _draw_departures(
-    data: LorenzData, gaps: Array, size: Array, moments: Moments, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Draw departures given the data's `gaps` (S, T, K) and nu (S,).
+class _GivenTable:
+    """The distribution of the departures, given the `data`."""
 
-    Also returns one sd (T, K) of them at nu = 1, in the direction that moves the Gini.
-    """
-    precision = np.linalg.inv(moments.departure)
-    matrices = conditional_departure(data.cumulative, moments.errors, precision)
-    patterns = find_patterns(data.cumulative, moments.errors)
-    normals = size[:, None, None] * rng.standard_normal(gaps.shape)
-    departures = by_pattern(gaps, matrices[:, GAIN], patterns)
-    departures += by_pattern(normals, matrices[:, ROOT].mT, patterns)
+    def __init__(self, data: LorenzData, moments: Moments) -> None:
+        self.data = data
+        precision = np.linalg.inv(moments.departure)
+        self.matrices = conditional_departure(data.cumulative, moments.errors, precision)
+        self.patterns = find_patterns(data.cumulative, moments.errors)
 
-    towards_gini = matrices[:, ROOT] @ trapezoid_weights(data.x)
-    towards_gini /= np.linalg.norm(towards_gini, axis=1, keepdims=True)
-    return departures, (towards_gini[:, None] @ matrices[:, ROOT])[patterns, 0]
+    def mean(self, expected: Array) -> Array:
+        """Return their means (S, T, K), around the `expected` points (S, T, K)."""
+        gaps = np.nan_to_num(self.data.cumulative) - expected  # an empty cell has no gain
+        return by_pattern(gaps, self.matrices[:, GAIN], self.patterns)
+
+    def scatter(self, size: Array, rng: np.random.Generator) -> Array:
+        """Draw their distances (S, T, K) from those means, at the `size` nu (S,)."""
+        normals = rng.standard_normal((len(size), *self.data.cumulative.shape))
+        normals *= size[:, None, None]
+        return by_pattern(normals, self.matrices[:, ROOT].mT, self.patterns)
+
+    def leeway(self) -> Array:
+        """Return one sd (T, K) of them at nu = 1, in the direction that moves the Gini."""
+        roots = self.matrices[:, ROOT]
+        towards_gini = roots @ trapezoid_weights(self.data.x)
+        towards_gini /= np.linalg.norm(towards_gini, axis=1, keepdims=True)
+        return (towards_gini[:, None] @ roots)[self.patterns, 0]
 
 
 def _redraw_points(
@@ -189,10 +202,11 @@ def _redraw_points(
 ) -> tuple[Array, Array]:
     """Draw the points (S, T, K) given the data and their `expected` values, with their leeway."""
     values = fitted.data.cumulative
-    gaps = np.nan_to_num(values - expected)
     if "nu" in fitted.posterior:
         size = fitted.draws("nu")
     else:
-        size = np.sqrt((gaps**2).sum(axis=(1, 2)) / np.isfinite(values).sum())
-    departures, leeway = _draw_departures(fitted.data, gaps, size, moments, rng)
-    return expected + departures, size[:, None, None] * leeway
+        squares = np.nansum((values - expected) ** 2, axis=(1, 2))
+        size = np.sqrt(squares / np.isfinite(values).sum())
+    given = _GivenTable(fitted.data, moments)
+    departures = given.mean(expected) + given.scatter(size, rng)
+    return expected + departures, size[:, None, None] * given.leeway()

@@ -133,7 +133,10 @@ class Completion:
             rows[p] @ typical[: self.sizes[p, 0]]
             for p, typical in zip(self.layout, self.typical, strict=True)
         ]
-        along = self.transitory.T @ self.root
+        # Where the points give every target, the contrasts' own errors are not needed.
+        columns = slice(self.typical.shape[1] if (self.first_rise >= 0).all() else None)
+        root = self.root[..., columns]
+        along = self.transitory.T @ root
         fading = np.sqrt(self.persistent_share) - 1
         plan = kernels.Plan(
             widths=np.diff(with_ends(self.x)),
@@ -143,9 +146,9 @@ class Completion:
             contrasts=stack_padded(contrasts, self.contrasts.shape[1:2]),
             centre=self.centre,
             scale=self.scale,
-            persistent_root=self.root + fading * self.transitory @ along,
+            persistent_root=root + fading * self.transitory @ along,
             transitory_root=np.sqrt(1 - self.persistent_share) * along,
-            slopes=self.slopes,
+            slopes=self.slopes[..., columns],
             first_rise=self.first_rise,
             has_debts=self.has_debts,
             poorest=self.poorest,
