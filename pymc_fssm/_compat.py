@@ -64,7 +64,12 @@ def groups(result: Result) -> dict[str, xr.Dataset]:
 
 def from_groups(datasets: dict[str, xr.Dataset]) -> Result:
     """Assemble groups into this PyMC's kind of result."""
-    return xr.DataTree.from_dict(datasets) if PYMC_6 else Result(**datasets)  # type: ignore[arg-type]
+    if not PYMC_6:
+        return Result(**datasets)  # type: ignore[arg-type]
+    tree = xr.DataTree()
+    # `from_dict` would copy each group twice more.
+    tree.children = {name: xr.DataTree(dataset) for name, dataset in datasets.items()}
+    return tree
 
 
 def set_group(result: Result, name: str, dataset: xr.Dataset) -> None:

@@ -5,6 +5,7 @@ overlap, the later one finds the earlier one's setting, and leaves it in place f
 last thread to leave undoes what all of them did.
 """
 
+import gc
 import os
 import sys
 import threading
@@ -21,6 +22,7 @@ from threadpoolctl import ThreadpoolController
 # If this variable names a file, progress goes there as JSON, in place of the bar.
 PROGRESS_FILE = "PYMC_FSSM_PROGRESS_FILE"
 _MOST_PYMC_CORES = 4  # that `pm.sample` takes unasked
+_OBJECTS_BETWEEN_COLLECTIONS = 300_000  # assumed
 
 
 def usable_cores() -> int:
@@ -28,6 +30,11 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return getattr(os, "process_cpu_count", os.cpu_count)() or 1
+
+
+def collect_garbage_rarely() -> None:
+    """Spare a process of our own from searching the millions of objects that live until its end."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 
 def cores_for_nuts() -> int | None:

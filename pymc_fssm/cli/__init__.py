@@ -16,8 +16,7 @@ from typing import TextIO
 
 from pymc_fssm.cli.arguments import build_parser, in_flags
 from pymc_fssm.cli.output import locked
-
-_OBJECTS_BETWEEN_COLLECTIONS = 300_000
+from pymc_fssm.process import collect_garbage_rarely
 
 
 def _show_warning(
@@ -49,8 +48,7 @@ def run() -> int:
     """Run the command as a process of its own, whose settings it may then choose."""
     # The matrices are small, and BLAS's threads would only spin.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    # Importing and compiling make millions of objects that live until the end.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    collect_garbage_rarely()
     status = main()
     gc.freeze()
     return status

@@ -17,7 +17,11 @@ from pymc_fssm.arrays import Array
 
 def diagonal(values: Array) -> Array:
     """Turn (..., d) into diagonal matrices (..., d, d)."""
-    return values[..., None] * np.eye(values.shape[-1])
+    size = values.shape[-1]
+    matrices = np.zeros((*values.shape, size))
+    for j in range(size):  # NumPy is slow along a short last axis
+        matrices[..., j, j] = values[..., j]
+    return matrices
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ class Path:
         phi = np.broadcast_to(persistence, (draws, size))
         sd = np.broadcast_to(scale, shape)
         start = diagonal(sd[:, 0] ** 2 / np.where(np.abs(phi) < 1, 1 - phi**2, 1))
-        identity = diagonal(np.ones_like(phi))
+        identity = np.broadcast_to(np.eye(size), (draws, size, size))
         return cls(state, np.broadcast_to(mean, shape), diagonal(phi), identity, sd, start, True)
 
     @classmethod

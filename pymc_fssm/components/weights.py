@@ -22,7 +22,8 @@ from pymc_fssm.data.lorenz_data import LorenzData
 
 def symbolic_weights(state: Tensor) -> TensorVariable:
     """Turn states (..., D) into weights (..., D + 1); the first curve is the reference."""
-    return pt.special.softmax(pt.concatenate([pt.zeros_like(state[..., :1]), state], -1), axis=-1)
+    first = pt.zeros((*tuple(state.shape)[:-1], 1), state.dtype)  # uncompiled, `zeros_like` is slow
+    return pt.special.softmax(pt.concatenate([first, state], -1), axis=-1)
 
 
 def weights_of(state: Array) -> Array:

@@ -118,7 +118,8 @@ class QuantileFunctions:
     def rank(self, coefficients: Array, income: Array) -> Array:
         # Where many have just this income, the least error must not put them all below it.
         clearly_less = income * (1 - _SAME_INCOME * np.sign(income))
-        below = np.count_nonzero(coefficients < clearly_less[..., None], axis=-1)
+        is_below = coefficients < clearly_less[..., None]
+        below = np.where(is_below[..., -1], len(self.nodes), is_below.argmin(axis=-1))
         cell = (below - 1).clip(0, len(self.widths) - 1)
         lower = np.take_along_axis(coefficients, cell[..., None], -1)[..., 0]
         upper = np.take_along_axis(coefficients, cell[..., None] + 1, -1)[..., 0]

@@ -3,6 +3,8 @@
 The last digits of a draw are noise, far below its Monte Carlo error, and they do not compress.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 
@@ -17,16 +19,13 @@ _SMALL_BYTES = 40_000
 _CHUNK_BYTES = 500_000
 
 
-def rounded(dataset: xr.Dataset) -> xr.Dataset:
-    """Round a group's arrays of draws. They stay double-precision numbers."""
-    arrays = {}
-    for name in dataset.data_vars:
-        variable = dataset.variables[name]
-        arrays[name] = variable.to_numpy()
-        if "draw" in variable.dims and variable.dtype == float and variable.ndim > 2:
-            bits = NORMAL_BITS if str(name).endswith(NORMALS) else SINGLE_BITS
-            arrays[name] = _keep_bits(arrays[name], bits)
-    return dataset.copy(data=arrays)
+def round_draws(datasets: Iterable[xr.Dataset]) -> None:
+    """Round the groups' arrays of draws, in place. They stay double-precision numbers."""
+    for dataset in datasets:
+        for name, variable in dataset.variables.items():
+            if "draw" in variable.dims and variable.dtype == float and variable.ndim > 2:
+                bits = NORMAL_BITS if str(name).endswith(NORMALS) else SINGLE_BITS
+                variable.data = _keep_bits(variable.to_numpy(), bits)
 
 
 def _keep_bits(values: Array, bits: int) -> Array:

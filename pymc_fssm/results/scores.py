@@ -11,17 +11,17 @@ tails the variance scales on either side of t are integrated out too.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.components.observations.normal import average_covariance
-from pymc_fssm.components.state_space import StateSpace
+from pymc_fssm.components.state_space import Path, StateSpace
 from pymc_fssm.results.integration import neighbours
 from pymc_fssm.results.integration.evidence import evidence_of
 from pymc_fssm.results.integration.marginal import Integrator
-from pymc_fssm.results.integration.matrices import draws_last
 
 
 def log_mean(logs: Array) -> Array:
@@ -37,7 +37,9 @@ def integrated(
 
     `seen` lists the periods that the posterior was given. Each score is given the others of those.
     """
-    draws, _, size = space.path.state.shape
+    path = _draws_innermost(space.path)
+    draws, _, size = path.state.shape
+    states = np.moveaxis(path.state, 0, -1)
     integrator = Integrator(size, draws, rng)
     scores = np.empty((len(scored), draws))
     for row, t in enumerate(scored):
@@ -45,24 +47,31 @@ def integrated(
         later = int(np.searchsorted(seen, t, "right"))
         before = seen[earlier - 1] if earlier else None
         after = seen[later] if later < len(seen) else None
-        state = space.path.state[:, t]
         scores[row] = integrator.log_marginal(
-            prior=neighbours.between(space.path, t, before, after),
-            evidence=evidence_of(space.observer, t, values[t], state),
-            guess=draws_last(_guess(space.path.state, t, before, after)),
-            state=draws_last(state),
+            prior=neighbours.between(path, t, before, after),
+            evidence=evidence_of(space.observer, t, values[t], path.state[:, t]),
+            guess=_guess(states, t, before, after),
+            state=states[t],
             has_seen=later > earlier,
         )
     return scores.T
 
 
+def _draws_innermost(path: Path) -> Path:
+    """Return the same path, laid out in memory so that one period's draws are quick to read."""
+    path = replace(path, state=np.asfortranarray(path.state), scale=np.asfortranarray(path.scale))
+    if path.variance_scales is None:
+        return path
+    return replace(path, variance_scales=np.asfortranarray(path.variance_scales))
+
+
 def _guess(states: Array, t: int, before: int | None, after: int | None) -> Array:
-    """Predict period t's `states` (S, T, d) from its neighbours', by a regression across draws."""
-    mean = states[:, t].mean(axis=0)
+    """Predict period t's `states` (T, d, S) from its neighbours', by a regression across draws."""
+    mean = states[t].mean(axis=1, keepdims=True)
     given = [period for period in (before, after) if period is not None]
-    design = states[:, given].reshape(len(states), -1)
-    design = design - design.mean(axis=0)
-    return mean + design @ np.linalg.lstsq(design.T @ design, design.T @ states[:, t])[0]
+    design = states[given].reshape(-1, states.shape[2])
+    design -= design.mean(axis=1, keepdims=True)
+    return mean + np.linalg.lstsq(design @ design.T, design @ states[t].T)[0].T @ design
 
 
 def conditional(space: StateSpace, values: Array, scored: Sequence[int]) -> Array:

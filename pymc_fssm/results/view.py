@@ -71,8 +71,8 @@ def _during(dataset: xr.Dataset, posterior: xr.Dataset) -> xr.Dataset:
     return dataset.sel(time=posterior["time"])
 
 
-def _labels(time: xr.DataArray) -> tuple[Label, ...]:
-    values = time.to_numpy()
+def _labels(observed: xr.Dataset) -> tuple[Label, ...]:
+    values = observed.variables["time"].to_numpy()
     return tuple(values if values.dtype.kind == "M" else values.tolist())
 
 
@@ -103,15 +103,14 @@ class View:
             self._groups = _choose_member(unpacked(self._groups), name)
             name = None
         self._prefix = choose_prefix(prefixes(self._groups), name)
-        mark = self._groups["constant_data"][self._prefix + DESCRIPTION]
-        self.format = int(mark.item())
-        self.description = migrate_description(
-            json.loads(str(mark[mark.dims[0]].item())), self.format
-        )
+        stored = self._groups["constant_data"].variables
+        mark = stored[self._prefix + DESCRIPTION]
+        self.format = int(mark.to_numpy().item())
+        text = str(stored[mark.dims[0]].to_numpy().item())
+        self.description = migrate_description(json.loads(text), self.format)
         self.specification = find_saved(self.description["model"]).from_json(self.description)
         # Draws from the prior are a result too.
         self.posterior = self.group("posterior" if "posterior" in self._groups else "prior")
-        self.sample_stats = self._groups.get("sample_stats", xr.Dataset())
         if not {"chain", "draw", "time"} <= set(self.posterior.dims):
             raise ValueError(
                 "This result has no draws of the model over chain, draw and time, in a posterior "
@@ -122,8 +121,8 @@ class View:
         if "forecast" not in self.posterior.attrs:  # the posterior alone may have been sliced
             observed = _during(observed, self.posterior)
             constants = _during(constants, self.posterior)
-        whole_time, rows = _place(_labels(observed["time"]), self.description["time"])
-        self.data = self._read_data(observed["y"], rows)
+        whole_time, rows = _place(_labels(observed), self.description["time"])
+        self.data = self._read_data(observed, rows)
         fitted = Fitted(self.posterior, constants, self.data, whole_time, rows)
         self.fitted = migrate_fitted(fitted, self.format)
         self.draws = self.fitted.draws
@@ -167,7 +166,7 @@ class View:
         names = {dim: f"{prefix}{dim}" for dim in dataset.dims if dim not in ("chain", "draw")}
         return dataset.rename(names | {name: f"{self._prefix}{name}" for name in dataset.data_vars})
 
-    def _read_data(self, y: xr.DataArray, rows: Integers) -> LorenzData:
+    def _read_data(self, observed: xr.Dataset, rows: Integers) -> LorenzData:
         stored = {key: self.description[key] for key in DESCRIBED}
         for key in ("mean_income", "coarser", "implied"):
             stored[key] = stored[key] and np.array(stored[key])[rows]
@@ -177,9 +176,13 @@ class View:
             )
         stored["notes"] = tuple(stored["notes"])
         stored["recipe"] = self.description.get("recipe")
-        return LorenzData(
-            y.transpose("time", ...).to_numpy(), y["point"].to_numpy(), _labels(y["time"]), **stored
-        )
+        y = observed.variables["y"].transpose("time", ...).to_numpy()
+        return LorenzData(y, observed.variables["point"].to_numpy(), _labels(observed), **stored)
+
+    @property
+    def sample_stats(self) -> xr.Dataset:
+        """The sampler's statistics, which all the models of a result share."""
+        return self._groups.get("sample_stats", xr.Dataset())
 
     @property
     def time(self) -> pd.Index:

@@ -48,6 +48,8 @@ class Visits:
         surprise_rates = self.surprises / np.maximum(self.tries, 1) + suspicion
         wanted = _MOST_VISITS_TO_ONE * surprise_rates + (self.least + 1e-9) / len(self.tries)
         count = min(round(wanted.sum()), MOST_VISITS)
+        if not count:
+            return []
         periods = self.rng.choice(len(wanted), count, p=wanted / wanted.sum())
         short = np.exp(self.rng.uniform(math.log(_SHORTEST_ANGLE), math.log(QUARTER_TURN), count))
         angles = np.where(self.rng.random(count) < 0.5, QUARTER_TURN, short)

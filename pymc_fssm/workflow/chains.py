@@ -33,8 +33,9 @@ class Chains:
         self.seconds = 0.0
         self._derivation = Derivation(model, count)
         self._recorded = 0
-        self._variables: list[Draws] = []  # a stretch of every chain
-        self._statistics: list[Draws] = []
+        self._wanted = 0  # draws a chain
+        self._variables: Draws = {}
+        self._statistics: Draws = {}
 
     def _advance(self, runner: Runner, draws: int, thin: int, stop: threading.Event) -> None:
         """Go on until there are so many draws, each of `thin` steps, or until told to stop."""
@@ -55,9 +56,20 @@ class Chains:
         draws = min(self._waiting, self._derivation.chunk)
         found = joined([runner.hand_over(draws) for runner in self.runners], axis=0)
         values = {value.name: found.pop(value.name) for value in self.model.value_vars}
-        self._variables.append(self._derivation.variables(values))
-        self._statistics.append(found)
+        self._append(self._variables, self._derivation.variables(values))
+        self._append(self._statistics, found)
         self._recorded += draws
+
+    def _append(self, recorded: Draws, new: Draws) -> None:
+        """Write `new` draws after the `recorded` ones, in arrays with room for all to come."""
+        done = self._recorded
+        for name, draws in new.items():
+            chains, count, *shape = draws.shape
+            earlier = recorded.get(name, draws[:, :0])
+            if earlier.shape[1] < self._wanted:
+                recorded[name] = np.empty((chains, self._wanted, *shape), draws.dtype)
+                recorded[name][:, :done] = earlier[:, :done]
+            recorded[name][:, done : done + count] = draws
 
     def _record_during(self, sampling: list[Future]) -> None:
         while wait(sampling, timeout=0.02).not_done:
@@ -69,6 +81,7 @@ class Chains:
 
         An interrupt ends the run early, and is raised only if there are no draws to keep.
         """
+        self._wanted = draws
         stop = threading.Event()
         started = time.perf_counter()
         wanted = (self.tune + thin * draws) * self.count
@@ -97,7 +110,9 @@ class Chains:
         """Return the groups that `pm.sample` would; chains that were cut short set the length."""
         while self._waiting:
             self._record()
-        for stretches in (self._variables, self._statistics):
-            stretches[:] = [joined(stretches, axis=1)]
+        variables, statistics = (
+            {name: np.ascontiguousarray(draws[:, : self._recorded]) for name, draws in own.items()}
+            for own in (self._variables, self._statistics)
+        )
         timing = {"sampling_time": self.seconds, "tuning_steps": self.tune}
-        return self._derivation.groups(self._variables[0], self._statistics[0], timing)
+        return self._derivation.groups(variables, statistics, timing)

@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 import pymc as pm
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_fssm._compat import Result, from_groups
@@ -19,8 +18,9 @@ from pymc_fssm.models.registry import find_model
 from pymc_fssm.process import one_blas_thread
 from pymc_fssm.results import likelihood
 from pymc_fssm.results.fit_check import find_misfit
-from pymc_fssm.results.rounding import rounded
+from pymc_fssm.results.rounding import round_draws
 from pymc_fssm.results.view import View
+from pymc_fssm.workflow.datasets import Groups
 from pymc_fssm.workflow.direct import draw_directly
 from pymc_fssm.workflow.route import DIRECT, choose_route
 from pymc_fssm.workflow.sampling import QUICK_TUNE, Settings, choose_lengths, sample
@@ -109,13 +109,14 @@ def fit(
             )
 
     datasets, problem, is_whole = sampled
+    view = View(datasets)
     try:
         with one_blas_thread():
-            datasets |= _predictions(View(datasets), rng)
+            datasets |= _predictions(view, rng)
     except KeyboardInterrupt:
         is_whole = False
     if draws == "auto":
-        datasets = {group: rounded(dataset) for group, dataset in datasets.items()}
+        round_draws(datasets.values())
     datasets["posterior"].attrs |= {
         "route": route.name,
         "route_reason": route.reason,
@@ -125,12 +126,12 @@ def fit(
     }
     if problem:
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
-    if misfit := find_misfit(View(datasets)):
+    if misfit := find_misfit(view):
         warnings.warn(misfit, MisfitWarning, stacklevel=2)
     return from_groups(datasets)
 
 
-def _predictions(view: View, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+def _predictions(view: View, rng: np.random.Generator) -> Groups:
     """Compute the log-likelihood, and what `pm.sample_posterior_predictive` would.
 
     Working on all draws at once needs no compiling.

@@ -8,6 +8,7 @@ makes the innovations Student's t. In a result they are called `shocks`.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pymc as pm
@@ -72,17 +73,16 @@ class Autoregression:
         state = fitted.draws("state")
         persistence = 1.0 if self.walks else PERSISTENCE.read(fitted)[:, 0]
         scale = INNOVATION_SCALE.read(fitted, horizon.periods)
-        path = Path.independent(state, horizon.periods, mean, persistence, scale)
+        path_with = partial(Path.independent, state, horizon.periods, mean, persistence)
         if not self.tail_df:
-            return path
+            return path_with(scale)
         future = self.tail_df / horizon.rng.chisquare(self.tail_df, (len(state), horizon.periods))
         if "shocks" in fitted.posterior:
             past = fitted.draws("shocks")
         else:
-            past = self._redraw_variance_scales(path, horizon.rng)
+            past = self._redraw_variance_scales(path_with(scale), horizon.rng)
         variance_scales = np.hstack([past, future])
-        scale = scale * np.sqrt(variance_scales)[..., None]
-        path = Path.independent(state, horizon.periods, mean, persistence, scale)
+        path = path_with(scale * np.sqrt(variance_scales)[..., None])
         return replace(path, tail_df=self.tail_df, variance_scales=variance_scales)
 
     def _redraw_variance_scales(self, path: Path, rng: np.random.Generator) -> Array:

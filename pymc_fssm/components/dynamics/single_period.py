@@ -21,7 +21,6 @@ from scipy import special
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.components.ledger import Ledger
-from pymc_fssm.components.weights import weights_of
 from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA
 from pymc_fssm.kernels.independence import independence_chain
 from pymc_fssm.steps.laplace import RATES
@@ -79,10 +78,10 @@ class _StudentT(NamedTuple):
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         standard = rng.standard_normal((len(self.centre), count))
         standard *= np.sqrt(self.df / rng.chisquare(self.df, count))
-        return self.centre[:, None] + self.root @ standard
+        return self.centre[:, None] + self.root.dot(standard)
 
     def log_density(self, values: Array) -> Array:
-        standard = np.linalg.inv(self.root) @ (values - self.centre[:, None])
+        standard = np.linalg.inv(self.root).dot(values - self.centre[:, None])
         power = (self.df + len(self.centre)) / 2
         constant = math.lgamma(power) - math.lgamma(self.df / 2)
         constant -= np.log(np.diag(self.root) * math.sqrt(self.df * math.pi)).sum()
@@ -160,14 +159,15 @@ class SinglePeriod:
         coins = rng.random(count)
         is_from_prior = np.tile(coins < _ALL_FROM_PRIOR + _REST_FROM_PRIOR, (len(mean), 1))
         is_from_prior[0] = coins < _ALL_FROM_PRIOR
-        state = np.where(is_from_prior, rng.normal(mean, np.sqrt(spread)), state)
+        from_prior = mean + np.sqrt(spread) * rng.standard_normal(state.shape)
+        state = np.where(is_from_prior, from_prior, state)
 
         log_priors = -0.5 * ((state - mean) ** 2 / spread + np.log(2 * np.pi * spread))
         of_first = _StudentT(near.centre[:1], near.root[:1, :1], near.df).log_density(state[:1])
         of_all = near.log_density(state) - log_priors.sum(axis=0)
         over_prior = _ALL_FROM_PRIOR + _REST_FROM_PRIOR * np.exp(of_first - log_priors[0])
         over_prior += (1 - _ALL_FROM_PRIOR - _REST_FROM_PRIOR) * np.exp(of_all)
-        squares = self._squares(weights_of(state.T).T)
+        squares = self._squares(special.softmax(np.vstack([np.zeros(count), state]), axis=0))
         log_weights = self._log_likelihood(squares) - np.log(over_prior)
         log_weights[np.isnan(log_weights)] = -np.inf  # a vague prior's variance may overflow
         return _Proposals(phi, sigma2, variance_scales, variances, state, squares, log_weights)
