@@ -13,6 +13,7 @@ from pymc_fssm.cli.tables import Series, note
 from pymc_fssm.curves.bases.selection import usual_count
 from pymc_fssm.curves.interpolation.completion import complete_shares
 from pymc_fssm.kernels import warming
+from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.cache import COMPILING
 
 
@@ -26,7 +27,9 @@ def _missing(arguments: Namespace, series: Series) -> list[int]:
     return [count for count in needed if (mark := warming.mark(count)) and not mark.exists()]
 
 
-def _compile_curves() -> None:
+def _compile_the_rest() -> None:
+    """Compile the small kernels that a default fit needs besides the sampler."""
+    softmax_weights(np.zeros((1, 1)))
     x = np.array([0.5])
     points = np.array([[0.3]])
     completion = complete_shares(points, x, False)
@@ -53,7 +56,7 @@ def compiling(arguments: Namespace, series: Series) -> Iterator[Callable[[], Non
         def wait() -> None:
             if missing:
                 note([COMPILING])
-                _compile_curves()
+                _compile_the_rest()
             for child in children:
                 child.wait()
 

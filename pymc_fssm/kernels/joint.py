@@ -21,15 +21,14 @@ from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.autoregression import NU, Dynamics, update_noise, update_parameters
 from pymc_fssm.kernels.jit import Size, kernel, routine
 from pymc_fssm.kernels.lanes import from_lanes, gather, scatter, to_lanes
-from pymc_fssm.kernels.laplace import solve_backward
 from pymc_fssm.kernels.moves import (
     Density,
     build_frame,
     density,
     move_parameters,
     move_path,
+    place_path,
     propose,
-    whiten_chains,
 )
 from pymc_fssm.kernels.state import (
     ChainBuffers,
@@ -60,10 +59,10 @@ def _sum_of_squares(path: Array, gram: Array, odds: Array) -> float:
 
 @routine
 def _update_dynamics(
-    w: int, reversible: bool, states: States, chains: ChainBuffers, dynamics: Dynamics,
+    reversible: bool, states: States, chains: ChainBuffers, dynamics: Dynamics,
     rng: np.random.Generator,
 ) -> None:  # fmt: skip
-    """Draw chain w's dynamics given its path, and leave its `innovation_precision` up to date.
+    """Draw each chain's dynamics given its path, and leave its `innovation_precision` up to date.
 
     If `reversible`, each row of the parameters has a stage to itself, and the variance scales last.
     """
@@ -75,24 +74,21 @@ def _update_dynamics(
         for row in range(rows):
             chains.free[row] = dynamics.free[row] and (row == stage or not reversible)
         with_variance_scales = stage == stages - 1
-        update_parameters(
-            states.path[w], dynamics, chains.free, with_variance_scales, states.parameters[w],
-            states.variance_scales[w], chains.paths[w], chains.innovation_precision[w], rng,
-        )  # fmt: skip
+        for w in range(states.path.shape[0]):
+            update_parameters(
+                states.path[w], dynamics, chains.free, with_variance_scales, states.parameters[w],
+                states.variance_scales[w], chains.paths[w], chains.innovation_precision[w], rng,
+            )  # fmt: skip
 
 
 @routine
-def _conjugate_updates(
-    reversible: bool, states: States, chains: ChainBuffers, statistics: SufficientStatistics,
-    dynamics: Dynamics, coupled: Size, rng: np.random.Generator,
+def _update_noise(
+    residuals: Array, states: States, statistics: SufficientStatistics, dynamics: Dynamics,
+    rng: np.random.Generator,
 ) -> None:  # fmt: skip
-    """Draw every chain's dynamics and, if `reversible`, its noise."""
-    for w in range(states.path.shape[0]):
-        if not len(coupled):  # a vector autoregression has no conjugate prior
-            _update_dynamics(w, reversible, states, chains, dynamics, rng)
-        if reversible and dynamics.free[NU]:
-            residual = _sum_of_squares(states.path[w], statistics.gram, chains.weights)
-            update_noise(residual, statistics.observations, dynamics, states.parameters[w], rng)
+    """Draw each chain's noise, given its sum of squares in `residuals` (W,)."""
+    for w in range(residuals.size):
+        update_noise(residuals[w], statistics.observations, dynamics, states.parameters[w], rng)
 
 
 @kernel
@@ -115,10 +111,18 @@ def sweep(
     moves = tuning.log_steps.shape[1]
     path_steps = tuning.log_steps[:, 0]
     moves_path = window[0] < window[1]
-    unknown = gather(chains.column, width)
-    current = Density(unknown, unknown, unknown)
-    for _ in range(sweeps):
-        _conjugate_updates(reversible, states, chains, statistics, dynamics, coupled, rng)
+    unset = gather(chains.column, width)  # it gives the type; a sweep's first turn sets the values
+    current = Density(unset, unset, unset)
+
+    for done in range(sweeps + reversible):
+        if not len(coupled):  # a vector autoregression has no conjugate prior
+            _update_dynamics(reversible, states, chains, dynamics, rng)
+        if reversible and dynamics.free[NU]:
+            chains.column[0] = _sum_of_squares(states.path[0], statistics.gram, chains.weights)
+            _update_noise(chains.column, states, statistics, dynamics, rng)
+        if done == sweeps:  # a reversible run ends as it began
+            break
+
         to_lanes(chains.innovation_precision, lanes.innovation_precision, width)
         backwards = reversible and rng.random() < 0.5
         # Backwards, the first turn only finds z, and the path moves in a further one.
@@ -126,18 +130,13 @@ def sweep(
             move = (moves - turn) % moves if backwards else turn
             if move > 0 and rng.random() > tuning.rates[0, move]:
                 continue
-            # All moves share these calls, since each call is compiled as a copy of its routine.
+            # All moves share these four calls, since each is compiled as a copy of its routine.
             propose(move, states, chains, dynamics, tuning, rng)
             without_path = build_frame(
                 frame, lanes, chains, statistics, dynamics, size, coupled, width
             )
-            if move > 0:
-                solve_backward(frame, lanes.white, frame.path, size, coupled)
-            else:
-                whiten_chains(frame, lanes, size, coupled)
-            reached = density(
-                frame, without_path, chains.gram, lanes.gradient, lanes.weights, size, coupled
-            )
+            place_path(move, frame, lanes, size, coupled)
+            reached = density(without_path, frame, lanes, chains.gram, size, coupled)
             if move > 0:
                 current = move_parameters(
                     current, reached, move, states, frame, lanes, chains, tuning, gain, width, rng
@@ -149,14 +148,10 @@ def sweep(
                 )  # fmt: skip
             else:
                 current = reached
+
         from_lanes(lanes.path, states.path, width)
         if dynamics.free[NU] and not reversible:
-            residuals = chains.column
-            scatter(current.residual, residuals, width)
-            for w in range(len(width)):
-                parameters = states.parameters[w]
-                update_noise(residuals[w], statistics.observations, dynamics, parameters, rng)
-    if reversible:
-        _conjugate_updates(reversible, states, chains, statistics, dynamics, coupled, rng)
+            scatter(current.residual, chains.column, width)
+            _update_noise(chains.column, states, statistics, dynamics, rng)
     from_lanes(lanes.centre, chains.paths, width)
     return chains.paths, chains.tally

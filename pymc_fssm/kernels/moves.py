@@ -23,7 +23,7 @@ from pymc_fssm.kernels.autoregression import NU, SIGMA, Dynamics, fill_mean, fil
 from pymc_fssm.kernels.hamiltonian import MOST_LEAPFROGS, QUARTER_TURN, follow_trajectory
 from pymc_fssm.kernels.jit import Size, routine
 from pymc_fssm.kernels.lanes import copy, copy_where, gather, scatter, to_lanes, where
-from pymc_fssm.kernels.laplace import Frame, approximate, score, whiten
+from pymc_fssm.kernels.laplace import Frame, approximate, score, solve_backward, whiten
 from pymc_fssm.kernels.proposals import log_prior, propose_ridge, propose_shift
 from pymc_fssm.kernels.state import (
     ACCEPTED,
@@ -108,12 +108,13 @@ def _add_surrogate(statistics: SufficientStatistics, noise: float, gram: Array) 
 
 @routine
 def density(
-    frame: Frame, without_path: float, gram: Array, gradient: Array, weights: Array, size: Size,
-    coupled: Size,
-) -> Density:  # fmt: skip
-    """Evaluate the target at `frame.path`; `gradient` and `weights` are work space."""
+    without_path: float, frame: Frame, lanes: LaneBuffers, gram: Array, size: Size, coupled: Size
+) -> Density:
+    """Evaluate the target at `frame.path`."""
     precision = _noise_precision(frame)
-    residual, prior = score(frame.path, frame, gram, precision, gradient, weights, size, coupled)
+    residual, prior = score(
+        frame.path, frame, gram, precision, lanes.gradient, lanes.weights, size, coupled
+    )
     return Density(without_path - 0.5 * (precision * residual + prior), without_path, residual)
 
 
@@ -179,8 +180,11 @@ def propose(
 
 
 @routine
-def whiten_chains(frame: Frame, lanes: LaneBuffers, size: Size, coupled: Size) -> None:
-    """Find the z of the chains' paths, in a `frame` that fits their own parameters."""
+def place_path(move: int, frame: Frame, lanes: LaneBuffers, size: Size, coupled: Size) -> None:
+    """Write `frame.path`: the one with the chains' z, or for the path's move the chains' own."""
+    if move > 0:
+        solve_backward(frame, lanes.white, frame.path, size, coupled)
+        return
     copy(frame.centre, lanes.centre)
     copy(lanes.path, frame.path)
     whiten(frame, lanes.white, size, coupled)
@@ -192,7 +196,7 @@ def move_path(
     chains: ChainBuffers, log_steps: Array, gain: float, size: Size, coupled: Size, width: Size,
     rng: np.random.Generator,
 ) -> Density:  # fmt: skip
-    """Move the `window` of z by Hamiltonian Monte Carlo, straight after `whiten_chains`.
+    """Move the `window` of z by Hamiltonian Monte Carlo, straight after `place_path`.
 
     `log_steps` (W,) are the logarithms of the angles.
     """

@@ -5,6 +5,7 @@ little, so a command can run it on another core while it gets ready itself.
 """
 
 import gc
+import os
 import sys
 from pathlib import Path
 
@@ -51,4 +52,4 @@ def compile_sampler(components: int) -> None:
 if __name__ == "__main__":
     gc.disable()  # numba makes millions of objects, and this process ends with them
     compile_sampler(int(sys.argv[1]))
-    gc.freeze()
+    os._exit(0)  # the command is waiting, and there is nothing to tidy
