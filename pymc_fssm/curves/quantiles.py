@@ -74,15 +74,20 @@ class QuantileFunctions:
 
     def _weights_above(self, odds: Array) -> Array:
         """Return the weights (P, n) of the total held above the log `odds` (P,)."""
-        cell, along = self._place(odds)
-        above = special.expit(-odds)
+        cell, _ = self._place(odds)
         of_whole_cells = np.append(1, _log_growth(self.nodes[:-1], self.widths) / self.widths)
         is_below = np.arange(len(self.nodes)) <= cell[:, None]
-        weights = np.where(is_below, above[:, None], of_whole_cells)
-        start = odds.clip(self.nodes[cell], self.nodes[cell + 1])
-        rest = _log_growth(start, self.nodes[cell + 1] - start) / self.widths[cell]
-        weights[np.arange(len(odds)), cell + 1] = along * above + rest
+        weights = np.where(is_below, special.expit(-odds)[:, None], of_whole_cells)
+        weights[np.arange(len(odds)), cell + 1] = self._ramp_above(odds, cell)
         return weights
+
+    def _ramp_above(self, odds: Array, cell: Integers) -> Array:
+        """Integrate the ramp across each `cell` (P,), from the log `odds` (P,) to the top."""
+        first = self.nodes[cell]
+        last = self.nodes[cell + 1]
+        start = odds.clip(first, last)
+        along = (start - first) / self.widths[cell]
+        return along * special.expit(-odds) + _log_growth(start, last - start) / self.widths[cell]
 
     def lorenz_weights(self, p: Array) -> Array:
         """Return the weights (P, n) of the total held below `p` (P,)."""
@@ -98,11 +103,12 @@ class QuantileFunctions:
         Where the two are equal, they are the weights of the income there.
         """
         weights = self._ramps(low)
-        wide = high > low
-        from_low = self._weights_above(low[wide])
-        between = from_low - self._weights_above(high[wide])
-        # Exactly 1 below the band, so that the difference of two figures has a short support.
-        weights[wide] = np.where(weights[wide] == 1, 1, between / between[:, :1])
+        # The other ramps stay exactly 1 or 0, so the difference of two figures has a short support.
+        rises_inside = (weights[:, 1:] < 1) & (self.nodes[:-1] < high[:, None])
+        band, cell = np.nonzero(rises_inside & (high > low)[:, None])
+        between = self._ramp_above(low[band], cell) - self._ramp_above(high[band], cell)
+        people = special.expit(-low) - special.expit(-high)
+        weights[band, cell + 1] = between / people[band]
         return weights
 
     def value(self, coefficients: Array, p: Array) -> Array:

@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pytensor.tensor import TensorVariable
+from scipy.linalg import blas
 
 from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.components.dynamics.distributions import LOG_ROOT_TWO_PI
@@ -72,6 +73,11 @@ def correlated_normal(
     )
 
 
+def times_triangle(vectors: Array, triangle: Array, lower: bool = False) -> Array:
+    """Return ``vectors @ triangle`` for `vectors` (S, K), in half of that product's time."""
+    return blas.dtrmm(1.0, triangle.T, vectors.T, lower=not lower).T
+
+
 def normal_log_density(gap: Array, covariance: Array) -> Array:
     """Return the log density (..., S) of `gap` (..., S, d) under `covariance` (S, d, d)."""
     inverse_root = np.linalg.inv(np.linalg.cholesky(covariance))
@@ -115,7 +121,7 @@ class NormalObserver:
         pattern, sd = self.at(t)
         normals = rng.standard_normal(mean.shape)
         if self.pattern.shape[:2] == (1, 1):
-            return mean + sd * (normals @ self._common_root.T)
+            return mean + sd * times_triangle(normals, self._common_root.T)
         return mean + sd * (np.linalg.cholesky(pattern) @ normals[..., None])[..., 0]
 
     @cached_property

@@ -31,7 +31,11 @@ from pymc_fssm.components.observations.noise import (
     Observation,
     add_size,
 )
-from pymc_fssm.components.observations.normal import NormalObserver, correlated_normal
+from pymc_fssm.components.observations.normal import (
+    NormalObserver,
+    correlated_normal,
+    times_triangle,
+)
 from pymc_fssm.components.priors import Hyper
 from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.components.stand_ins import NOISE
@@ -187,7 +191,9 @@ class _GivenTable:
         """Draw their distances (S, T, K) from those means, at the `size` nu (S,)."""
         normals = rng.standard_normal((len(size), *self.data.cumulative.shape))
         normals *= size[:, None, None]
-        return by_pattern(normals, self.matrices[:, ROOT].mT, self.patterns)
+        for t, pattern in enumerate(self.patterns):
+            normals[:, t] = times_triangle(normals[:, t], self.matrices[pattern, ROOT], lower=True)
+        return normals
 
     def leeway(self) -> Array:
         """Return one sd (T, K) of them at nu = 1, in the direction that moves the Gini."""

@@ -115,20 +115,23 @@ def find_errors(batch: Batch, x: Array) -> Errors:
     gain = linear.gain(slopes, _LEAST_ERROR**2 * np.eye(len(slopes)))
     free = layout.loadings - gain @ (slopes @ layout.loadings)
     root = reference().constants["spread"] * free @ symmetric_root(batch.latent_covariance)
+    response = _response(linear, x, None if batch.points is None else layout.figures.errors)
+    # Contrasts that the points give have neither errors nor a response of their own.
     of_contrasts = np.zeros((len(slopes), root.shape[1]))
+    contrasts_response = np.zeros((len(slopes), response.shape[1]))
     if batch.points is None:
+        contrasts_response = raw @ response / contrasts
         rounding = _rounding_root(slopes @ linear.cross(slopes), evidence.noise)
         root = np.hstack([root, gain @ rounding])
         of_contrasts = np.hstack([of_contrasts, rounding * units / contrasts])
 
     # The last normal is left to the very poorest.
     root, of_contrasts = (np.pad(part, ((0, 0), (0, 1))) for part in (root, of_contrasts))
-    response = _response(linear, x, None if batch.points is None else layout.figures.errors)
     watched = linear.watched()
     variances = batch.blend.variances(watched[0] @ free).clip(1e-300)
     return Errors(
         root=np.vstack([root, of_contrasts]).T,
-        slopes=np.vstack([response, raw @ response / contrasts]).T,
+        slopes=np.vstack([response, contrasts_response]).T,
         scales=np.sqrt(variances / variances.mean()),
         effects=(watched @ root).T,
     )
