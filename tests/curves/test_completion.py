@@ -42,8 +42,11 @@ def test_the_weights_of_a_quantile_function_are_its_integrals():
 
     assert kind.value(incomes, np.array([0.6]))[0] == pytest.approx(integral(np.ones_like, 0, 0.6))
     assert kind.gini(incomes) == pytest.approx(integral(lambda p: 2 * p - 1, 0, 1))
-    band = kind.band_weights(*special.logit([[0.2], [0.9]]))[0] @ increments
-    assert band == pytest.approx(integral(np.ones_like, 0.2, 0.9) / 0.7)
+    # Across cells, inside one, from node to node, beyond the outer nodes, and the whole.
+    bands = [(0.2, 0.9), (0.5, 0.6), kind.knots[[1, 3]], (0, 0.01), (0.99, 1), (0, 1)]
+    means = kind.band_weights(*special.logit(np.transpose(bands))) @ increments
+    exact = [integral(np.ones_like, low, high) / (high - low) for low, high in bands]
+    assert means == pytest.approx(exact)
 
 
 def test_a_tilt_is_the_least_change_that_meets_its_targets():

@@ -13,6 +13,8 @@ from pymc_fssm._compat import groups
 from pymc_fssm.results.convergence import diagnose
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow import flat, sampling
+from pymc_fssm.workflow.chains import Chains
+from pymc_fssm.workflow.route import choose_route
 from tests.helpers import Z_LIMIT, X, add_model, gappy, quick_fit, sample, small
 
 
@@ -61,6 +63,20 @@ def test_auto_goes_on_to_its_cap_and_says_so(monkeypatch):
     with pytest.warns(fs.ConvergenceWarning, match="stopped at the cap of 700 draws"):
         result = fs.fit(small(), x=X, basis="oracle", draws="auto", random_seed=0)
     assert result.posterior.sizes["draw"] == 700
+
+
+def test_chains_that_go_on_keep_their_earlier_draws():
+    with pm.Model() as model:
+        fs.fssm_lorenz(small(), X)
+
+    def posterior(*lengths):
+        chains = Chains(model, choose_route(model), 4, 20, 1, np.random.default_rng(0))
+        for draws in lengths:
+            chains.run(draws, 1, lambda done, wanted: None)
+            found = chains.groups()["posterior"]
+        return found
+
+    xr.testing.assert_allclose(posterior(15, 40), posterior(40), rtol=1e-9)
 
 
 def test_an_interrupt_keeps_the_draws(monkeypatch):
