@@ -21,6 +21,7 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorConstant, TensorVariable, constant
 
 from pymc_fssm.arrays import Tensor
+from pymc_fssm.process import keep_thread_state
 from pymc_fssm.workflow.derivation import Derivation, joined
 
 if TYPE_CHECKING:
@@ -120,6 +121,7 @@ class FlatModel:
         gradient(np.zeros(size), numbers)  # compiles here, where an interrupt is heard
 
         def log_density(distance: np.ndarray) -> tuple[float, np.ndarray]:
+            keep_thread_state()
             value, slopes = gradient(distance, numbers)
             return float(value), np.ascontiguousarray(slopes)
 
