@@ -1,4 +1,4 @@
-"""What the threads of a process share: its cores, BLAS's threads and the warning filters.
+"""What the threads of a process share: its cores, BLAS's threads, the warning filters and more.
 
 `threadpool_limits` and `warnings.catch_warnings` put back what they found. Where two threads
 overlap, the later one finds the earlier one's setting, and leaves it in place for good. Here the
@@ -24,6 +24,7 @@ from threadpoolctl import ThreadpoolController
 PROGRESS_FILE = "PYMC_FSSM_PROGRESS_FILE"
 _MOST_PYMC_CORES = 4  # that `pm.sample` takes unasked
 _OBJECTS_BETWEEN_COLLECTIONS = 300_000  # assumed
+_THREAD = threading.local()
 
 
 def usable_cores() -> int:
@@ -36,9 +37,6 @@ def usable_cores() -> int:
 def collect_garbage_rarely() -> None:
     """Spare a process of our own from searching the millions of objects that live until its end."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-
-
-_THREAD = threading.local()
 
 
 def keep_thread_state() -> None:

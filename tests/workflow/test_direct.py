@@ -76,6 +76,20 @@ def test_direct_draws_are_all_but_independent(case):
     assert fs.check_fit(result)["ok"].all()
 
 
+@pytest.mark.parametrize(("groups", "decimals", "periods"), [(10, 1, 1), (20, 1, 1), (10, 1, 3)])
+def test_the_intervals_of_a_short_table_allow_for_its_rounding(groups, decimals, periods):
+    errors = []
+    for first in np.linspace(0.55, 0.95, 8):
+        sigma = first + 0.01 * np.arange(periods)
+        below = stats.norm.cdf(stats.norm.ppf(np.linspace(0, 1, groups + 1)) - sigma[:, None])
+        table = fs.LorenzData.from_shares((100 * np.diff(below)).round(decimals))
+        found = fs.measures(quick_fit(table), ["gini", "bottom_40"])
+        exact = np.append(2 * stats.norm.cdf(sigma / np.sqrt(2)) - 1, below[:, 2 * groups // 5])
+        errors += list((found["mean"] - exact) / found["sd"])
+    # The mean square of 16 honest errors is above 2.5 less than once in a thousand.
+    assert np.mean(np.square(errors)) < 2.5
+
+
 def test_a_direct_result_is_saved_measured_and_forecast(tmp_path):
     result = fs.load(fs.save(quick_fit(CASES["brackets"][0]()), tmp_path / "fit.nc"))
     stored = fs.measures(result, "gini").iloc[0]

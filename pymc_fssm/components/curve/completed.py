@@ -32,7 +32,7 @@ from pymc_fssm.curves.interpolation.completion import (
     complete_shares,
 )
 from pymc_fssm.curves.interpolation.drawing import TRANSITORY, Completion
-from pymc_fssm.curves.interpolation.figures import has_rounded_zeros
+from pymc_fssm.curves.interpolation.figures import has_lasting_rounding, has_rounded_zeros
 from pymc_fssm.curves.interpolation.typical import filled
 from pymc_fssm.curves.noise.denoising import denoised
 from pymc_fssm.curves.noise.samples import samples_of, smoothed_curves
@@ -117,7 +117,11 @@ class Completed:
     def _completion(self, data: LorenzData) -> Completion:
         """Find the curves' distribution between the points; one that no period has is no point."""
         samples = None if self.sizes is None else samples_of(data, self.sizes)
-        if data.amounts is not None or (self.noise.meets_the_data and has_rounded_zeros(data)):
+        # Only a period's own figures, and not its points, carry the errors of their rounding.
+        rounding_matters = self.noise.meets_the_data and (
+            has_rounded_zeros(data) or (not samples and has_lasting_rounding(data))
+        )
+        if data.amounts is not None or rounding_matters:
             if samples:
                 estimates = denoised(samples) - samples.bias
                 return complete_population(data, samples.population_batches(), estimates)

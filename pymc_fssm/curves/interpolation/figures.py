@@ -17,6 +17,9 @@ from pymc_fssm.data.lorenz_data import LorenzData
 # All are assumed.
 _RANK_DIGITS = 13  # percentages that sum to 100 may not do so as floats
 _FEW_UNITS = 10
+_FEW_SHARES = 40  # in all of a table's periods
+_MOST_GROUPS = 100  # beyond which a curve's normals span too little of the rounding
+_FINE_UNIT = 0.03  # of a rise from share to share; finer rounding matters little beside the shape
 _LEAST_ERROR = 1e-6  # relative. Figures that repeat one another would otherwise have no density.
 _UNKNOWN_MEAN_SD = 0.5  # relative to a guess from the amounts, and so wide that they decide
 
@@ -78,6 +81,22 @@ def has_rounded_zeros(data: LorenzData) -> bool:
     means = group_means(data.cumulative[data.observed_periods], data.x)
     is_raised = _without_rounded_zeros(means, data.x, data.rounding) > means
     return bool(np.isfinite(means).all() and is_raised.any())
+
+
+def has_lasting_rounding(data: LorenzData) -> bool:
+    """Say whether a table is too short for its coarse rounding to average out.
+
+    The mean departure is estimated from the average period, and would keep those errors as real.
+    A table with empty cells or ties never counts: curves cannot follow points that part from a tie.
+    """
+    rows = data.cumulative[data.observed_periods]
+    groups = len(data.x) + 1
+    is_short = len(rows) == 1 or 0 < len(rows) * groups <= _FEW_SHARES
+    if data.noisy or not is_short or groups > _MOST_GROUPS:
+        return False
+    usual_rise = 1 / groups**2  # from one group's share to the next
+    is_coarse = data.units[data.observed_periods].max() > _FINE_UNIT * usual_rise
+    return bool(is_coarse and (np.diff(group_means(rows, data.x)) > _LEAST_ERROR).all())
 
 
 def share_figures(points: Array, x: Array, unit: float = 0.0) -> Figures:
