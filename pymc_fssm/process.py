@@ -5,7 +5,6 @@ overlap, the later one finds the earlier one's setting, and leaves it in place f
 last thread to leave undoes what all of them did.
 """
 
-import ctypes
 import gc
 import os
 import sys
@@ -24,7 +23,6 @@ from threadpoolctl import ThreadpoolController
 PROGRESS_FILE = "PYMC_FSSM_PROGRESS_FILE"
 _MOST_PYMC_CORES = 4  # that `pm.sample` takes unasked
 _OBJECTS_BETWEEN_COLLECTIONS = 300_000  # assumed
-_THREAD = threading.local()
 
 
 def usable_cores() -> int:
@@ -37,16 +35,6 @@ def usable_cores() -> int:
 def collect_garbage_rarely() -> None:
     """Spare a process of our own from searching the millions of objects that live until its end."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-
-
-def keep_thread_state() -> None:
-    """Let a thread of a compiled library keep Python's state from one call into Python to the next.
-
-    Python would otherwise map memory for each call and unmap it, which stalls every other core.
-    """
-    if not hasattr(_THREAD, "is_kept"):
-        ctypes.pythonapi.PyGILState_Ensure()  # never released, at some kilobytes a thread
-        _THREAD.is_kept = True
 
 
 def cores_for_nuts() -> int | None:

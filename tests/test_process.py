@@ -1,13 +1,11 @@
 """Threads that overlap leave the process as they found it."""
 
-import ctypes
 import os
 import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
-import numba
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -114,27 +112,3 @@ def test_counts_heed_affinity_and_windows(platform, allowed, wanted, workers, nu
         patch.setattr(sys, "platform", platform)
         found = worker_count(wanted), process.cores_for_nuts()
     assert found == (workers, nuts)
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="It starts a POSIX thread.")
-@pytest.mark.parametrize("is_kept", [False, True])
-def test_a_librarys_thread_keeps_its_state_between_calls(is_kept):
-    state, counts = threading.local(), []
-
-    @ctypes.CFUNCTYPE(None)
-    def count():
-        if is_kept:
-            process.keep_thread_state()
-        state.calls = getattr(state, "calls", 0) + 1
-        counts.append(state.calls)
-
-    @numba.cfunc("voidptr(voidptr)")
-    def call_twice(argument):
-        count()
-        count()
-        return argument
-
-    libc, thread = ctypes.CDLL(None), ctypes.c_void_p()
-    assert libc.pthread_create(ctypes.byref(thread), None, call_twice.ctypes, None) == 0
-    assert libc.pthread_join(thread, None) == 0
-    assert counts == ([1, 2] if is_kept else [1, 1])

@@ -5,6 +5,8 @@ constants come from its table. Here they become data. The derived variables are 
 computing them afterwards is quicker than compiling them.
 """
 
+import ctypes
+import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -21,7 +23,6 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorConstant, TensorVariable, constant
 
 from pymc_fssm.arrays import Tensor
-from pymc_fssm.process import keep_thread_state
 from pymc_fssm.workflow.derivation import Derivation, joined
 
 if TYPE_CHECKING:
@@ -30,6 +31,17 @@ if TYPE_CHECKING:
 # From the distance and the table's numbers to the log density and its gradient.
 Gradient = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 _COMPILED: "deque[tuple[FlatModel, Gradient]]" = deque(maxlen=6)
+_THREAD = threading.local()
+
+
+def keep_thread_state() -> None:
+    """Let a thread of a compiled library keep Python's state from one call into Python to the next.
+
+    Python would otherwise map memory for each call and unmap it, which stalls every other core.
+    """
+    if not hasattr(_THREAD, "is_kept"):
+        ctypes.pythonapi.PyGILState_Ensure()  # never released, at some kilobytes a thread
+        _THREAD.is_kept = True
 
 
 def _comes_from_table(value: np.ndarray) -> bool:
