@@ -27,6 +27,7 @@ from pymc_fssm.data.bracket_order import check_bracket_order
 from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.codes import check_codes
 from pymc_fssm.data.consistency import check_figures
+from pymc_fssm.data.cumulative import inner_points
 from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.data.grid import on_grid, rounding_of
 from pymc_fssm.data.joining import Figures, merge
@@ -43,8 +44,6 @@ from pymc_fssm.data.side_figures import (
 # Where the curves of a table without shares are followed through time. Assumed: the quintiles and
 # the top 5%, which agencies most often publish.
 _POINTS_OF_AMOUNTS = np.array([0.2, 0.4, 0.6, 0.8, 0.95])
-_NEARLY_EVERYBODY = 0.9975  # assumed: what five sizes, rounded to a tenth of a percent, can sum to
-_SHORT_NOTE = "All income is reached at a population of {:g}, which was rescaled to 1."
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,31 +174,9 @@ class LorenzData:
             As in `from_shares`.
         """
         checked = shares.as_table(table)
-        highest = np.nanmax(checked.values, axis=1, initial=0)
-        whole = 100.0 if highest.any() and np.median(highest[highest > 0]) > 1.5 else 1.0
-        values = checked.values / whole
-        x = shares.cumulative_population(population, checked._replace(values=values))
-        # Rounded sizes may sum to a little less than everybody, and the rest would have no income.
-        is_short = (x[:, -1] < 1) & (x[:, -1] > _NEARLY_EVERYBODY) & (values[:, -1] >= 1)
-        notes = [_SHORT_NOTE.format(x[is_short, -1].min())] if is_short.any() else []
-        x = x / np.where(is_short, x[:, -1], 1)[:, None]
-        checked.refuse(
-            ((x == 0) & (np.abs(values) > 0))
-            | ((x == 1) & (np.abs(values - 1) > shares.LEAST_SLACK)),
-            f"the value is {{value}}, but the curve must run from 0 to {whole:g}. If the table "
-            "stops short of the whole population, give the fractions as population.",
-        )
-        if whole == 100:
-            checked.refuse(
-                ((highest > 0) & (highest <= 1))[:, None] & (x > 0.5) & (values > 0),
-                "{value} looks like a fraction, and other periods are in percent. Use one unit.",
-            )
-        totals = np.where((x[:, -1] == 1) & np.isfinite(values[:, -1]), values[:, -1], 1)
-        inner = ((x > 0) & (x < 1)).any(axis=0)
-        values = np.where((x > 0) & (x < 1), values / totals[:, None], np.nan)[:, inner]
-        groups = [name for name, keep in zip(checked.groups, inner, strict=True) if keep]
-        data = assemble(Table(values, checked.periods, groups), x[:, inner], notes)
-        return _with_mean(with_rounding(data, checked, whole), mean, checked)
+        inner = inner_points(checked, population)
+        data = assemble(inner.table, inner.x, inner.notes)
+        return _with_mean(with_rounding(data, checked, inner.whole), mean, checked)
 
     @classmethod
     def from_brackets(

@@ -303,33 +303,3 @@ def merge_bottom(table: Table, sizes: Array, count: int) -> tuple[Table, Array]:
     groups = [" + ".join(table.groups[:count]), *table.groups[count:]]
     merged = Table(np.add.reduceat(table.values, starts, axis=1), table.periods, groups)
     return merged, np.add.reduceat(sizes, starts, axis=1)
-
-
-def cumulative_population(population: ArrayLike | None, table: Table) -> Array:
-    """Return the population fraction (T, K) at each cell of a cumulative table."""
-    shape = table.values.shape
-    if population is None:
-        labels = pd.to_numeric(pd.Series(table.groups), errors="coerce").to_numpy(float)
-        # Column numbers 0, 1, 2, ... are not percentages.
-        if np.isfinite(labels).all() and 0 < labels[-1] <= 100 and not (np.diff(labels) == 1).all():
-            population = labels
-        else:
-            first, last = (column[np.isfinite(column)] for column in table.values.T[[0, -1]])
-            opens = bool(first.size and not first.any())
-            closes = bool(last.size and np.median(last) > 1 - LEAST_SLACK)
-            population = (np.arange(shape[1]) + (not opens)) / (shape[1] + 1 - opens - closes)
-    x = by_cell("population", population, table.periods, table.groups)
-    if x.shape[-1:] == (shape[1] + 1,) and np.isin(x[..., -1], (1, 100)).all():
-        x = (x / x[..., -1:])[..., :-1]
-    if x.shape not in (shape, shape[1:]):
-        raise DataError(
-            f"population has shape {x.shape}, but the table is {shape}. Give one cumulative "
-            "fraction for each column."
-        )
-    x = np.broadcast_to(x / (100 if np.nanmax(x) > 1.5 else 1), shape).round(10)
-    table._replace(values=x).refuse(
-        ~((np.diff(x, prepend=-1) > 0) & (x >= 0) & (x <= 1)),
-        "the cumulative population is {value}; it must increase from column to column, within "
-        "0 and 1.",
-    )
-    return x
