@@ -114,14 +114,18 @@ class Completed:
         normals = lookup("lasting_shape"), lookup("changing_shape")
         return _SymbolicCurves(completion, x, *normals).evaluate(points, p)[0]
 
+    def _needs_own_figures(self, data: LorenzData) -> bool:
+        """Say whether a period's points fall short: they hold no amounts, and no rounding error."""
+        if data.amounts is not None:
+            return True
+        if not self.noise.meets_the_data:
+            return False
+        return has_rounded_zeros(data) or (self.sizes is None and has_lasting_rounding(data))
+
     def _completion(self, data: LorenzData) -> Completion:
         """Find the curves' distribution between the points; one that no period has is no point."""
         samples = None if self.sizes is None else samples_of(data, self.sizes)
-        # Only a period's own figures, and not its points, carry the errors of their rounding.
-        rounding_matters = self.noise.meets_the_data and (
-            has_rounded_zeros(data) or (not samples and has_lasting_rounding(data))
-        )
-        if data.amounts is not None or rounding_matters:
+        if self._needs_own_figures(data):
             if samples:
                 estimates = denoised(samples) - samples.bias
                 return complete_population(data, samples.population_batches(), estimates)
