@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 import pymc_fssm as fs
+from examples.common import fit
 from examples.studies import sources
-from examples.studies.held_out import SHORT, hidden
+from examples.studies.held_out import hidden
 from pymc_fssm.indices.distribution import Distribution
 from pymc_fssm.results.view import View
 
@@ -44,7 +45,8 @@ def predictions(rows, with_index):
     gdp = np.exp(
         np.log(rows["gdp"]).reindex(range(rows.index[0], rows.index[-1] + 1)).interpolate()
     )
-    result = fs.fit(data, growth_index=gdp if with_index else None, **SHORT)
+    # The series share a seed, so a short chain's error would not average out over them.
+    result = fit(data, growth_index=gdp if with_index else None)
     parts = result, fs.forecast(result, int(rows.index[-1] - shown.index[-1]))
     names = {"median": "median", "gini": "gini"} | HEADCOUNTS
     table = pd.concat([fs.measures(part, list(names)) for part in parts])
@@ -61,18 +63,18 @@ def predictions(rows, with_index):
                 "kind": "forecast" if is_future else "gap",
                 "ours": abs(scale(ours) - scale(truth)),
                 "rule": abs(scale(rule[name]) - scale(truth)),
-                "truth": truth,
-                "mean": ours,
-                "lower": lower,
-                "upper": upper,
-                "r": rule[name],
-                "year": year,
                 "coverage": round(lower, 6) <= truth <= upper,
             }
 
 
 def summary(found):
-    """Reduce them to mean absolute errors, of the median in logs."""
-    groups = found.groupby(["quantity", "kind"])
-    table = groups[["ours", "rule", "coverage"]].mean().assign(cases=groups.size())
-    return table.assign(ratio=table["ours"] / table["rule"])
+    """Reduce them to mean absolute errors, of the median in logs, and the ratio of those."""
+
+    def row(part):
+        totals = part.groupby("series")[["ours", "rule"]].sum()
+        ratio = totals["ours"].sum() / totals["rule"].sum()
+        spread = (totals["ours"] - ratio * totals["rule"]).sem() / totals["rule"].mean()
+        means = part[["ours", "rule", "coverage"]].mean()
+        return pd.Series({**means, "cases": len(part), "ratio": ratio, "se": spread})
+
+    return found.groupby(["quantity", "kind"]).apply(row)
