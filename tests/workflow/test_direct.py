@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 import xarray as xr
 from scipy import stats
@@ -118,3 +119,16 @@ def test_a_tables_draws_do_not_depend_on_its_neighbours():
     xr.testing.assert_equal(
         *(groups(fits["rounded shares"])["posterior"] for fits in (together, alone))
     )
+
+
+@pytest.mark.parametrize("options", [{}, {"sample_size": 500}, {"dynamics": "random_walk"}])
+def test_plain_pymc_samples_one_period_as_fit_does(options):
+    data = fs.LorenzData.from_shares(SHARES, mean=100)
+    with pm.Model():
+        fs.fssm_lorenz(data, **options)
+        sampled = pm.sample(
+            500, tune=200, chains=2, cores=1, random_seed=1, progressbar=False,
+            compute_convergence_checks=False,
+        )  # fmt: skip
+    direct = quick_fit(data, draws=1000, chains=2, **options)
+    assert disagreement(direct, sampled, ["gini", "curve"]) < Z_LIMIT

@@ -46,6 +46,14 @@ def starting_at(
     )
 
 
+def _whole(parameter: Tensor, shape: tuple[int, ...]) -> Tensor:
+    """Broadcast a parameter to a path's `shape`, and state it.
+
+    An axis of length 1 would otherwise stay unknown, and a log density would draw a path to find it.
+    """
+    return pt.specify_shape(parameter + np.zeros(shape), shape)
+
+
 def _path(name: str, parameters: list[Tensor], shape: tuple[int, ...], **kwargs: Tensor) -> Tensor:
     """Add a path whose whole array is one draw; every parameter belongs to that draw."""
     tensors = [pt.as_tensor(parameter, dtype="floatX") for parameter in parameters]
@@ -83,8 +91,7 @@ def autoregression(
         total = -pt.sum(0.5 * standard**2 + pt.log(scale) + LOG_ROOT_TWO_PI)
         return check_parameters(total, pt.all(scale > 0), msg="innovation scale > 0")
 
-    zeros = np.zeros(shape)
-    parameters = [mean + zeros, persistence, scale + zeros, *extra]
+    parameters = [_whole(mean, shape), persistence, _whole(scale, shape), *extra]
     return _path(name, parameters, shape, dist=draw, logp=log_density, class_name="AR1", **kwargs)
 
 
@@ -116,7 +123,7 @@ def vector_autoregression(
         noise = deviation[1:] - deviation[:-1] @ transition.T
         return _normal_rows(deviation[:1], start) + _normal_rows(noise, root)
 
-    parameters = [mean + np.zeros(shape), transition, root, start_root, *extra]
+    parameters = [_whole(mean, shape), transition, root, start_root, *extra]
     return _path(name, parameters, shape, dist=draw, logp=log_density, class_name="VAR1", **kwargs)
 
 
