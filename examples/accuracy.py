@@ -69,6 +69,19 @@ def shares():
         show(label, scores.join(_world_bank_curves(table, groups)), 3)
 
 
+def _rounded(rows, groups, decimals):
+    summed = rows[sources.DECILES].to_numpy().reshape(-1, groups, 10 // groups).sum(axis=2)
+    percentages = 100 * summed / summed.sum(axis=1, keepdims=True)
+    return fs.LorenzData.from_shares(pd.DataFrame(percentages.round(decimals), rows.index))
+
+
+def rounding():
+    table = sources.world_bank_more()
+    for groups, decimals in itertools.product((10, 5), (1, 0)):
+        scores = summary(_scored(table, partial(_rounded, groups=groups, decimals=decimals)))
+        show(f"World Bank, {groups} shares in percent, at {decimals} decimals", scores, 3)
+
+
 def predictions():
     found = over_series(held_out.predictions, sources.by_series(sources.world_bank(), 10))
     show("Surveys held out", held_out.prediction_summary(found), 3)
@@ -234,7 +247,7 @@ def mixing():
 
 
 if __name__ == "__main__":
-    parts = ["shares", "predictions", "level", "elpd", "loo", "amounts", "tax", "own_figures"]
-    parts += ["wealth_cuts", "union", "mixing"]
+    parts = ["shares", "rounding", "predictions", "level", "elpd", "loo", "amounts", "tax"]
+    parts += ["own_figures", "wealth_cuts", "union", "mixing"]
     for part in start(__doc__, parts):
         globals()[part]()

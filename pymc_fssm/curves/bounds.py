@@ -26,16 +26,17 @@ def trapezoid_weights(x: Array) -> Array:
     return edges[2:] - edges[:-2]
 
 
-def rounding_pattern(points: Array) -> Array:
+def rounding_pattern(points: Array, parts: Array | float = 1.0) -> Array:
     """Return the covariance (K, K) that rounding the groups' shares to 1 gives `points` (K,).
 
-    Each group's error is uniform; the shares are then summed, and rescaled to a total of 1.
+    Each group's error is uniform, or has these `parts` (K + 1,) of that variance. The shares are
+    then summed, and rescaled to a total of 1.
     """
-    groups = len(points) + 1
-    below = np.arange(1, groups)
-    strays = below - groups * points
-    bridge = np.minimum.outer(below, below) - np.outer(below, below) / groups
-    return (bridge + np.outer(strays, strays) / groups) / 12
+    sums = np.broadcast_to(parts, len(points) + 1).cumsum()
+    below, total = sums[:-1], sums[-1]
+    strays = below - total * points
+    bridge = np.minimum.outer(below, below) - np.outer(below, below) / total
+    return (bridge + np.outer(strays, strays) / total) / 12
 
 
 def _upper_gap(widths: Array, means: Array, floor: float) -> float:

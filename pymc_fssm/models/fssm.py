@@ -33,6 +33,7 @@ from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.ledger import Ledger
 from pymc_fssm.components.level.growth import index_by_period
 from pymc_fssm.components.level.level import MIDDLE, Level, level_options
+from pymc_fssm.components.observations.corrected import CorrectedNoise
 from pymc_fssm.components.observations.noise import IndependentNoise, Noise, Observation
 from pymc_fssm.components.observations.sampled import SampledNoise
 from pymc_fssm.components.observations.sizes import (
@@ -57,6 +58,7 @@ from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.drawn import DrawnCurves
 from pymc_fssm.curves.interpolation.typical import with_implied_shares
 from pymc_fssm.curves.noise.denoising import denoised
+from pymc_fssm.curves.noise.rounding import has_lasting_rounding
 from pymc_fssm.curves.noise.samples import samples_of
 from pymc_fssm.curves.prior.reference import reference
 from pymc_fssm.data.calendar import make_calendar
@@ -111,6 +113,8 @@ class Fssm(Specification):
     anchors_forecasts: bool = field(default=False, metadata=SETTLED)
     # Whether samples scatter around a completed curve, and not around the bare combination.
     follows_population: bool = field(default=False, metadata=SETTLED)
+    # Whether the curves allow for rounding errors that last through the periods.
+    corrects_rounding: bool = field(default=False, metadata=SETTLED)
 
     # The model.
 
@@ -125,6 +129,8 @@ class Fssm(Specification):
             noise = SampledNoise(basis, sizes=sizes)
         elif self.sample_size is not None:
             noise = SurveyNoise(np.asarray(self.sample_size))
+        elif self.corrects_rounding:
+            noise = CorrectedNoise(basis)
         elif self.completed and self.noise is None:
             noise = TableNoise(basis, self.anchors_forecasts)
         else:
@@ -328,6 +334,7 @@ class Fssm(Specification):
             level=level_options(data, design) if has_level else None,
             anchors_forecasts=True,
             follows_population=completed and sample_size is not None,
+            corrects_rounding=completed and self.noise is None and has_lasting_rounding(data),
             **design.options(),
         )
 

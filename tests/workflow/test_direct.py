@@ -29,6 +29,7 @@ CASES = {
         {"sample_size": 150, "name": "north"},
     ),
     "rounded shares": (lambda: fs.LorenzData.from_shares(SHARES, mean=100), {}),
+    "whole percentages": (lambda: fs.LorenzData.from_shares(SHARES.round(), mean=100), {}),
     "debts, and other priors": (
         lambda: fs.LorenzData.from_shares(DEBTS),
         {"dynamics": "random_walk", "heavy_tails": False, "priors": {"mu": (0.5, 0.4)}},
@@ -63,7 +64,7 @@ def test_direct_draws_are_those_of_the_chains(case, monkeypatch):
     pair = [plain_posterior(own) for own in (direct, chains)]
     varying = [name for name, v in pair[0].posterior.data_vars.items() if v.std() > 1e-9]
     assert {"gini", "state", "mu", "nu"} <= set(varying)
-    # About 250 comparisons are made in each of four cases.
+    # About 250 comparisons are made in each of five cases.
     assert disagreement(*pair, varying) < Z_LIMIT + 0.5
 
 
@@ -75,20 +76,6 @@ def test_direct_draws_are_all_but_independent(case):
     assert table.loc[["gini", "curve"], "ess"].min() >= 1000
     assert table["ess"].min() > 1560 / 2
     assert fs.check_fit(result)["ok"].all()
-
-
-@pytest.mark.parametrize(("groups", "decimals", "periods"), [(10, 1, 1), (20, 1, 1), (10, 1, 3)])
-def test_the_intervals_of_a_short_table_allow_for_its_rounding(groups, decimals, periods):
-    errors = []
-    for first in np.linspace(0.55, 0.95, 8):
-        sigma = first + 0.01 * np.arange(periods)
-        below = stats.norm.cdf(stats.norm.ppf(np.linspace(0, 1, groups + 1)) - sigma[:, None])
-        table = fs.LorenzData.from_shares((100 * np.diff(below)).round(decimals))
-        found = fs.measures(quick_fit(table), ["gini", "bottom_40"])
-        exact = np.append(2 * stats.norm.cdf(sigma / np.sqrt(2)) - 1, below[:, 2 * groups // 5])
-        errors += list((found["mean"] - exact) / found["sd"])
-    # The mean square of 16 honest errors is above 2.5 less than once in a thousand.
-    assert np.mean(np.square(errors)) < 2.5
 
 
 def test_a_direct_result_is_saved_measured_and_forecast(tmp_path):
@@ -123,7 +110,7 @@ def test_a_tables_draws_do_not_depend_on_its_neighbours():
 
 @pytest.mark.parametrize("options", [{}, {"sample_size": 500}, {"dynamics": "random_walk"}])
 def test_plain_pymc_samples_one_period_as_fit_does(options):
-    data = fs.LorenzData.from_shares(SHARES, mean=100)
+    data = fs.LorenzData.from_shares(SHARES.round(), mean=100)
     with pm.Model():
         fs.fssm_lorenz(data, **options)
         sampled = pm.sample(

@@ -32,9 +32,9 @@ from pymc_fssm.curves.interpolation.completion import (
     complete_shares,
 )
 from pymc_fssm.curves.interpolation.drawing import TRANSITORY, Completion
-from pymc_fssm.curves.interpolation.figures import has_lasting_rounding, has_rounded_zeros
 from pymc_fssm.curves.interpolation.typical import filled
 from pymc_fssm.curves.noise.denoising import denoised
+from pymc_fssm.curves.noise.rounding import has_lasting_rounding, unrounded
 from pymc_fssm.curves.noise.samples import samples_of, smoothed_curves
 from pymc_fssm.data.lorenz_data import LorenzData
 
@@ -114,18 +114,10 @@ class Completed:
         normals = lookup("lasting_shape"), lookup("changing_shape")
         return _SymbolicCurves(completion, x, *normals).evaluate(points, p)[0]
 
-    def _needs_own_figures(self, data: LorenzData) -> bool:
-        """Say whether a period's points fall short: they hold no amounts, and no rounding error."""
-        if data.amounts is not None:
-            return True
-        if not self.noise.meets_the_data:
-            return False
-        return has_rounded_zeros(data) or (self.sizes is None and has_lasting_rounding(data))
-
     def _completion(self, data: LorenzData) -> Completion:
         """Find the curves' distribution between the points; one that no period has is no point."""
         samples = None if self.sizes is None else samples_of(data, self.sizes)
-        if self._needs_own_figures(data):
+        if data.amounts is not None:
             if samples:
                 estimates = denoised(samples) - samples.bias
                 return complete_population(data, samples.population_batches(), estimates)
@@ -140,7 +132,10 @@ class Completed:
             points = denoised(samples)
         else:
             points = filled(data.cumulative, data.x, data.debt > 0)
-        return complete_shares(points[:, known], data.x[known], data.debt > 0, data.rounding)
+        points, x = points[:, known], data.x[known]
+        if self.noise.meets_the_data and has_lasting_rounding(data):
+            points = unrounded(points, x, data.units)  # or ties would be flat stretches
+        return complete_shares(points, x, data.debt > 0, data.rounding)
 
     def _draws(self, fitted: Fitted, completion: StoredCompletion) -> ShapeDraws:
         """Return the result's draws, with those drawn again that `var_names` left out."""

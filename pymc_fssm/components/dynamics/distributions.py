@@ -49,7 +49,7 @@ def starting_at(
 def _whole(parameter: Tensor, shape: tuple[int, ...]) -> Tensor:
     """Broadcast a parameter to a path's `shape`, and state it.
 
-    An axis of length 1 would otherwise stay unknown, and a log density would draw a path to find it.
+    An axis of length 1 would stay unknown, and a log density would draw a path to find it.
     """
     return pt.specify_shape(parameter + np.zeros(shape), shape)
 

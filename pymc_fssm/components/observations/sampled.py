@@ -3,11 +3,10 @@
     c_t = f_t + m + d_t + (I - G_t) u - b_t,
     y_t = f_t + m + d_t + r_t,                  r_t ~ N(0, nu^2 (E_t + V_t)).
 
-This is `table`'s model with the sampling covariance V_t, which is of the order 1 / n_t, and two
-more terms of that order. A small sample's curve lies above the population's by its bias b_t. And
-the lasting departure m is an average of noisy rows, so it has an error u, which is drawn from the
-standard normals `lasting_departure`. The states already carry the part of that error which lies
-along the basis, and a period's own data make up the part G_t.
+This is `corrected`'s model with the sampling covariance V_t, which is of the order 1 / n_t, as the
+two corrections are. A small sample's curve lies above the population's by its bias b_t. And the
+lasting departure m is an average of noisy rows, so it has an error u. The states already carry the
+part of that error which lies along the basis, and a period's own data make up the part G_t.
 
 V_t is known, so `nu` is held near 1.
 """
@@ -15,20 +14,18 @@ V_t is known, so `nu` is held near 1.
 from dataclasses import dataclass, field
 
 import numpy as np
-import pymc as pm
 
-from pymc_fssm.arrays import Array, Tensor
+from pymc_fssm.arrays import Array
 from pymc_fssm.components.automatic_priors import average_weights, state_directions, usual_steps
-from pymc_fssm.components.fitted import Fitted, Horizon, Variables
-from pymc_fssm.components.ledger import Constants, Ledger
+from pymc_fssm.components.ledger import Constants
+from pymc_fssm.components.observations.corrected import CorrectedNoise, Correction
 from pymc_fssm.components.observations.departure import conditional_departure
-from pymc_fssm.components.observations.noise import Observation
-from pymc_fssm.components.observations.table import Moments, TableNoise
+from pymc_fssm.components.observations.table import Moments
 from pymc_fssm.components.priors import Hyper
-from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.curves.bases.selection import best_fit
 from pymc_fssm.curves.interpolation.errors import symmetric_root
 from pymc_fssm.curves.noise.denoising import denoised
+from pymc_fssm.curves.noise.rounding import has_lasting_rounding
 from pymc_fssm.curves.noise.samples import Samples, samples_of
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels.departure import GAIN
@@ -68,8 +65,8 @@ def _average_error(data: LorenzData, moments: Moments, directions: Array) -> Arr
 
 
 @dataclass(frozen=True)
-class SampledNoise(TableNoise):
-    """`TableNoise` of samples that have these `sizes` (T,)."""
+class SampledNoise(CorrectedNoise):
+    """The noise of samples that have these `sizes` (T,)."""
 
     sizes: Array = field(kw_only=True)
 
@@ -85,41 +82,9 @@ class SampledNoise(TableNoise):
         precision = np.linalg.inv(moments.departure)
         gains = conditional_departure(data.cumulative, moments.errors, precision)[:, GAIN]
         roots = np.dstack([root - gains @ root, _BIAS_ERROR * samples.bias])
-        recorder.add_dim("departure_normal", range(roots.shape[2]))
-        recorder.constant("sample_bias", samples.bias, "time", "point")
-        recorder.constant("departure_root", roots, "time", "point", "departure_normal")
+        correction = Correction(samples.bias, roots)
+        if has_lasting_rounding(data):
+            correction = correction.plus(Correction.of_rounding(data))
+        correction.store(recorder)
         weight = _NU2_WEIGHT * len(data.observed_periods) * len(data.x)
         return moments, (weight, weight)
-
-    def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:
-        observation = super().add(recorder, combined, prior)
-        pm.Normal(recorder("lasting_departure"), dims=recorder.dims("departure_normal"))
-        return observation
-
-    def draw(self, ledger: Ledger, moments: Moments) -> Array:
-        normals = ledger.normals("lasting_departure", "departure_normal")
-        lasting = np.tensordot(normals, ledger["departure_root"], (1, 2))
-        return super().draw(ledger, moments) + lasting - ledger["sample_bias"]
-
-    def future(self, fitted: Fitted, horizon: Horizon, bend: Array) -> Variables:
-        dims, departures = super().future(fitted, horizon, bend)["basis_departure"]
-        lasting = _normals(fitted, horizon.rng) @ fitted.constant("departure_root")[-1].T
-        return {"basis_departure": (dims, departures + lasting[:, None])}
-
-    def points(self, combined: Tensor, lookup: Lookup) -> Tensor:
-        lasting = (lookup("departure_root") * lookup("lasting_departure")).sum(axis=-1)
-        return super().points(combined, lookup) + lasting - lookup("sample_bias")
-
-    def _beyond_the_departure(self, fitted: Fitted, rng: np.random.Generator) -> Array | float:
-        if fitted.is_forecast:  # its departures hold all
-            return 0.0
-        lasting = np.einsum("tkn,sn->stk", fitted.constant("departure_root"), _normals(fitted, rng))
-        return lasting - fitted.constant("sample_bias")
-
-
-def _normals(fitted: Fitted, rng: np.random.Generator) -> Array:
-    """Return `lasting_departure` (S, K + 1), drawn anew if `var_names` left it out."""
-    if "lasting_departure" in fitted.posterior:
-        return fitted.draws("lasting_departure")
-    shape = np.prod(fitted.sample_shape), fitted.constant("departure_root").shape[2]
-    return rng.standard_normal(shape)

@@ -83,6 +83,16 @@ def _rounding_root(prior: Array, noise: Array) -> Array:
     return np.pad(root, ((0, 0), (0, ROUNDING_NORMALS - root.shape[1])))
 
 
+def root_of_points(batch: Batch) -> Array:
+    """Return a root (K, N) of the true points' covariance, given one period's rounded shares."""
+    layout = batch.layout
+    linear = _Linear(batch)
+    slopes = linear.slopes_of(layout.low, layout.high)
+    of_means = _rounding_root(slopes @ linear.cross(slopes), layout.figures.errors)
+    widths = layout.figures.high - layout.figures.low
+    return (widths[:, None] * of_means).cumsum(axis=0)[:-1, : len(widths) - 1]
+
+
 def _response(linear: _Linear, x: Array, share_errors: Array | None) -> Array:
     """Return the slopes (n, K + 2) of the log increments on the features of points at `x`.
 

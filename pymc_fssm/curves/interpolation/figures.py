@@ -17,9 +17,6 @@ from pymc_fssm.data.lorenz_data import LorenzData
 # All are assumed.
 _RANK_DIGITS = 13  # percentages that sum to 100 may not do so as floats
 _FEW_UNITS = 10
-_FEW_SHARES = 40  # in all of a table's periods
-_MOST_GROUPS = 100  # beyond which a curve's normals span too little of the rounding
-_FINE_UNIT = 0.03  # of a rise from share to share; finer rounding matters little beside the shape
 _LEAST_ERROR = 1e-6  # relative. Figures that repeat one another would otherwise have no density.
 _UNKNOWN_MEAN_SD = 0.5  # relative to a guess from the amounts, and so wide that they decide
 
@@ -83,27 +80,16 @@ def has_rounded_zeros(data: LorenzData) -> bool:
     return bool(np.isfinite(means).all() and is_raised.any())
 
 
-def has_lasting_rounding(data: LorenzData) -> bool:
-    """Say whether a table is too short for its coarse rounding to average out.
+def share_figures(
+    points: Array, x: Array, unit: float = 0.0, parts: Array | float = 1.0
+) -> Figures:
+    """Describe cumulative shares `points` (K,) at `x`, whose groups were rounded to `unit`.
 
-    The mean departure is estimated from the average period, and would keep those errors as real.
-    A table with empty cells or ties never counts: curves cannot follow points that part from a tie.
+    An average of such shares keeps only some `parts` (K + 1,) of the errors' variances.
     """
-    rows = data.cumulative[data.observed_periods]
-    groups = len(data.x) + 1
-    is_short = len(rows) == 1 or 0 < len(rows) * groups <= _FEW_SHARES
-    if data.noisy or not is_short or groups > _MOST_GROUPS:
-        return False
-    usual_rise = 1 / groups**2  # from one group's share to the next
-    is_coarse = data.units[data.observed_periods].max() > _FINE_UNIT * usual_rise
-    return bool(is_coarse and (np.diff(group_means(rows, data.x)) > _LEAST_ERROR).all())
-
-
-def share_figures(points: Array, x: Array, unit: float = 0.0) -> Figures:
-    """Describe cumulative shares `points` (K,) at `x`, whose groups were rounded to `unit`."""
     edges = with_ends(x)
     means = _without_rounded_zeros(group_means(points, x), x, unit)
-    of_shares = np.diff(np.diff(np.pad(rounding_pattern(points), 1), axis=0))
+    of_shares = np.diff(np.diff(np.pad(rounding_pattern(points, parts), 1), axis=0))
     errors = unit**2 * of_shares / np.outer(np.diff(edges), np.diff(edges))
     errors += np.diag((_LEAST_ERROR * np.maximum(np.abs(means), 0.01)) ** 2)
     return Figures(edges[:-1], edges[1:], means, errors, np.zeros(len(means), bool), 1.0)

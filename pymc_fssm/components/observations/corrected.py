@@ -1,0 +1,92 @@
+"""A table whose mean departure m is in error, since it is the average of rows that are.
+
+    c_t = f_t + m + d_t - b_t + U_t z,
+    y_t = f_t + m + d_t + r_t.
+
+The second line is `table`'s. The first corrects the curve by the expected error b_t, and draws the
+rest from the standard normals z, `lasting_departure`, which all periods share. Here the error is
+that of coarse rounding, and `sampled` adds a sample's.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pymc as pm
+
+from pymc_fssm.arrays import Array, Tensor
+from pymc_fssm.components.fitted import Fitted, Horizon, Variables
+from pymc_fssm.components.ledger import Constants, Ledger
+from pymc_fssm.components.observations.noise import Observation
+from pymc_fssm.components.observations.table import Moments, TableNoise
+from pymc_fssm.components.priors import Hyper
+from pymc_fssm.components.recorder import Lookup, Recorder
+from pymc_fssm.curves.noise.rounding import average_error
+from pymc_fssm.data.lorenz_data import LorenzData
+
+
+class Correction(NamedTuple):
+    """The b_t and the U_t of every period."""
+
+    bias: Array  # (T, K)
+    roots: Array  # (T, K, N)
+
+    @classmethod
+    def of_rounding(cls, data: LorenzData) -> "Correction":
+        """Return that for the rounding of a table's average, which is the same in every period."""
+        error = average_error(data)
+        periods = len(data.time)
+        return cls(np.tile(error.mean, (periods, 1)), np.tile(error.root, (periods, 1, 1)))
+
+    def plus(self, other: "Correction") -> "Correction":
+        """Add an independent one."""
+        return Correction(self.bias + other.bias, np.dstack([self.roots, other.roots]))
+
+    def store(self, recorder: Constants) -> None:
+        """Keep it in the result."""
+        recorder.add_dim("departure_normal", range(self.roots.shape[2]))
+        recorder.constant("sample_bias", self.bias, "time", "point")
+        recorder.constant("departure_root", self.roots, "time", "point", "departure_normal")
+
+
+@dataclass(frozen=True)
+class CorrectedNoise(TableNoise):
+    """`TableNoise` whose curves take the `Correction` that `estimate` stores."""
+
+    def estimate(self, recorder: Constants) -> tuple[Moments, Hyper]:
+        moments, prior = super().estimate(recorder)
+        Correction.of_rounding(recorder.data).store(recorder)
+        return moments, prior
+
+    def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:
+        observation = super().add(recorder, combined, prior)
+        pm.Normal(recorder("lasting_departure"), dims=recorder.dims("departure_normal"))
+        return observation
+
+    def draw(self, ledger: Ledger, moments: Moments) -> Array:
+        normals = ledger.normals("lasting_departure", "departure_normal")
+        lasting = np.tensordot(normals, ledger["departure_root"], (1, 2))
+        return super().draw(ledger, moments) + lasting - ledger["sample_bias"]
+
+    def future(self, fitted: Fitted, horizon: Horizon, bend: Array) -> Variables:
+        dims, departures = super().future(fitted, horizon, bend)["basis_departure"]
+        lasting = _normals(fitted, horizon.rng) @ fitted.constant("departure_root")[-1].T
+        return {"basis_departure": (dims, departures + lasting[:, None])}
+
+    def points(self, combined: Tensor, lookup: Lookup) -> Tensor:
+        lasting = (lookup("departure_root") * lookup("lasting_departure")).sum(axis=-1)
+        return super().points(combined, lookup) + lasting - lookup("sample_bias")
+
+    def _beyond_the_departure(self, fitted: Fitted, rng: np.random.Generator) -> Array | float:
+        if fitted.is_forecast:  # its departures hold all
+            return 0.0
+        lasting = np.einsum("tkn,sn->stk", fitted.constant("departure_root"), _normals(fitted, rng))
+        return lasting - fitted.constant("sample_bias")
+
+
+def _normals(fitted: Fitted, rng: np.random.Generator) -> Array:
+    """Return `lasting_departure` (S, N), drawn anew if `var_names` left it out."""
+    if "lasting_departure" in fitted.posterior:
+        return fitted.draws("lasting_departure")
+    shape = np.prod(fitted.sample_shape), fitted.constant("departure_root").shape[2]
+    return rng.standard_normal(shape)

@@ -1,0 +1,87 @@
+"""Coarsely rounded shares, against the closed forms of the lognormals that they came from."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+import pymc_fssm as fs
+from examples.agreement import disagreement
+from pymc_fssm.curves.bounds import rounding_pattern
+from tests.helpers import Z_LIMIT, quick_fit
+
+MEASURES = ["gini", "bottom_40", "median", "p10"]
+
+
+def rounded_table(sigma, groups, decimals):
+    below = stats.norm.cdf(stats.norm.ppf(np.linspace(0, 1, groups + 1)) - sigma[:, None])
+    return fs.LorenzData.from_shares((100 * np.diff(below)).round(decimals), mean=1)
+
+
+def exact(sigma):
+    """Return the `MEASURES` of lognormals with a mean of 1, one after another."""
+    incomes = stats.lognorm(sigma, scale=np.exp(-(sigma**2) / 2))
+    gini = 2 * stats.norm.cdf(sigma / np.sqrt(2)) - 1
+    bottom = stats.norm.cdf(stats.norm.ppf(0.4) - sigma)
+    return np.concatenate([gini, bottom, incomes.median(), incomes.ppf(0.1)])
+
+
+@pytest.mark.parametrize(
+    ("groups", "decimals", "periods", "lowest_sigma", "options"),
+    [
+        pytest.param(20, 1, 1, 0.55, {}, id="one period"),
+        pytest.param(20, 0, 1, 0.55, {}, id="ties"),
+        pytest.param(10, 0, 12, 0.55, {}, id="a series that moves by less than a unit"),
+        pytest.param(20, 0, 4, 1.1, {}, id="zeros"),
+        pytest.param(10, 0, 3, 0.55, {"sample_size": 10**6}, id="a large sample"),
+    ],
+)
+def test_the_intervals_allow_for_rounding(groups, decimals, periods, lowest_sigma, options):
+    errors, gini_sds = [], []
+    for first in lowest_sigma + np.linspace(0, 0.3, 6):
+        sigma = first + 0.002 * np.arange(periods)
+        result = quick_fit(rounded_table(sigma, groups, decimals), **options)
+        found = fs.measures(result, MEASURES)
+        errors += list((found["mean"] - exact(sigma)) / found["sd"])
+        gini_sds.append(found["sd"][0])
+        assert fs.check_fit(result)["ok"].all()
+    # They are worth 16 independent errors, whose mean square is above 2.5 once in a thousand.
+    assert np.mean(np.square(errors)) < 2.5
+    # Rounding alone gives the polygon's Gini an sd of about unit * sqrt(groups) / 6.
+    assert np.mean(gini_sds) < 2 * 0.01 / 10**decimals * np.sqrt(groups) / 6
+
+
+def test_repeating_a_rounded_row_does_not_sharpen_it():
+    sds = [
+        fs.measures(quick_fit(fs.LorenzData.from_shares([[3, 7, 12, 21, 57]] * rows)), "gini")["sd"]
+        for rows in (4, 30)
+    ]
+    assert sds[1].mean() > 0.8 * sds[0].mean()
+
+
+def test_a_rounded_table_is_saved_forecast_and_sampled_by_pymc(tmp_path):
+    data = rounded_table(np.linspace(0.7, 0.75, 6), 10, 0)
+    fitted = quick_fit(data, draws=500, chains=2)
+    with pm.Model():
+        fs.fssm_lorenz(data)
+        sampled = pm.sample(
+            500, tune=200, chains=2, cores=1, random_seed=1, progressbar=False,
+            compute_convergence_checks=False,
+        )  # fmt: skip
+    assert disagreement(fitted, sampled, ["gini"]) < Z_LIMIT
+    loaded = fs.load(fs.save(fitted, tmp_path / "fit.nc"))
+    assert fs.measures(loaded, MEASURES).equals(fs.measures(fitted, MEASURES))
+    last = fs.measures(loaded, MEASURES).groupby("measure").last()
+    ahead = fs.measures(fs.forecast(loaded, 1), MEASURES).set_index("measure").loc[last.index]
+    assert (ahead["sd"] > last["sd"]).all()
+    assert ((ahead["mean"] - last["mean"]).abs() < ahead["sd"]).all()
+
+
+def test_the_covariance_of_rounding_is_that_of_simulated_errors():
+    shares, parts = np.array([0.05, 0.15, 0.3, 0.5]), np.array([1, 0.6, 0.3, 0.1])
+    unit = 1e-4
+    errors = unit * np.sqrt(parts) * np.random.default_rng(0).uniform(-0.5, 0.5, (100_000, 4))
+    sums = (shares + errors).cumsum(axis=1)
+    simulated = np.cov((sums[:, :-1] / sums[:, -1:]).T) / unit**2
+    expected = rounding_pattern(shares.cumsum()[:-1], parts)
+    np.testing.assert_allclose(simulated, expected, atol=4 * expected.max() * np.sqrt(2 / 100_000))
