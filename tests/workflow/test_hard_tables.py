@@ -169,7 +169,10 @@ def test_many_groups_whose_rounded_shares_tie(count, decimals, sigmas):
     result = quick_fit(data, draws=50, tune=100)
     # Each share errs uniformly, and weighs in the Gini by a number between -1 and 1.
     sd = 10.0**-decimals / 100 * np.sqrt(count / 12 / 3)
-    np.testing.assert_allclose(result.posterior["gini"] - ginis, 0, atol=5 * sd)
+    drawn = result.posterior["gini"]
+    np.testing.assert_allclose(drawn.mean(("chain", "draw")), ginis, atol=4 * sd)
+    spread = drawn.std(("chain", "draw"))
+    assert ((spread > sd / 2) & (spread < 2 * sd)).all()
     ahead = fs.forecast(result, 1, random_seed=0).posterior["gini"]
     assert abs(ahead.median() - ginis[-1]) < 0.01
     assert ahead.quantile(0.9) - ahead.quantile(0.1) < 0.08
