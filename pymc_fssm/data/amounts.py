@@ -14,6 +14,7 @@ _MARGIN_IN_SDS = 1.645  # a 90% margin of error
 # Assumed.
 _SEVERAL = 5
 SLACK = 0.02  # by which rounding and interpolation may put a mean or median past its bounds
+_MANY_MEANS = 10  # so many groups' means are round only if they were rounded
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,12 +111,14 @@ class Amounts:
         return np.isfinite(self.income).any(axis=1)
 
 
-def money_unit(amounts: Array) -> float:
+def money_unit(amounts: Array, are_means: bool = False) -> float:
     """Return the unit, such as 100 or 0.01, to which `amounts` were rounded; 0 if they were not."""
     unit = resolution(amounts)
     finite = amounts[np.isfinite(amounts)]
     # Round figures are more often exact, as limits are, than rounded by over a hundredth.
     largest = 0.01 * np.median(np.abs(finite)) if finite.size else 0
+    if are_means and finite.size >= _MANY_MEANS:
+        largest = 0.1 * np.abs(finite).mean()
     while unit >= 1 and 10 * unit <= largest and not (finite % (10 * unit)).any():
         unit *= 10
     return unit if unit <= largest else 0.0

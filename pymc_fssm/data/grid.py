@@ -46,7 +46,7 @@ def rounding_of(table: Table, is_money: bool) -> tuple[float, Array | None]:
     The multiples (T,) are None if all periods have the same digits.
     """
     by_row = shares.resolutions(table.values)
-    unit = money_unit(table.values) if is_money else float(by_row.min())
+    unit = money_unit(table.values, are_means=True) if is_money else float(by_row.min())
     if not unit:
         return 0.0, None
     # In a short row every last digit may be 0 by chance.

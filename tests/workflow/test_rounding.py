@@ -10,12 +10,18 @@ from examples.agreement import disagreement
 from pymc_fssm.curves.bounds import rounding_pattern
 from tests.helpers import Z_LIMIT, quick_fit
 
+pytestmark = pytest.mark.filterwarnings("ignore:In .* the shares have so few digits")
+
 MEASURES = ["gini", "bottom_40", "median", "p10"]
 
 
-def rounded_table(sigma, groups, decimals):
+def percentages(sigma, groups):
     below = stats.norm.cdf(stats.norm.ppf(np.linspace(0, 1, groups + 1)) - sigma[:, None])
-    return fs.LorenzData.from_shares((100 * np.diff(below)).round(decimals), mean=1)
+    return 100 * np.diff(below)
+
+
+def rounded_table(sigma, groups, decimals):
+    return fs.LorenzData.from_shares(percentages(sigma, groups).round(decimals), mean=1)
 
 
 def exact(sigma):
@@ -57,6 +63,47 @@ def test_repeating_a_rounded_row_does_not_sharpen_it():
         for rows in (4, 30)
     ]
     assert sds[1].mean() > 0.8 * sds[0].mean()
+
+
+def test_the_intervals_of_changes_allow_for_rounding():
+    rng, errors = np.random.default_rng(0), []
+    for first in np.linspace(0.55, 0.85, 8):
+        sigma = first + rng.normal(0, 0.008, 10).cumsum()
+        gini = quick_fit(rounded_table(sigma, 10, 0)).posterior["gini"]
+        misses = gini.diff("time") - np.diff(exact(sigma)[:10])
+        errors += list(misses.mean(("chain", "draw")) / misses.std(("chain", "draw")))
+    # That of 72 honest errors has an sd of 0.17, or somewhat more since neighbours are correlated.
+    assert np.mean(np.square(errors)) < 1.7
+
+
+def test_coarse_years_leave_the_precise_ones_alone():
+    sigma = np.linspace(0.7, 0.75, 8)
+    shares = percentages(sigma, 10).round(2)
+    shares[:4] = shares[:4].round()
+    result = quick_fit(fs.LorenzData.from_shares(shares))
+    last = fs.measures(result, "bottom_40").iloc[-1]
+    assert last["sd"] < 3e-4  # the rounding of its four shares has an sd of 6e-5
+    assert abs(last["mean"] - shares[-1, :4].sum() / 100) < 3e-4
+
+
+@pytest.mark.parametrize(
+    ("shares", "have_nothing"),
+    [
+        ([0, 0, 0, 0, 5, 8, 11, 15, 21, 39], 0.4),
+        ([0, 0, 1, 5, 7, 9, 11, 14, 19, 34], 0.2),
+        ([0, 1, 1, 2, 3, 4, 7, 10, 17, 54], 0),
+    ],
+)
+def test_zeros_before_a_step_are_real_and_those_of_a_smooth_rise_are_not(shares, have_nothing):
+    result = quick_fit(fs.LorenzData.from_shares([shares], mean=1))
+    found = fs.measures(result, "headcount_0.001").iloc[0]
+    assert found["mean"] == pytest.approx(have_nothing, abs=0.05)
+
+
+@pytest.mark.parametrize("unit", [0.1, 1, 1000])
+def test_group_means_of_two_digits_are_rounded(unit):
+    means = np.array([3, 5, 7, 9, 10, 12, 15, 18, 23, 40])
+    assert fs.LorenzData.from_means([unit * means]).rounding == pytest.approx(1 / means.sum())
 
 
 def test_a_rounded_table_is_saved_forecast_and_sampled_by_pymc(tmp_path):

@@ -6,6 +6,8 @@
 The second line is `table`'s. The first corrects the curve by the expected error b_t, and draws the
 rest from the standard normals z, `lasting_departure`, which all periods share. Here the error is
 that of coarse rounding, and `sampled` adds a sample's.
+
+Rounded rows that repeat look free of noise, and are not. So `nu` is held near its estimate.
 """
 
 from dataclasses import dataclass
@@ -18,11 +20,19 @@ from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.ledger import Constants, Ledger
 from pymc_fssm.components.observations.noise import Observation
-from pymc_fssm.components.observations.table import Moments, TableNoise
+from pymc_fssm.components.observations.table import Moments, TableNoise, estimate_moments
 from pymc_fssm.components.priors import Hyper
 from pymc_fssm.components.recorder import Lookup, Recorder
-from pymc_fssm.curves.noise.rounding import average_error
+from pymc_fssm.curves.noise.rounding import average_error, exposures
 from pymc_fssm.data.lorenz_data import LorenzData
+
+_NU2_WEIGHT = 100.0  # assumed: its prior's shape for each cell
+
+
+def held_near(nu2: float, data: LorenzData) -> Hyper:
+    """Return a prior on `nu2` that the table cannot move, for errors whose size is known."""
+    weight = _NU2_WEIGHT * len(data.observed_periods) * len(data.x)
+    return weight, weight * nu2
 
 
 class Correction(NamedTuple):
@@ -33,10 +43,10 @@ class Correction(NamedTuple):
 
     @classmethod
     def of_rounding(cls, data: LorenzData) -> "Correction":
-        """Return that for the rounding of a table's average, which is the same in every period."""
+        """Return that for the rounding of a table's average."""
         error = average_error(data)
-        periods = len(data.time)
-        return cls(np.tile(error.mean, (periods, 1)), np.tile(error.root, (periods, 1, 1)))
+        parts = exposures(data)
+        return cls(np.multiply.outer(parts, error.mean), np.multiply.outer(parts, error.root))
 
     def plus(self, other: "Correction") -> "Correction":
         """Add an independent one."""
@@ -54,9 +64,10 @@ class CorrectedNoise(TableNoise):
     """`TableNoise` whose curves take the `Correction` that `estimate` stores."""
 
     def estimate(self, recorder: Constants) -> tuple[Moments, Hyper]:
-        moments, prior = super().estimate(recorder)
+        moments, estimate = estimate_moments(recorder.data, self.basis)
+        moments.store(recorder)
         Correction.of_rounding(recorder.data).store(recorder)
-        return moments, prior
+        return moments, held_near(estimate**2, recorder.data)
 
     def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:
         observation = super().add(recorder, combined, prior)

@@ -18,7 +18,7 @@ import numpy as np
 from pymc_fssm.arrays import Array
 from pymc_fssm.components.automatic_priors import average_weights, state_directions, usual_steps
 from pymc_fssm.components.ledger import Constants
-from pymc_fssm.components.observations.corrected import CorrectedNoise, Correction
+from pymc_fssm.components.observations.corrected import CorrectedNoise, Correction, held_near
 from pymc_fssm.components.observations.departure import conditional_departure
 from pymc_fssm.components.observations.table import Moments
 from pymc_fssm.components.priors import Hyper
@@ -31,7 +31,6 @@ from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels.departure import GAIN
 
 # All are assumed.
-_NU2_WEIGHT = 100.0  # its prior's shape and scale for each cell, so that the table cannot move it
 _BIAS_ERROR = 0.5  # the bias's relative sd, since it rests on a tail that no sample shows
 # The departure's least variance, over a point's average sampling variance. A share near zero has
 # almost no sampling error, so a small flaw of the basis there would otherwise pin the states.
@@ -86,5 +85,4 @@ class SampledNoise(CorrectedNoise):
         if has_lasting_rounding(data):
             correction = correction.plus(Correction.of_rounding(data))
         correction.store(recorder)
-        weight = _NU2_WEIGHT * len(data.observed_periods) * len(data.x)
-        return moments, (weight, weight)
+        return moments, held_near(1.0, data)

@@ -16,7 +16,6 @@ from pymc_fssm.data.lorenz_data import LorenzData
 
 # All are assumed.
 _RANK_DIGITS = 13  # percentages that sum to 100 may not do so as floats
-_FEW_UNITS = 10
 _LEAST_ERROR = 1e-6  # relative. Figures that repeat one another would otherwise have no density.
 _UNKNOWN_MEAN_SD = 0.5  # relative to a guess from the amounts, and so wide that they decide
 
@@ -59,25 +58,38 @@ def group_means(points: Array, x: Array) -> Array:
     return np.diff(with_ends(points)) / np.diff(with_ends(x))
 
 
-def _without_rounded_zeros(means: Array, x: Array, unit: float) -> Array:
-    """Give a little to groups (..., K + 1) whose share of 0 may be only the rounding's doing.
+def _hides_income(means: Array, x: Array, unit: float) -> bool:
+    """Say whether zeros that start the groups' `means` (K + 1,) are the foot of a smooth rise.
 
-    That is so if the next share up is just a few of these `unit`s.
+    The lower half of the other groups is carried down as a power of rank. If that gives the last
+    zero a `unit` or more, the rounding would have shown it, so those people really have nothing.
     """
-    shares = means * np.diff(with_ends(x))
-    least = np.where(shares > 0, shares, np.inf).min(axis=-1, keepdims=True)
-    is_rounded = (means == 0) & (least < _FEW_UNITS * unit) & (means[..., :1] == 0)
-    rising = np.arange(1, len(x) + 2) / (is_rounded.sum(axis=-1, keepdims=True) + 1)
-    lowest_mean = np.where(means > 0, means, np.inf).min(axis=-1, keepdims=True)
-    ceiling = np.minimum(unit / 2 / np.diff(with_ends(x)).max(), lowest_mean)
-    return np.where(is_rounded, ceiling * rising, means)
+    first = int(np.argmax(means > 0))
+    if not first or means[:first].any() or first + 1 == len(means):
+        return False
+    edges = with_ends(x)
+    log_ranks = np.log((edges[1:] + edges[:-1]) / 2)
+    start = min(first + 1, len(means) - 2)  # the first may be partly of people with nothing
+    lower = slice(start, start + max((len(means) - start) // 2, 2))
+    power_law = np.polyfit(log_ranks[lower], np.log(means[lower].clip(means[first])), 1)
+    share = np.exp(np.polyval(power_law, log_ranks[first - 1])) * np.diff(edges)[first - 1]
+    return bool(share < unit)
+
+
+def _without_rounded_zeros(means: Array, x: Array, unit: float) -> Array:
+    """Give a little to groups (K + 1,) whose share of 0 may be only the rounding's doing."""
+    if not _hides_income(means, x, unit):
+        return means
+    count = np.argmax(means > 0)
+    ceiling = min(unit / 2 / np.diff(with_ends(x)).max(), means[count])
+    return np.append(ceiling * np.arange(1, count + 1) / (count + 1), means[count:])
 
 
 def has_rounded_zeros(data: LorenzData) -> bool:
-    """Say whether a table without empty cells has a share that was rounded down to 0."""
-    means = group_means(data.cumulative[data.observed_periods], data.x)
-    is_raised = _without_rounded_zeros(means, data.x, data.rounding) > means
-    return bool(np.isfinite(means).all() and is_raised.any())
+    """Say whether a row without empty cells has a share that was rounded down to 0."""
+    means = group_means(data.cumulative, data.x)
+    with_zeros = np.flatnonzero((means[:, 0] == 0) & np.isfinite(means).all(axis=1))
+    return any(_hides_income(means[t], data.x, data.units[t]) for t in with_zeros)
 
 
 def share_figures(

@@ -34,7 +34,7 @@ def _rows(data: LorenzData) -> Array:
 
 
 def _unit(data: LorenzData) -> float:
-    return float(np.sqrt(np.mean(data.units[data.observed_periods] ** 2)))
+    return float(data.units[data.observed_periods].mean())
 
 
 def _lasting_parts(rows: Array, unit: float) -> Array:
@@ -67,6 +67,14 @@ def average_error(data: LorenzData) -> AverageError:
     (batch,) = batches_of({0: share_figures(average, data.x, unit, _lasting_parts(rows, unit))})
     typical = batch.typical_curves().value(data.x)[0]
     return AverageError(average - typical, root_of_points(batch))
+
+
+def exposures(data: LorenzData) -> Array:
+    """Return how much (T,) of the average's error each period has: less, if it has more digits."""
+    parts = np.ones(len(data.time))
+    seen = data.observed_periods
+    parts[seen] = np.minimum(data.units[seen] / _unit(data), 1)
+    return parts
 
 
 def unrounded(points: Array, x: Array, units: Array) -> Array:
