@@ -126,7 +126,7 @@ class Fssm(Specification):
         noise: Noise
         sizes = np.asarray(self.sample_size, float) if self.follows_population else None
         if sizes is not None:
-            noise = SampledNoise(basis, sizes=sizes)
+            noise = SampledNoise(basis, sizes=sizes, corrects_rounding=self.corrects_rounding)
         elif self.sample_size is not None:
             noise = SurveyNoise(np.asarray(self.sample_size))
         elif self.corrects_rounding:
@@ -136,10 +136,13 @@ class Fssm(Specification):
         else:
             noise = IndependentNoise(self.noise, 1.0 if self.is_lorenz else float(np.ptp(basis(x))))
         index = None if self.growth_index is None else np.asarray(self.growth_index, float)
+        curve: Curve = Combination(basis)
+        if self.completed:
+            curve = Completed(basis, noise, sizes, self.corrects_rounding)
         return Parts(
             dynamics=VectorAutoregression() if self.dynamics == "var" else independent,
             noise=noise,
-            curve=Completed(basis, noise, sizes) if self.completed else Combination(basis),
+            curve=curve,
             level=Level(index, sizes, **self.level) if self.level else None,
         )
 

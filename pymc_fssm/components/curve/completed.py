@@ -34,7 +34,7 @@ from pymc_fssm.curves.interpolation.completion import (
 from pymc_fssm.curves.interpolation.drawing import TRANSITORY, Completion
 from pymc_fssm.curves.interpolation.typical import filled
 from pymc_fssm.curves.noise.denoising import denoised
-from pymc_fssm.curves.noise.rounding import has_lasting_rounding, unrounded
+from pymc_fssm.curves.noise.rounding import unrounded
 from pymc_fssm.curves.noise.samples import samples_of, smoothed_curves
 from pymc_fssm.data.lorenz_data import LorenzData
 
@@ -46,6 +46,7 @@ class Completed:
     basis: Basis
     noise: Noise
     sizes: Array | None = None  # (T,), of the samples, if the curves are their population's
+    corrects_rounding: bool = False
 
     def add(self, recorder: Recorder, combined: Tensor, extra: Array) -> Added:
         x = recorder.data.x
@@ -133,7 +134,7 @@ class Completed:
         else:
             points = filled(data.cumulative, data.x, data.debt > 0)
         points, x = points[:, known], data.x[known]
-        if self.noise.meets_the_data and has_lasting_rounding(data):
+        if self.corrects_rounding:
             points = unrounded(points, x, data.units)  # or ties would be flat stretches
         return complete_shares(points, x, data.debt > 0, data.rounding)
 

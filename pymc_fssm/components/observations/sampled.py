@@ -25,7 +25,6 @@ from pymc_fssm.components.priors import Hyper
 from pymc_fssm.curves.bases.selection import best_fit
 from pymc_fssm.curves.interpolation.errors import symmetric_root
 from pymc_fssm.curves.noise.denoising import denoised
-from pymc_fssm.curves.noise.rounding import has_lasting_rounding
 from pymc_fssm.curves.noise.samples import Samples, samples_of
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels.departure import GAIN
@@ -68,6 +67,7 @@ class SampledNoise(CorrectedNoise):
     """The noise of samples that have these `sizes` (T,)."""
 
     sizes: Array = field(kw_only=True)
+    corrects_rounding: bool = field(kw_only=True)
 
     def estimate(self, recorder: Constants) -> tuple[Moments, Hyper]:
         data = recorder.data
@@ -82,7 +82,7 @@ class SampledNoise(CorrectedNoise):
         gains = conditional_departure(data.cumulative, moments.errors, precision)[:, GAIN]
         roots = np.dstack([root - gains @ root, _BIAS_ERROR * samples.bias])
         correction = Correction(samples.bias, roots)
-        if has_lasting_rounding(data):
+        if self.corrects_rounding:
             correction = correction.plus(Correction.of_rounding(data))
         correction.store(recorder)
         return moments, held_near(1.0, data)

@@ -44,7 +44,7 @@ from pymc_fssm.components.weights import WeightedBasis
 from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.bases.selection import best_fit
 from pymc_fssm.curves.bounds import trapezoid_weights
-from pymc_fssm.curves.interpolation.typical import filled
+from pymc_fssm.curves.interpolation.typical import observed_rows
 from pymc_fssm.curves.noise.scatter import fit_scatter, rounding_errors
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.kernels.departure import GAIN, ROOT
@@ -82,7 +82,7 @@ class Moments(NamedTuple):
 def estimate_moments(data: LorenzData, basis: Basis) -> tuple[Moments, float]:
     """Fit the moments to a table; also return the estimate of `nu`."""
     values = basis(data.x)
-    rows = filled(data.cumulative[data.observed_periods], data.x, data.debt > 0)
+    rows = observed_rows(data)
     average = rows.mean(axis=0) if len(rows) else values.mean(axis=1)
     rounding = rounding_errors(data, average)
     is_noisy = data.noisy and data.amounts is None

@@ -24,8 +24,8 @@ def complete_shares(points: Array, x: Array, has_debts: bool, unit: float = 0.0)
 
 def complete_figures(data: LorenzData) -> Completion:
     """Complete each period's curve from its own figures. Its points must have no empty cell."""
-    in_money = data.amounts.known if data.amounts else np.zeros(len(data.time), bool)
-    return _assembled(figure_batches(data), data.cumulative, data.x, in_money)
+    assert data.amounts is not None, "`complete_shares` takes the other tables"
+    return _assembled(figure_batches(data), data.cumulative, data.x, data.amounts.known)
 
 
 def complete_population(data: LorenzData, batches: Sequence[Batch], points: Array) -> Completion:
@@ -34,8 +34,9 @@ def complete_population(data: LorenzData, batches: Sequence[Batch], points: Arra
     A draw follows small moves of the points only, and a sample's may be far from the population's.
     Each curve keeps its sample's mean, whose error the model of the level weighs.
     """
+    assert data.amounts is not None, "`complete_shares` takes the other tables"
     means = typical_means(data)
-    in_money = data.amounts.known if data.amounts else np.zeros(len(data.time), bool)
+    in_money = data.amounts.known
     for batch in batches:
         t = batch.positions.item()
         batch.move_to(points[[t]], data.x, means[t] if in_money[t] else 1.0)

@@ -56,6 +56,11 @@ def filled(points: Array, x: Array, has_debts: bool = False) -> Array:
     return result
 
 
+def observed_rows(data: LorenzData) -> Array:
+    """Return the points (N, K) of the periods that have data, with their missing cells filled."""
+    return filled(data.cumulative[data.observed_periods], data.x, data.debt > 0)
+
+
 def with_implied_shares(data: LorenzData) -> LorenzData:
     """Fill the empty cells of the periods with data, if the table has amounts that imply them."""
     if data.amounts is None or data.implied is not None:

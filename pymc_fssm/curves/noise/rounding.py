@@ -14,7 +14,7 @@ from pymc_fssm.curves.bounds import with_ends
 from pymc_fssm.curves.interpolation.batches import batches_of
 from pymc_fssm.curves.interpolation.errors import root_of_points
 from pymc_fssm.curves.interpolation.figures import has_rounded_zeros, share_figures
-from pymc_fssm.curves.interpolation.typical import filled
+from pymc_fssm.curves.interpolation.typical import observed_rows
 from pymc_fssm.data.lorenz_data import LorenzData
 
 # Assumed, as a part of the usual rise from share to share. Finer rounding matters little beside the
@@ -27,10 +27,6 @@ class AverageError(NamedTuple):
 
     mean: Array  # (K,)
     root: Array  # (K, N), of their covariance
-
-
-def _rows(data: LorenzData) -> Array:
-    return filled(data.cumulative[data.observed_periods], data.x, data.debt > 0)
 
 
 def _unit(data: LorenzData) -> float:
@@ -56,12 +52,14 @@ def has_lasting_rounding(data: LorenzData) -> bool:
     unit = _unit(data)
     usual_rise = 1 / (len(data.x) + 1) ** 2
     fine = _FINE_UNIT * usual_rise
-    return unit > fine and bool(unit**2 * _lasting_parts(_rows(data), unit).mean() > fine**2)
+    if unit <= fine:
+        return False
+    return bool(unit**2 * _lasting_parts(observed_rows(data), unit).mean() > fine**2)
 
 
 def average_error(data: LorenzData) -> AverageError:
     """Condition the prior on shape on a table's average, and return what it takes for rounding."""
-    rows = _rows(data)
+    rows = observed_rows(data)
     unit = _unit(data)
     average = rows.mean(axis=0)
     (batch,) = batches_of({0: share_figures(average, data.x, unit, _lasting_parts(rows, unit))})

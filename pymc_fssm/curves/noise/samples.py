@@ -18,7 +18,7 @@ from pymc_fssm.curves.interpolation.batches import (
     share_batches,
 )
 from pymc_fssm.curves.interpolation.figures import Figures
-from pymc_fssm.curves.interpolation.typical import filled
+from pymc_fssm.curves.interpolation.typical import filled, observed_rows
 from pymc_fssm.curves.noise.influence import Influences
 from pymc_fssm.curves.noise.scatter import Scatter, fit_scatter, rounding_errors
 from pymc_fssm.data.errors import DataError
@@ -35,8 +35,7 @@ def smoothed_curves(data: LorenzData) -> Array:
     observed = data.observed_periods
     if not observed:
         raise DataError("Survey noise depends on the shares, and none is observed.")
-    curves = filled(data.cumulative[observed], data.x, data.debt > 0)
-    curves = ndimage.gaussian_filter1d(curves, _SMOOTHING, axis=0)
+    curves = ndimage.gaussian_filter1d(observed_rows(data), _SMOOTHING, axis=0)
     times = np.arange(len(data.time))
     return np.stack([np.interp(times, observed, column) for column in curves.T], axis=1)
 
