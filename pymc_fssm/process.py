@@ -1,4 +1,4 @@
-"""What the threads of a process share: its cores, BLAS's threads, the warning filters and more.
+"""What the threads of a process share: its cores, BLAS's threads and the collector.
 
 `threadpool_limits` and `warnings.catch_warnings` put back what they found. Where two threads
 overlap, the later one finds the earlier one's setting, and leaves it in place for good. Here the
@@ -9,13 +9,10 @@ import gc
 import os
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
-from contextvars import ContextVar
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import lru_cache
-from typing import NamedTuple
 
 from threadpoolctl import ThreadpoolController
 
@@ -43,7 +40,7 @@ def cores_for_nuts() -> int | None:
     return min(usable, _MOST_PYMC_CORES) if usable < (os.cpu_count() or 1) else None
 
 
-class _SharedSetting:
+class SharedSetting:
     """A setting of the whole process, which lasts while any thread needs it."""
 
     def __init__(self, apply: Callable[[ExitStack, bool], None]) -> None:
@@ -87,7 +84,7 @@ def _limit_blas(undo: ExitStack, is_first: bool) -> None:
         keeper.submit(lambda: limit.enter_context(_blas_limit())).result()
 
 
-_LIMITED_BLAS = _SharedSetting(_limit_blas)
+_LIMITED_BLAS = SharedSetting(_limit_blas)
 
 
 @contextmanager
@@ -96,105 +93,3 @@ def one_blas_thread() -> Iterator[None]:
     # The second limit is for libraries such as MKL, in which each thread has its own.
     with _LIMITED_BLAS.held(), _blas_limit():
         yield
-
-
-class _Listener(NamedTuple):
-    category: type[Warning]
-    caught: list[warnings.WarningMessage]
-
-
-_LISTENER: ContextVar[_Listener | None] = ContextVar("listener", default=None)
-
-
-class _ByThread(type):
-    def __subclasscheck__(cls, category: type) -> bool:
-        listener = _LISTENER.get()
-        return listener is not None and issubclass(category, listener.category)
-
-
-class _Collected(Warning, metaclass=_ByThread):
-    """In a filter, this matches what the present thread collects, and nothing on other threads."""
-
-
-_FILTER = ("always", None, _Collected, None, 0)
-
-
-class _Diverter:
-    """Stands in for `warnings.showwarning`, and passes on what is not being collected."""
-
-    def __init__(self) -> None:
-        self.show = warnings.showwarning
-
-    def __call__(self, message: Warning, category: type[Warning], *place: object) -> None:
-        listener = _LISTENER.get()
-        if listener and issubclass(category, listener.category):
-            listener.caught.append(warnings.WarningMessage(message, category, *place))  # type: ignore[arg-type]
-        else:
-            self.show(message, category, *place)  # type: ignore[arg-type]
-
-
-def _divert_warnings(undo: ExitStack, _is_first: bool) -> None:
-    """Put the filter first and divert what it lets through; others may have displaced either."""
-    if not warnings.filters or warnings.filters[0] != _FILTER:
-        warnings.simplefilter("always", _Collected)
-        undo.callback(_stop_diverting)
-    if not isinstance(warnings.showwarning, _Diverter):
-        warnings.showwarning = _Diverter()  # type: ignore[assignment]
-        undo.callback(_stop_diverting)
-
-
-def _stop_diverting() -> None:
-    with suppress(ValueError):
-        warnings.filters.remove(_FILTER)  # type: ignore[attr-defined]
-    if isinstance(warnings.showwarning, _Diverter):
-        warnings.showwarning = warnings.showwarning.show
-
-
-_DIVERTED_WARNINGS = _SharedSetting(_divert_warnings)
-
-
-def ready_to_collect() -> AbstractContextManager[None]:
-    """Keep the filter in place while threads start and stop collecting.
-
-    A library's `catch_warnings` on this thread could otherwise put back a list without it.
-    """
-    return _DIVERTED_WARNINGS.held()
-
-
-@contextmanager
-def collected_warnings(
-    category: type[Warning] = UserWarning,
-) -> Iterator[list[warnings.WarningMessage]]:
-    """Yield a list that takes this thread's warnings of a category, whatever the filters say.
-
-    They are not shown. Other categories and other threads are left alone.
-    """
-    listener = _Listener(category, [])
-    with _DIVERTED_WARNINGS.held():
-        token = _LISTENER.set(listener)
-        try:
-            yield listener.caught
-        finally:
-            _LISTENER.reset(token)
-
-
-def warn_again(warning: warnings.WarningMessage) -> None:
-    """Give a collected warning to the user's filters, as from the place where it arose."""
-    warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
-
-
-@contextmanager
-def overheard_warnings() -> Iterator[list[warnings.WarningMessage]]:
-    """Do as `collected_warnings` does, and give the warnings to the user at the end as well."""
-    caught: list[warnings.WarningMessage] = []
-    try:
-        with collected_warnings() as caught:
-            yield caught
-    finally:
-        for warning in caught:
-            warn_again(warning)
-
-
-def is_from_package(filename: str) -> bool:
-    """Say whether a warning's file is one of this package's."""
-    return filename.startswith(os.path.dirname(__file__) + os.sep)

@@ -5,12 +5,14 @@ import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pymc_fssm as fs
-from pymc_fssm import process
+from pymc_fssm import process, warning_filters
+from pymc_fssm.workflow import single
 from pymc_fssm.workflow.workers import worker_count
 from tests.helpers import X, small
 
@@ -64,7 +66,7 @@ def test_each_thread_collects_its_own_warnings():
     warnings.simplefilter("error")
     before = list(warnings.filters), warnings.showwarning
     first, (second, _) = overlap(
-        process.collected_warnings, lambda: warnings.warn("late", stacklevel=1)
+        warning_filters.collected_warnings, lambda: warnings.warn("late", stacklevel=1)
     )
     assert first == []
     assert [str(warning.message) for warning in second] == ["late"]
@@ -73,9 +75,63 @@ def test_each_thread_collects_its_own_warnings():
 
 def test_other_threads_keep_their_filters():
     warnings.simplefilter("error")
-    with process.collected_warnings() as caught, ThreadPoolExecutor(1) as pool:
+    with warning_filters.collected_warnings() as caught, ThreadPoolExecutor(1) as pool:
         assert isinstance(pool.submit(warnings.warn, "theirs").exception(), UserWarning)
     assert caught == []
+
+
+@contextmanager
+def silenced(record=False):
+    """As ArviZ and pandas do for a moment, or with `record` as numba does."""
+    with warnings.catch_warnings(record=record):
+        warnings.simplefilter("ignore")
+        yield
+
+
+def cross_two_silences(record=False):
+    overlap(lambda: silenced(record), lambda: None)
+
+
+@pytest.mark.parametrize("record", [False, True])
+def test_silences_that_cross_during_a_fit_end_with_it(record, monkeypatch):
+    monkeypatch.setattr(single, "find_misfit", lambda _: cross_two_silences(record))
+    with pytest.warns(fs.ConvergenceWarning) as seen:
+        before = list(warnings.filters)
+        fs.fit(small(6), x=X, basis="oracle", draws=20, tune=20, random_seed=1, progressbar=False)
+        assert set(before) <= set(warnings.filters)
+        assert ("ignore", None, Warning, None, 0) not in warnings.filters
+    assert seen[-1].filename == __file__
+
+
+def test_silences_that_cross_during_a_comparison_end_with_it(monkeypatch):
+    with silenced():
+        result = fs.fit(small(6), x=X, basis="oracle", draws=60, random_seed=1, progressbar=False)
+    monkeypatch.setattr(
+        "pymc_fssm.workflow.compare.for_plot_compare", lambda _: cross_two_silences()
+    )
+    with pytest.warns(UserWarning) as seen:
+        before = list(warnings.filters)
+        fs.compare({"fssm": result})
+        assert warnings.filters == before
+    assert {warning.filename for warning in seen} == {__file__}
+
+
+def test_filters_added_during_a_fit_last():
+    with warning_filters.mending_filters():
+        warnings.filterwarnings("error", "as an import may add")
+        cross_two_silences()
+    with pytest.raises(UserWarning):
+        warnings.warn("as an import may add", stacklevel=1)
+
+
+def test_a_users_own_silence_is_not_brought_back():
+    """It ends while another thread's fit, which began within it, goes on."""
+    before = list(warnings.filters)
+    other_fit = warning_filters.mending_filters()
+    with silenced():
+        other_fit.__enter__()
+    other_fit.__exit__(None, None, None)
+    assert warnings.filters == before
 
 
 def test_fits_and_comparisons_on_a_users_threads(two_blas_threads):

@@ -16,11 +16,11 @@ from pymc_fssm.cli.series import fit_series
 from pymc_fssm.cli.tables import Series, note
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
-from pymc_fssm.process import overheard_warnings
 from pymc_fssm.reading.options import split_items
 from pymc_fssm.report import pages
 from pymc_fssm.report.csv_text import to_csv
 from pymc_fssm.results.fit_warnings import WARNINGS
+from pymc_fssm.warning_filters import overheard_warnings
 from pymc_fssm.workflow.limits import check_leave_future_out
 from pymc_fssm.workflow.many import warning_texts
 from pymc_fssm.writing import write_text

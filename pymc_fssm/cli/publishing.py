@@ -13,11 +13,11 @@ from pymc_fssm._compat import Result
 from pymc_fssm.cli.arguments import in_flags
 from pymc_fssm.cli.limits import thinned_for_forecast
 from pymc_fssm.cli.tables import note
-from pymc_fssm.process import overheard_warnings
 from pymc_fssm.report import pages
 from pymc_fssm.report.csv_text import to_csv
 from pymc_fssm.report.findings import Findings
 from pymc_fssm.report.workbook import write_workbook
+from pymc_fssm.warning_filters import overheard_warnings
 from pymc_fssm.workflow.folders import replace_fit
 from pymc_fssm.workflow.many import warning_texts
 from pymc_fssm.writing import write_text

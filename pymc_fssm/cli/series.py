@@ -17,10 +17,10 @@ from pymc_fssm.cli.money import further_measures
 from pymc_fssm.cli.publishing import command_line, findings, publish, publish_workbook
 from pymc_fssm.cli.tables import Series, note, stack, with_keys
 from pymc_fssm.data.errors import listed, series_label
-from pymc_fssm.process import collected_warnings
 from pymc_fssm.reading.options import split_items
 from pymc_fssm.report.csv_text import to_csv
 from pymc_fssm.report.overview import Entry, write_overview
+from pymc_fssm.warning_filters import collected_warnings
 from pymc_fssm.workflow.folders import DESCRIBING_FILES, folder_name, replace_fit
 from pymc_fssm.workflow.many import Fits, fit_each, warn_of, warning_texts
 from pymc_fssm.workflow.progress import progress_bar

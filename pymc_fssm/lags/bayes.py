@@ -20,6 +20,7 @@ from pymc_fssm.lags.limits import check_projection
 from pymc_fssm.lags.monotone import first_sign, turning_points
 from pymc_fssm.lags.solvers import Cones
 from pymc_fssm.process import cores_for_nuts
+from pymc_fssm.warning_filters import mending_filters
 
 
 def project(draws: Array, root: Array, sections: int, sign: float) -> Array:
@@ -56,6 +57,7 @@ def project(draws: Array, root: Array, sections: int, sign: float) -> Array:
     return projected
 
 
+@mending_filters()
 def sample(
     y: ArrayLike,
     x: ArrayLike,
@@ -91,7 +93,7 @@ def sample(
     settings: Json = {"draws": 1000, "chains": 4, "cores": cores_for_nuts()} | sampling
     check_projection(int(max_lag), int(sections), settings["draws"] * (settings["chains"] or 4))
     for note in check_identified(data):
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(note, stacklevel=3)
     matrix = np.hstack([data.fixed, data.lagged])[data.complete]
     target = data.y[data.complete]
     orthogonal, triangle = np.linalg.qr(matrix)

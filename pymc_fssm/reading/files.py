@@ -13,7 +13,6 @@ import pandas as pd
 from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import DataError, series_label
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.process import collected_warnings
 from pymc_fssm.reading.advice import Adviser
 from pymc_fssm.reading.doubts import Doubt, Offer
 from pymc_fssm.reading.grid import File, FilePath
@@ -33,6 +32,7 @@ from pymc_fssm.reading.recipes.recipe import Recipe
 from pymc_fssm.reading.recipes.selection import Selector
 from pymc_fssm.reading.recipes.surroundings import with_unused
 from pymc_fssm.reading.recipes.units import in_one_unit
+from pymc_fssm.warning_filters import collected_warnings
 
 _TRIED_SERIES = 12  # assumed: of those that --by makes, enough to show that it works
 

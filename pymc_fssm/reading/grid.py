@@ -15,11 +15,11 @@ import pandas as pd
 
 from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import MOST_FILE_BYTES, DataError
-from pymc_fssm.process import collected_warnings
 from pymc_fssm.reading import workbooks
 from pymc_fssm.reading.cells import is_number, usual_decimal_mark
 from pymc_fssm.reading.doubts import WARNING
 from pymc_fssm.reading.text_files import read_text
+from pymc_fssm.warning_filters import collected_warnings
 
 FilePath = str | os.PathLike[str]
 _SUPERSCRIPTS = re.compile(r"[⁽⁾⁰¹²³⁴⁵⁶⁷⁸⁹ᵃ-ᵛ]+")

@@ -13,17 +13,18 @@ from rich.progress import track
 from pymc_fssm._compat import Result, for_plot_compare, from_groups, pointwise_loo
 from pymc_fssm.arrays import Array, Flags, Seed
 from pymc_fssm.data.errors import ConvergenceWarning
-from pymc_fssm.process import collected_warnings, warn_again
 from pymc_fssm.results import likelihood, scores
 from pymc_fssm.results.convergence import diagnose
 from pymc_fssm.results.gather import views_of_same_data
 from pymc_fssm.results.view import View
+from pymc_fssm.warning_filters import collected_warnings, mending_filters, warn_again
 from pymc_fssm.workflow.limits import check_leave_future_out
 from pymc_fssm.workflow.single import fit
 
 RELIABLE_K = 0.7  # assumed, as ArviZ does
 
 
+@mending_filters()
 def compare(
     results: Mapping[str, Result],
     *,
@@ -108,7 +109,7 @@ def compare(
             warnings.warn(
                 f"{label}: Pareto k exceeds {RELIABLE_K} in {len(unreliable)} of {len(k)} "
                 "periods, so its elpd may be too kind there. reloo=True refits without each.",
-                stacklevel=2,
+                stacklevel=3,
             )
         if leave_future_out:
             future = _future_scores(view, leave_future_out, horizon, rng)
@@ -126,7 +127,7 @@ def _has_converged(label: str, view: View) -> bool:
     problem = diagnose(view).problem
     if problem:
         warnings.warn(
-            f"{label}: its scores cannot be trusted. {problem}", ConvergenceWarning, stacklevel=3
+            f"{label}: its scores cannot be trusted. {problem}", ConvergenceWarning, stacklevel=4
         )
     return not problem
 

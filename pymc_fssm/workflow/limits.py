@@ -9,7 +9,7 @@ from pytensor.tensor import TensorVariable
 from pymc_fssm.data.errors import MOST_RESULT_BYTES, DataError
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
-from pymc_fssm.process import collected_warnings
+from pymc_fssm.warning_filters import collected_warnings
 
 
 def check_leave_future_out(data: LorenzData, count: int) -> None:

@@ -19,9 +19,14 @@ from pymc_fssm.arrays import Json
 from pymc_fssm.components.recorder import FORMAT_VERSION
 from pymc_fssm.data.errors import ConvergenceWarning, listed, series_label
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.process import collected_warnings, is_from_package, ready_to_collect, warn_again
 from pymc_fssm.results.fit_warnings import WARNINGS, stored_warnings
 from pymc_fssm.results.storage import load
+from pymc_fssm.warning_filters import (
+    collected_warnings,
+    is_from_package,
+    ready_to_collect,
+    warn_again,
+)
 from pymc_fssm.workflow.folders import digest, folder_name, replace_fit, saved_attributes
 from pymc_fssm.workflow.progress import progress_bar
 from pymc_fssm.workflow.single import fit

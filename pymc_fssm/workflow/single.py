@@ -20,6 +20,7 @@ from pymc_fssm.results import likelihood
 from pymc_fssm.results.fit_check import find_misfit
 from pymc_fssm.results.rounding import round_draws
 from pymc_fssm.results.view import View
+from pymc_fssm.warning_filters import mending_filters
 from pymc_fssm.workflow.datasets import Groups
 from pymc_fssm.workflow.direct import draw_directly
 from pymc_fssm.workflow.route import DIRECT, choose_route
@@ -89,46 +90,49 @@ def fit(
     if chains < 1 or (tune or 0) < 0 or (cores is not None and cores < 1):
         raise ValueError("chains and cores must be at least 1, and tune at least 0.")
     rng = np.random.default_rng(random_seed)
-    # BLAS rounds differently on more threads, and a seed would then give other draws.
-    with one_blas_thread():
-        table, settled = specification.prepare(data, x)
-        route = DIRECT
-        sampled = draw_directly(settled, table, name, draws, chains, rng)
-    if sampled is None:
-        with CONFIGURING, double_precision(), one_blas_thread(), pm.Model(model=None) as built:
-            settled.record(Recorder(name, table, data))
-        route = choose_route(built, specification.is_left_to_pymc)
-        if tune is None and route.name == "lanes" and settled.is_quick_to_tune:
-            tune = QUICK_TUNE
-        lengths = choose_lengths(built, route, draws, tune, chains)
-        tune = lengths.tune
-        acceptance = target_accept or specification.target_accept
-        with double_precision():
-            sampled = sample(
-                built, Settings(route, lengths, chains, cores, progressbar, acceptance, rng)
-            )
-
-    datasets, problem, is_whole = sampled
-    view = View(datasets)
-    try:
+    with mending_filters():
+        # BLAS rounds differently on more threads, and a seed would then give other draws.
         with one_blas_thread():
-            datasets |= _predictions(view, rng)
-    except KeyboardInterrupt:
-        is_whole = False
-    if draws == "auto":
-        round_draws(datasets.values())
-    datasets["posterior"].attrs |= {
-        "route": route.name,
-        "route_reason": route.reason,
-        "fit_settings": json.dumps({"tune": tune, "target_accept": target_accept}),
-        "convergence_problem": problem,
-        "cut_short": int(not is_whole),
-    }
+            table, settled = specification.prepare(data, x)
+            route = DIRECT
+            sampled = draw_directly(settled, table, name, draws, chains, rng)
+        if sampled is None:
+            with CONFIGURING, double_precision(), one_blas_thread(), pm.Model(model=None) as built:
+                settled.record(Recorder(name, table, data))
+            route = choose_route(built, specification.is_left_to_pymc)
+            if tune is None and route.name == "lanes" and settled.is_quick_to_tune:
+                tune = QUICK_TUNE
+            lengths = choose_lengths(built, route, draws, tune, chains)
+            tune = lengths.tune
+            acceptance = target_accept or specification.target_accept
+            with double_precision():
+                sampled = sample(
+                    built, Settings(route, lengths, chains, cores, progressbar, acceptance, rng)
+                )
+
+        datasets, problem, is_whole = sampled
+        view = View(datasets)
+        try:
+            with one_blas_thread():
+                datasets |= _predictions(view, rng)
+        except KeyboardInterrupt:
+            is_whole = False
+        if draws == "auto":
+            round_draws(datasets.values())
+        datasets["posterior"].attrs |= {
+            "route": route.name,
+            "route_reason": route.reason,
+            "fit_settings": json.dumps({"tune": tune, "target_accept": target_accept}),
+            "convergence_problem": problem,
+            "cut_short": int(not is_whole),
+        }
+        misfit = find_misfit(view)
+        result = from_groups(datasets)
     if problem:
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
-    if misfit := find_misfit(view):
+    if misfit:
         warnings.warn(misfit, MisfitWarning, stacklevel=2)
-    return from_groups(datasets)
+    return result
 
 
 def _predictions(view: View, rng: np.random.Generator) -> Groups:

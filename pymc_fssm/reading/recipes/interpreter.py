@@ -12,7 +12,6 @@ from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import DataError, listed, series_label
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.shares import Table
-from pymc_fssm.process import collected_warnings
 from pymc_fssm.reading.doubts import WARNING
 from pymc_fssm.reading.recipes import conversion
 from pymc_fssm.reading.recipes.brackets import from_brackets
@@ -21,6 +20,7 @@ from pymc_fssm.reading.recipes.groups import OF_BRACKETS, write_group
 from pymc_fssm.reading.recipes.recipe import MAIN_KINDS
 from pymc_fssm.reading.recipes.selection import check_expected
 from pymc_fssm.reading.recipes.surroundings import notes_on_surroundings
+from pymc_fssm.warning_filters import collected_warnings
 
 _PHRASES = {
     "shares": "shares",
