@@ -18,6 +18,8 @@ from threadpoolctl import ThreadpoolController
 
 # If this variable names a file, progress goes there as JSON, in place of the bar.
 PROGRESS_FILE = "PYMC_FSSM_PROGRESS_FILE"
+# Held by whoever reads or changes PyTensor's configuration, as every compilation does.
+CONFIGURING = threading.RLock()
 _MOST_PYMC_CORES = 4  # that `pm.sample` takes unasked
 _OBJECTS_BETWEEN_COLLECTIONS = 300_000  # assumed
 

@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from typing import NamedTuple
 
@@ -39,16 +39,6 @@ def _watch_filters(undo: ExitStack, is_first: bool) -> None:
 
 
 _WATCHED_FILTERS = SharedSetting(_watch_filters)
-
-
-@contextmanager
-def mending_filters() -> Iterator[None]:
-    """Undo at the end what libraries' `catch_warnings` leave behind when threads overlap.
-
-    ArviZ, pandas and numba each silence all warnings for a moment, which could so last for good.
-    """
-    with _WATCHED_FILTERS.held():
-        yield
 
 
 class _Listener(NamedTuple):
@@ -106,12 +96,15 @@ def _stop_diverting() -> None:
 _DIVERTED_WARNINGS = SharedSetting(_divert_warnings)
 
 
-def ready_to_collect() -> AbstractContextManager[None]:
-    """Keep the filter in place while threads start and stop collecting.
+@contextmanager
+def mending_filters() -> Iterator[None]:
+    """Undo at the end what libraries' `catch_warnings` leave behind when threads overlap.
 
-    A library's `catch_warnings` on this thread could otherwise put back a list without it.
+    ArviZ, pandas and numba each silence all warnings for a moment, which could so last for good.
+    The filter that collects is in place throughout, so every list that they put back has it.
     """
-    return _DIVERTED_WARNINGS.held()
+    with _DIVERTED_WARNINGS.held(), _WATCHED_FILTERS.held():
+        yield
 
 
 @contextmanager

@@ -7,6 +7,8 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+import numpy as np
+import pymc as pm
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -114,6 +116,48 @@ def test_silences_that_cross_during_a_comparison_end_with_it(monkeypatch):
         fs.compare({"fssm": result})
         assert warnings.filters == before
     assert {warning.filename for warning in seen} == {__file__}
+
+
+def test_collecting_across_a_librarys_block_leaves_no_filter():
+    before = list(warnings.filters), warnings.showwarning
+    library = warnings.catch_warnings()
+    with warning_filters.mending_filters():
+        with warning_filters.collected_warnings():
+            library.__enter__()  # on another thread, which outlasts this one's collecting
+        library.__exit__(None, None, None)
+    assert (warnings.filters, warnings.showwarning) == before
+
+
+def is_configuring():
+    """Say whether another thread would have to wait before it changed PyTensor's configuration."""
+
+    def must_wait():
+        if not process.CONFIGURING.acquire(blocking=False):
+            return True
+        process.CONFIGURING.release()
+        return False
+
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(must_wait).result()
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda: fs.lags.sample(*np.random.default_rng(0).normal(size=(2, 40)), 3, 2),
+        lambda: fs.fit(small(6), x=X, basis="oracle", sampler="nuts"),
+        lambda: fs.fit(small(6), "dlm", x=X, tune=0),
+    ],
+    ids=["lags", "fssm", "baseline"],
+)
+def test_no_other_thread_changes_the_configuration_while_pymc_compiles(work, monkeypatch):
+    def sample(**_):
+        raise InterruptedError(f"configuring: {is_configuring()}")
+
+    monkeypatch.setattr(pm, "sample", sample)
+    with pytest.raises(InterruptedError, match="configuring: True"):
+        work()
+    assert not is_configuring()
 
 
 def test_filters_added_during_a_fit_last():

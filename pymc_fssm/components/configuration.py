@@ -4,13 +4,12 @@ This package's graphs are in double precision whatever `floatX` is: shares can b
 digits than float32 has, and their covariances span twelve orders.
 """
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import pytensor
 
-CONFIGURING = threading.RLock()  # held by whoever changes it, or builds a graph under it
+from pymc_fssm.process import CONFIGURING
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from pymc_fssm.lags.design import check_identified, regressors
 from pymc_fssm.lags.limits import check_projection
 from pymc_fssm.lags.monotone import first_sign, turning_points
 from pymc_fssm.lags.solvers import Cones
-from pymc_fssm.process import cores_for_nuts
+from pymc_fssm.process import CONFIGURING, cores_for_nuts
 from pymc_fssm.warning_filters import mending_filters
 
 
@@ -102,7 +102,7 @@ def sample(
     spread = np.linalg.norm(target - orthogonal @ centre) / np.sqrt(len(target) - len(centre))
     if not spread > 1e-12 * np.abs(target).max():
         raise ValueError("The lags fit y exactly, so there is no uncertainty to sample. Use fit.")
-    with pm.Model():
+    with CONFIGURING, pm.Model():
         # Orthogonal columns, centred on least squares, make the posterior near standard normal.
         width = 10 * np.linalg.norm(target) / spread
         standard = pm.Normal(

@@ -24,7 +24,7 @@ from pymc_fssm.results.storage import load
 from pymc_fssm.warning_filters import (
     collected_warnings,
     is_from_package,
-    ready_to_collect,
+    mending_filters,
     warn_again,
 )
 from pymc_fssm.workflow.folders import digest, folder_name, replace_fit, saved_attributes
@@ -265,7 +265,7 @@ def fit_each(
             jobs[key] = _Job(data, chosen, fingerprint, path, (summarisers or {}).get(key))
 
     with (
-        ready_to_collect(),
+        mending_filters(),
         progress_bar("Fitting", progressbar) as show,
         closing(_run(jobs, executor, workers)) as finished,
     ):

@@ -13,7 +13,7 @@ import pytensor
 from pymc_fssm._compat import groups, nuts_options
 from pymc_fssm.arrays import Json
 from pymc_fssm.components.configuration import uncompiled
-from pymc_fssm.process import cores_for_nuts, one_blas_thread, usable_cores
+from pymc_fssm.process import CONFIGURING, cores_for_nuts, one_blas_thread, usable_cores
 from pymc_fssm.results.convergence import LARGEST_R_HAT, Convergence, diagnose
 from pymc_fssm.results.view import View
 from pymc_fssm.workflow.chains import Chains
@@ -179,7 +179,8 @@ def _nuts_draws(model: pm.Model, settings: Settings) -> Groups:
         return _by_pymc(model, settings)
     with uncompiled():
         flat = FlatModel(model, settings.chains)
-    compiles = pytensor.config.mode != "FAST_COMPILE"
+    with CONFIGURING:
+        compiles = pytensor.config.mode != "FAST_COMPILE"
     if find_spec("nutpie") and compiles and settings.lengths.tune:
         return flat.groups(_by_nutpie(flat, settings))
     return flat.groups(_by_pymc(flat.model, settings))
@@ -199,22 +200,24 @@ def _shared_keywords(settings: Settings) -> Json:
 
 
 def _by_pymc(model: pm.Model, settings: Settings) -> Groups:
-    result = pm.sample(
-        model=model,
-        random_seed=int(settings.rng.integers(2**30)),
-        progressbar=settings.progressbar,
-        quiet=not settings.progressbar,
-        compute_convergence_checks=False,
-        **_shared_keywords(settings),
-        **nuts_options(),
-    )
+    with CONFIGURING:  # it compiles and samples in one call
+        result = pm.sample(
+            model=model,
+            random_seed=int(settings.rng.integers(2**30)),
+            progressbar=settings.progressbar,
+            quiet=not settings.progressbar,
+            compute_convergence_checks=False,
+            **_shared_keywords(settings),
+            **nuts_options(),
+        )
     return groups(result)
 
 
 def _by_nutpie(flat: FlatModel, settings: Settings) -> Groups:
     import nutpie
 
-    compiled = flat.for_nutpie()
+    with CONFIGURING:
+        compiled = flat.for_nutpie()
     started = time.perf_counter()
     result = nutpie.sample(
         compiled,

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from pymc_fssm._compat import Result, from_groups
 from pymc_fssm.arrays import Seed, TableLike
-from pymc_fssm.components.configuration import CONFIGURING, double_precision
+from pymc_fssm.components.configuration import double_precision
 from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.data.errors import ConvergenceWarning, MisfitWarning
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
-from pymc_fssm.process import one_blas_thread
+from pymc_fssm.process import CONFIGURING, one_blas_thread
 from pymc_fssm.results import likelihood
 from pymc_fssm.results.fit_check import find_misfit
 from pymc_fssm.results.rounding import round_draws
@@ -99,7 +99,8 @@ def fit(
         if sampled is None:
             with CONFIGURING, double_precision(), one_blas_thread(), pm.Model(model=None) as built:
                 settled.record(Recorder(name, table, data))
-            route = choose_route(built, specification.is_left_to_pymc)
+            with CONFIGURING:
+                route = choose_route(built, specification.is_left_to_pymc)
             if tune is None and route.name == "lanes" and settled.is_quick_to_tune:
                 tune = QUICK_TUNE
             lengths = choose_lengths(built, route, draws, tune, chains)
