@@ -15,6 +15,7 @@ _MARGIN_IN_SDS = 1.645  # a 90% margin of error
 _SEVERAL = 5
 SLACK = 0.02  # by which rounding and interpolation may put a mean or median past its bounds
 _MANY_MEANS = 10  # so many groups' means are round only if they were rounded
+_TELLING_OF_FIVES = 5  # so many means all end in 5 or 0 by chance once in 3,000 times
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +122,23 @@ def money_unit(amounts: Array, are_means: bool = False) -> float:
         largest = 0.1 * np.abs(finite).mean()
     while unit >= 1 and 10 * unit <= largest and not (finite % (10 * unit)).any():
         unit *= 10
+    if are_means and 0 < 5 * unit <= largest and len(np.unique(finite)) >= _TELLING_OF_FIVES:
+        fives = finite / (5 * unit)
+        if np.allclose(fives, fives.round(), rtol=0, atol=1e-6):
+            unit *= 5
     return unit if unit <= largest else 0.0
+
+
+def check_coarse_means(means: Table) -> list[str]:
+    """Return a doubt if many groups' means are so round that `money_unit` takes them as exact."""
+    finite = means.values[np.isfinite(means.values)]
+    if finite.size < _MANY_MEANS or not resolution(finite) or money_unit(finite, are_means=True):
+        return []
+    return [
+        f"The groups' means are multiples of {resolution(finite):g}, which is over a tenth of "
+        "their average, and are taken as exact. If they were rounded, the intervals are far too "
+        "narrow: give them with more digits."
+    ]
 
 
 def _refuse_where(wrong: Flags, periods: list[Label], problem: Callable[[int], str]) -> None:

@@ -16,6 +16,7 @@ from pymc_fssm.data.amounts import (
     Amounts,
     bracket_amounts,
     bracket_places,
+    check_coarse_means,
     check_percentages,
     check_rounded_zeros,
     households_of_margins,
@@ -136,7 +137,7 @@ class LorenzData:
     ) -> LorenzData:
         """Check a table (T, G) of each group's mean income; arguments as in `from_shares`."""
         checked = shares.as_table(table)
-        doubts = check_codes(checked, "mean")
+        doubts = check_codes(checked, "mean") + check_coarse_means(checked)
         sizes = shares.group_sizes(population, checked)
         amounts = checked.values * sizes
         means = amounts.sum(axis=1)

@@ -86,6 +86,25 @@ def test_coarse_years_leave_the_precise_ones_alone():
     assert abs(last["mean"] - shares[-1, :4].sum() / 100) < 3e-4
 
 
+@pytest.mark.parametrize(("coarse", "options"), [(2, {}), (6, {}), (6, {"sample_size": 10**8})])
+def test_the_intervals_allow_for_a_change_of_digits(coarse, options):
+    changes, medians = [], []
+    for first in np.linspace(0.55, 0.95, 12):
+        sigma = first + 0.002 * np.arange(12)
+        shares = percentages(sigma, 10)
+        shares = np.vstack([shares[:coarse].round(), shares[coarse:].round(1)])
+        result = quick_fit(fs.LorenzData.from_shares(shares, mean=1), **options)
+        ginis, _, true_medians, _ = exact(sigma).reshape(len(MEASURES), -1)
+        drawn = result.posterior["gini"].to_numpy()
+        misses = drawn[..., -1] - drawn[..., 0] - (ginis[-1] - ginis[0])
+        changes.append(misses.mean() / misses.std())
+        last = fs.measures(result, "median").iloc[-1]
+        medians.append((last["mean"] - true_medians[-1]) / last["sd"])
+    # The mean square of 12 honest errors is above 2.75 once in a thousand.
+    assert np.mean(np.square(changes)) < 2.75
+    assert np.mean(np.square(medians)) < 2.75
+
+
 @pytest.mark.parametrize(
     ("shares", "have_nothing"),
     [
@@ -104,6 +123,19 @@ def test_zeros_before_a_step_are_real_and_those_of_a_smooth_rise_are_not(shares,
 def test_group_means_of_two_digits_are_rounded(unit):
     means = np.array([3, 5, 7, 9, 10, 12, 15, 18, 23, 40])
     assert fs.LorenzData.from_means([unit * means]).rounding == pytest.approx(1 / means.sum())
+
+
+@pytest.mark.parametrize("unit", [0.5, 5, 500])
+def test_group_means_may_be_rounded_to_fives(unit):
+    means = np.array([13, 25, 34, 43, 54, 67, 82, 104, 141, 279])
+    assert fs.LorenzData.from_means([unit * means]).rounding == pytest.approx(1 / means.sum())
+
+
+def test_many_means_that_are_too_round_to_be_taken_as_rounded_are_warned_of():
+    with pytest.warns(UserWarning, match="multiples of 1, .* taken as exact"):
+        data = fs.LorenzData.from_means([[2, 2, 3, 4, 5, 5, 7, 8, 10, 18]])
+    assert data.rounding == 0
+    assert "taken as exact" in data.notes[-1]
 
 
 def test_a_rounded_table_is_saved_forecast_and_sampled_by_pymc(tmp_path):

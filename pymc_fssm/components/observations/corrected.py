@@ -11,19 +11,21 @@ Rounded rows that repeat look free of noise, and are not. So `nu` is held near i
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 
 from pymc_fssm.arrays import Array, Tensor
+from pymc_fssm.components.automatic_priors import average_weights, state_directions
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
 from pymc_fssm.components.ledger import Constants, Ledger
 from pymc_fssm.components.observations.noise import Observation
 from pymc_fssm.components.observations.table import Moments, TableNoise, estimate_moments
 from pymc_fssm.components.priors import Hyper
 from pymc_fssm.components.recorder import Lookup, Recorder
-from pymc_fssm.curves.noise.rounding import average_error, exposures
+from pymc_fssm.curves.noise.rounding import average_error, periods_by_digits
 from pymc_fssm.data.lorenz_data import LorenzData
 
 _NU2_WEIGHT = 100.0  # assumed: its prior's shape for each cell
@@ -41,13 +43,6 @@ class Correction(NamedTuple):
     bias: Array  # (T, K)
     roots: Array  # (T, K, N)
 
-    @classmethod
-    def of_rounding(cls, data: LorenzData) -> "Correction":
-        """Return that for the rounding of a table's average."""
-        error = average_error(data)
-        parts = exposures(data)
-        return cls(np.multiply.outer(parts, error.mean), np.multiply.outer(parts, error.root))
-
     def plus(self, other: "Correction") -> "Correction":
         """Add an independent one."""
         return Correction(self.bias + other.bias, np.dstack([self.roots, other.roots]))
@@ -59,6 +54,40 @@ class Correction(NamedTuple):
         recorder.constant("departure_root", self.roots, "time", "point", "departure_normal")
 
 
+def _responses(moments: Moments, directions: Array) -> Array:
+    """Return how (T or 1, K, K) a period's curve follows a lasting change in its own row.
+
+    The states take what lies along their `directions` (D, K), and the departure some of the rest.
+    """
+    precision = np.linalg.inv(moments.covariance)
+    along = directions @ precision
+    of_states = directions.T @ np.linalg.pinv(along @ directions.T) @ along
+    rest = np.eye(directions.shape[1]) - of_states
+    return of_states + moments.departure @ precision @ rest
+
+
+def rounding_correction(data: LorenzData, moments: Moments, directions: Array) -> Correction:
+    """Return the correction for lasting rounding, under states with these `directions` (D, K).
+
+    The periods with the same digits share one error. It reaches their own curves directly, and
+    all curves through the mean departure.
+    """
+    identity = np.eye(len(data.x))
+    corrections = []
+    for is_member in periods_by_digits(data):
+        if not data.units[is_member].any():
+            continue
+        weight = is_member.sum() / len(data.observed_periods)
+        reach = np.broadcast_to(weight * identity, (len(data.time), *identity.shape))
+        if weight < 1:
+            excess = np.zeros(len(data.time))
+            excess[data.observed_periods] = is_member[data.observed_periods] - weight
+            reach = reach + excess[:, None, None] * _responses(moments, directions)
+        error = average_error(data.keeping(is_member))
+        corrections.append(Correction(reach @ error.mean, reach @ error.root))
+    return reduce(Correction.plus, corrections)
+
+
 @dataclass(frozen=True)
 class CorrectedNoise(TableNoise):
     """`TableNoise` whose curves take the `Correction` that `estimate` stores."""
@@ -66,7 +95,9 @@ class CorrectedNoise(TableNoise):
     def estimate(self, recorder: Constants) -> tuple[Moments, Hyper]:
         moments, estimate = estimate_moments(recorder.data, self.basis)
         moments.store(recorder)
-        Correction.of_rounding(recorder.data).store(recorder)
+        weights = average_weights(recorder.data, self.basis)
+        directions = state_directions(self.basis(recorder.data.x), weights)
+        rounding_correction(recorder.data, moments, directions).store(recorder)
         return moments, held_near(estimate**2, recorder.data)
 
     def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:

@@ -18,7 +18,12 @@ import numpy as np
 from pymc_fssm.arrays import Array
 from pymc_fssm.components.automatic_priors import average_weights, state_directions, usual_steps
 from pymc_fssm.components.ledger import Constants
-from pymc_fssm.components.observations.corrected import CorrectedNoise, Correction, held_near
+from pymc_fssm.components.observations.corrected import (
+    CorrectedNoise,
+    Correction,
+    held_near,
+    rounding_correction,
+)
 from pymc_fssm.components.observations.departure import conditional_departure
 from pymc_fssm.components.observations.table import Moments
 from pymc_fssm.components.priors import Hyper
@@ -77,12 +82,13 @@ class SampledNoise(CorrectedNoise):
         moments = _estimate_moments(samples, values, weights)
         moments.store(recorder)
 
-        root = symmetric_root(_average_error(data, moments, state_directions(values, weights)))
+        directions = state_directions(values, weights)
+        root = symmetric_root(_average_error(data, moments, directions))
         precision = np.linalg.inv(moments.departure)
         gains = conditional_departure(data.cumulative, moments.errors, precision)[:, GAIN]
         roots = np.dstack([root - gains @ root, _BIAS_ERROR * samples.bias])
         correction = Correction(samples.bias, roots)
         if self.corrects_rounding:
-            correction = correction.plus(Correction.of_rounding(data))
+            correction = correction.plus(rounding_correction(data, moments, directions))
         correction.store(recorder)
         return moments, held_near(1.0, data)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.curves.bounds import with_ends
 from pymc_fssm.curves.interpolation.batches import batches_of
 from pymc_fssm.curves.interpolation.errors import root_of_points
@@ -67,12 +67,10 @@ def average_error(data: LorenzData) -> AverageError:
     return AverageError(average - typical, root_of_points(batch))
 
 
-def exposures(data: LorenzData) -> Array:
-    """Return how much (T,) of the average's error each period has: less, if it has more digits."""
-    parts = np.ones(len(data.time))
-    seen = data.observed_periods
-    parts[seen] = np.minimum(data.units[seen] / _unit(data), 1)
-    return parts
+def periods_by_digits(data: LorenzData) -> list[Flags]:
+    """Split the periods with data into sets (T,) that were rounded to one unit."""
+    has_data = np.isin(np.arange(len(data.time)), data.observed_periods)
+    return [has_data & (data.units == unit) for unit in np.unique(data.units[has_data])]
 
 
 def unrounded(points: Array, x: Array, units: Array) -> Array:
