@@ -10,6 +10,7 @@ from pymc_fssm.data.errors import listed
 if TYPE_CHECKING:
     from pymc_fssm.models.fssm import Fssm
 
+_MOST_NAMED = 10  # basis curves
 _DYNAMICS = {
     "ar1": "independent first-order autoregressions",
     "random_walk": "independent random walks",
@@ -19,27 +20,12 @@ _DYNAMICS = {
 
 def account(model: "Fssm", periods: int) -> list[str]:
     """Return the sentences that describe this model of so many periods."""
-    basis = model.basis_curves()
-    origin = "that were chosen from the table" if basis.automatic else "that were given"
-    sentences = [
-        "The model is the functional state-space model of Hiraki, Hamura, Irie and Sugasawa "
-        f"(2024), in which a period's Lorenz curve is a convex combination of {len(basis)} basis "
-        f"curves {origin}."
-    ]
+    sentences = [_combination(model)]
     if periods > 1:
         sentences += [_dynamics(model), _priors(model)]
-    if model.completed:
-        aim = "towards" if model.describes_population else "to meet"
-        sentences.append(
-            f"Each curve departs from that combination {aim} the period's figures, and a prior "
-            "that was fitted to public tables and microdata gives its shape between them."
-        )
+    sentences.append(_completion(model) if model.completed else _noise(model))
     if model.level and periods > 1:
-        guide = "" if model.growth_index is None else ", guided by an index of growth"
-        sentences.append(
-            "The level of income is measured by the mean of the middle three fifths, plus a "
-            f"twentieth of the overall mean. Its log is a random walk with drift{guide}."
-        )
+        sentences.append(_level(model))
     if model.describes_population:
         sentences.append(_samples(model, periods))
     elif model.completed:
@@ -47,7 +33,53 @@ def account(model: "Fssm", periods: int) -> list[str]:
             "The figures are taken as exact up to their rounding, so the estimates are those of "
             "the agency's own sample."
         )
+    if model.corrects_rounding:
+        sentences.append(
+            "The shares are coarsely rounded, and the prior on shape estimates the part of that "
+            "error which lasts through the periods."
+        )
     return sentences
+
+
+def _combination(model: "Fssm") -> str:
+    basis = model.basis_curves()
+    paper = "the functional state-space model of Hiraki, Hamura, Irie and Sugasawa (2024)"
+    curves = f"a convex combination of {len(basis)} basis curves"
+    if basis.automatic:
+        curves += " that were chosen from the table"
+    else:
+        curves += f", which are {listed(basis.names, _MOST_NAMED)}"
+    if model.completed:
+        return f"The model extends {paper}. A period's Lorenz curve starts from {curves}."
+    return f"The model is {paper}, in which a period's Lorenz curve is {curves}."
+
+
+def _completion(model: "Fssm") -> str:
+    aim = "towards" if model.describes_population else "to meet"
+    return (
+        f"Each curve departs from that combination {aim} the period's figures, by an amount whose "
+        "covariance was estimated from the table. A prior that was fitted to public tables and "
+        "microdata gives its shape between the figures, and keeps it convex."
+    )
+
+
+def _noise(model: "Fssm") -> str:
+    prior = as_priors(model.chosen_priors).nu2
+    scale = "the square of its scale" if model.describes_population else "its variance"
+    stated = f", and the prior of {scale} is inverse gamma {_pair(prior)}" if prior else ""
+    return (
+        f"The table is that curve plus normal noise{stated}. The intervals add an allowance for "
+        "the unknown shape inside the groups."
+    )
+
+
+def _level(model: "Fssm") -> str:
+    guide = "" if model.growth_index is None else ", guided by an index of growth"
+    return (
+        "The level of income is measured by the mean of the middle three fifths, plus a "
+        f"twentieth of the overall mean. Its log is a random walk with drift{guide}, under the "
+        "package's default priors."
+    )
 
 
 def _samples(model: "Fssm", periods: int) -> str:
@@ -74,9 +106,12 @@ def _dynamics(model: "Fssm") -> str:
 
 def _priors(model: "Fssm") -> str:
     priors = as_priors(model.chosen_priors)
-    clauses = [f"normal {_pair(priors.mu)} for their means"]
+    centre = "starting levels" if model.dynamics == "random_walk" else "means"
+    clauses = [f"normal {_pair(priors.mu)} for their {centre}"]
     if model.dynamics == "ar1":
         clauses.append(f"normal {_pair(priors.phi)} on (-1, 1) for their persistence")
+    if model.seasons or model.breaks or model.covariates is not None:
+        clauses.append(f"normal {_pair(priors.effects)} for the effects")
     clauses.append(f"inverse gamma {_pair(priors.sigma2)} for the innovations' variances")
     return (
         f"The priors are {', '.join(clauses[:-1])}, and {clauses[-1]}; a pair is a mean and a "

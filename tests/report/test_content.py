@@ -87,7 +87,19 @@ def test_the_methods_are_those_of_the_fit(brackets, states):
     assert "30 periods from 1929 to 1958" in named
     assert "normal innovations, and allow for a break in 1940" in named
     assert "normal (0.9, 0.05) on (-1, 1)" in named
+    assert "normal (0, 0.5) for the effects" in named
+    assert all(name in named for name in fs.Basis.named("set1").names)
+    assert "plus normal noise" in named
     assert "departs" not in named
+
+
+def test_the_methods_tell_of_coarse_rounding_and_of_a_walks_start(fitted):
+    data = fs.LorenzData.from_shares([[3, 7, 12, 21, 57]] * 4)
+    found = methods(findings(data, dynamics="random_walk"))
+    assert "The model extends" in found
+    assert "for their starting levels" in found
+    assert "coarsely rounded" in found
+    assert "coarsely rounded" not in methods(Findings.of(fitted, None, str))
 
 
 def test_the_default_models_methods_have_its_tails_and_its_diagnostics(fitted):
