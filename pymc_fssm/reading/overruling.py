@@ -59,21 +59,39 @@ def _columns(block: Block, grid: Grid) -> list[int]:
     return parse_span(span, grid.width)
 
 
-def _find_column(name: str, block: Block, grid: Grid) -> str:
-    """Return the letter of the column with this header above the block, or with this letter."""
+def _headed(name: str, block: Block, grid: Grid) -> list[str]:
+    """Return the letters of the columns with this header, in the nearest row above the block."""
     rows = _rows(block, grid)
     last = rows[min(1, len(rows) - 1)] if rows else 0  # the first may be a heading
     for row in reversed(range(last)):
         found = [letter(c) for c, cell in enumerate(grid.rows[row]) if plain(cell) == plain(name)]
-        if len(found) > 1:
-            raise DataError(
-                f"The columns {listed(found)} are all called {name!r}. Give the letter."
-            )
         if found:
-            return found[0]
-    if COLUMN.fullmatch(name.upper()) and position(name.upper()) < grid.width:
+            return found
+    return []
+
+
+def _is_letter(name: str, grid: Grid) -> bool:
+    return bool(COLUMN.fullmatch(name)) and position(name) < grid.width
+
+
+def _find_column(name: str, block: Block, grid: Grid) -> str:
+    """Return the letter of the column with this header above the block, or with this letter."""
+    found = _headed(name, block, grid)
+    if len(found) > 1:
+        raise DataError(f"The columns {listed(found)} are all called {name!r}. Give the letter.")
+    if found:
+        return found[0]
+    if _is_letter(name.upper(), grid):
         return name.upper()
     raise DataError(f"There is no column {name!r} above the recipe's rows. Give its letter.")
+
+
+def _in_letters(ends: list[str], block: Block, grid: Grid) -> list[str]:
+    """Return the letters of a range's ends. B:G means the letters, though a column is headed G."""
+    are_letters = all(_is_letter(end, grid) for end in ends)
+    if are_letters and not all(_headed(end, block, grid) for end in ends):
+        return ends
+    return [_find_column(end, block, grid) for end in ends]
 
 
 def _pointer(name: str, block: Block, grid: Grid) -> str:
@@ -92,7 +110,7 @@ def _places(items: Sequence[str], block: Block, grid: Grid) -> list[str]:
         elif block.groups_are_rows:
             raise DataError(f"This recipe's groups are rows, so give a row's number for {item!r}.")
         else:
-            span = ":".join(_find_column(end, block, grid) for end in ends)
+            span = ":".join(_in_letters(ends, block, grid))
             places += map(letter, parse_span(span, grid.width))
     return places
 

@@ -1,5 +1,7 @@
 """What a table's own words and marks say of its figures is heeded, or warned of."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -211,3 +213,22 @@ def test_the_command_shows_the_mean_of_group_means(write, capsys):
     printed, notes = capsys.readouterr()
     assert printed.splitlines() == ["time,0.5,0.9", "2020,0.2,0.65"]
     assert "The mean income is 1,000 in 2020." in notes
+
+
+@pytest.mark.parametrize("with_recipe", [False, True])
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [
+        ("Year,p,q,r,s,t,F", "B:F"),
+        ("Year,p,q,r,s,t,b", "B:F"),
+        ("Year,A,B,C,D,E,x", "A:E"),
+        ("Year,C,q,r,s,t,x", "C:t"),
+    ],
+)
+def test_a_range_is_of_letters_unless_it_runs_between_headers(read, header, columns, with_recipe):
+    groups = header.split(",")[1:6]
+    table = f"{header}\n2020,6,11,16,23,44,50"
+    with warnings.catch_warnings(action="ignore"):  # of the column that is left out
+        recipe = read(table, columns=groups, kind="means").recipe if with_recipe else None
+        data = read(table, columns=columns, kind="means", recipe=recipe)
+    np.testing.assert_allclose(data.cumulative, [[0.06, 0.17, 0.33, 0.56]])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pymc_fssm.data.errors import DataError, listed
+from pymc_fssm.reading.addresses import COLUMN
 from pymc_fssm.reading.guessing.layout import Layout
 
 
@@ -15,10 +16,18 @@ class Picked(NamedTuple):
     rows: set[int]
 
 
-def _one(layout: Layout, name: str) -> int:
+def _labelled(layout: Layout, name: str) -> list[int]:
+    return [i for i, line in enumerate(layout.lines) if line.name.casefold() == name.casefold()]
+
+
+def _addressed(layout: Layout, name: str) -> list[int]:
+    return [i for i, line in enumerate(layout.lines) if line.address == name.upper()]
+
+
+def _one(layout: Layout, name: str, by_letter: bool = False) -> int:
     lines = layout.lines
-    found = [i for i, line in enumerate(lines) if line.name.casefold() == name.casefold()]
-    found = found or [i for i, line in enumerate(lines) if line.address == name.upper()]
+    found = [] if by_letter else _labelled(layout, name)
+    found = found or _addressed(layout, name)
     if not found and layout.is_wide:  # any of a column's header cells names it
         headers = layout.sheet.headers
         columns = [
@@ -39,7 +48,10 @@ def _between(layout: Layout, first: str, last: str) -> list[int]:
     stop = re.fullmatch(r"(\D+)(\d{1,3})", last)
     if first != last and start and stop and start[1] == stop[1]:  # D10 may well stand before D2
         return [_one(layout, f"{start[1]}{n}") for n in range(int(start[2]), int(stop[2]) + 1)]
-    ends = _one(layout, first), _one(layout, last)
+    # B:G means the letters, though some other column is headed G.
+    are_letters = all(COLUMN.fullmatch(end) and _addressed(layout, end) for end in (first, last))
+    by_letter = are_letters and not (_labelled(layout, first) and _labelled(layout, last))
+    ends = _one(layout, first, by_letter), _one(layout, last, by_letter)
     step = 1 if ends[0] <= ends[1] else -1
     return list(range(ends[0], ends[1] + step, step))
 
