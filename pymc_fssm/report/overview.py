@@ -150,6 +150,7 @@ def write_overview(
     write_page(
         "overview.html", path, title, command,
         entries=entries,
+        areas=len(areas),
         failures=failures,
         has_changes=any(entry.change for entry in entries),
         spread=_spread(areas) if has_spread else "",
