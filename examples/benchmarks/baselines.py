@@ -6,6 +6,7 @@ from examples.common import census, convergence, show
 
 MODELS = {
     "FSSM": ("fssm", {}),
+    "FSSM, VAR": ("fssm", {"dynamics": "var"}),
     "Mixture, NUTS": ("mixture", {}),
     "Mixture, Gibbs": ("mixture", {"sampler": "gibbs"}),
     "ARGP": ("argp", {}),
@@ -23,5 +24,7 @@ def on_census():
         settings = {"cores": 1, "random_seed": 1, "progressbar": False, **options}
         fs.fit(data, model, draws=10, tune=10, **settings)  # compiles
         result, seconds = timed(fs.fit, data, model, **settings)
-        rows.append({"model": name} | convergence(result) | {"CPU s": seconds})
+        likelihood = timed(fs.compute_log_likelihood, result)[1]
+        costs = {"CPU s": seconds, "log-likelihood adds": likelihood / (seconds - likelihood)}
+        rows.append({"model": name} | convergence(result) | costs)
     show("The Census table, once compiled", rows, 4)

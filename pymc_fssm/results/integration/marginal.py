@@ -40,6 +40,10 @@ class Draws(NamedTuple):
         vectors = standard.draw(shape, df, rng)
         return cls(vectors, df, standard.log_density(squared_length(vectors), shape[1], df))
 
+    def first(self, count: int) -> "Draws":
+        """Keep so many."""
+        return Draws(self.vectors[:count], self.df, self.log_density[:count])
+
 
 class Integrator:
     """Integrates states of this `size` out of so many `draws` of the posterior."""
@@ -74,8 +78,9 @@ class Integrator:
             # A normal proposal is exact for a linear model with a normal path.
             is_even = False
             if prior.is_normal:
-                weights = np.vstack([own_weight(math.inf), fresh_weights(self.normal)])
-                is_even = np.mean((weights[0] - weights[-1]) ** 2) < _EVEN_WEIGHTS**2
+                fresh = self.normal.first(2 - len(at_state))  # two weights show if they are even
+                weights = np.vstack([own_weight(math.inf), fresh_weights(fresh)])
+                is_even = np.mean((weights[0] - weights[1]) ** 2) < _EVEN_WEIGHTS**2
             if not is_even:
                 weights = np.vstack([own_weight(_ROBUST_DF), fresh_weights(self.robust)])
             log_mean = matrices.log_sum(weights) - math.log(len(weights))
