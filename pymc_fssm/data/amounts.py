@@ -7,6 +7,7 @@ import numpy as np
 
 from pymc_fssm.arrays import Array, Flags, Integers, Label
 from pymc_fssm.data.calendar import show
+from pymc_fssm.data.digits import money_units
 from pymc_fssm.data.errors import MOST_AMOUNTS, MOST_AMOUNTS_A_PERIOD, DataError, listed
 from pymc_fssm.data.shares import Table, resolution
 
@@ -14,8 +15,6 @@ _MARGIN_IN_SDS = 1.645  # a 90% margin of error
 # Assumed.
 _SEVERAL = 5
 SLACK = 0.02  # by which rounding and interpolation may put a mean or median past its bounds
-_MANY_MEANS = 10  # so many groups' means are round only if they were rounded
-_TELLING_OF_FIVES = 5  # so many means all end in 5 or 0 by chance once in 3,000 times
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +41,8 @@ class Amounts:
         cls, low: Array, high: Array, incomes: Array, place_sd: Array | float = 0.0
     ) -> "Amounts":
         """Record mean `incomes` between `low` and `high`, taken to be as rounded as they look."""
-        parts = np.broadcast_arrays(low, high, incomes, money_unit(incomes) / 12**0.5, place_sd)
+        income_sd = money_units(np.atleast_2d(incomes)) / 12**0.5
+        parts = np.broadcast_arrays(low, high, incomes, income_sd, place_sd)
         known = np.isfinite(parts).all(axis=0)
         return cls(*np.where(known, parts, np.nan))
 
@@ -110,35 +110,6 @@ class Amounts:
     def known(self) -> Flags:
         """Which periods (T,) have any amount."""
         return np.isfinite(self.income).any(axis=1)
-
-
-def money_unit(amounts: Array, are_means: bool = False) -> float:
-    """Return the unit, such as 100 or 0.01, to which `amounts` were rounded; 0 if they were not."""
-    unit = resolution(amounts)
-    finite = amounts[np.isfinite(amounts)]
-    # Round figures are more often exact, as limits are, than rounded by over a hundredth.
-    largest = 0.01 * np.median(np.abs(finite)) if finite.size else 0
-    if are_means and finite.size >= _MANY_MEANS:
-        largest = 0.1 * np.abs(finite).mean()
-    while unit >= 1 and 10 * unit <= largest and not (finite % (10 * unit)).any():
-        unit *= 10
-    if are_means and 0 < 5 * unit <= largest and len(np.unique(finite)) >= _TELLING_OF_FIVES:
-        fives = finite / (5 * unit)
-        if np.allclose(fives, fives.round(), rtol=0, atol=1e-6):
-            unit *= 5
-    return unit if unit <= largest else 0.0
-
-
-def check_coarse_means(means: Table) -> list[str]:
-    """Return a doubt if many groups' means are so round that `money_unit` takes them as exact."""
-    finite = means.values[np.isfinite(means.values)]
-    if finite.size < _MANY_MEANS or not resolution(finite) or money_unit(finite, are_means=True):
-        return []
-    return [
-        f"The groups' means are multiples of {resolution(finite):g}, which is over a tenth of "
-        "their average, and are taken as exact. If they were rounded, the intervals are far too "
-        "narrow: give them with more digits."
-    ]
 
 
 def _refuse_where(wrong: Flags, periods: list[Label], problem: Callable[[int], str]) -> None:
@@ -278,7 +249,7 @@ def means_of_totals(totals: Array, counts: Table) -> tuple[Array, Array]:
         "the bracket has nobody in it, and yet a total of {value}. Correct one of them.",
     )
     people = np.where(counts.values > 0, counts.values, np.nan)
-    return totals / people, money_unit(totals) / 12**0.5 / people
+    return totals / people, money_units(totals) / 12**0.5 / people
 
 
 def refuse_too_many(amounts: Amounts, periods: Sequence[Label]) -> None:

@@ -1,4 +1,4 @@
-"""A table's cumulative shares on one set of points and one calendar, and the digits they have."""
+"""A table's cumulative shares on one set of points and one calendar."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,9 @@ import numpy as np
 
 from pymc_fssm.arrays import Array, Label
 from pymc_fssm.data import shares
-from pymc_fssm.data.amounts import money_unit
 from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.data.errors import MOST_POINTS, DataError
 from pymc_fssm.data.shares import Table
-from pymc_fssm.data.side_figures import on_calendar
 
 
 class Grid(NamedTuple):
@@ -38,20 +36,3 @@ def on_grid(table: Table, x: Array) -> Grid:
     rows = np.broadcast_to(calendar.positions[:, None], x.shape)
     cumulative[rows[inner], np.searchsorted(points, x[inner])] = table.values[inner]
     return Grid(cumulative, points, calendar.labels, dents)
-
-
-def rounding_of(table: Table, is_money: bool) -> tuple[float, Array | None]:
-    """Return the finest unit to which a table was rounded, and each period's multiple of it.
-
-    The multiples (T,) are None if all periods have the same digits.
-    """
-    by_row = shares.resolutions(table.values)
-    unit = money_unit(table.values, are_means=True) if is_money else float(by_row.min())
-    if not unit:
-        return 0.0, None
-    # In a short row every last digit may be 0 by chance.
-    telling = np.isfinite(table.values).sum(axis=1) >= 4
-    multiples = np.where(telling & (not is_money), by_row / unit, 1)
-    if multiples.max() <= 1:
-        return unit, None
-    return unit, np.nan_to_num(on_calendar(multiples.clip(1, 100), table.periods), nan=1)

@@ -16,7 +16,6 @@ from pymc_fssm.data.amounts import (
     Amounts,
     bracket_amounts,
     bracket_places,
-    check_coarse_means,
     check_percentages,
     check_rounded_zeros,
     households_of_margins,
@@ -29,8 +28,9 @@ from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.codes import check_codes
 from pymc_fssm.data.consistency import check_figures
 from pymc_fssm.data.cumulative import inner_points
+from pymc_fssm.data.digits import check_coarse_means, money_units, period_units, share_units
 from pymc_fssm.data.errors import DataError, listed
-from pymc_fssm.data.grid import on_grid, rounding_of
+from pymc_fssm.data.grid import on_grid
 from pymc_fssm.data.joining import Figures, merge
 from pymc_fssm.data.prices import deflators
 from pymc_fssm.data.shares import Table
@@ -153,9 +153,7 @@ class LorenzData:
             notes += (f"A missing group leaves the total, and so every share, unknown: {periods}.",)
             warnings.warn(notes[-1], stacklevel=2)
         mean_income = on_calendar(means, checked.periods)
-        data = with_rounding(
-            data, checked, np.median(means[means > 0].tolist() or 1) / sizes.mean(), is_money=True
-        )
+        data = with_rounded_money(data, checked, sizes / means[:, None])
         return _with_doubts(replace(data, notes=notes, mean_income=mean_income), doubts)
 
     @classmethod
@@ -468,12 +466,23 @@ def gap_notes(data: LorenzData) -> tuple[str, ...]:
     return (f"No data, so estimated from their neighbours: {periods}.",)
 
 
-def with_rounding(
-    data: LorenzData, table: Table, whole: float, is_money: bool = False
-) -> LorenzData:
-    """Record the digits of `table`, in which a share of 1 is written as `whole`."""
-    unit, coarser = rounding_of(table, is_money)
-    return replace(data, rounding=unit / whole if unit else 0.0, coarser=coarser)
+def with_rounding(data: LorenzData, table: Table, whole: float) -> LorenzData:
+    """Record the digits of a `table` of shares, in which a share of 1 is written as `whole`."""
+    return _with_units(data, table, share_units(table.values, whole))
+
+
+def with_rounded_money(data: LorenzData, table: Table, worth: Array) -> LorenzData:
+    """Record the digits of a `table` of money, of which 1 is `worth` (T, G or 1) such a share."""
+    return _with_units(data, table, worth * money_units(table.values, are_means=True))
+
+
+def _with_units(data: LorenzData, table: Table, units: Array) -> LorenzData:
+    by_period = period_units(np.where(np.isfinite(table.values), units, np.nan))
+    if not by_period.any():
+        return replace(data, rounding=0.0, coarser=None)
+    finest = float(by_period[by_period > 0].min())
+    multiples = np.nan_to_num(on_calendar(by_period / finest, table.periods), nan=1)
+    return replace(data, rounding=finest, coarser=None if (multiples == 1).all() else multiples)
 
 
 def assemble(table: Table, x: Array, notes: list[str]) -> LorenzData:

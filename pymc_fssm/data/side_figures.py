@@ -6,9 +6,10 @@ import numpy as np
 
 from pymc_fssm.arrays import Array, ByPeriod, Label, TableLike
 from pymc_fssm.data.alignment import as_pandas, by_cell, by_period, names_any
-from pymc_fssm.data.amounts import means_of_totals, money_unit
+from pymc_fssm.data.amounts import means_of_totals
 from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.data.codes import check_codes
+from pymc_fssm.data.digits import money_units
 from pymc_fssm.data.errors import DataError
 from pymc_fssm.data.shares import Table
 
@@ -74,7 +75,7 @@ def means_of_brackets(
     if totals is None:
         found = cell_figures("bracket_means", np.nan if means is None else means, counts)
         doubts += check_codes(counts._replace(values=found), "bracket's mean")
-        return found, money_unit(np.where(counts.values > 0, found, np.nan)) / 12**0.5
+        return found, money_units(np.where(counts.values > 0, found, np.nan)) / 12**0.5
     if means is not None:
         raise DataError("Give bracket_means or bracket_totals, and not both.")
     found = cell_figures("bracket_totals", totals, counts)

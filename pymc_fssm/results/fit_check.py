@@ -13,8 +13,8 @@ import pandas as pd
 from pymc_fssm._compat import Result
 from pymc_fssm.arrays import Array
 from pymc_fssm.curves.bounds import rounding_pattern
-from pymc_fssm.data.amounts import money_unit
 from pymc_fssm.data.calendar import label_array, show
+from pymc_fssm.data.digits import money_unit
 from pymc_fssm.data.errors import listed
 from pymc_fssm.indices.distribution import Distribution
 from pymc_fssm.results.money import Money

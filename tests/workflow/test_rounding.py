@@ -105,6 +105,20 @@ def test_the_intervals_allow_for_a_change_of_digits(coarse, options):
     assert np.mean(np.square(medians)) < 2.75
 
 
+@pytest.mark.parametrize("groups", [5, 10])
+def test_the_intervals_allow_for_a_change_of_the_means_unit(groups):
+    units = np.repeat([500, 50], 6)[:, None]
+    changes = []
+    for sigma in np.linspace(0.55, 0.95, 12):
+        means = 90 * groups * percentages(np.full(12, sigma), groups)
+        means *= 1.02 ** np.arange(12)[:, None]
+        result = quick_fit(fs.LorenzData.from_means((means / units).round() * units))
+        drawn = result.posterior["gini"].to_numpy()
+        misses = drawn[..., -1] - drawn[..., 0]
+        changes.append(misses.mean() / misses.std())
+    assert np.mean(np.square(changes)) < 2.75  # as above
+
+
 @pytest.mark.parametrize(
     ("shares", "have_nothing"),
     [

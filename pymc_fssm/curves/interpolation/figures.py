@@ -11,7 +11,8 @@ from scipy.linalg import block_diag
 
 from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.curves.bounds import rounding_pattern, with_ends
-from pymc_fssm.data.amounts import Amounts, money_unit
+from pymc_fssm.data.amounts import Amounts
+from pymc_fssm.data.digits import money_unit
 from pymc_fssm.data.lorenz_data import LorenzData
 
 # All are assumed.

@@ -8,7 +8,7 @@ import numpy as np
 from pymc_fssm.arrays import Array
 from pymc_fssm.data import shares
 from pymc_fssm.data.errors import DataError, listed
-from pymc_fssm.data.lorenz_data import LorenzData, assemble, with_rounding
+from pymc_fssm.data.lorenz_data import LorenzData, assemble, with_rounded_money, with_rounding
 from pymc_fssm.data.shares import Table, middle
 from pymc_fssm.data.side_figures import on_calendar, row_figures
 from pymc_fssm.reading.recipes.cuts import Curves, cumulative_shares, rows_by_pattern, tiling
@@ -132,8 +132,8 @@ def _from_groups(
     if kind == "shares":
         data = with_rounding(data, table, whole[0])
     else:
-        scale = middle(curves.totals) / (widths.mean() if kind == "means" else 1)
-        data = with_rounding(data, table, scale, is_money=True)
+        sizes = widths if kind == "means" else 1
+        data = with_rounded_money(data, table, sizes / curves.totals[:, None])
     if kind == "means" and mean is None:
         mean = curves.totals
     return data if mean is None else replace(data, mean_income=on_calendar(mean, table.periods))
