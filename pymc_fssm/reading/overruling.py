@@ -86,12 +86,11 @@ def _find_column(name: str, block: Block, grid: Grid) -> str:
     raise DataError(f"There is no column {name!r} above the recipe's rows. Give its letter.")
 
 
-def _in_letters(ends: list[str], block: Block, grid: Grid) -> list[str]:
-    """Return the letters of a range's ends. B:G means the letters, though a column is headed G."""
-    are_letters = all(_is_letter(end, grid) for end in ends)
-    if are_letters and not all(_headed(end, block, grid) for end in ends):
-        return ends
-    return [_find_column(end, block, grid) for end in ends]
+def _are_letters(items: Sequence[str], block: Block, grid: Grid) -> bool:
+    """Say whether B:G, or B,C,G, means the letters, though some other column is headed G."""
+    ends = [end for item in items for end in item.split(":")]
+    are_addresses = all(_is_letter(end, grid) for end in ends)
+    return are_addresses and not all(_headed(end, block, grid) for end in ends)
 
 
 def _pointer(name: str, block: Block, grid: Grid) -> str:
@@ -101,6 +100,7 @@ def _pointer(name: str, block: Block, grid: Grid) -> str:
 def _places(items: Sequence[str], block: Block, grid: Grid) -> list[str]:
     """Return the rows, the columns or the labels that names and ranges such as H:L stand for."""
     places: list[str] = []
+    all_by_letter = _are_letters(items, block, grid)
     for item in items:
         ends = item.split(":", 1)
         if block.labels:
@@ -109,8 +109,10 @@ def _places(items: Sequence[str], block: Block, grid: Grid) -> list[str]:
             places += map(row_name, parse_span(item, len(grid.rows)))
         elif block.groups_are_rows:
             raise DataError(f"This recipe's groups are rows, so give a row's number for {item!r}.")
+        elif all_by_letter or _are_letters([item], block, grid):
+            places += map(letter, parse_span(item, grid.width))
         else:
-            span = ":".join(_in_letters(ends, block, grid))
+            span = ":".join(_find_column(end, block, grid) for end in ends)
             places += map(letter, parse_span(span, grid.width))
     return places
 

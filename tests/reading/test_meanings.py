@@ -221,11 +221,12 @@ def test_the_command_shows_the_mean_of_group_means(write, capsys):
     [
         ("Year,p,q,r,s,t,F", "B:F"),
         ("Year,p,q,r,s,t,b", "B:F"),
+        ("Year,p,q,r,s,t,E", "B,C,D,E,F"),
         ("Year,A,B,C,D,E,x", "A:E"),
         ("Year,C,q,r,s,t,x", "C:t"),
     ],
 )
-def test_a_range_is_of_letters_unless_it_runs_between_headers(read, header, columns, with_recipe):
+def test_letters_are_taken_as_headers_only_if_all_of_them_are(read, header, columns, with_recipe):
     groups = header.split(",")[1:6]
     table = f"{header}\n2020,6,11,16,23,44,50"
     with warnings.catch_warnings(action="ignore"):  # of the column that is left out

@@ -43,14 +43,18 @@ def _one(layout: Layout, name: str, by_letter: bool = False) -> int:
     return found[0]
 
 
-def _between(layout: Layout, first: str, last: str) -> list[int]:
+def _are_letters(layout: Layout, wanted: Sequence[str]) -> bool:
+    """Say whether B:G, or B,C,G, means the letters, though some other column is headed G."""
+    ends = [end.strip() for item in wanted for end in item.split(":")]
+    are_addresses = all(COLUMN.fullmatch(end) and _addressed(layout, end) for end in ends)
+    return are_addresses and not all(_labelled(layout, end) for end in ends)
+
+
+def _between(layout: Layout, first: str, last: str, by_letter: bool) -> list[int]:
     start = re.fullmatch(r"(\D+)(\d{1,3})", first)
     stop = re.fullmatch(r"(\D+)(\d{1,3})", last)
     if first != last and start and stop and start[1] == stop[1]:  # D10 may well stand before D2
         return [_one(layout, f"{start[1]}{n}") for n in range(int(start[2]), int(stop[2]) + 1)]
-    # B:G means the letters, though some other column is headed G.
-    are_letters = all(COLUMN.fullmatch(end) and _addressed(layout, end) for end in (first, last))
-    by_letter = are_letters and not (_labelled(layout, first) and _labelled(layout, last))
     ends = _one(layout, first, by_letter), _one(layout, last, by_letter)
     step = 1 if ends[0] <= ends[1] else -1
     return list(range(ends[0], ends[1] + step, step))
@@ -63,8 +67,10 @@ def pick(layout: Layout, wanted: Sequence[str]) -> Picked:
     by_number = {str(layout.sheet.line(row)): row for row in numbered}
     lines: list[int] = []
     rows: set[int] = set()
+    all_by_letter = _are_letters(layout, wanted)
     for item in wanted:
-        if item.casefold() in names:
+        by_letter = all_by_letter or _are_letters(layout, [item])
+        if item.casefold() in names and not by_letter:
             lines.append(_one(layout, item))
             continue
         first, _, last = (part.strip() for part in item.partition(":"))
@@ -75,5 +81,5 @@ def pick(layout: Layout, wanted: Sequence[str]) -> Picked:
             rows.update(asked)
             lines += [numbered[row] for row in asked]
         else:
-            lines += _between(layout, first, last)
+            lines += _between(layout, first, last, by_letter)
     return Picked(list(dict.fromkeys(lines)), rows)
