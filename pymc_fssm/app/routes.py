@@ -12,7 +12,7 @@ from flask import Blueprint, Flask, Response, abort, g, jsonify, request, send_f
 from werkzeug.exceptions import HTTPException
 
 from pymc_fssm.app import views
-from pymc_fssm.app.choices import INDICES, Choices
+from pymc_fssm.app.choices import INDICES, RESULTS, Choices
 from pymc_fssm.app.desk import Desk
 from pymc_fssm.app.examples import example
 from pymc_fssm.arrays import Json
@@ -175,7 +175,8 @@ def download(name: str) -> Response:
     """Send a file of the latest fit that is done."""
     run = g.desk.done or abort(404)
     if name != views.EVERYTHING:
-        return send_from_directory(run.files, name, as_attachment=True)
+        own_name = name.removeprefix(f"{RESULTS}/").replace("/", "_")  # two are measures.csv
+        return send_from_directory(run.files, name, as_attachment=True, download_name=own_name)
     archive = run.folder / name
     if not archive.exists():
         shutil.make_archive(str(archive.with_suffix("")), "zip", run.files)

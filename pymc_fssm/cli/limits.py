@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from pymc_fssm._compat import Result, from_groups, groups
 from pymc_fssm.arrays import Json
+from pymc_fssm.cli.money import ADD_MONEY
 from pymc_fssm.cli.tables import Series
 from pymc_fssm.data.errors import MOST_RESULT_BYTES, DataError, series_label
 from pymc_fssm.results.forecasting import WORKING_COPIES
@@ -74,8 +75,8 @@ def check_union(arguments: Namespace, series: Series) -> None:
     for key, data in series.items():
         if data.mean_income is None and data.amounts is None:
             raise ValueError(
-                f"--combine needs each area's mean income, and {series_label(key)} has none. Add "
-                "--mean COL."
+                f"--combine needs each area's mean income, and {series_label(key)} has none. "
+                f"{ADD_MONEY}"
             )
         sizes = data.columns[arguments.combine].dropna()
         if not (sizes > 0).all():

@@ -14,6 +14,7 @@ from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.reading.files import read_columns
 from pymc_fssm.reading.options import ReadOptions, split_items
 
+ADD_MONEY = "Add --mean COL, or --kind means if the groups' figures are their mean incomes."
 _INDEX_FLAGS = ("prices", "growth_index")
 
 
@@ -107,4 +108,4 @@ def check_measures(arguments: Namespace, series: dict) -> None:
         for key, data in series.items():
             if needs_scale(name) and not data.has_money.any():
                 table = "the table" if key is None else series_label(key)
-                raise DataError(f"{name} needs incomes in money, and {table} has none. Add --mean.")
+                raise DataError(f"{name} needs incomes in money, and {table} has none. {ADD_MONEY}")

@@ -19,6 +19,7 @@ class Combined(Specification):
     name: ClassVar[str] = "combined"
     was_sampled: ClassVar[bool] = False
     areas: tuple[str, ...] = ()
+    shared_errors: bool | None = None  # earlier formats do not say
 
     def build(self, recorder: Recorder) -> NoReturn:
         raise ValueError(_NO_MODEL)
@@ -27,10 +28,18 @@ class Combined(Specification):
         raise ValueError(_NO_MODEL)
 
     def account(self, periods: int) -> list[str]:
-        return [
+        sentences = [
             f"Each of {len(self.areas)} areas was fitted apart, and their distributions were "
             "mixed draw by draw, in proportion to their populations."
         ]
+        if self.shared_errors:
+            sentences.append(
+                "Their errors about the shape inside the groups were lined up, so that those do "
+                "not cancel. All their other errors were taken as independent."
+            )
+        elif self.shared_errors is not None:
+            sentences.append("Their errors were taken as independent.")
+        return sentences
 
     def curves(self, fitted: Fitted) -> DrawnCurves:
         grid = fitted.posterior["grid"].to_numpy()

@@ -313,7 +313,8 @@ def combine(
     people = np.array([sum(area.periods[text].size for area in areas) for text in common])
     is_surveyed = np.array([any(text in area.surveyed for area in areas) for text in common])
     constants = {"population": people, "surveyed": is_surveyed.astype(float)}
-    result = _as_result(variables, constants, time, tuple(notes), tuple(map(str, results)))
+    union = Combined(tuple(map(str, results)), bool(shared_errors))
+    result = _as_result(variables, constants, time, tuple(notes), union)
     result.posterior.attrs["has_sampling_error"] = int(all(a.has_sampling_error for a in areas))
     if unconverged := [key for key, area in zip(results, areas, strict=True) if area.problem]:
         result.posterior.attrs["convergence_problem"] = (
@@ -327,7 +328,7 @@ def _as_result(
     by_time: dict[str, Array],
     time: tuple[Label, ...],
     notes: tuple[str, ...],
-    areas: tuple[str, ...],
+    union: Combined,
 ) -> Result:
     posterior = {
         name: (("chain", "draw", "time", *_VARIABLES[name]), values[None])
@@ -336,7 +337,7 @@ def _as_result(
     data = LorenzData(np.full((len(time), len(_POINTS)), np.nan), _POINTS, time, notes)
     places = {"time": label_array(time), "point": _POINTS}
     coords = places | {"chain": [0], "draw": np.arange(len(variables["gini"])), "grid": GRID}
-    description = {"description": [describe(Combined(areas).to_json(), data)]}
+    description = {"description": [describe(union.to_json(), data)]}
     constants = {name: ("time", values) for name, values in by_time.items()}
     constants[DESCRIPTION] = ("description", np.array([FORMAT_VERSION]))
     return from_groups(

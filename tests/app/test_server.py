@@ -146,6 +146,8 @@ def test_the_command_the_python_and_the_workbook_give_the_same_numbers(page, has
 
     measures = pd.read_csv(io.BytesIO(page.ask("download/results/measures.csv").data))
     workbook = io.BytesIO(page.ask("download/results/measures.xlsx").data)
+    disposition = page.ask("download/results/measures.csv").headers["Content-Disposition"]
+    assert disposition.endswith("filename=measures.csv")
     np.testing.assert_allclose(pd.read_excel(workbook)["mean"], measures["mean"], 1e-9)
     if has_areas:
         labels = openpyxl.load_workbook(workbook)["Measures"]["A"][1:]

@@ -45,6 +45,7 @@ def test_the_union_is_the_mixture_of_the_areas(areas, tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert "of 2 series and of their union" in page
     assert "combined/report.html" in page
+    assert "were lined up" in (tmp_path / "combined/report.html").read_text()
 
 
 def test_no_union_is_made_without_one_of_its_areas(areas, tmp_path, capsys):
@@ -57,7 +58,7 @@ def test_no_union_is_made_without_one_of_its_areas(areas, tmp_path, capsys):
 @pytest.mark.parametrize(
     ("change", "flags", "words"),
     [
-        (lambda rows: rows.drop(columns="mean"), [], "needs each area's mean income"),
+        (lambda rows: rows.drop(columns="mean"), [], "--kind means"),
         (lambda rows: rows.assign(households=0), ["--mean", "mean"], "must be positive"),
         (lambda rows: rows.iloc[[0, 3]], ["--mean", "mean"], "no period in common"),
         (lambda rows: rows, ["--mean", "mean", "--overview-only"], "Drop --overview-only"),
