@@ -33,15 +33,16 @@ class Amounts:
 
     @classmethod
     def thresholds(cls, places: Array, incomes: Array, place_sd: Array | float = 0.0) -> "Amounts":
-        """Record the `incomes` at `places`, which broadcast to (T, J)."""
-        return cls.bands(places, places, incomes, place_sd)
+        """Record the `incomes` at `places`, taken to be as rounded as they look."""
+        income_sd = money_units(np.atleast_2d(incomes)) / 12**0.5
+        return cls.bands(places, places, incomes, income_sd, place_sd)
 
     @classmethod
     def bands(
-        cls, low: Array, high: Array, incomes: Array, place_sd: Array | float = 0.0
-    ) -> "Amounts":
-        """Record mean `incomes` between `low` and `high`, taken to be as rounded as they look."""
-        income_sd = money_units(np.atleast_2d(incomes)) / 12**0.5
+        cls, low: Array, high: Array, incomes: Array, income_sd: Array | float,
+        place_sd: Array | float,
+    ) -> "Amounts":  # fmt: skip
+        """Record mean `incomes` between `low` and `high`; all broadcast to (T, J)."""
         parts = np.broadcast_arrays(low, high, incomes, income_sd, place_sd)
         known = np.isfinite(parts).all(axis=0)
         return cls(*np.where(known, parts, np.nan))
@@ -205,7 +206,7 @@ def check_rounded_zeros(counts: Table) -> list[str]:
 
 def bracket_amounts(
     counts: Table, limits: Array, places: Array, place_sd: Array, median: Array, means: Array,
-    mean_sds: Array | float,
+    mean_sds: Array,
 ) -> Amounts:  # fmt: skip
     """Record the `limits` at their `places`, the `median` (T,) and brackets' `means` (T, B)."""
     lower, upper = (
@@ -231,14 +232,12 @@ def bracket_amounts(
             f"{least[row]:,.6g} and {most[row]:,.6g}. Check that both are in one unit."
         ),
     )
-    at_limits = Amounts.thresholds(places, limits, place_sd)
-    at_limits = replace(at_limits, income_sd=0 * at_limits.income)
+    at_limits = Amounts.bands(places, places, limits, income_sd=0.0, place_sd=place_sd)
     middle = np.where(np.isfinite(places[:, :1]), 0.5, np.nan)
     spread = np.max(place_sd, axis=1, keepdims=True)
     edge_sds = np.pad(place_sd, ((0, 0), (1, 1)))
     band_sd = (edge_sds[:, 1:] + edge_sds[:, :-1]) / 2
-    bands = Amounts.bands(edges[:, :-1], edges[:, 1:], means, band_sd)
-    bands = replace(bands, income_sd=mean_sds + 0 * bands.income)
+    bands = Amounts.bands(edges[:, :-1], edges[:, 1:], means, mean_sds, band_sd)
     return at_limits + Amounts.thresholds(middle, median[:, None], spread) + bands
 
 

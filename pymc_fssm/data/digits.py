@@ -8,7 +8,7 @@ unit that one of its sets shows beyond chance.
 import numpy as np
 
 from pymc_fssm.arrays import Array, Flags, Integers
-from pymc_fssm.data.shares import Table, resolution, resolutions
+from pymc_fssm.data.shares import resolution, resolutions
 
 # All are assumed.
 # For each factor, how many figures show a unit that is so much coarser. Chance gives that to a set
@@ -16,7 +16,7 @@ from pymc_fssm.data.shares import Table, resolution, resolutions
 _TELLING = {10: 3, 5: 5, 2: 10}
 _TELLING_OF_A_LINE = {10: 4, 5: 9, 2: 20}
 _COARSEST_SHARE = 0.01  # rounder shares are made up
-_MANY_MEANS = 10  # so many groups' means are round only if they were rounded
+MANY_MEANS = 10  # so many groups' means are round only if they were rounded
 _NEGLIGIBLE = 9e-5  # of all income; periods whose units are below it are not told apart
 
 
@@ -83,7 +83,7 @@ def share_units(shares: Array, whole: float) -> Array:
 def _largest_units(amounts: Array, are_means: bool) -> Array:
     """Return the coarsest unit that each of `amounts` is believed to have been rounded to."""
     sizes = np.abs(amounts[np.isfinite(amounts)])
-    if are_means and sizes.size >= _MANY_MEANS:
+    if are_means and sizes.size >= MANY_MEANS:
         return 0.1 * np.fmax(np.abs(amounts), sizes.mean())
     # Round figures are more often exact, as limits are, than rounded by over a hundredth.
     return 0.01 * np.fmax(np.abs(amounts), np.median(sizes) if sizes.size else 0)
@@ -122,16 +122,3 @@ def period_units(units: Array) -> Array:
         members = coarsest[bands == band]
         coarsest[bands == band] = np.median(members) if members.all() else 0
     return np.nan_to_num(coarsest, nan=np.nanmin(coarsest))
-
-
-def check_coarse_means(means: Table) -> list[str]:
-    """Return a doubt if many groups' means are so round that they are taken as exact."""
-    unit = resolution(means.values)
-    is_many = np.isfinite(means.values).sum() >= _MANY_MEANS
-    if not is_many or not unit or money_units(means.values, are_means=True).any():
-        return []
-    return [
-        f"The groups' means are multiples of {unit:g}, which is over a tenth of their average, and "
-        "are taken as exact. If they were rounded, the intervals are far too narrow: give them "
-        "with more digits."
-    ]

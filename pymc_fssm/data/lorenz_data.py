@@ -28,11 +28,11 @@ from pymc_fssm.data.calendar import make_calendar, show
 from pymc_fssm.data.codes import check_codes
 from pymc_fssm.data.consistency import check_figures
 from pymc_fssm.data.cumulative import inner_points
-from pymc_fssm.data.digits import check_coarse_means, money_units, period_units, share_units
 from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.data.grid import on_grid
 from pymc_fssm.data.joining import Figures, merge
 from pymc_fssm.data.prices import deflators
+from pymc_fssm.data.rounding import rounding_of_money, rounding_of_periods, rounding_of_shares
 from pymc_fssm.data.shares import Table
 from pymc_fssm.data.side_figures import (
     cell_figures,
@@ -128,8 +128,9 @@ class LorenzData:
         cumulative, whole, notes = shares.accumulate(checked)
         points = Table(cumulative, checked.periods, checked.groups[:-1])
         data = assemble(points, sizes.cumsum(axis=1)[:, :-1], notes)
-        data = _with_doubts(data, shares.check_coarseness(checked, whole))
-        return _with_mean(with_rounding(data, checked, whole), mean, checked)
+        data = with_doubts(data, shares.check_coarseness(checked, whole))
+        data = replace(data, **rounding_of_shares(checked, whole))
+        return _with_mean(data, mean, checked)
 
     @classmethod
     def from_means(
@@ -137,7 +138,7 @@ class LorenzData:
     ) -> LorenzData:
         """Check a table (T, G) of each group's mean income; arguments as in `from_shares`."""
         checked = shares.as_table(table)
-        doubts = check_codes(checked, "mean") + check_coarse_means(checked)
+        doubts = check_codes(checked, "mean")
         sizes = shares.group_sizes(population, checked)
         amounts = checked.values * sizes
         means = amounts.sum(axis=1)
@@ -153,8 +154,8 @@ class LorenzData:
             notes += (f"A missing group leaves the total, and so every share, unknown: {periods}.",)
             warnings.warn(notes[-1], stacklevel=2)
         mean_income = on_calendar(means, checked.periods)
-        data = with_rounded_money(data, checked, sizes / means[:, None])
-        return _with_doubts(replace(data, notes=notes, mean_income=mean_income), doubts)
+        data = replace(data, **rounding_of_money(checked, sizes / means[:, None], doubts))
+        return with_doubts(replace(data, notes=notes, mean_income=mean_income), doubts)
 
     @classmethod
     def from_cumulative(
@@ -175,7 +176,8 @@ class LorenzData:
         checked = shares.as_table(table)
         inner = inner_points(checked, population)
         data = assemble(inner.table, inner.x, inner.notes)
-        return _with_mean(with_rounding(data, checked, inner.whole), mean, checked)
+        data = replace(data, **rounding_of_shares(checked, inner.whole))
+        return _with_mean(data, mean, checked)
 
     @classmethod
     def from_brackets(
@@ -219,7 +221,7 @@ class LorenzData:
         amounts = bracket_amounts(table, inner, places, place_sd, middle, means, mean_sds)
         parts = np.where(table.values == 0, 0, table.values * means)
         overall = np.where(np.isnan(overall), parts.sum(axis=1) / table.values.sum(axis=1), overall)
-        data = _with_doubts(_of_amounts(amounts, overall, table, mean), doubts)
+        data = with_doubts(_of_amounts(amounts, overall, table, mean), doubts)
         return data if margins is None else _with_margins(data, margins, table)
 
     @classmethod
@@ -248,7 +250,7 @@ class LorenzData:
         doubts = check_codes(checked, "income")
         amounts = quantile_amounts(checked, places)
         overall = row_figures("mean", mean, checked, doubts)
-        return _with_doubts(_of_amounts(amounts, overall, checked, mean), doubts)
+        return with_doubts(_of_amounts(amounts, overall, checked, mean), doubts)
 
     def join(self, other: LorenzData) -> LorenzData:
         """Put two tables of one population together, as one body of evidence.
@@ -265,14 +267,11 @@ class LorenzData:
         groups = [f"up to {point:g}" for point in merged.x]
         points = Table(merged.cumulative, list(merged.time), groups)
         dents = shares.check_curves(points, np.broadcast_to(merged.x, merged.cumulative.shape))
-        is_rounded = merged.units.any()
-        finest = merged.units[merged.units > 0].min(initial=np.inf)
         joined = LorenzData(
             merged.cumulative,
             merged.x,
             merged.time,
-            rounding=float(finest) if is_rounded else 0.0,
-            coarser=merged.units / finest if is_rounded else None,
+            **rounding_of_periods(merged.units),
             noisy=self.noisy or other.noisy or bool(dents),
             mean_income=merged.mean_income,
             columns=self.columns.combine_first(other.columns),
@@ -281,8 +280,8 @@ class LorenzData:
             households=merged.households,
         )
         notes = [note for note in (*self.notes, *other.notes) if not note.startswith("No data")]
-        notes = list(dict.fromkeys([*notes, *dents, *gap_notes(joined)]))
-        return _with_doubts(replace(joined, notes=tuple(notes)), [])
+        notes = list(dict.fromkeys([*notes, *dents, *_gap_notes(joined)]))
+        return with_doubts(replace(joined, notes=tuple(notes)), [])
 
     def deflate(self, prices: ByPeriod, base: Label | None = None) -> LorenzData:
         """Return the table in the prices of one period.
@@ -407,15 +406,13 @@ def _with_mean(data: LorenzData, mean: ByPeriod | None, table: Table) -> LorenzD
     doubts: list[str] = []
     means = on_calendar(row_figures("mean", mean, table, doubts), table.periods)
     means = with_means_of_gaps(means, mean, data.time)
-    return _with_doubts(replace(data, mean_income=means), doubts)
+    return with_doubts(replace(data, mean_income=means), doubts)
 
 
 def _with_margins(data: LorenzData, margins: TableLike, counts: Table) -> LorenzData:
     sizes = households_of_margins(counts, cell_figures("margins", margins, counts))
     if np.isnan(sizes).all():
-        return _with_doubts(
-            data, ["No margin of error is positive, so sampling error is left out."]
-        )
+        return with_doubts(data, ["No margin of error is positive, so sampling error is left out."])
     note = f"The margins of error are those of a sample of about {np.nanmedian(sizes):,.0f}."
     if (sizes < 1).any():
         periods = listed(show(counts.periods[row]) for row in np.flatnonzero(sizes < 1))
@@ -428,7 +425,7 @@ def _with_margins(data: LorenzData, margins: TableLike, counts: Table) -> Lorenz
     return replace(data, households=households, notes=(*data.notes, note))
 
 
-def _with_doubts(data: LorenzData, doubts: list[str]) -> LorenzData:
+def with_doubts(data: LorenzData, doubts: list[str]) -> LorenzData:
     """Check a table's figures against one another. Note all doubts, and warn of the new ones."""
     if data.amounts:
         doubts = doubts + check_figures(
@@ -454,35 +451,16 @@ def _of_amounts(amounts: Amounts, mean: Array, table: Table, given: ByPeriod | N
         mean_income=means if np.isfinite(means).any() else None,
         amounts=amounts.spread(calendar.positions, periods),
     )
-    return replace(data, notes=gap_notes(data))
+    return replace(data, notes=_gap_notes(data))
 
 
-def gap_notes(data: LorenzData) -> tuple[str, ...]:
+def _gap_notes(data: LorenzData) -> tuple[str, ...]:
     """Name the periods without data, if there are any."""
     empty = sorted(set(range(len(data.time))) - set(data.observed_periods))
     if not empty:
         return ()
     periods = listed(show(data.time[row]) for row in empty)
     return (f"No data, so estimated from their neighbours: {periods}.",)
-
-
-def with_rounding(data: LorenzData, table: Table, whole: float) -> LorenzData:
-    """Record the digits of a `table` of shares, in which a share of 1 is written as `whole`."""
-    return _with_units(data, table, share_units(table.values, whole))
-
-
-def with_rounded_money(data: LorenzData, table: Table, worth: Array) -> LorenzData:
-    """Record the digits of a `table` of money, of which 1 is `worth` (T, G or 1) such a share."""
-    return _with_units(data, table, worth * money_units(table.values, are_means=True))
-
-
-def _with_units(data: LorenzData, table: Table, units: Array) -> LorenzData:
-    by_period = period_units(np.where(np.isfinite(table.values), units, np.nan))
-    if not by_period.any():
-        return replace(data, rounding=0.0, coarser=None)
-    finest = float(by_period[by_period > 0].min())
-    multiples = np.nan_to_num(on_calendar(by_period / finest, table.periods), nan=1)
-    return replace(data, rounding=finest, coarser=None if (multiples == 1).all() else multiples)
 
 
 def assemble(table: Table, x: Array, notes: list[str]) -> LorenzData:
@@ -492,4 +470,4 @@ def assemble(table: Table, x: Array, notes: list[str]) -> LorenzData:
         warnings.warn(note, stacklevel=3)
     noisy = bool(grid.dents) and not (grid.cumulative < 0).any()
     data = LorenzData(grid.cumulative, grid.x, grid.time, noisy=noisy)
-    return replace(data, notes=(*notes, *gap_notes(data), *grid.dents))
+    return replace(data, notes=(*notes, *_gap_notes(data), *grid.dents))

@@ -70,7 +70,7 @@ def cell_figures(option: str, values: TableLike, table: Table, columns: int | No
 
 def means_of_brackets(
     counts: Table, means: "TableLike | None", totals: "TableLike | None", doubts: list[str]
-) -> tuple[Array, Array | float]:
+) -> tuple[Array, Array]:
     """Return the brackets' means (T, B), from either argument, and their sds from rounding."""
     if totals is None:
         found = cell_figures("bracket_means", np.nan if means is None else means, counts)

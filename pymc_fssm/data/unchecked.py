@@ -10,7 +10,8 @@ from pymc_fssm.data import shares
 from pymc_fssm.data.alignment import by_cell
 from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.data.errors import MOST_POINTS, DataError
-from pymc_fssm.data.lorenz_data import LorenzData, with_rounding
+from pymc_fssm.data.lorenz_data import LorenzData
+from pymc_fssm.data.rounding import rounding_of_shares
 from pymc_fssm.data.shares import Table
 from pymc_fssm.data.side_figures import on_calendar
 
@@ -61,4 +62,4 @@ def as_lorenz_data(data: "LorenzData | TableLike", x: ArrayLike | None = None) -
     if not inner.any():
         raise DataError("x has no point strictly between 0 and 1, so the data say nothing.")
     data = replace(curves, cumulative=curves.cumulative[:, inner], x=curves.x[inner], noisy=True)
-    return with_rounding(data, table, 1.0)
+    return replace(data, **rounding_of_shares(table, 1.0))

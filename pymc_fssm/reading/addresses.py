@@ -20,6 +20,15 @@ def letter(column: int) -> str:
     return letter(earlier - 1) + name if earlier else name
 
 
+def are_letters(
+    items: Iterable[str], is_column: Callable[[str], object], is_label: Callable[[str], object]
+) -> bool:
+    """Say whether B:G, or B,C,G, means the letters, though some other column is headed G."""
+    ends = [end.strip() for item in items for end in item.split(":")]
+    are_columns = all(COLUMN.fullmatch(end) and is_column(end) for end in ends)
+    return are_columns and not all(map(is_label, ends))
+
+
 def row_name(row: int) -> str:
     """Name a row."""
     return str(row + 1)
@@ -51,7 +60,7 @@ def parse_span(text: str, count: int) -> list[int]:
     """List the rows of "4, 8:20, 25:" or the columns of "B:F, H", of which there are `count`."""
     found: set[int] = set()
     for part in text.split(","):
-        first, colon, last = part.strip().partition(":")
+        first, colon, last = (piece.strip() for piece in part.partition(":"))
         if not colon:
             last = first
         stop = position(last) + 1 if last else count

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +11,7 @@ from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.reading.addresses import (
     COLUMN,
     ROW,
+    are_letters,
     letter,
     parse_range,
     parse_span,
@@ -86,13 +88,6 @@ def _find_column(name: str, block: Block, grid: Grid) -> str:
     raise DataError(f"There is no column {name!r} above the recipe's rows. Give its letter.")
 
 
-def _are_letters(items: Sequence[str], block: Block, grid: Grid) -> bool:
-    """Say whether B:G, or B,C,G, means the letters, though some other column is headed G."""
-    ends = [end for item in items for end in item.split(":")]
-    are_addresses = all(_is_letter(end, grid) for end in ends)
-    return are_addresses and not all(_headed(end, block, grid) for end in ends)
-
-
 def _pointer(name: str, block: Block, grid: Grid) -> str:
     return HEADING if plain(name) == HEADING else _find_column(name, block, grid)
 
@@ -100,7 +95,9 @@ def _pointer(name: str, block: Block, grid: Grid) -> str:
 def _places(items: Sequence[str], block: Block, grid: Grid) -> list[str]:
     """Return the rows, the columns or the labels that names and ranges such as H:L stand for."""
     places: list[str] = []
-    all_by_letter = _are_letters(items, block, grid)
+    is_column = partial(_is_letter, grid=grid)
+    is_label = partial(_headed, block=block, grid=grid)
+    all_by_letter = are_letters(items, is_column, is_label)
     for item in items:
         ends = item.split(":", 1)
         if block.labels:
@@ -109,7 +106,7 @@ def _places(items: Sequence[str], block: Block, grid: Grid) -> list[str]:
             places += map(row_name, parse_span(item, len(grid.rows)))
         elif block.groups_are_rows:
             raise DataError(f"This recipe's groups are rows, so give a row's number for {item!r}.")
-        elif all_by_letter or _are_letters([item], block, grid):
+        elif all_by_letter or are_letters([item], is_column, is_label):
             places += map(letter, parse_span(item, grid.width))
         else:
             span = ":".join(_find_column(end, block, grid) for end in ends)

@@ -152,6 +152,16 @@ def test_many_means_that_are_too_round_to_be_taken_as_rounded_are_warned_of():
     assert "taken as exact" in data.notes[-1]
 
 
+@pytest.mark.parametrize("kind", ["means", "totals"])
+def test_the_reader_warns_of_such_figures_too(kind, tmp_path):
+    path = tmp_path / "table.csv"
+    headers = ",".join(f"D{group}" for group in range(1, 11))
+    path.write_text(f"year,{headers}\n2020,2,2,3,4,5,5,7,8,10,18\n")
+    with pytest.warns(UserWarning, match="multiples of 1, .* taken as exact"):
+        data = fs.read_shares(path, kind=kind)
+    assert data.rounding == 0
+
+
 def test_a_rounded_table_is_saved_forecast_and_sampled_by_pymc(tmp_path):
     data = rounded_table(np.linspace(0.7, 0.75, 6), 10, 0)
     fitted = quick_fit(data, draws=500, chains=2)

@@ -73,16 +73,16 @@ def rounding_correction(data: LorenzData, moments: Moments, directions: Array) -
     all curves through the mean departure.
     """
     identity = np.eye(len(data.x))
+    sets = periods_by_digits(data)
+    responses = _responses(moments, directions) if len(sets) > 1 else 0.0
     corrections = []
-    for is_member in periods_by_digits(data):
+    for is_member in sets:
         if not data.units[is_member].any():
             continue
         weight = is_member.sum() / len(data.observed_periods)
-        reach = np.broadcast_to(weight * identity, (len(data.time), *identity.shape))
-        if weight < 1:
-            excess = np.zeros(len(data.time))
-            excess[data.observed_periods] = is_member[data.observed_periods] - weight
-            reach = reach + excess[:, None, None] * _responses(moments, directions)
+        excess = np.zeros(len(data.time))
+        excess[data.observed_periods] = is_member[data.observed_periods] - weight
+        reach = weight * identity + excess[:, None, None] * responses
         error = average_error(data.keeping(is_member))
         corrections.append(Correction(reach @ error.mean, reach @ error.root))
     return reduce(Correction.plus, corrections)

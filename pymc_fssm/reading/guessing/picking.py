@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from pymc_fssm.data.errors import DataError, listed
-from pymc_fssm.reading.addresses import COLUMN
+from pymc_fssm.reading.addresses import are_letters
 from pymc_fssm.reading.guessing.layout import Layout
 
 
@@ -43,13 +44,6 @@ def _one(layout: Layout, name: str, by_letter: bool = False) -> int:
     return found[0]
 
 
-def _are_letters(layout: Layout, wanted: Sequence[str]) -> bool:
-    """Say whether B:G, or B,C,G, means the letters, though some other column is headed G."""
-    ends = [end.strip() for item in wanted for end in item.split(":")]
-    are_addresses = all(COLUMN.fullmatch(end) and _addressed(layout, end) for end in ends)
-    return are_addresses and not all(_labelled(layout, end) for end in ends)
-
-
 def _between(layout: Layout, first: str, last: str, by_letter: bool) -> list[int]:
     start = re.fullmatch(r"(\D+)(\d{1,3})", first)
     stop = re.fullmatch(r"(\D+)(\d{1,3})", last)
@@ -67,9 +61,11 @@ def pick(layout: Layout, wanted: Sequence[str]) -> Picked:
     by_number = {str(layout.sheet.line(row)): row for row in numbered}
     lines: list[int] = []
     rows: set[int] = set()
-    all_by_letter = _are_letters(layout, wanted)
+    is_column = partial(_addressed, layout)
+    is_label = partial(_labelled, layout)
+    all_by_letter = are_letters(wanted, is_column, is_label)
     for item in wanted:
-        by_letter = all_by_letter or _are_letters(layout, [item])
+        by_letter = all_by_letter or are_letters([item], is_column, is_label)
         if item.casefold() in names and not by_letter:
             lines.append(_one(layout, item))
             continue

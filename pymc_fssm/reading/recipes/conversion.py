@@ -8,7 +8,8 @@ import numpy as np
 from pymc_fssm.arrays import Array
 from pymc_fssm.data import shares
 from pymc_fssm.data.errors import DataError, listed
-from pymc_fssm.data.lorenz_data import LorenzData, assemble, with_rounded_money, with_rounding
+from pymc_fssm.data.lorenz_data import LorenzData, assemble, with_doubts
+from pymc_fssm.data.rounding import rounding_of_money, rounding_of_shares
 from pymc_fssm.data.shares import Table, middle
 from pymc_fssm.data.side_figures import on_calendar, row_figures
 from pymc_fssm.reading.recipes.cuts import Curves, cumulative_shares, rows_by_pattern, tiling
@@ -130,10 +131,12 @@ def _from_groups(
     _check_curves(curves, table)
     data = assemble(curves.points, np.broadcast_to(curves.x, curves.points.values.shape), [])
     if kind == "shares":
-        data = with_rounding(data, table, whole[0])
+        data = replace(data, **rounding_of_shares(table, whole[0]))
     else:
         sizes = widths if kind == "means" else 1
-        data = with_rounded_money(data, table, sizes / curves.totals[:, None])
+        doubts: list[str] = []
+        data = replace(data, **rounding_of_money(table, sizes / curves.totals[:, None], doubts))
+        data = with_doubts(data, doubts)
     if kind == "means" and mean is None:
         mean = curves.totals
     return data if mean is None else replace(data, mean_income=on_calendar(mean, table.periods))

@@ -1,0 +1,53 @@
+"""How finely each period of a table was published, in the form that `LorenzData` keeps."""
+
+from typing import TypedDict
+
+import numpy as np
+
+from pymc_fssm.arrays import Array
+from pymc_fssm.data.digits import MANY_MEANS, money_units, period_units, share_units
+from pymc_fssm.data.shares import Table, resolution
+from pymc_fssm.data.side_figures import on_calendar
+
+
+class Rounding(TypedDict):
+    """The two fields of `LorenzData` whose product is each period's unit."""
+
+    rounding: float
+    coarser: Array | None
+
+
+def rounding_of_periods(units: Array) -> Rounding:
+    """Split the periods' `units` (T,), as fractions of income; a NaN gets the finest."""
+    is_rounded = units > 0
+    if not is_rounded.any():
+        return Rounding(rounding=0.0, coarser=None)
+    finest = float(units[is_rounded].min())
+    multiples = np.nan_to_num(units / finest, nan=1)
+    return Rounding(rounding=finest, coarser=None if (multiples == 1).all() else multiples)
+
+
+def _rounding_of_cells(table: Table, units: Array) -> Rounding:
+    by_period = period_units(np.where(np.isfinite(table.values), units, np.nan))
+    return rounding_of_periods(on_calendar(by_period, table.periods))
+
+
+def rounding_of_shares(table: Table, whole: float) -> Rounding:
+    """Read the digits of a `table` of shares, in which a share of 1 is written as `whole`."""
+    return _rounding_of_cells(table, share_units(table.values, whole))
+
+
+def rounding_of_money(table: Table, worth: Array, doubts: list[str]) -> Rounding:
+    """Read the digits of the groups' money, of which 1 is `worth` (T, G or 1) such a share.
+
+    If many figures are so round that they are taken as exact, that is added to `doubts`.
+    """
+    units = money_units(table.values, are_means=True)
+    step = resolution(table.values)
+    if step and not units.any() and np.isfinite(table.values).sum() >= MANY_MEANS:
+        doubts.append(
+            f"The groups' incomes are multiples of {step:g}, which is over a tenth of their "
+            "average, and are taken as exact. If they were rounded, the intervals are far too "
+            "narrow: give them with more digits."
+        )
+    return _rounding_of_cells(table, worth * units)
