@@ -77,8 +77,8 @@ def table_ranks(sample_size=None):
     for replication, y in enumerate(tables):
         y[10], y[15, 1] = np.nan, np.nan
         pm.set_data({"y_data": y}, model=model)
-        chains = Chains(model, route, 3, 300, 1, np.random.default_rng(replication))
-        chains.run(KEPT // 3, 2 * THIN, lambda done, wanted: None)
+        chains = Chains.of_graph(model, route, 3, 300, np.random.default_rng(replication))
+        chains.run(KEPT // 3, 2 * THIN, 1, lambda done, wanted: None)
         posterior = chains.groups()["posterior"]
         found.append([
             (posterior[name].to_numpy()[:, :, *cell] < truth[replication][cell]).sum()

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 Array = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
+Draws = dict[str, np.ndarray]  # by the name of their variable
 
 # A PyTensor expression, or an array in its place. PyTensor's operators carry no types.
 Tensor: TypeAlias = Any

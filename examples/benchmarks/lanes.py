@@ -37,7 +37,7 @@ def measure():
     with pm.Model() as model:
         fs.fssm_lorenz(y, x, basis="set1")
         alone, point = fs.JointLaplaceStep(sweeps=12, rng=0), model.initial_point()
-    together = JointChains(model, LANES, np.random.default_rng(0))
+    together = JointChains.of_graph(model, LANES, np.random.default_rng(0))
     for sampler in together.chains.samplers:
         sampler.sweeps, sampler.sweep_range = 12, (12, 12)
 

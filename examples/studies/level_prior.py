@@ -4,8 +4,8 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from examples.studies import sources
-from pymc_fssm.components.level.level import relative_level
 from pymc_fssm.components.level.posterior import DRIFT_DF
+from pymc_fssm.components.level.walk import relative_level
 
 # Each series' pass-through, drift and step are integrated out at these quantiles of their priors.
 _POINTS = stats.qmc.Sobol(3, seed=0).random(256)

@@ -10,6 +10,7 @@ from examples.studies import sources
 from pymc_fssm._compat import from_groups, pointwise_loo
 from pymc_fssm.results import scores
 from pymc_fssm.results.view import View
+from pymc_fssm.workflow.limits import bytes_a_draw
 from pymc_fssm.workflow.route import choose_route
 from pymc_fssm.workflow.sampling import Settings, choose_lengths, sample
 
@@ -21,7 +22,8 @@ def _refitted_scores(data, **options):
     with pm.Model() as model:
         fs.fssm_lorenz(data, **options)
     route, rng = choose_route(model, False), np.random.default_rng(0)
-    settings = Settings(route, choose_lengths(model, route, None, None, 4), 4, 1, False, None, rng)
+    lengths = choose_lengths(bytes_a_draw(model), route, None, None, 4)
+    settings = Settings(route, lengths, 4, 1, False, None, rng)
     for t in data.observed_periods:
         hidden = data.cumulative.copy()
         hidden[t] = np.nan

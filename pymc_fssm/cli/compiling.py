@@ -15,6 +15,7 @@ from pymc_fssm.curves.interpolation.completion import complete_shares
 from pymc_fssm.kernels import warming
 from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.cache import COMPILING
+from pymc_fssm.kernels.normals import standard_normals
 
 
 def _missing(arguments: Namespace, series: Series) -> list[int]:
@@ -30,6 +31,7 @@ def _missing(arguments: Namespace, series: Series) -> list[int]:
 def _compile_the_rest() -> None:
     """Compile the small kernels that a default fit needs besides the sampler."""
     softmax_weights(np.zeros((1, 1)))
+    standard_normals((1,), np.random.default_rng(0))
     x = np.array([0.5])
     points = np.array([[0.3]])
     completion = complete_shares(points, x, False)

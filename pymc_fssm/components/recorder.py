@@ -114,6 +114,10 @@ class Recorder:
         """Store data in the result's `constant_data`."""
         return pm.Data(self(name), values, dims=self.dims(*dims))
 
+    def normal(self, name: str, *dims: str) -> TensorVariable:
+        """Add a free variable of standard normals."""
+        return pm.Normal(self(name), dims=self.dims(*dims))
+
     def derived(self, name: str, value: Tensor, *dims: str) -> TensorVariable:
         """Store a function of the draws in the posterior."""
         return pm.Deterministic(self(name), value, dims=self.dims(*dims) or None)

@@ -12,7 +12,7 @@ from pytensor.tensor import TensorVariable
 from scipy import special
 
 from pymc_fssm.arrays import Array, Tensor
-from pymc_fssm.components.ledger import Constants
+from pymc_fssm.components.ledger import Book
 from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.curves.bases.basis import Basis
 from pymc_fssm.curves.bases.selection import best_fit
@@ -44,7 +44,7 @@ class WeightedBasis:
         return weights_of(state) @ self.values.T
 
 
-def add_basis(recorder: Constants, basis: Basis) -> Array:
+def add_basis(recorder: Book, basis: Basis) -> Array:
     """Add the dimensions of `basis`; return its values (K, L) at the data's points."""
     if len(basis) < 2:
         raise ValueError("The basis has one curve, so nothing can vary. Give at least two.")

@@ -27,12 +27,12 @@ from pymc_fssm.components.curve.completed import Completed
 from pymc_fssm.components.dynamics.autoregression import Autoregression
 from pymc_fssm.components.dynamics.design import Design
 from pymc_fssm.components.dynamics.mean import StateMean
-from pymc_fssm.components.dynamics.single_period import Likelihood, SinglePeriod
 from pymc_fssm.components.dynamics.vector import VectorAutoregression
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
-from pymc_fssm.components.ledger import Ledger
+from pymc_fssm.components.graphless import Graphless
 from pymc_fssm.components.level.growth import index_by_period
-from pymc_fssm.components.level.level import MIDDLE, Level, level_options
+from pymc_fssm.components.level.level import Level, level_options
+from pymc_fssm.components.level.walk import MIDDLE
 from pymc_fssm.components.observations.corrected import CorrectedNoise
 from pymc_fssm.components.observations.noise import IndependentNoise, Noise, Observation
 from pymc_fssm.components.observations.sampled import SampledNoise
@@ -76,7 +76,10 @@ STAND_INS = ("state_mean", "persistence", "innovation_scale", "noise")
 
 
 class Parts(NamedTuple):
-    """Each has `add` for the PyMC graph, and `read` for the same thing in a result's draws."""
+    """Each has `add` for the PyMC graph, and `read` for the same thing in a result's draws.
+
+    The default kinds also have `enter`, with which `fit` does without the graph.
+    """
 
     dynamics: Autoregression | VectorAutoregression
     noise: Noise
@@ -172,29 +175,17 @@ class Fssm(Specification):
         self._block(recorder, parts, observation).attach(recorder.model)
         return observation.observed
 
+    def without_graph(self, data: LorenzData) -> Graphless | None:
+        dynamics, noise, curve, level = self.parts(data.x)
+        if self.given or self.sampler != "auto" or self.mean(data.time).design.names:
+            return None
+        match dynamics, noise, curve:
+            case Autoregression(), TableNoise(), Completed():
+                return Graphless(data, as_priors(self.chosen_priors), dynamics, noise, curve, level)
+        return None
+
     def needs_no_chain(self, data: LorenzData) -> bool:
-        is_plain = not (self.given or self.covariates or self.growth_index is not None)
-        is_plain &= self.sampler == "auto" and self.dynamics != "var"
-        is_default = self.completed and self.basis_curves().automatic
-        return is_plain and is_default and len(data.time) == len(data.observed_periods) == 1
-
-    def draw(self, ledger: Ledger) -> None:
-        parts = self.parts(ledger.data.x)
-        assert isinstance(parts.noise, TableNoise) and isinstance(parts.curve, Completed)
-        basis_values = add_basis(ledger, self.basis_curves())
-        moments, usual_prior = parts.noise.estimate(ledger)
-        priors = as_priors(self.chosen_priors)
-        hyper = replace(priors, nu2=priors.nu2 or usual_prior).table(basis_values.shape[1] - 1)
-        shifted = basis_values + moments.mean[:, None]
-        likelihood = Likelihood.of(ledger.data.cumulative[0], shifted, moments.covariance[0])
-
-        walks = self.dynamics == "random_walk"
-        state = SinglePeriod(likelihood, hyper, walks, self.tail_df).draw(ledger)
-        ledger.keep("weights", weights_of(state), "time", "basis")
-        points = parts.noise.draw(ledger, moments)
-        means = parts.curve.draw(ledger, points)
-        if parts.level:
-            parts.level.draw(ledger, points, means)
+        return self.basis_curves().automatic and len(data.time) == len(data.observed_periods) == 1
 
     def state_space(self, fitted: Fitted, horizon: Horizon) -> StateSpace:
         parts = self.parts(fitted.data.x)

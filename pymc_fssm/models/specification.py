@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable
 from pymc_fssm.arrays import Array, Json, TableLike, Tensor
 from pymc_fssm.components.configuration import double_precision
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
-from pymc_fssm.components.ledger import Ledger
+from pymc_fssm.components.graphless import Graphless
 from pymc_fssm.components.observations.normal import average_covariance
 from pymc_fssm.components.recorder import Lookup, Recorder, contents
 from pymc_fssm.components.state_space import StateSpace
@@ -83,13 +83,13 @@ class Specification(ABC):
     def state_space(self, fitted: Fitted, horizon: Horizon) -> StateSpace:
         """Return the same model in NumPy, for a result's draws."""
 
-    def needs_no_chain(self, data: LorenzData) -> bool:
-        """Say whether a settled model can `draw` its posterior given these `data`."""
-        return False
+    def without_graph(self, data: LorenzData) -> Graphless | None:
+        """Return the settled model of these `data` in NumPy, if `fit` can sample it so."""
+        return None
 
-    def draw(self, ledger: Ledger) -> None:
-        """Draw every variable that `build` adds, from its posterior and without a graph."""
-        raise NotImplementedError
+    def needs_no_chain(self, data: LorenzData) -> bool:
+        """Say whether a model `without_graph` can be drawn directly."""
+        return False
 
     def curves(self, fitted: Fitted) -> DrawnCurves:
         """Return the drawn curves, between the points too."""

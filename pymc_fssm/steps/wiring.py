@@ -7,8 +7,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from pymc_fssm.steps.block import NORMALS, Block, find
-
-_VARIANCES = ("sigma2", "nu2")
+from pymc_fssm.steps.block_arrays import VARIANCES
 
 
 class Wiring:
@@ -25,7 +24,7 @@ class Wiring:
         # Variances whose roots `pm.do` has fixed, so that nothing depends on them any more.
         self.orphans = {
             role
-            for role in _VARIANCES
+            for role in VARIANCES
             if role in self.free and role not in self._roles_behind([self._expression(role)])
         }
         self.fixed = {
@@ -37,7 +36,7 @@ class Wiring:
     def _expression(self, role: str) -> TensorVariable | None:
         """Return what the kernels hold for a role: for a variance, its root."""
         name = self.block.names[role]
-        return self.model.named_vars.get(name.removesuffix("2") if role in _VARIANCES else name)
+        return self.model.named_vars.get(name.removesuffix("2") if role in VARIANCES else name)
 
     def _roles_behind(self, outputs: list[TensorVariable]) -> set[str]:
         found = set(ancestors([v for v in outputs if v is not None], blockers=self.model.basic_RVs))

@@ -1,19 +1,21 @@
 """Run chains without `pm.sample`, for a model whose every variable has a step of this package.
 
 `pm.sample` records each draw by itself, which takes longer than drawing it. Here the steps run in
-threads, and a free core computes the derived variables, many draws at once, from the model's graph.
+threads, and a free core computes the derived variables, many draws at once.
 """
 
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Self
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
-from pymc_fssm.workflow.derivation import Derivation, Draws, joined
+from pymc_fssm.arrays import Draws
+from pymc_fssm.workflow.derivation import Derivation, GraphDerivation, joined
 from pymc_fssm.workflow.route import Route
 from pymc_fssm.workflow.runners import Runner, make_runners
 
@@ -21,21 +23,23 @@ from pymc_fssm.workflow.runners import Runner, make_runners
 class Chains:
     """Several chains of one model. A seed gives the same draws whatever `cores` is."""
 
-    def __init__(
-        self, model: pm.Model, route: Route, count: int, tune: int, cores: int,
-        rng: np.random.Generator,
-    ) -> None:  # fmt: skip
-        self.model = model
+    def __init__(self, runners: list[Runner], derivation: Derivation, tune: int) -> None:
+        self.runners = runners
         self.tune = tune
-        self.cores = cores
-        self.count = count
-        self.runners = make_runners(model, route, count, rng)
+        self.count = sum(runner.count for runner in runners)
         self.seconds = 0.0
-        self._derivation = Derivation(model, count)
+        self._derivation = derivation
         self._recorded = 0
         self._wanted = 0  # draws a chain
         self._variables: Draws = {}
         self._statistics: Draws = {}
+
+    @classmethod
+    def of_graph(
+        cls, model: pm.Model, route: Route, count: int, tune: int, rng: np.random.Generator
+    ) -> Self:
+        """Start so many chains of a PyMC model."""
+        return cls(make_runners(model, route, count, rng), GraphDerivation(model, count), tune)
 
     def _advance(self, runner: Runner, draws: int, thin: int, stop: threading.Event) -> None:
         """Go on until there are so many draws, each of `thin` steps, or until told to stop."""
@@ -55,7 +59,7 @@ class Chains:
         """Derive every variable for the next chunk of draws."""
         draws = min(self._waiting, self._derivation.chunk)
         found = joined([runner.hand_over(draws) for runner in self.runners], axis=0)
-        values = {value.name: found.pop(value.name) for value in self.model.value_vars}
+        values = {name: found.pop(name) for name in self._derivation.inputs}
         self._append(self._variables, self._derivation.variables(values))
         self._append(self._statistics, found)
         self._recorded += draws
@@ -76,7 +80,7 @@ class Chains:
             if self._waiting >= self._derivation.chunk:
                 self._record()
 
-    def run(self, draws: int, thin: int, show: Callable[[int, int], None]) -> None:
+    def run(self, draws: int, thin: int, cores: int, show: Callable[[int, int], None]) -> None:
         """Run every chain to so many draws, telling `show` the steps done and wanted.
 
         An interrupt ends the run early, and is raised only if there are no draws to keep.
@@ -85,7 +89,7 @@ class Chains:
         stop = threading.Event()
         started = time.perf_counter()
         wanted = (self.tune + thin * draws) * self.count
-        with ThreadPoolExecutor(self.cores) as pool:
+        with ThreadPoolExecutor(cores) as pool:
             try:
                 jobs = [
                     pool.submit(self._advance, runner, draws, thin, stop) for runner in self.runners

@@ -1,6 +1,7 @@
 """From draws of a model's value variables to the groups that `pm.sample` would return."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 import pymc as pm
@@ -12,14 +13,30 @@ from pytensor.compile.ops import ViewOp
 from pytensor.graph import Apply, FunctionGraph, node_rewriter, vectorize_graph
 from pytensor.graph.rewriting.basic import in2out
 
-from pymc_fssm.arrays import Json, Tensor
-from pymc_fssm.workflow.datasets import labelled
+from pymc_fssm.arrays import Draws, Json, Tensor
+from pymc_fssm.workflow.datasets import Groups, labelled
 
 # NumPy does the work on whole arrays, and compiling the graph would take longer than the fit.
 UNCOMPILED = pytensor.compile.Mode("py", "merge")
 _CHUNK_CELLS = 12_000  # draws times periods in one evaluation; assumed to stay in the cache
 
-Draws = dict[str, np.ndarray]  # by name, (chain, draw, ...)
+
+class Derivation(Protocol):
+    """Completes the draws of a sampler. All of them are (chain, draw, ...)."""
+
+    inputs: list[str]  # the names under which the sampler hands over the free variables
+    chunk: int  # how many draws a chain are best derived at once
+
+    def variables(self, values: Draws) -> Draws:
+        """Return every variable, given the values of the `inputs`."""
+
+    def groups(self, posterior: Draws, statistics: Draws, timing: Json) -> Groups:
+        """Label the variables and the sampler's statistics, and add the model's data."""
+
+
+def chunk_length(chains: int, periods: int) -> int:
+    """Return a `Derivation.chunk` for so many chains and periods."""
+    return max(_CHUNK_CELLS // (chains * periods), 1)
 
 
 def joined(parts: Sequence[Draws], axis: int) -> Draws:
@@ -43,12 +60,13 @@ def _without_views(outputs: list[Tensor]) -> list[Tensor]:
     return graph.outputs
 
 
-class Derivation:
-    """Evaluates the model's graph for `chunk` draws of so many chains at once."""
+class GraphDerivation:
+    """Evaluates the model's graph at values as PyMC samples them, for so many chains at once."""
 
     def __init__(self, model: pm.Model, chains: int) -> None:
         self.model = model
         self.stored = [*model.free_RVs, *model.deterministics]
+        self.inputs = [value.name for value in model.value_vars]
         batches = {
             value: pt.tensor(dtype=value.dtype, shape=(None, *value.type.shape))
             for value in model.value_vars
@@ -58,19 +76,17 @@ class Derivation:
             list(batches.values()), outputs, mode=UNCOMPILED, on_unused_input="ignore"
         )
         periods = max(len(labels) for dim, labels in model.coords.items() if dim.endswith("time"))
-        self.chunk = max(_CHUNK_CELLS // (chains * periods), 1)
+        self.chunk = chunk_length(chains, periods)
 
     def variables(self, values: Draws) -> Draws:
-        """Return every variable, given the values as PyMC samples them."""
-        inputs = [values[value.name] for value in self.model.value_vars]
+        inputs = [values[name] for name in self.inputs]
         derived = self._function(*(draws.reshape(-1, *draws.shape[2:]) for draws in inputs))
         return {
             variable.name: _by_chain(draws, variable.ndim, inputs[0].shape[:2])
             for variable, draws in zip(self.stored, derived, strict=True)
         }
 
-    def groups(self, posterior: Draws, statistics: Draws, timing: Json) -> dict[str, xr.Dataset]:
-        """Label the variables and the sampler's statistics, and add the model's data."""
+    def groups(self, posterior: Draws, statistics: Draws, timing: Json) -> Groups:
         return {
             "posterior": self._dataset(posterior, ("chain", "draw")).assign_attrs(timing),
             "sample_stats": self._dataset(statistics, ("chain", "draw")).assign_attrs(timing),

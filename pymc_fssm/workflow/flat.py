@@ -23,7 +23,7 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorConstant, TensorVariable, constant
 
 from pymc_fssm.arrays import Tensor
-from pymc_fssm.workflow.derivation import Derivation, joined
+from pymc_fssm.workflow.derivation import GraphDerivation, joined
 
 if TYPE_CHECKING:
     from nutpie.compiled_pyfunc import PyFuncModel
@@ -80,7 +80,7 @@ class FlatModel:
         point = original.initial_point(random_seed=0)
         density = _worked_out(original.logp())
         self.starts = {value.name: point[value.name] for value in original.value_vars}
-        self.derivation = Derivation(original, chains)
+        self.derivation = GraphDerivation(original, chains)
         starts = list(self.starts.values())
         constants = [
             v

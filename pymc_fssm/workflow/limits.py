@@ -57,9 +57,13 @@ def check_draws(data: LorenzData, draws: int) -> None:
     check_size(least_bytes(data, len(data.time), draws))
 
 
-def most_draws_in_memory(model: pm.Model, chains: int, wanted: int) -> int:
+def bytes_a_draw(model: pm.Model) -> int:
+    """Return the size of one draw of a model's posterior, with a replicate of its data."""
+    return _bytes_of(model, [*model.free_RVs, *model.deterministics, *model.observed_RVs])
+
+
+def most_draws_in_memory(draw_bytes: int, chains: int, wanted: int) -> int:
     """Return how many draws a chain a result may hold; raise if that is fewer than `wanted`."""
-    stored = [*model.free_RVs, *model.deterministics, *model.observed_RVs]
-    size = chains * _bytes_of(model, stored)
+    size = chains * draw_bytes
     check_size(size * wanted)
     return MOST_RESULT_BYTES // size

@@ -14,7 +14,7 @@ from pymc_fssm.steps.wiring import Wiring
 class Route(NamedTuple):
     """A way to sample, and why it was chosen.
 
-    - "direct": draws that need no chain, made without a PyMC graph.
+    - "direct": draws that need no chain.
     - "lanes": the joint step, four chains at once in a vector register.
     - "steps": this package's steps, a chain a thread.
     - "nuts": NUTS, on the model's density as a function of one vector.
@@ -31,6 +31,7 @@ class Route(NamedTuple):
 
 
 DIRECT = Route("direct", "a table of one period has no path to sample")
+IN_LANES = Route("lanes", "the joint step takes every variable, and nothing else depends on them")
 
 
 def variables_by_step(model: pm.Model) -> dict[type[BlockStep] | None, list[TensorVariable]]:
@@ -62,4 +63,4 @@ def choose_route(model: pm.Model, left_to_pymc: bool = False) -> Route:
         return Route("steps", f"the lanes would leave out the term {next(iter(terms))}")
     if any(isinstance(value, str) for value in block.given.values()):
         return Route("steps", "a stand-in is an expression, which the lanes cannot evaluate")
-    return Route("lanes", "the joint step takes every variable, and nothing else depends on them")
+    return IN_LANES

@@ -1,20 +1,25 @@
 """What one thread of `fit` advances: a chain of any of our steps, or four of the joint step."""
 
 from abc import ABC, abstractmethod
+from typing import Self
 
 import numpy as np
 import pymc as pm
 
-from pymc_fssm.arrays import Array, Json
+from pymc_fssm.arrays import Array, Draws, Json
+from pymc_fssm.components.graphless import Graphless
+from pymc_fssm.kernels.normals import standard_normals
 from pymc_fssm.kernels.state import ACCEPTED, LANES, TRIED, States
 from pymc_fssm.steps.abreast import ChainsAbreast
 from pymc_fssm.steps.block import NORMALS
+from pymc_fssm.steps.block_arrays import BlockArrays
 from pymc_fssm.steps.joint import JointLaplaceStep
 from pymc_fssm.steps.laplace import RATES
 from pymc_fssm.steps.starts import fresh_start
 from pymc_fssm.steps.workspace import Point
-from pymc_fssm.workflow.derivation import Draws
 from pymc_fssm.workflow.route import Route, variables_by_step
+
+Shapes = dict[str, tuple[int, ...]]
 
 
 class Runner(ABC):
@@ -35,7 +40,7 @@ class Runner(ABC):
 
     @abstractmethod
     def hand_over(self, draws: int) -> Draws:
-        """Return and forget the oldest draws: the values as PyMC holds them, and statistics."""
+        """Return and forget the oldest draws: the values of the free variables, and statistics."""
 
 
 class OneChain(Runner):
@@ -70,34 +75,52 @@ class OneChain(Runner):
 
 
 class JointChains(Runner):
-    """Up to `LANES` chains of the joint step, for a model on the route "lanes"."""
+    """Up to `LANES` chains of the joint step, on a block's `arrays` that have their data.
 
-    def __init__(self, model: pm.Model, count: int, rng: np.random.Generator) -> None:
+    `shapes` has that of each role of standard normals.
+    """
+
+    def __init__(
+        self, arrays: BlockArrays, shapes: Shapes, count: int, rng: np.random.Generator
+    ) -> None:
         super().__init__(count)
         self.rng = rng
-        (workspace,) = JointLaplaceStep(model=model).workspaces
-        self.workspace = workspace
-        workspace.read_given({})
+        self.arrays = arrays
         starts = []
         for _ in range(LANES):
-            fresh_start(workspace, rng)
-            starts.append([field.copy() for field in workspace.states])
+            fresh_start(arrays, rng)
+            starts.append([field.copy() for field in arrays.states])
         states = States(*map(np.stack, zip(*starts, strict=True)))
-        self.chains = ChainsAbreast(states, workspace.dynamics, "lift" in workspace.names)
+        self.chains = ChainsAbreast(states, arrays.dynamics, "lift" in arrays.names)
         # No other term involves the normals, so they are drawn for many draws at once. Each has a
         # stream to itself, which is then the same however the draws are handed over.
-        self.normals = {}
-        for role, stream in zip(NORMALS, rng.spawn(len(NORMALS)), strict=True):
-            if role in workspace.names:
-                dims = model.named_vars_to_dims[workspace.block.names[role]]
-                shape = [len(model.coords[dim]) for dim in dims]
-                self.normals[workspace.names[role]] = stream, shape
+        streams = dict(zip(NORMALS, rng.spawn(len(NORMALS)), strict=True))
+        self.normals = {arrays.names[role]: (streams[role], own) for role, own in shapes.items()}
         self.rates = np.zeros((LANES, len(RATES) - 1))  # of all but the terms
         self.draws: list[list[Array]] = []
 
+    @classmethod
+    def of_graph(cls, model: pm.Model, count: int, rng: np.random.Generator) -> Self:
+        """Start the chains of a model on the route "lanes"."""
+        (workspace,) = JointLaplaceStep(model=model).workspaces
+        workspace.read_given({})
+        shapes = {}
+        for role in workspace.names.keys() & NORMALS:
+            dims = model.named_vars_to_dims[workspace.block.names[role]]
+            shapes[role] = tuple(len(model.coords[dim]) for dim in dims)
+        return cls(workspace, shapes, count, rng)
+
+    @classmethod
+    def of_graphless(cls, model: Graphless, count: int, rng: np.random.Generator) -> Self:
+        """Start the chains of a model without a graph."""
+        ledger = model.ledger
+        arrays = BlockArrays(model.block, model.block.names, set(ledger.free))
+        arrays.observe(ledger.data.cumulative)
+        return cls(arrays, {role: ledger.shape(role) for role in ledger.normals}, count, rng)
+
     def step(self, tuning: bool) -> None:
-        workspace = self.workspace
-        tally = self.chains.step(tuning, workspace.statistics, workspace.dynamics, self.rng)
+        arrays = self.arrays
+        tally = self.chains.step(tuning, arrays.statistics, arrays.dynamics, self.rng)
         tried = tally[..., TRIED]
         np.divide(tally[..., ACCEPTED], tried, out=self.rates, where=tried > 0)
 
@@ -107,25 +130,34 @@ class JointChains(Runner):
 
     def hand_over(self, draws: int) -> Draws:
         by_field = zip(*self.draws[:draws], strict=True)
-        *fields, rates = (np.stack(arrays, axis=1) for arrays in by_field)
+        *fields, rates = (np.array(field).swapaxes(0, 1) for field in by_field)
         del self.draws[:draws]
-        workspace = self.workspace
+        arrays = self.arrays
         states = States(*fields)
-        found = {workspace.names[role]: workspace.value(role, states) for role in workspace.held}
+        found = {arrays.names[role]: arrays.value(role, states) for role in arrays.held}
         for name, (stream, shape) in self.normals.items():
-            found[name] = stream.standard_normal((draws, self.count, *shape)).swapaxes(0, 1)
+            found[name] = standard_normals((draws, self.count, *shape), stream).swapaxes(0, 1)
         by_draw = (self.count, draws)
         statistics = dict(zip(RATES, [*np.moveaxis(rates, 2, 0), np.ones(by_draw)], strict=True))
         return found | statistics | {"sweeps": np.full(by_draw, self.chains.sweeps)}
 
 
+def _by_register(chains: int, rng: np.random.Generator) -> list[tuple[int, np.random.Generator]]:
+    """Share so many chains among registers, in a way that does not depend on the cores."""
+    counts = [min(LANES, chains - first) for first in range(0, chains, LANES)]
+    return list(zip(counts, rng.spawn(len(counts)), strict=True))
+
+
 def make_runners(
     model: pm.Model, route: Route, chains: int, rng: np.random.Generator
 ) -> list[Runner]:
-    """Share so many chains among runners, in a way that does not depend on the cores."""
+    """Return the runners of so many chains of a PyMC model."""
     if route.name == "lanes":
-        counts = [min(LANES, chains - first) for first in range(0, chains, LANES)]
-        streams = zip(counts, rng.spawn(len(counts)), strict=True)
-        return [JointChains(model, count, stream) for count, stream in streams]
+        return [JointChains.of_graph(model, *own) for own in _by_register(chains, rng)]
     start = model.initial_point(random_seed=0)
     return [OneChain(model, start, stream) for stream in rng.spawn(chains)]
+
+
+def graphless_runners(model: Graphless, chains: int, rng: np.random.Generator) -> list[Runner]:
+    """Return the runners of so many chains of a model without a graph."""
+    return [JointChains.of_graphless(model, *own) for own in _by_register(chains, rng)]

@@ -82,7 +82,7 @@ class Sampled(NamedTuple):
     is_whole: bool  # whether it ran to its end
 
 
-def first_length(draws: int | Literal["auto"] | None, chains: int, defaults: Defaults) -> int:
+def _first_length(draws: int | Literal["auto"] | None, chains: int, defaults: Defaults) -> int:
     """Return how many draws a chain makes before they are first checked."""
     if draws != "auto":
         return int(draws or defaults.draws)
@@ -92,7 +92,7 @@ def first_length(draws: int | Literal["auto"] | None, chains: int, defaults: Def
 
 
 def choose_lengths(
-    model: pm.Model,
+    draw_bytes: int,
     route: Route,
     draws: int | Literal["auto"] | None,
     tune: int | None,
@@ -100,12 +100,12 @@ def choose_lengths(
 ) -> Lengths:
     """Fill in the lengths that the user left open, and refuse draws that would fill the memory."""
     defaults = NUTS_DEFAULTS if route.uses_nuts else STEP_DEFAULTS
-    first = first_length(draws, chains, defaults)
+    first = _first_length(draws, chains, defaults)
     # One chain cannot show that it has converged.
     most = defaults.most_draws if draws == "auto" and chains > 1 else first
     return Lengths(
         draws=first,
-        most_draws=min(most, most_draws_in_memory(model, chains, first)),
+        most_draws=min(most, most_draws_in_memory(draw_bytes, chains, first)),
         thin=_THINNING if draws == "auto" else 1,
         tune=int(defaults.tune if tune is None else tune),
     )
@@ -113,9 +113,21 @@ def choose_lengths(
 
 def sample(model: pm.Model, settings: Settings) -> Sampled:
     """Sample `model`, and check the draws."""
-    by_route = _sample_with_nuts if settings.route.uses_nuts else _sample_with_steps
-    sampled = by_route(model, settings)
-    lengths = settings.lengths
+    if settings.route.uses_nuts:
+        return _noting_the_cap(_sample_with_nuts(model, settings), settings.lengths)
+    with uncompiled():
+        chains = Chains.of_graph(
+            model, settings.route, settings.chains, settings.lengths.tune, settings.rng
+        )
+    return sample_chains(chains, settings)
+
+
+def sample_chains(chains: Chains, settings: Settings) -> Sampled:
+    """Run chains of this package's steps, and check the draws."""
+    return _noting_the_cap(_run_until_enough(chains, settings), settings.lengths)
+
+
+def _noting_the_cap(sampled: Sampled, lengths: Lengths) -> Sampled:
     if sampled.problem and sampled.is_whole and lengths.most_draws > lengths.draws:
         cap = f"Sampling stopped at the cap of {lengths.most_draws:,} draws a chain."
         return sampled._replace(problem=f"{cap} {sampled.problem}")
@@ -130,16 +142,14 @@ def _check(datasets: Groups) -> Convergence | None:
         return None
 
 
-def _sample_with_steps(model: pm.Model, settings: Settings) -> Sampled:
+def _run_until_enough(chains: Chains, settings: Settings) -> Sampled:
     """Sample by the package's steps, which go on from where they stopped."""
     lengths = settings.lengths
     cores = settings.cores or usable_cores()
-    with uncompiled():
-        chains = Chains(model, settings.route, settings.chains, lengths.tune, cores, settings.rng)
     draws = lengths.draws
     with progress_bar("Sampling", settings.progressbar) as show, one_blas_thread():
         while True:
-            chains.run(draws, lengths.thin, show)
+            chains.run(draws, lengths.thin, cores, show)
             datasets = chains.groups()
             check = _check(datasets)
             if check is None:

@@ -5,26 +5,21 @@ import warnings
 from typing import Literal
 
 import numpy as np
-import pymc as pm
 from numpy.typing import ArrayLike
 
 from pymc_fssm._compat import Result, from_groups
 from pymc_fssm.arrays import Seed, TableLike
-from pymc_fssm.components.configuration import double_precision
-from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.data.errors import ConvergenceWarning, MisfitWarning
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.models.registry import find_model
-from pymc_fssm.process import CONFIGURING, one_blas_thread
+from pymc_fssm.process import one_blas_thread
 from pymc_fssm.results import likelihood
 from pymc_fssm.results.fit_check import find_misfit
 from pymc_fssm.results.rounding import round_draws
 from pymc_fssm.results.view import View
 from pymc_fssm.warning_filters import mending_filters
 from pymc_fssm.workflow.datasets import Groups
-from pymc_fssm.workflow.direct import draw_directly
-from pymc_fssm.workflow.route import DIRECT, choose_route
-from pymc_fssm.workflow.sampling import QUICK_TUNE, Settings, choose_lengths, sample
+from pymc_fssm.workflow.posterior import Request, draw_posterior
 
 
 def fit(
@@ -94,24 +89,12 @@ def fit(
         # BLAS rounds differently on more threads, and a seed would then give other draws.
         with one_blas_thread():
             table, settled = specification.prepare(data, x)
-            route = DIRECT
-            sampled = draw_directly(settled, table, name, draws, chains, rng)
-        if sampled is None:
-            with CONFIGURING, double_precision(), one_blas_thread(), pm.Model(model=None) as built:
-                settled.record(Recorder(name, table, data))
-            with CONFIGURING:
-                route = choose_route(built, specification.is_left_to_pymc)
-            if tune is None and route.name == "lanes" and settled.is_quick_to_tune:
-                tune = QUICK_TUNE
-            lengths = choose_lengths(built, route, draws, tune, chains)
-            tune = lengths.tune
-            acceptance = target_accept or specification.target_accept
-            with double_precision():
-                sampled = sample(
-                    built, Settings(route, lengths, chains, cores, progressbar, acceptance, rng)
-                )
-
-        datasets, problem, is_whole = sampled
+        request = Request(
+            settled=settled, table=table, source=data, name=name, draws=draws, tune=tune,
+            chains=chains, cores=cores, progressbar=progressbar, target_accept=target_accept,
+            rng=rng,
+        )  # fmt: skip
+        (datasets, problem, is_whole), route, tune = draw_posterior(request)
         view = View(datasets)
         try:
             with one_blas_thread():

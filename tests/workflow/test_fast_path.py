@@ -70,9 +70,9 @@ def test_chains_that_go_on_keep_their_earlier_draws():
         fs.fssm_lorenz(small(), X)
 
     def posterior(*lengths):
-        chains = Chains(model, choose_route(model), 4, 20, 1, np.random.default_rng(0))
+        chains = Chains.of_graph(model, choose_route(model), 4, 20, np.random.default_rng(0))
         for draws in lengths:
-            chains.run(draws, 1, lambda done, wanted: None)
+            chains.run(draws, 1, 1, lambda done, wanted: None)
             found = chains.groups()["posterior"]
         return found
 

@@ -9,19 +9,20 @@ variable `lasting_shape`, with a transitory one, `changing_shape`. The table's f
 in the completion, so only a user's terms move z_t from its prior.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
-import pymc as pm
 
-from pymc_fssm.arrays import Array, Tensor
+from pymc_fssm.arrays import Array, Draws, Tensor
 from pymc_fssm.components.curve.combination import Added, Ginis
 from pymc_fssm.components.curve.evaluate import Evaluate
 from pymc_fssm.components.curve.restoring import ShapeDraws, restore_shapes
 from pymc_fssm.components.curve.storing import rebuild, store
 from pymc_fssm.components.fitted import Fitted, Horizon, StoredCompletion, Variables
-from pymc_fssm.components.ledger import Ledger
+from pymc_fssm.components.ledger import Book, Ledger
 from pymc_fssm.components.observations.noise import Noise
 from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.curves.bases.basis import Basis
@@ -39,6 +40,21 @@ from pymc_fssm.curves.noise.samples import samples_of, smoothed_curves
 from pymc_fssm.data.lorenz_data import LorenzData
 
 
+class Evaluated(NamedTuple):
+    """S draws of the curves of T periods."""
+
+    at_points: Array  # (S, T, K)
+    extra: Array  # (S, T, P), at further points
+    ginis: Array  # (S, T)
+    means: Array  # (S, T), where amounts of money imply them
+
+
+def _add_normals(book: Book) -> tuple[Tensor, Tensor]:
+    persistent = book.normal("lasting_shape", "shape_normal")
+    transitory = book.normal("changing_shape", "time", "shape_change")
+    return persistent, transitory
+
+
 @dataclass(frozen=True)
 class Completed:
     """Convex curves through the points that this `basis` and this `noise` give."""
@@ -52,10 +68,7 @@ class Completed:
         x = recorder.data.x
         completion = self._completion(recorder.data)
         store(recorder, completion)
-        persistent = pm.Normal(recorder("lasting_shape"), dims=recorder.dims("shape_normal"))
-        dims = recorder.dims("time", "shape_change")
-        transitory = pm.Normal(recorder("changing_shape"), dims=dims)
-        curves = _SymbolicCurves(completion, x, persistent, transitory)
+        curves = _SymbolicCurves(completion, x, *_add_normals(recorder))
         points = self.noise.points(combined, recorder.__getitem__)
         values, ginis, means = curves.evaluate(points, np.append(x, extra))
         recorder.derived("curve", values[:, : len(x)], "time", "point")
@@ -66,18 +79,24 @@ class Completed:
 
         return Added(Ginis(ginis, ginis_under), values[:, len(x) :], means)
 
-    def draw(self, ledger: Ledger, points: Array) -> Array:
-        """Draw the curves through `points` (S, T, K), as `add` has them; return their means."""
+    def enter(self, ledger: Ledger, extra: Array) -> Callable[[Array, Draws], Evaluated]:
+        """Enter what `add` adds, and return what computes it from points (S, T, K) and draws."""
         x = ledger.data.x
         completion = self._completion(ledger.data)
         store(ledger, completion)
-        persistent = ledger.normals("lasting_shape", "shape_normal")
-        transitory = ledger.normals("changing_shape", "time", "shape_change")
-        known = points[..., np.searchsorted(x, completion.x)]
-        found = completion.evaluate(known, persistent, transitory, np.arange(points.shape[1]), x)
-        ledger.keep("curve", found[..., :-2], "time", "point")
-        ledger.keep("gini", found[..., -2], "time")
-        return found[..., -1]
+        _add_normals(ledger)
+        ledger.derived("curve", "time", "point")
+        columns = np.searchsorted(x, completion.x)
+        periods = np.arange(len(ledger.data.time))
+        readout = completion.readout(np.append(x, extra))
+
+        def evaluate(points: Array, draws: Draws) -> Evaluated:
+            normals = draws["lasting_shape"], draws["changing_shape"]
+            found = completion.evaluate(points[..., columns], *normals, periods, readout)
+            at_points, at_extra = np.split(found[..., :-2], [len(x)], axis=2)
+            return Evaluated(at_points, at_extra, found[..., -2], found[..., -1])
+
+        return evaluate
 
     def read(self, fitted: Fitted) -> DrawnCurves:
         completion = _stored_completion(fitted)

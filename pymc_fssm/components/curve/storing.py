@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pymc_fssm.arrays import Array, Json
-from pymc_fssm.components.ledger import Constants
+from pymc_fssm.components.ledger import Book
 from pymc_fssm.curves.interpolation.drawing import Completion
 
 # Each field's dimensions and type. Its name in a result, and those of all dimensions but time,
@@ -31,7 +31,7 @@ _FIELDS: dict[str, tuple[tuple[str, ...], type]] = {
 }
 
 
-def store(recorder: Constants, completion: Completion) -> None:
+def store(recorder: Book, completion: Completion) -> None:
     """Add the completion to the model, and so to its results."""
     for field, (plain_dims, _) in _FIELDS.items():
         values = np.asarray(getattr(completion, field), float)

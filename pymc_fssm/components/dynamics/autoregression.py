@@ -18,6 +18,7 @@ from pytensor.tensor import TensorVariable
 from pymc_fssm.arrays import Array, Tensor
 from pymc_fssm.components.dynamics.distributions import autoregression
 from pymc_fssm.components.fitted import Fitted, Horizon
+from pymc_fssm.components.ledger import Ledger
 from pymc_fssm.components.recorder import Recorder
 from pymc_fssm.components.stand_ins import INNOVATION_SCALE, PERSISTENCE
 from pymc_fssm.components.state_space import Path
@@ -63,6 +64,16 @@ class Autoregression:
         return autoregression(
             recorder("state"), shape, mean, persistence, scale, dims=dims, **options
         )
+
+    def enter(self, ledger: Ledger) -> None:
+        """Enter what `add` adds when the user gives no parameter."""
+        if not self.walks:
+            ledger.sampled("phi", "component")
+        ledger.sampled("sigma2", "component")
+        ledger.derived("sigma", "component")
+        if self.tail_df:
+            ledger.sampled("shocks", "time")
+        ledger.sampled("state", "time", "component")
 
     def step_priors(self, hyper: Array) -> Array:
         """Return the kernels' table of priors, which needs no further rows."""

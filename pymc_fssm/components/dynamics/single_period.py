@@ -19,8 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pymc_fssm.arrays import Array
-from pymc_fssm.components.ledger import Ledger
+from pymc_fssm.arrays import Array, Draws
 from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA
 from pymc_fssm.kernels.independence import independence_chain
 from pymc_fssm.steps.laplace import RATES
@@ -172,40 +171,34 @@ class SinglePeriod:
         log_weights[np.isnan(log_weights)] = -np.inf  # a vague prior's variance may overflow
         return _Proposals(phi, sigma2, variance_scales, variances, state, squares, log_weights)
 
-    def _chosen(self, ledger: Ledger) -> _Proposals:
-        """Return as many of the proposals as the ledger has draws."""
-        rng = ledger.rng
+    def _chosen(self, draws: int, rng: np.random.Generator) -> tuple[_Proposals, dict[str, float]]:
+        """Return so many of the proposals, and the statistics that the joint step would give."""
         near = self._near_the_posterior(rng)
         tries, acceptance = _tries_a_draw(self._propose(near, _PILOT, rng).log_weights)
-        count = _WARM_UP + tries * ledger.count
+        count = _WARM_UP + tries * draws
         proposals = self._propose(near, count, rng)
         held = independence_chain(proposals.log_weights, rng.standard_exponential(count))
-        # The joint step's statistics. Each proposal makes all of its kinds of move at once.
+        # Each proposal makes all of that step's kinds of move at once.
         statistics = dict.fromkeys(RATES, acceptance) | {"accept_terms": 1.0, "sweeps": tries}
-        for name, value in statistics.items():
-            ledger.statistics[name] = (), np.full(ledger.count, value)
-        return _Proposals(*(field[..., held[_WARM_UP::tries]] for field in proposals))
+        return _Proposals(*(field[..., held[_WARM_UP::tries]] for field in proposals)), statistics
 
-    def draw(self, ledger: Ledger) -> Array:
-        """Draw the state and all of its parameters, and `nu`; return the state (S, 1, D)."""
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Draws, dict[str, float]]:
+        """Return so many draws of the state, its parameters and `nu2`, with their statistics."""
         with np.errstate(all="ignore"):
-            drawn = self._chosen(ledger)
-        rng = ledger.rng
+            drawn, statistics = self._chosen(count, rng)
         mean, sd = self.hyper[MU, :, :, None]
         gain = sd**2 / (sd**2 + drawn.variances)
         scatter = np.sqrt(gain * drawn.variances) * rng.standard_normal(gain.shape)
-        ledger.keep("mu", (mean + gain * (drawn.state - mean) + scatter).T, "component")
-        if not self.walks:
-            ledger.keep("phi", drawn.phi.T, "component")
-        ledger.keep(
-            "sigma", np.sqrt(ledger.keep("sigma2", drawn.sigma2.T, "component")), "component"
-        )
-        if self.tail_df:
-            ledger.keep("shocks", drawn.variance_scales[:, None], "time")
-        gammas = rng.standard_gamma(self.noise_shape, ledger.count)
-        nu2 = ledger.keep("nu2", (self.noise_scale + drawn.squares / 2) / gammas)
-        ledger.keep("nu", np.sqrt(nu2))
-        return ledger.keep("state", drawn.state.T[:, None], "time", "component")
+        gammas = rng.standard_gamma(self.noise_shape, count)
+        draws = {
+            "mu": (mean + gain * (drawn.state - mean) + scatter).T,
+            "phi": drawn.phi.T,
+            "sigma2": drawn.sigma2.T,
+            "shocks": drawn.variance_scales[:, None],
+            "state": drawn.state.T[:, None],
+            "nu2": (self.noise_scale + drawn.squares / 2) / gammas,
+        }
+        return draws, statistics
 
 
 def _tries_a_draw(log_weights: Array) -> tuple[int, float]:

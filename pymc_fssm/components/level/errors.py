@@ -11,7 +11,6 @@ income is the level over m, so its error follows from the two.
 from typing import NamedTuple
 
 import numpy as np
-import pytensor.tensor as pt
 
 from pymc_fssm.arrays import Array, Integers, Tensor
 from pymc_fssm.curves.noise.samples import Samples
@@ -19,7 +18,6 @@ from pymc_fssm.curves.noise.samples import Samples
 # Assumed, as a part of the points' average variance. Beside a mass at zero a point's variance is
 # nearly 0 and badly known, and the regression must not lean on it.
 _RIDGE = 0.003
-_LEAST_CHANGE = 0.05  # assumed; it keeps a mean positive in the wildest draws of a tiny sample
 
 
 class LevelErrors(NamedTuple):
@@ -32,39 +30,28 @@ class LevelErrors(NamedTuple):
     of_level: Array  # (J, K), a
     of_middle: Array  # (J, K), w, relative to the group's mean
 
-    def smoothed(
-        self, seen: Array, points: Tensor, walk: Tensor, steps: Array, normals: Tensor, seasons: int
-    ) -> Tensor:
-        """Draw the true log levels (J,), given those that were `seen` and the true `points` (T, K).
+    def pull(self, steps: Array, seasons: int) -> Array:
+        """Return how (J, J) the true log levels follow what is surprising in those that were seen.
 
-        `walk` (J,) is a draw from their prior, whose steps have the typical variances `steps`
-        (J - 1,), and the standard `normals` (J,) make a draw of v. The walk is pulled by how far
-        the table lies from what those two would have shown (Matheron's rule). The offsets of so
-        many `seasons` were estimated from the same table, so they are left free.
+        The walk's steps have the typical variances `steps` (J - 1,). The offsets of so many
+        `seasons` were estimated from the same table, so they are left free.
         """
-        explained = (self.of_level * (self.points - points[self.known])).sum(axis=1)
-        surprises = seen - explained - walk - np.sqrt(self.left) * normals
-        differences = np.diff(np.eye(len(seen)), axis=0)
+        identity = np.eye(len(self.known))
+        differences = np.diff(identity, axis=0)
         roughness = differences.T / steps @ differences
         dummies = np.eye(seasons)[self.known % seasons, 1:]
         seasonal = roughness @ dummies
         roughness -= seasonal @ np.linalg.pinv(dummies.T @ seasonal, 1e-9) @ seasonal.T
-        weights = np.linalg.inv(np.eye(len(seen)) + self.left[:, None] * roughness)
-        return walk + (weights * surprises).sum(axis=1)
+        return np.linalg.inv(identity + self.left[:, None] * roughness)
+
+    def of_levels(self, points: Tensor, normals: Tensor) -> Tensor:
+        """Draw a' e + v (..., J), from the true `points` (..., T, K) and `normals` (..., J)."""
+        explained = (self.of_level * (self.points - points[..., self.known, :])).sum(axis=-1)
+        return explained + np.sqrt(self.left) * normals
 
     def change_of_middle(self, points: Tensor) -> Tensor:
-        """Return m (J,) at the true `points` (T, K), over the sample's own."""
-        change = 1 + (self.of_middle * (points[self.known] - self.points)).sum(axis=1)
-        return pt.maximum(change, _LEAST_CHANGE)
-
-    def correction_alone(self, points: Array, normals: Array) -> Array:
-        """Return the true mean (S, 1) over the sample's, in a table of one period.
-
-        It is what the two methods above give there, for draws of the `points` (S, 1, K).
-        """
-        moves = points - self.points
-        level = (self.of_level * moves).sum(axis=2) - np.sqrt(self.left) * normals
-        return np.exp(level) / np.maximum(1 + (self.of_middle * moves).sum(axis=2), _LEAST_CHANGE)
+        """Return m (..., J) at the true `points` (..., T, K), over the sample's own."""
+        return 1 + (self.of_middle * (points[..., self.known, :] - self.points)).sum(axis=-1)
 
 
 def level_errors(samples: Samples, known: Integers, middle: Array, least: float) -> LevelErrors:

@@ -144,3 +144,14 @@ class Growth(NamedTuple):
         steps[0] = 0
         is_unknown[0] = False
         return cls(steps, is_unknown * np.nanvar(changes))
+
+
+def warn_of_unknown_growth(growth: Growth, labels: Sequence[Label]) -> None:
+    """Warn of the periods, with these `labels`, into which the index gives no growth."""
+    if unknown := [show(labels[t]) for t in np.flatnonzero(growth.variances > 0).tolist()]:
+        warnings.warn(
+            f"growth_index does not give the growth into {listed(unknown)}. It is taken to be like "
+            "the index's average, with its uncertainty. Its values between the table's periods are "
+            "used only if the table has empty rows for them.",
+            stacklevel=2,
+        )

@@ -132,20 +132,14 @@ def _sample(spans: Spans, prior: Json, drift: Json) -> tuple[Array, Array, Array
 
 def summarise(spans: Spans, prior: Json, has_index: bool) -> Summary:
     """Find the posterior under the constants in `prior`."""
-    return (
-        _summarised(spans, prior, has_index)
-        if spans.years.size
-        else prior_summary(prior, has_index)
-    )
-
-
-def prior_summary(prior: Json, has_index: bool) -> Summary:
-    """Summarise the `prior` itself, which is the posterior of every table with one known level."""
+    if spans.years.size:
+        return _summarised(spans, prior, has_index)
     return _prior_summary(json.dumps(prior), has_index)
 
 
 @lru_cache(2)
 def _prior_summary(prior: str, has_index: bool) -> Summary:
+    """Summarise the `prior` itself, which is the posterior of every table with one known level."""
     nothing = np.zeros(0)
     return _summarised(Spans(nothing, nothing, nothing, nothing > 0), json.loads(prior), has_index)
 

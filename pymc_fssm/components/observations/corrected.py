@@ -15,14 +15,18 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-import pymc as pm
 
-from pymc_fssm.arrays import Array, Tensor
+from pymc_fssm.arrays import Array, Draws, Tensor
 from pymc_fssm.components.automatic_priors import average_weights, state_directions
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
-from pymc_fssm.components.ledger import Constants, Ledger
+from pymc_fssm.components.ledger import Book, Ledger
 from pymc_fssm.components.observations.noise import Observation
-from pymc_fssm.components.observations.table import Moments, TableNoise, estimate_moments
+from pymc_fssm.components.observations.table import (
+    EnteredNoise,
+    Moments,
+    TableNoise,
+    estimate_moments,
+)
 from pymc_fssm.components.priors import Hyper
 from pymc_fssm.components.recorder import Lookup, Recorder
 from pymc_fssm.curves.noise.rounding import average_error, periods_by_digits
@@ -47,7 +51,7 @@ class Correction(NamedTuple):
         """Add an independent one."""
         return Correction(self.bias + other.bias, np.dstack([self.roots, other.roots]))
 
-    def store(self, recorder: Constants) -> None:
+    def store(self, recorder: Book) -> None:
         """Keep it in the result."""
         recorder.add_dim("departure_normal", range(self.roots.shape[2]))
         recorder.constant("sample_bias", self.bias, "time", "point")
@@ -92,7 +96,7 @@ def rounding_correction(data: LorenzData, moments: Moments, directions: Array) -
 class CorrectedNoise(TableNoise):
     """`TableNoise` whose curves take the `Correction` that `estimate` stores."""
 
-    def estimate(self, recorder: Constants) -> tuple[Moments, Hyper]:
+    def estimate(self, recorder: Book) -> tuple[Moments, Hyper]:
         moments, estimate = estimate_moments(recorder.data, self.basis)
         moments.store(recorder)
         weights = average_weights(recorder.data, self.basis)
@@ -102,13 +106,20 @@ class CorrectedNoise(TableNoise):
 
     def add(self, recorder: Recorder, combined: Tensor, prior: Hyper | None) -> Observation:
         observation = super().add(recorder, combined, prior)
-        pm.Normal(recorder("lasting_departure"), dims=recorder.dims("departure_normal"))
+        recorder.normal("lasting_departure", "departure_normal")
         return observation
 
-    def draw(self, ledger: Ledger, moments: Moments) -> Array:
-        normals = ledger.normals("lasting_departure", "departure_normal")
-        lasting = np.tensordot(normals, ledger["departure_root"], (1, 2))
-        return super().draw(ledger, moments) + lasting - ledger["sample_bias"]
+    def enter(self, ledger: Ledger) -> EnteredNoise:
+        uncorrected = super().enter(ledger)
+        ledger.normal("lasting_departure", "departure_normal")
+        _, bias = ledger.constants["sample_bias"]
+        _, roots = ledger.constants["departure_root"]
+
+        def departures(draws: Draws) -> tuple[Array, Array]:
+            found, points = uncorrected.departures(draws)
+            return found, points + np.tensordot(draws["lasting_departure"], roots, (1, 2)) - bias
+
+        return uncorrected._replace(departures=departures)
 
     def future(self, fitted: Fitted, horizon: Horizon, bend: Array) -> Variables:
         dims, departures = super().future(fitted, horizon, bend)["basis_departure"]

@@ -16,6 +16,7 @@ from pymc_fssm.components.dynamics.distributions import LOG_ROOT_TWO_PI
 from pymc_fssm.components.observations.missing import split_missing
 from pymc_fssm.components.ops import SolveLower, factorise_blocks, log_diagonal
 from pymc_fssm.components.state_space import StateSpace
+from pymc_fssm.kernels.normals import standard_normals
 
 
 def independent_normal(name: str, mean: Tensor, sd: Tensor, **kwargs: object) -> TensorVariable:
@@ -119,7 +120,7 @@ class NormalObserver:
     def draw(self, state: Array, t: int, rng: np.random.Generator) -> Array:
         mean = self.mean(state)
         pattern, sd = self.at(t)
-        normals = rng.standard_normal(mean.shape)
+        normals = standard_normals(mean.shape, rng)
         if self.pattern.shape[:2] == (1, 1):
             return mean + sd * times_triangle(normals, self._common_root.T)
         return mean + sd * (np.linalg.cholesky(pattern) @ normals[..., None])[..., 0]

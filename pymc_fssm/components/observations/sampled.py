@@ -17,7 +17,7 @@ import numpy as np
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.components.automatic_priors import average_weights, state_directions, usual_steps
-from pymc_fssm.components.ledger import Constants
+from pymc_fssm.components.ledger import Book
 from pymc_fssm.components.observations.corrected import (
     CorrectedNoise,
     Correction,
@@ -74,7 +74,7 @@ class SampledNoise(CorrectedNoise):
     sizes: Array = field(kw_only=True)
     corrects_rounding: bool = field(kw_only=True)
 
-    def estimate(self, recorder: Constants) -> tuple[Moments, Hyper]:
+    def estimate(self, recorder: Book) -> tuple[Moments, Hyper]:
         data = recorder.data
         values = self.basis(data.x)
         samples = samples_of(data, self.sizes)

@@ -11,15 +11,16 @@ out, and then `basis_departure` given `y`. So `y` is an ordinary normal variable
 scatter as real tables do, and the curves follow whatever table is observed for it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from pymc_fssm.arrays import Array, Tensor
+from pymc_fssm.arrays import Array, Draws, Tensor
 from pymc_fssm.components.automatic_priors import average_weights, usual_steps
 from pymc_fssm.components.fitted import Fitted, Horizon, Variables
-from pymc_fssm.components.ledger import Constants, Ledger
+from pymc_fssm.components.ledger import Book, Ledger
 from pymc_fssm.components.observations.departure import (
     add_departure,
     by_pattern,
@@ -68,7 +69,7 @@ class Moments(NamedTuple):
         names = ("departure_mean", "departure_covariance", "error_covariance")
         return cls(*map(fitted.constant, names))
 
-    def store(self, recorder: Constants) -> None:
+    def store(self, recorder: Book) -> None:
         """Keep the estimates in the result."""
         recorder.add_dim("other_point", recorder.data.x)
         recorder.constant("departure_mean", self.mean, "point")
@@ -94,6 +95,16 @@ def estimate_moments(data: LorenzData, basis: Basis) -> tuple[Moments, float]:
     return Moments(mean, scatter.smooth / variance, errors / variance), float(np.sqrt(variance))
 
 
+class EnteredNoise(NamedTuple):
+    """What a model without a graph needs of its noise."""
+
+    moments: Moments
+    prior: Hyper  # the usual one on `nu2`
+    # From draws in which `basis_departure` is still standard normal, to its own values and to the
+    # curves' points, both (S, T, K).
+    departures: Callable[[Draws], tuple[Array, Array]]
+
+
 @dataclass(frozen=True)
 class TableNoise(Noise):
     """Departures from this `basis` that are part of the curve, and rounding that is not."""
@@ -103,7 +114,7 @@ class TableNoise(Noise):
     # Whether forecasts set out from the last curve. Those of earlier formats do not.
     is_anchored: bool = True
 
-    def estimate(self, recorder: Constants) -> tuple[Moments, Hyper]:
+    def estimate(self, recorder: Book) -> tuple[Moments, Hyper]:
         """Store what is estimated from the table; return its moments and the prior on `nu2`."""
         moments, estimate = estimate_moments(recorder.data, self.basis)
         moments.store(recorder)
@@ -120,16 +131,24 @@ class TableNoise(Noise):
         add_departure(recorder, observed, expected, size, moments.departure, moments.errors)
         return Observation(observed, prior, covariance, moments.mean)
 
-    def draw(self, ledger: Ledger, moments: Moments) -> Array:
-        """Draw one period's departure, given `nu` and `weights`; return its points (S, 1, K)."""
+    def enter(self, ledger: Ledger) -> EnteredNoise:
+        """Enter what `add` adds, and return what computes it."""
+        moments, usual_prior = self.estimate(ledger)
+        ledger.sampled("nu2")
+        ledger.derived("nu")
+        ledger.normal("basis_departure", "time", "point")
         given = _GivenTable(ledger.data, moments)
-        weights = ledger["weights"]
         # The departure's mean is linear in the weights, so it is found for the L curves alone.
-        curves = self.basis(ledger.data.x).T[:, None] + moments.mean
-        departures = given.scatter(ledger["nu"], ledger.rng)
-        departures += np.tensordot(weights, given.mean(curves)[:, 0], 1)
-        ledger.keep("basis_departure", departures, "time", "point")
-        return np.tensordot(weights, curves[:, 0], 1) + departures
+        curves = self.basis(ledger.data.x).T + moments.mean
+        means = given.mean(curves[:, None]).swapaxes(0, 1)  # (T, L, K)
+
+        def departures(draws: Draws) -> tuple[Array, Array]:
+            weights = draws["weights"]
+            found = given.scatter(draws["nu"], draws["basis_departure"])
+            found += (weights.swapaxes(0, 1) @ means).swapaxes(0, 1)
+            return found, np.tensordot(weights, curves, 1) + found
+
+        return EnteredNoise(moments, usual_prior, departures)
 
     def read(self, fitted: Fitted, combined: WeightedBasis) -> Observer:
         moments = Moments.stored(fitted)
@@ -187,13 +206,13 @@ class _GivenTable:
         gaps = np.nan_to_num(self.data.cumulative) - expected  # an empty cell has no gain
         return by_pattern(gaps, self.matrices[:, GAIN], self.patterns)
 
-    def scatter(self, size: Array, rng: np.random.Generator) -> Array:
-        """Draw their distances (S, T, K) from those means, at the `size` nu (S,)."""
-        normals = rng.standard_normal((len(size), *self.data.cumulative.shape))
-        normals *= size[:, None, None]
+    def scatter(self, size: Array, normals: Array) -> Array:
+        """Turn `normals` (S, T, K) into distances from those means, at the `size` nu (S,)."""
+        distances = normals * size[:, None, None]
         for t, pattern in enumerate(self.patterns):
-            normals[:, t] = times_triangle(normals[:, t], self.matrices[pattern, ROOT], lower=True)
-        return normals
+            root = self.matrices[pattern, ROOT]
+            distances[:, t] = times_triangle(distances[:, t], root, lower=True)
+        return distances
 
     def leeway(self) -> Array:
         """Return one sd (T, K) of them at nu = 1, in the direction that moves the Gini."""
@@ -214,5 +233,5 @@ def _redraw_points(
         squares = np.nansum((values - expected) ** 2, axis=(1, 2))
         size = np.sqrt(squares / np.isfinite(values).sum())
     given = _GivenTable(fitted.data, moments)
-    departures = given.mean(expected) + given.scatter(size, rng)
+    departures = given.mean(expected) + given.scatter(size, rng.standard_normal(expected.shape))
     return expected + departures, size[:, None, None] * given.leeway()

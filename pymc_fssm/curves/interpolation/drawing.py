@@ -165,14 +165,14 @@ class Completion:
 
     def evaluate(
         self, points: Array, persistent: Array, transitory: Array, periods: Integers,
-        p: Array | None = None,
+        readout: Array | None = None,
     ) -> Array:  # fmt: skip
-        """Return the curves at `p`, the Gini and the mean, (S, T, P + 2).
+        """Return the figures (S, T, P + 2) whose weights `readout` gave.
 
-        Without `p`, return the relative incomes at the nodes and the mean, (S, T, n + 1).
+        Without those, return the relative incomes at the nodes and the mean, (S, T, n + 1).
         The `points` are (S, T, K), and the normals `persistent` (S, N) and `transitory` (S, T, H).
         """
-        readout = np.empty((0, 0, 0)) if p is None else self.readout(p)
+        readout = np.empty((0, 0, 0)) if readout is None else readout
         points, persistent, transitory = (
             np.require(part, requirements=("C", "W")) for part in (points, persistent, transitory)
         )

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pymc_fssm.arrays import Array
+from pymc_fssm.kernels.normals import standard_normals
 
 
 def log_density(squares: Array, size: int, df: float) -> Array:
@@ -18,7 +19,7 @@ def log_density(squares: Array, size: int, df: float) -> Array:
 
 def draw(shape: tuple[int, int, int], df: float, rng: np.random.Generator) -> Array:
     """Draw vectors (N, d, S)."""
-    normals = rng.standard_normal(shape)
+    normals = standard_normals(shape, rng)
     if df == math.inf:
         return normals
     return normals * np.sqrt(df / rng.chisquare(df, (shape[0], 1, shape[2])))
