@@ -5,6 +5,7 @@ overlap, the later one finds the earlier one's setting, and leaves it in place f
 last thread to leave undoes what all of them did.
 """
 
+import ctypes
 import gc
 import os
 import sys
@@ -22,6 +23,9 @@ PROGRESS_FILE = "PYMC_FSSM_PROGRESS_FILE"
 CONFIGURING = threading.RLock()
 _MOST_PYMC_CORES = 4  # that `pm.sample` takes unasked
 _OBJECTS_BETWEEN_COLLECTIONS = 300_000  # assumed
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # as in <malloc.h>
+_LARGEST_KEPT_BLOCK = 2**25  # bytes, the most that glibc takes
+_MOST_KEPT_BYTES = 2**28  # assumed: enough for a long series
 
 
 def usable_cores() -> int:
@@ -34,6 +38,16 @@ def usable_cores() -> int:
 def collect_garbage_rarely() -> None:
     """Spare a process of our own from searching the millions of objects that live until its end."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+
+
+def keep_freed_memory() -> None:
+    """Let a worker of our own reuse one fit's memory for the next, where the C library allows.
+
+    Otherwise it goes back to the system, and every page of it must be faulted in again.
+    """
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, _LARGEST_KEPT_BLOCK)
+        mallopt(_M_TRIM_THRESHOLD, _MOST_KEPT_BYTES)
 
 
 def cores_for_nuts() -> int | None:

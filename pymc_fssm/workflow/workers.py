@@ -13,7 +13,7 @@ from contextlib import suppress
 from multiprocessing import connection
 from typing import Any
 
-from pymc_fssm.process import collect_garbage_rarely, usable_cores
+from pymc_fssm.process import collect_garbage_rarely, keep_freed_memory, usable_cores
 from pymc_fssm.workflow import pipes
 
 _MOST_ON_WINDOWS = 61  # it cannot wait on more processes at once
@@ -47,6 +47,7 @@ def _serve(pipe: connection.Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # an interrupted parent ends its workers
     gc.freeze()  # the libraries' objects, which every full collection would go through again
     collect_garbage_rarely()
+    keep_freed_memory()
     threading.Thread(target=_follow_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):  # the parent is gone
         for done, job in enumerate(iter(pipe.recv, None)):
