@@ -22,6 +22,7 @@ from scipy import special
 from pymc_fssm.arrays import Array, Draws
 from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA
 from pymc_fssm.kernels.independence import independence_chain
+from pymc_fssm.kernels.normals import standard_normals
 from pymc_fssm.steps.laplace import RATES
 
 # All are assumed, and the draws are exact whatever they are.
@@ -75,7 +76,7 @@ class _StudentT(NamedTuple):
     df: float
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        standard = rng.standard_normal((len(self.centre), count))
+        standard = standard_normals((len(self.centre), count), rng)
         standard *= np.sqrt(self.df / rng.chisquare(self.df, count))
         return self.centre[:, None] + self.root.dot(standard)
 
@@ -158,7 +159,7 @@ class SinglePeriod:
         coins = rng.random(count)
         is_from_prior = np.tile(coins < _ALL_FROM_PRIOR + _REST_FROM_PRIOR, (len(mean), 1))
         is_from_prior[0] = coins < _ALL_FROM_PRIOR
-        from_prior = mean + np.sqrt(spread) * rng.standard_normal(state.shape)
+        from_prior = mean + np.sqrt(spread) * standard_normals(state.shape, rng)
         state = np.where(is_from_prior, from_prior, state)
 
         log_priors = -0.5 * ((state - mean) ** 2 / spread + np.log(2 * np.pi * spread))
