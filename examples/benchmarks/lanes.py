@@ -13,9 +13,11 @@ import pymc as pm
 import pymc_fssm as fs
 from examples.common import HERE, reference, show
 from pymc_fssm.kernels.joint import sweep
-from pymc_fssm.workflow.runners import LANES, JointChains
+from pymc_fssm.kernels.state import LANES, States
+from pymc_fssm.steps.abreast import ChainsAbreast
+from pymc_fssm.workflow.runners import JointChains
 
-STEPS, WARM_UP = 1000, 300
+STEPS, WARM_UP, SWEEPS = 1000, 300, 12
 PROCESSORS = {
     "this one": {},
     "the architecture's baseline": {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""},
@@ -31,21 +33,34 @@ def _seconds(step):
     return (time.process_time() - started) / STEPS
 
 
+def _in_lanes(model, width):
+    """Return the microseconds that a chain's sweep takes as one of so many."""
+    rng = np.random.default_rng(0)
+    started = JointChains.of_graph(model, LANES, rng)
+    arrays = started.arrays
+    states = States(
+        *(np.concatenate([field] * (width // LANES)) for field in started.chains.states)
+    )
+    chains = ChainsAbreast(states, arrays.dynamics, coupled=False)
+    for sampler in chains.samplers:
+        sampler.sweeps, sampler.sweep_range = SWEEPS, (SWEEPS, SWEEPS)
+    seconds = _seconds(lambda tuning: chains.step(tuning, arrays.statistics, arrays.dynamics, rng))
+    return 1e6 * seconds / SWEEPS / width
+
+
 def measure():
     """Print the microseconds a chain's sweep takes alone and in lanes, and the registers used."""
     y, x, _ = reference("survey_like")
     with pm.Model() as model:
         fs.fssm_lorenz(y, x, basis="set1")
-        alone, point = fs.JointLaplaceStep(sweeps=12, rng=0), model.initial_point()
-    together = JointChains.of_graph(model, LANES, np.random.default_rng(0))
-    for sampler in together.chains.samplers:
-        sampler.sweeps, sampler.sweep_range = 12, (12, 12)
+        alone, point = fs.JointLaplaceStep(sweeps=SWEEPS, rng=0), model.initial_point()
 
     def step_alone(tuning):
         alone.tune = tuning
         point.update(alone.step(point)[0])
 
-    times = [1e6 * _seconds(together.step) / 12 / LANES, 1e6 * _seconds(step_alone) / 12]
+    times = [_in_lanes(model, LANES), _in_lanes(model, 2 * LANES)]
+    times.append(1e6 * _seconds(step_alone) / SWEEPS)
     code = sweep.inspect_asm(sweep.signatures[0])
     packed = re.findall(
         r"^\s+v?f?(?:mul|add|sub|div|n?m\w+)pd\s.*%([xyz]mm)\d+$", code, re.MULTILINE
@@ -62,10 +77,10 @@ def widths():
                 cwd=HERE.parent, check=True, stdout=subprocess.PIPE, text=True,
                 env=os.environ | settings | {"NUMBA_CACHE_DIR": folder},
             ).stdout  # fmt: skip
-        together, alone, count, registers = printed.split()
+        together, of_eight, alone, count, registers = printed.split()
         rows.append({
             "compiled for": processor, "µs alone": float(alone), "µs in lanes": float(together),
-            "gain": float(alone) / float(together), "packed x86 instructions": count,
-            "usual registers": registers,
+            "gain": float(alone) / float(together), "µs in eight lanes": float(of_eight),
+            "packed x86 instructions": count, "usual registers": registers,
         })  # fmt: skip
     show("A sweep of one chain on survey_like", rows, 3)

@@ -159,6 +159,22 @@ def test_the_command_the_python_and_the_workbook_give_the_same_numbers(page, has
     assert page.ask("download/everything.zip").data.startswith(b"PK")
 
 
+@pytest.mark.slow
+def test_the_unions_measures_are_downloaded_under_a_name_of_their_own(page):
+    table = pd.read_csv(io.BytesIO(BRACKETS), skiprows=1).assign(people=4000)
+    table = pd.concat([table.assign(area=area) for area in ("north", "south")])
+    page.upload(table.to_csv(index=False))
+    page.mark("B2:G13", "brackets")
+    page.mark("H2", "mean")
+    page.mark("K2", "areas")
+    page.post("fit", choices={"seed": "7", "combine": "J"})
+    state = finish(page)
+    assert state["run"]["status"] == "done", state["run"]["problem"]
+    sent = page.ask("download/results/combined/measures.csv")
+    assert sent.headers["Content-Disposition"].endswith("filename=combined_measures.csv")
+    assert "gini" in set(pd.read_csv(io.BytesIO(sent.data))["measure"])
+
+
 def test_undo_brings_back_a_table_that_a_wrong_file_replaced(page, tmp_path):
     page.post("example/states")
     page.upload(BRACKETS)
