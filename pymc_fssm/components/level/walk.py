@@ -101,6 +101,7 @@ class Walk:
         self.errors = None
         if sizes is not None:
             self.errors = level_errors(samples_of(data, sizes), self.known, MIDDLE, _LEAST_MIDDLE)
+        # Whether any period's mean depends on the walk.
         self.moves = len(self.known) < periods or self.errors is not None
 
         is_break = np.isin(np.arange(periods), drivers.breaks)
@@ -134,7 +135,9 @@ class Walk:
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
         """Those of each variable that a result keeps."""
-        scalars = ["pass_through"] * self.drivers.has_index + ["level_drift", "level_step"]
+        scalars = ["level_drift", "level_step"]
+        if self.drivers.has_index:
+            scalars.insert(0, "pass_through")
         return dict.fromkeys(scalars, ()) | {"mean_income": ("time",)}
 
     def variables(
@@ -201,7 +204,8 @@ class Walk:
             pulled = (self.pull * surprises[..., None, :]).sum(axis=-1)
             changes = math.maximum(self.errors.change_of_middle(points), _LEAST_CHANGE)
             factors = math.exp(pulled - shifts) / changes
-            means = means * factors[..., self.data.has_money.cumsum() - 1]
+            latest_known = (self.data.has_money.cumsum() - 1).clip(0)
+            means = means * factors[..., latest_known]
             shifts = pulled
         between = (1 + before - place) * shifts[..., before] + (place - before) * shifts[..., after]
         in_gaps = math.exp(walk + between) / relative_level(middle)
