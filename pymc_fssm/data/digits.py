@@ -5,6 +5,8 @@ size, as under significant digits. Each such set of cells is tried, and a cell t
 unit that one of its sets shows beyond chance.
 """
 
+import math
+
 import numpy as np
 
 from pymc_fssm.arrays import Array, Flags, Integers
@@ -16,7 +18,8 @@ from pymc_fssm.data.shares import resolution, resolutions
 _TELLING = {10: 3, 5: 5, 2: 10}
 _TELLING_OF_A_LINE = {10: 4, 5: 9, 2: 20}
 _COARSEST_SHARE = 0.01  # rounder shares are made up
-MANY_MEANS = 10  # so many groups' means are round only if they were rounded
+COARSEST_MEAN = 0.1  # of the groups' average; for ten groups that is the same
+_MANY_MEANS = 10  # so many groups' means are round only if they were rounded
 _NEGLIGIBLE = 9e-5  # of all income; periods whose units are below it are not told apart
 
 
@@ -83,8 +86,8 @@ def share_units(shares: Array, whole: float) -> Array:
 def _largest_units(amounts: Array, are_means: bool) -> Array:
     """Return the coarsest unit that each of `amounts` is believed to have been rounded to."""
     sizes = np.abs(amounts[np.isfinite(amounts)])
-    if are_means and sizes.size >= MANY_MEANS:
-        return 0.1 * np.fmax(np.abs(amounts), sizes.mean())
+    if are_means and sizes.size >= _MANY_MEANS:
+        return COARSEST_MEAN * np.fmax(np.abs(amounts), sizes.mean())
     # Round figures are more often exact, as limits are, than rounded by over a hundredth.
     return 0.01 * np.fmax(np.abs(amounts), np.median(sizes) if sizes.size else 0)
 
@@ -103,6 +106,13 @@ def money_units(amounts: Array, are_means: bool = False) -> Array:
     """Return the unit of each of `amounts` (T, J), such as 500 or 0.01; 0 if it is exact."""
     finest = money_unit(amounts, are_means)
     return _cell_units(amounts, finest, _largest_units(amounts, are_means))
+
+
+def common_step(means: Array) -> float:
+    """Return the largest amount that divides many groups' `means`; 0 if there are few, or none."""
+    known = means[np.isfinite(means)]
+    finest = resolution(known) if known.size >= _MANY_MEANS else 0
+    return finest * math.gcd(*map(round, (known / finest).tolist())) if finest else 0.0
 
 
 def period_units(units: Array) -> Array:

@@ -5,8 +5,8 @@ from typing import TypedDict
 import numpy as np
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.data.digits import MANY_MEANS, money_units, period_units, share_units
-from pymc_fssm.data.shares import Table, resolution
+from pymc_fssm.data.digits import COARSEST_MEAN, common_step, money_units, period_units, share_units
+from pymc_fssm.data.shares import Table
 from pymc_fssm.data.side_figures import on_calendar
 
 
@@ -40,14 +40,15 @@ def rounding_of_shares(table: Table, whole: float) -> Rounding:
 def rounding_of_money(table: Table, worth: Array, doubts: list[str]) -> Rounding:
     """Read the digits of the groups' money, of which 1 is `worth` (T, G or 1) such a share.
 
-    If many figures are so round that they are taken as exact, that is added to `doubts`.
+    If they are rounder than any rounding that the model allows for, that is added to `doubts`.
     """
-    units = money_units(table.values, are_means=True)
-    step = resolution(table.values)
-    if step and not units.any() and np.isfinite(table.values).sum() >= MANY_MEANS:
-        doubts.append(
-            f"The groups' incomes are multiples of {step:g}, which is over a tenth of their "
-            "average, and are taken as exact. If they were rounded, the intervals are far too "
-            "narrow: give them with more digits."
-        )
-    return _rounding_of_cells(table, worth * units)
+    step = common_step(table.values)
+    coarsest = COARSEST_MEAN * np.nanmean(np.abs(table.values))
+    if step <= coarsest:
+        return _rounding_of_cells(table, worth * money_units(table.values, are_means=True))
+    doubts.append(
+        f"The groups' incomes are multiples of {step:,.10g}, which is over a tenth of their "
+        "average. They are taken as rounded to that tenth. If they were rounded further, the "
+        "intervals are too narrow: give them with more digits."
+    )
+    return _rounding_of_cells(table, worth * coarsest)

@@ -145,11 +145,12 @@ def test_group_means_may_be_rounded_to_fives(unit):
     assert fs.LorenzData.from_means([unit * means]).rounding == pytest.approx(1 / means.sum())
 
 
-def test_many_means_that_are_too_round_to_be_taken_as_rounded_are_warned_of():
-    with pytest.warns(UserWarning, match="multiples of 1, .* taken as exact"):
-        data = fs.LorenzData.from_means([[2, 2, 3, 4, 5, 5, 7, 8, 10, 18]])
-    assert data.rounding == 0
-    assert "taken as exact" in data.notes[-1]
+@pytest.mark.parametrize("step", [0.01, 1, 5, 250, 1000, 12_000])
+def test_very_round_means_are_warned_of_whatever_their_unit(step):
+    with pytest.warns(UserWarning, match=f"multiples of {step:,}, .* rounded to that tenth"):
+        data = fs.LorenzData.from_means(step * np.array([[2, 2, 3, 4, 5, 5, 7, 8, 10, 18]]))
+    assert data.rounding == pytest.approx(0.01)
+    assert "rounded to that tenth" in data.notes[-1]
 
 
 @pytest.mark.parametrize("kind", ["means", "totals"])
@@ -157,9 +158,9 @@ def test_the_reader_warns_of_such_figures_too(kind, tmp_path):
     path = tmp_path / "table.csv"
     headers = ",".join(f"D{group}" for group in range(1, 11))
     path.write_text(f"year,{headers}\n2020,2,2,3,4,5,5,7,8,10,18\n")
-    with pytest.warns(UserWarning, match="multiples of 1, .* taken as exact"):
+    with pytest.warns(UserWarning, match="multiples of 1, .* rounded to that tenth"):
         data = fs.read_shares(path, kind=kind)
-    assert data.rounding == 0
+    assert data.rounding == pytest.approx(0.01)
 
 
 def test_a_rounded_table_is_saved_forecast_and_sampled_by_pymc(tmp_path):
