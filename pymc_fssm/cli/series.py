@@ -17,6 +17,7 @@ from pymc_fssm.cli.money import further_measures
 from pymc_fssm.cli.publishing import command_line, findings, publish, publish_workbook
 from pymc_fssm.cli.tables import Series, note, stack, with_keys
 from pymc_fssm.data.errors import listed, series_label
+from pymc_fssm.reading.doubts import warnings_among
 from pymc_fssm.reading.options import split_items
 from pymc_fssm.report.csv_text import to_csv
 from pymc_fssm.report.overview import Entry, write_overview
@@ -84,7 +85,7 @@ def fit_series(
         fits = fs.fit_many(series, out=out, series_options=chosen, **sampling)
     errors |= fits.errors
     _note_stale_folders(out, {folders[key] for key in fits})
-    write_text(out / "series.csv", to_csv(_statuses(fits, errors, folders, arguments.by)))
+    write_text(out / "series.csv", to_csv(_statuses(series, fits, errors, folders, arguments.by)))
     if not fits:
         raise ValueError("No series could be fitted.")
     if fits.skipped:
@@ -143,15 +144,20 @@ def _note_stale_folders(out: Path, current: set[str]) -> None:
 
 
 def _statuses(
-    fits: Fits, errors: dict[Hashable, str], folders: dict[Hashable, str], by: str | list[str]
+    series: Series,
+    fits: Fits,
+    errors: dict[Hashable, str],
+    folders: dict[Hashable, str],
+    by: str | list[str],
 ) -> pd.DataFrame:
     """Return series.csv."""
     keys = [*fits, *errors]
+    of_reader = {key: warnings_among(data.notes) for key, data in series.items()}
     rows = [
         {
             "folder": folders[key] if key in fits.stored else "",
             "problem": in_flags(errors.get(key) or fits.problems.get(key, "")),
-            "warnings": in_flags(" ".join(fits.warnings.get(key, ()))),
+            "warnings": in_flags(" ".join(of_reader.get(key, []) + fits.warnings.get(key, []))),
         }
         for key in keys
     ]

@@ -9,6 +9,11 @@ from pymc_fssm.data.errors import DataError
 WARNING = "Warning: "
 
 
+def warnings_among(notes: Iterable[str]) -> list[str]:
+    """Return the texts of those of a table's `notes` that are warnings."""
+    return [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
+
+
 class Offer(NamedTuple):
     """Keywords of `read_shares` that may settle a doubt, and what they would read."""
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pymc_fssm.arrays import Label
 from pymc_fssm.data.lorenz_data import LorenzData
-from pymc_fssm.reading.doubts import WARNING
+from pymc_fssm.reading.doubts import warnings_among
 from pymc_fssm.reading.files import read_files
 from pymc_fssm.reading.grid import FilePath
 from pymc_fssm.reading.options import ReadOptions
@@ -153,8 +153,6 @@ def read_shares(
     for key, message in reading.errors.items():
         warnings.warn(f"{key} was left out: {message}", stacklevel=2)
     for key, data in reading.series.items():
-        for note in data.notes:
-            if note.startswith(WARNING):
-                doubt = note.removeprefix(WARNING)
-                warnings.warn(doubt if key is None else f"{key}: {doubt}", stacklevel=2)
+        for doubt in warnings_among(data.notes):
+            warnings.warn(doubt if key is None else f"{key}: {doubt}", stacklevel=2)
     return reading.series.get(None, reading.series)

@@ -11,6 +11,7 @@ import pandas as pd
 from pymc_fssm.arrays import Array
 from pymc_fssm.data.calendar import show
 from pymc_fssm.data.errors import listed
+from pymc_fssm.reading.doubts import warnings_among
 from pymc_fssm.report.charts import COLOURS, Chart, round_ticks
 from pymc_fssm.report.digits import number
 from pymc_fssm.report.findings import Findings
@@ -77,7 +78,7 @@ class Entry:
             change=_change(found.view),
             problem=found.problem,
             misfit=found.misfit,
-            warnings=found.warnings,
+            warnings=(*warnings_among(found.view.data.notes), *found.warnings),
             has_sampling_error=found.view.has_sampling_error,
             between=between,
         )

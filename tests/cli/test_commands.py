@@ -109,6 +109,20 @@ def test_the_overview_alone_has_the_ginis_of_the_whole_run(run, tmp_path):
     assert list(sheet["mean"]) == pytest.approx(list(whole["mean"]))
 
 
+def test_the_readers_warnings_reach_the_overview(run, tmp_path):
+    means = {
+        "round": [2, 2, 3, 4, 5, 5, 7, 8, 10, 18],
+        "fine": [21, 28, 35, 43, 52, 61, 74, 88, 109, 187],
+    }
+    table = pd.DataFrame(means, [f"D{group}" for group in range(1, 11)]).T.assign(year=2020)
+    table.to_csv("areas.csv", index_label="area")
+    run("fit", "areas.csv", "--by", "area", "--kind", "means", "--out", "out", "--overview-only")
+    statuses = pd.read_csv("out/series.csv", index_col="area", keep_default_na=False)
+    assert "multiples of 1," in statuses.loc["round", "warnings"]
+    assert statuses.loc["fine", "warnings"] == ""
+    assert (tmp_path / "out/report.html").read_text().count("multiples of 1,") == 1
+
+
 def test_a_forecasts_warning_reaches_the_report(run, tmp_path):
     pd.read_csv("t.csv").assign(mean=range(50, 60), gdp=range(80, 90)).to_csv("t.csv", index=False)
     run("fit", "t.csv", "--out", "out", "--growth-index", "gdp", "--forecast", 1, *SHORT)

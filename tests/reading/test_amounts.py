@@ -233,3 +233,20 @@ def test_top_groups_beside_a_long_table_do_not_make_it_wide(read):
     rows = [f"{year},{name},{shares[name]},20,8" for year in (2001, 2002) for name in shares]
     data = read("\n".join(["year,group,value,Top 5%,Top 1%", *rows]))
     assert data.cumulative[0, :4] == pytest.approx([0.05, 0.15, 0.3, 0.55])
+
+
+@pytest.mark.parametrize("is_long", [False, True])
+@pytest.mark.parametrize(("small", "fault"), [(55, "left out"), (68, "counted twice")])
+def test_a_small_area_near_100_is_counts_if_the_others_are(small, fault, is_long, tmp_path):
+    def areas(other):
+        counts = pd.DataFrame([[15, small, 23], other], ["small", "other"], LABELS)
+        table = counts.rename_axis(index="area", columns="income")
+        table = table.stack().rename("n") if is_long else table
+        table.reset_index().assign(year=2020).to_csv(tmp_path / "areas.csv", index=False)
+        return tmp_path / "areas.csv"
+
+    with pytest.warns(UserWarning, match=f"small: The brackets sum to about .* {fault}"):
+        series = fs.read_shares(areas(COUNTS), by="area")
+    assert first_row(series["small"])["below 15000"] == pytest.approx(15 / (38 + small))
+    with pytest.warns(UserWarning, match=f"small was left out: .* {fault}"):
+        assert list(fs.read_shares(areas([20, 50, 30]), by="area")) == ["other"]

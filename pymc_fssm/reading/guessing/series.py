@@ -30,7 +30,7 @@ from pymc_fssm.reading.guessing.sheet import Sheet
 from pymc_fssm.reading.guessing.spots import Spots, of_column
 from pymc_fssm.reading.guessing.unused import notes_on_unused
 from pymc_fssm.reading.options import ReadOptions
-from pymc_fssm.reading.recipes.brackets import short_total
+from pymc_fssm.reading.recipes.brackets import miss_the_whole, short_total
 from pymc_fssm.reading.recipes.figures import Source
 from pymc_fssm.reading.recipes.groups import EVERYBODY, Interval
 from pymc_fssm.reading.recipes.interpreter import interpret
@@ -59,6 +59,7 @@ class SeriesGuesser:
         texts = [c for c in self.numbers.other_columns if c not in self.numbers.numeric_columns]
         self.key_columns = [c for c in texts if not words.REMARK.search(sheet.name(c))]
         self.is_gpinter = gpinter_column(sheet) is not None
+        self._pass_100: dict[tuple[int, ...], bool] = {}
         self._tried: dict[tuple[str, ...], bool] = {}
 
     def guess(self, rows: Sequence[int], key: Hashable) -> Guess:
@@ -175,15 +176,26 @@ class SeriesGuesser:
             )
         is_vouched_for = self.options.kind or self.options.columns or self.options.limits
         total = short_total(series.table.values)
-        if total and not is_vouched_for:
+        if total and not (is_vouched_for or self._counts_people(series.table, choice)):
             raise Doubt(
-                f"The brackets {series.names} sum to about {total:.4g}. If they are percentages, "
-                "some people are in none of them.",
+                f"The brackets {series.names} {miss_the_whole(total)}",
                 [offer._replace(reading="these brackets all the same")],
             )
         self._check_open_ends(series)
         check_total(series, "brackets", offer)
         return part
+
+    def _counts_people(self, table: Table, choice: Choice) -> bool:
+        """Say whether whole numbers stand in brackets that are over 100 elsewhere in the file."""
+        members = tuple(choice.groups.members)
+        if members not in self._pass_100:
+            self._pass_100[members] = any(self._passes_100(row, members) for row in self.sheet.body)
+        return self._pass_100[members] and not (table.values % 1 > 0).any()
+
+    def _passes_100(self, row: int, members: Sequence[int]) -> bool:
+        with suppress(DataError):  # that row's own series reports it
+            return bool((self.numbers.values([row], members) > 100).any())
+        return False
 
     def _check_open_ends(self, series: Series) -> None:
         """Refuse counts in brackets that leave out the poorest or the richest."""

@@ -46,13 +46,17 @@ def short_total(counts: Array) -> float | None:
     return total if slack < distance < _NEAR_WHOLE else None
 
 
+def miss_the_whole(total: float) -> str:
+    """Say of brackets what it would mean that they have this `short_total`."""
+    is_short = total < 1 or 2 < total < 100
+    fault = "in none of them, and are left out" if is_short else "counted twice"
+    return f"sum to about {total:.4g}. If they are percentages, some people are {fault}."
+
+
 def _check_percentages(counts: Table, notes: list[str]) -> bool:
     """Say whether the counts are percentages or fractions of everybody, and hold them to that."""
     if total := short_total(counts.values):
-        notes.append(
-            f"{WARNING}The brackets sum to about {total:.4g}. If they are percentages, some "
-            "people are in none of them, and are left out."
-        )
+        notes.append(f"{WARNING}The brackets {miss_the_whole(total)}")
         return False
     total = middle(counts.values.sum(axis=1))
     is_percent = min(abs(total - 1), abs(total / 100 - 1)) < _NEAR_WHOLE
