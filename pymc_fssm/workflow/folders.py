@@ -34,10 +34,23 @@ def digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, default=_plain).encode()).hexdigest()
 
 
+def _without_numpy(key: Hashable) -> Hashable:
+    if type(key) is tuple:
+        return tuple(map(_without_numpy, key))
+    if isinstance(key, np.generic) and key.dtype.kind in "biufU":  # a date would become a number
+        return key.item()
+    return key
+
+
+def key_digest(key: Hashable) -> str:
+    """Return eight hexadecimal digits for a key; the same for 7 as for ``np.int64(7)``."""
+    return digest(repr(_without_numpy(key)))[:8]
+
+
 def folder_name(key: Hashable) -> str:
     """Name a series' folder: safe on any system, and distinct even where case is ignored."""
     readable = re.sub(r"\W+", "_", series_label(key)).strip("_")[:40]
-    return f"{readable or 'series'}-{digest(repr(key))[:8]}"
+    return f"{readable or 'series'}-{key_digest(key)}"
 
 
 def saved_attributes(path: Path) -> dict | None:

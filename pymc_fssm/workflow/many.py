@@ -27,7 +27,13 @@ from pymc_fssm.warning_filters import (
     mending_filters,
     warn_again,
 )
-from pymc_fssm.workflow.folders import digest, folder_name, replace_fit, saved_attributes
+from pymc_fssm.workflow.folders import (
+    digest,
+    folder_name,
+    key_digest,
+    replace_fit,
+    saved_attributes,
+)
 from pymc_fssm.workflow.progress import progress_bar
 from pymc_fssm.workflow.single import fit
 from pymc_fssm.workflow.workers import Finished, on_executor, on_processes
@@ -201,8 +207,8 @@ def fit_many(
     datasets : dict of LorenzData
         As `read_shares` returns with `by`.
     out : path, optional
-        Save each result there when it is done, as ``<series>/fit.nc``. A rerun skips those
-        whose data, options and seed are unchanged, and whose file is whole.
+        Save each result there when it is done, as ``<series>-<digest>/fit.nc``. A rerun skips
+        those whose data, options and seed are unchanged, and whose file is whole.
     executor : concurrent.futures.Executor, optional
         Or a Dask client. By default, `workers` local processes.
     workers : int, optional
@@ -253,7 +259,7 @@ def fit_each(
         described = [__version__, FORMAT_VERSION, data, sorted(chosen.items()), random_seed]
         fingerprint = digest(described)
         # Even without a seed each series gets its own, or Dask would run equal ones only once.
-        chosen.setdefault("random_seed", [entropy, int(digest(repr(key))[:8], 16)])
+        chosen.setdefault("random_seed", [entropy, int(key_digest(key), 16)])
         path = folder / folder_name(key) / "fit.nc" if folder else None
         earlier = saved_attributes(path) if path else {}
         if earlier is None:

@@ -92,3 +92,11 @@ def test_a_rerun_replaces_a_damaged_fit(tmp_path):
     with pytest.warns(UserWarning, match="is damaged, so its series is fitted again"):
         again = fs.fit_many({"a": USUAL}, out=tmp_path, random_seed=1, **SHORT)
     np.testing.assert_array_equal(again["a"].posterior["gini"], first.posterior["gini"])
+
+
+def test_numpys_keys_are_the_same_series_as_pythons(tmp_path):
+    settings = {"out": tmp_path, "random_seed": 1, **SHORT}
+    keys = [7, "north", ("south", 2.5)]
+    fs.fit_many(dict.fromkeys(keys, USUAL), **settings)
+    of_numpy = [np.int64(7), np.str_("north"), (np.str_("south"), np.float64(2.5))]
+    assert fs.fit_many(dict.fromkeys(of_numpy, USUAL), **settings).skipped == keys
