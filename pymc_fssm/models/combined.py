@@ -34,8 +34,8 @@ class Combined(Specification):
         ]
         if self.shared_errors:
             sentences.append(
-                "Their errors about the shape inside the groups were lined up, so that those do "
-                "not cancel. All their other errors were taken as independent."
+                "Their lasting errors about the shape inside the groups were lined up, so that "
+                "those do not cancel. All their other errors were taken as independent."
             )
         elif self.shared_errors is not None:
             sentences.append("Their errors were taken as independent.")

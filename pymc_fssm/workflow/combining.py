@@ -252,8 +252,8 @@ def combine(
         By area, its size: a number, an array (T,) or a Series. In a gap between surveys, a size
         that is not given is interpolated in logs.
     shared_errors : bool
-        Whether the areas share their errors about the shape inside the groups, as the states of one
-        survey do. Countries do not. All other errors are taken as independent.
+        Whether the areas share their lasting error about the shape inside the groups, as the states
+        of one survey do. Countries do not. All other errors are taken as independent.
 
     Returns
     -------
