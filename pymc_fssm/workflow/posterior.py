@@ -16,7 +16,7 @@ from pymc_fssm.workflow.chains import Chains
 from pymc_fssm.workflow.direct import draw_directly
 from pymc_fssm.workflow.graphless import GraphlessDerivation
 from pymc_fssm.workflow.limits import bytes_a_draw
-from pymc_fssm.workflow.route import DIRECT, IN_LANES, Route, choose_route
+from pymc_fssm.workflow.route import DIRECT, IN_LANES, NOT_DIRECT, Route, choose_route
 from pymc_fssm.workflow.runners import graphless_runners
 from pymc_fssm.workflow.sampling import (
     QUICK_TUNE,
@@ -82,13 +82,14 @@ def draw_posterior(request: Request) -> Drawn:
 def _without_graph(derivation: GraphlessDerivation, request: Request) -> Drawn:
     settings = request.settings(IN_LANES, derivation.bytes_a_draw)
     lengths = settings.lengths
-    if request.settled.needs_no_chain(request.table):
+    needs_no_chain = request.settled.needs_no_chain(request.table)
+    if needs_no_chain:
         sampled = draw_directly(derivation, request.chains, lengths.draws, request.rng)
         if sampled is not None:
             return Drawn(sampled, DIRECT, request.tune)
     runners = graphless_runners(derivation.model, request.chains, request.rng)
     sampled = sample_chains(Chains(runners, derivation, lengths.tune), settings)
-    return Drawn(sampled, IN_LANES, lengths.tune)
+    return Drawn(sampled, NOT_DIRECT if needs_no_chain else IN_LANES, lengths.tune)
 
 
 def _with_graph(request: Request) -> Drawn:

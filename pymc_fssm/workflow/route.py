@@ -31,6 +31,7 @@ class Route(NamedTuple):
 
 
 DIRECT = Route("direct", "a table of one period has no path to sample")
+NOT_DIRECT = Route("lanes", "too few of the direct proposals for one period would be accepted")
 IN_LANES = Route("lanes", "the joint step takes every variable, and nothing else depends on them")
 
 

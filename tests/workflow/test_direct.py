@@ -95,7 +95,18 @@ def test_too_few_direct_draws_are_warned_of():
 
 def test_chains_take_over_where_the_proposals_miss(monkeypatch):
     monkeypatch.setattr(single_period, "_MOST_TRIES", 1)
-    assert quick_fit(CASES["brackets"][0]()).posterior.attrs["route"] == "lanes"
+    attributes = quick_fit(CASES["brackets"][0]()).posterior.attrs
+    assert attributes["route"] == "lanes"
+    assert "direct proposals" in attributes["route_reason"]
+
+
+def test_an_unlucky_pilot_does_not_end_the_direct_draws():
+    # One pilot in fifty fails for these shares.
+    table, settled = Fssm().prepare(fs.LorenzData.from_shares([[3, 8, 15, 23, 51]]), None)
+    posterior = settled.without_graph(table).single_period()
+    for seed in range(400):
+        drawn, _ = posterior.draw(2, np.random.default_rng(seed))
+        assert np.isfinite(drawn["state"]).all()
 
 
 def test_a_tables_draws_do_not_depend_on_its_neighbours():

@@ -14,6 +14,7 @@ and `nu2` are drawn given the rest.
 """
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ _LARGEST_CHANCE = 0.3  # of one of the pilot's draws
 _SIMPLEX_SD = 0.4  # keeps the t near the simplex where the data say little
 _AUTOCORRELATION_TIME = 1.2  # in draws
 _PILOT = 1000  # proposals, from which the rate of acceptance is judged
+_MOST_PILOTS = 4  # one may fail by chance
 _WARM_UP = 100
 _MOST_TRIES = 50  # for one draw
 
@@ -172,10 +174,17 @@ class SinglePeriod:
         log_weights[np.isnan(log_weights)] = -np.inf  # a vague prior's variance may overflow
         return _Proposals(phi, sigma2, variance_scales, variances, state, squares, log_weights)
 
+    def _pilot(self, rng: np.random.Generator) -> tuple[_StudentT, int, float]:
+        """Return the states' proposal, with its tries a draw and its rate of acceptance."""
+        for _ in range(_MOST_PILOTS):
+            with suppress(NoGoodProposal):
+                near = self._near_the_posterior(rng)
+                return near, *_tries_a_draw(self._propose(near, _PILOT, rng).log_weights)
+        raise NoGoodProposal
+
     def _chosen(self, draws: int, rng: np.random.Generator) -> tuple[_Proposals, dict[str, float]]:
         """Return so many of the proposals, and the statistics that the joint step would give."""
-        near = self._near_the_posterior(rng)
-        tries, acceptance = _tries_a_draw(self._propose(near, _PILOT, rng).log_weights)
+        near, tries, acceptance = self._pilot(rng)
         count = _WARM_UP + tries * draws
         proposals = self._propose(near, count, rng)
         held = independence_chain(proposals.log_weights, rng.standard_exponential(count))
