@@ -41,7 +41,7 @@ def collect_garbage_rarely() -> None:
 
 
 def keep_freed_memory() -> None:
-    """Let a worker of our own reuse one fit's memory for the next, where the C library allows.
+    """Let a process of our own reuse the memory that it frees, where the C library allows.
 
     Otherwise it goes back to the system, and every page of it must be faulted in again.
     """

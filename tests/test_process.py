@@ -1,6 +1,8 @@
 """Threads that overlap leave the process as they found it."""
 
 import os
+import platform
+import subprocess
 import sys
 import threading
 import warnings
@@ -212,3 +214,25 @@ def test_counts_heed_affinity_and_windows(platform, allowed, wanted, workers, nu
         patch.setattr(sys, "platform", platform)
         found = worker_count(wanted), process.cores_for_nuts()
     assert found == (workers, nuts)
+
+
+_FAULTS = """
+import resource, sys
+from pymc_fssm.process import keep_freed_memory
+
+if sys.argv[1] == "kept":
+    keep_freed_memory()
+for _ in range(3):
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    blocks = [b"x" * 2**20 for _ in range(64)]
+    del blocks
+print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it sets that library's allocator")
+def test_kept_memory_is_not_faulted_in_again():
+    def faults(mode):
+        return int(subprocess.check_output([sys.executable, "-c", _FAULTS, mode]))
+
+    assert faults("kept") < faults("returned") / 4

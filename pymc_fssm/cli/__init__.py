@@ -16,7 +16,7 @@ from typing import TextIO
 
 from pymc_fssm.cli.arguments import build_parser, in_flags
 from pymc_fssm.cli.output import locked
-from pymc_fssm.process import collect_garbage_rarely
+from pymc_fssm.process import collect_garbage_rarely, keep_freed_memory
 
 
 def _show_warning(
@@ -49,6 +49,7 @@ def run() -> int:
     # The matrices are small, and BLAS's threads would only spin.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     collect_garbage_rarely()
+    keep_freed_memory()
     status = main()
     gc.freeze()
     return status
