@@ -78,15 +78,18 @@ def rounding_correction(data: LorenzData, moments: Moments, directions: Array) -
     """
     identity = np.eye(len(data.x))
     sets = periods_by_digits(data)
-    responses = _responses(moments, directions) if len(sets) > 1 else 0.0
+    responses = _responses(moments, directions) if len(sets) > 1 else None
     corrections = []
     for is_member in sets:
         if not data.units[is_member].any():
             continue
         weight = is_member.sum() / len(data.observed_periods)
-        excess = np.zeros(len(data.time))
-        excess[data.observed_periods] = is_member[data.observed_periods] - weight
-        reach = weight * identity + excess[:, None, None] * responses
+        # A view, since the whole array would take a gigabyte for a long table of 1,000 groups.
+        reach = np.broadcast_to(weight * identity, (len(data.time), *identity.shape))
+        if responses is not None:
+            excess = np.zeros(len(data.time))
+            excess[data.observed_periods] = is_member[data.observed_periods] - weight
+            reach = reach + excess[:, None, None] * responses
         error = average_error(data.keeping(is_member))
         corrections.append(Correction(reach @ error.mean, reach @ error.root))
     return reduce(Correction.plus, corrections)
