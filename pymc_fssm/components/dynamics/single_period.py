@@ -9,8 +9,10 @@ Here N(m, s^2) is the prior of `mu`, InverseGamma(a, b) is that of `nu2`, v is t
 and G is the Gram matrix of the n cells. In the weights that likelihood is Student's t, and a pilot
 sample from it gives the state's moments. Proposals are then made all at once: the parameters from
 their prior, and the state from a t with those moments, or now and then from its prior too.
-Metropolis's rule runs through them, and keeps so few that they are all but independent. Last, `mu`
-and `nu2` are drawn given the rest.
+
+Rejection sampling thins them under a ceiling on their importance weights. A few weights exceed it,
+and Metropolis's rule makes up for that by holding those proposals longer (Tierney 1994, on
+rejection sampling chains). Last, `mu` and `nu2` are drawn given the rest.
 """
 
 import math
@@ -20,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pymc_fssm.arrays import Array, Draws
+from pymc_fssm.arrays import Array, Draws, Integers
 from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA
 from pymc_fssm.kernels.independence import independence_chain
 from pymc_fssm.kernels.normals import standard_normals
@@ -33,10 +35,11 @@ _REST_FROM_PRIOR = 0.2
 _PROPOSAL_DF = 4.0
 _LARGEST_CHANCE = 0.3  # of one of the pilot's draws
 _SIMPLEX_SD = 0.4  # keeps the t near the simplex where the data say little
-_AUTOCORRELATION_TIME = 1.2  # in draws
+_AUTOCORRELATION_TIME = 1.1  # in draws
 _PILOT = 1000  # proposals, from which the rate of acceptance is judged
 _MOST_PILOTS = 4  # one may fail by chance
-_WARM_UP = 100
+_WARM_UP = 30
+_SPARE = 1.05  # times the proposals that seem needed, so that one round is mostly enough
 _MOST_TRIES = 50  # for one draw
 
 
@@ -68,6 +71,16 @@ class _Proposals(NamedTuple):
     state: Array  # (D, N)
     squares: Array  # (N,), w' G w
     log_weights: Array  # (N,), the posterior's density over the proposal's, up to a constant
+
+    def selected(self, numbers: Integers) -> "_Proposals":
+        return _Proposals(*(field.take(numbers, axis=-1) for field in self))
+
+
+class _Ceiling(NamedTuple):
+    """A proposal passes with the chance of its weight over this one, and at this `rate` in all."""
+
+    log_weight: float
+    rate: float
 
 
 class _StudentT(NamedTuple):
@@ -174,23 +187,32 @@ class SinglePeriod:
         log_weights[np.isnan(log_weights)] = -np.inf  # a vague prior's variance may overflow
         return _Proposals(phi, sigma2, variance_scales, variances, state, squares, log_weights)
 
-    def _pilot(self, rng: np.random.Generator) -> tuple[_StudentT, int, float]:
-        """Return the states' proposal, with its tries a draw and its rate of acceptance."""
+    def _pilot(self, rng: np.random.Generator) -> tuple[_StudentT, _Ceiling]:
+        """Return the states' proposal, and the ceiling on its weights."""
         for _ in range(_MOST_PILOTS):
             with suppress(NoGoodProposal):
                 near = self._near_the_posterior(rng)
-                return near, *_tries_a_draw(self._propose(near, _PILOT, rng).log_weights)
+                return near, _lowest_ceiling(self._propose(near, _PILOT, rng).log_weights)
         raise NoGoodProposal
 
     def _chosen(self, draws: int, rng: np.random.Generator) -> tuple[_Proposals, dict[str, float]]:
         """Return so many of the proposals, and the statistics that the joint step would give."""
-        near, tries, acceptance = self._pilot(rng)
-        count = _WARM_UP + tries * draws
-        proposals = self._propose(near, count, rng)
-        held = independence_chain(proposals.log_weights, rng.standard_exponential(count))
+        near, ceiling = self._pilot(rng)
+        rounds = []
+        missing = _WARM_UP + draws
+        while missing > 0:
+            proposals = self._propose(near, math.ceil(_SPARE * missing / ceiling.rate), rng)
+            margins = rng.standard_exponential(len(proposals.log_weights))
+            passed = np.flatnonzero(proposals.log_weights + margins > ceiling.log_weight)
+            rounds.append(proposals.selected(passed))
+            missing -= len(passed)
+        candidates = _Proposals(*(np.concatenate(own, -1) for own in zip(*rounds, strict=True)))
+        excess = candidates.log_weights.clip(ceiling.log_weight)
+        held = independence_chain(excess, rng.standard_exponential(_WARM_UP + draws))
         # Each proposal makes all of that step's kinds of move at once.
-        statistics = dict.fromkeys(RATES, acceptance) | {"accept_terms": 1.0, "sweeps": tries}
-        return _Proposals(*(field[..., held[_WARM_UP::tries]] for field in proposals)), statistics
+        statistics = dict.fromkeys(RATES, ceiling.rate)
+        statistics |= {"accept_terms": 1.0, "sweeps": math.ceil(1 / ceiling.rate)}
+        return candidates.selected(held[_WARM_UP:]), statistics
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Draws, dict[str, float]]:
         """Return so many draws of the state, its parameters and `nu2`, with their statistics."""
@@ -211,19 +233,19 @@ class SinglePeriod:
         return draws, statistics
 
 
-def _tries_a_draw(log_weights: Array) -> tuple[int, float]:
-    """Say how many proposals like these make a draw all but independent, and how many are accepted.
+def _lowest_ceiling(log_weights: Array) -> _Ceiling:
+    """Find the lowest ceiling under which proposals like these give all but independent draws.
 
-    A point whose proposals are rejected at the rate r is held for (1 + r^k) / (1 - r^k) draws of k
-    tries each, as the variance of a mean counts them.
+    A point whose weight is r > 1 times the ceiling is held for at most 2 r - 1 draws, as the
+    variance of a mean counts them.
     """
-    weights = np.sort(np.exp(log_weights - log_weights.max()))
-    weights = weights[weights > 0]
-    larger = np.arange(len(weights))[::-1]
-    accepted = (weights.cumsum() / weights + larger) / len(log_weights)
+    largest = log_weights.max()
+    weights = np.sort(np.exp(log_weights - largest))[::-1]
     chances = weights / weights.sum()
-    for tries in range(1, _MOST_TRIES + 1):
-        stays = (1 - accepted) ** tries
-        if chances @ ((1 + stays) / (1 - stays)) < _AUTOCORRELATION_TIME:
-            return tries, chances @ accepted
-    raise NoGoodProposal
+    # Each weight is tried as the ceiling, from the largest down.
+    times = 1 + 2 * ((chances * weights).cumsum() / weights - chances.cumsum())
+    ceiling = weights[times < _AUTOCORRELATION_TIME].min(initial=1)
+    rate = weights.clip(max=ceiling).mean() / ceiling
+    if not rate * _MOST_TRIES > 1:
+        raise NoGoodProposal
+    return _Ceiling(largest + math.log(ceiling), rate)
