@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 
 from pymc_fssm.arrays import Array, Json
 from pymc_fssm.curves.bases import selection, shapes
-from pymc_fssm.curves.bases.primitives import TABLE_POINTS, Primitive
+from pymc_fssm.curves.bases.primitives import TABLE_POINTS, Primitive, evaluate_all
 from pymc_fssm.curves.interpolation.typical import with_implied_shares
 from pymc_fssm.data.lorenz_data import LorenzData
 from pymc_fssm.data.unchecked import as_lorenz_data
@@ -280,7 +280,7 @@ class Basis:
                 f"The point {outside[0]:g} is outside the basis's [{low:g}, {high:g}]."
             )
         unit = (points - low) / (high - low)
-        return np.stack([part(unit) for part in self.parts], axis=-1) @ self.mixing
+        return evaluate_all(self.parts, unit) @ self.mixing
 
     @property
     def areas(self) -> Array:

@@ -1,6 +1,7 @@
 """The single curves that bases are made of, all on the unit interval."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from pymc_fssm.arrays import Array
 # Where a user's function is tabulated: evenly, and ever closer towards both ends.
 _END = np.geomspace(1e-12, 2e-2, 500)
 TABLE_POINTS = np.concatenate([[0], _END, np.linspace(0, 1, 2001)[41:-41], 1 - _END[::-1], [1]])
+_MOST_KEPT_POINTS = 2000  # assumed: more than any table has
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,18 @@ class Primitive:
             return round(np.log(far / near) / np.log(100) - 1, 2) if near > 0 else np.inf
         a, b = self.parameters
         return {"beta": a - 1, "pareto": 1 / b - 1, "ramp": a}[self.kind]
+
+
+def evaluate_all(parts: tuple[Primitive, ...], s: Array) -> Array:
+    """Return the values (..., len(parts)) at `s` (...), which must not be changed."""
+    if s.ndim == 1 and len(s) <= _MOST_KEPT_POINTS:
+        return _kept_values(parts, s.tobytes())
+    return np.stack([part(s) for part in parts], axis=-1)
+
+
+@lru_cache(4)  # a fit asks for its table's points again and again, and so may the next fit
+def _kept_values(parts: tuple[Primitive, ...], contents: bytes) -> Array:
+    return evaluate_all(parts, np.frombuffer(contents)[None])[0]
 
 
 def log_rest(s: Array, rest: Array) -> Array:

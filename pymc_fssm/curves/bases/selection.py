@@ -12,13 +12,13 @@ to zero, where the data no longer hold its state, and the chains wander there.
 
 import itertools
 from collections.abc import Iterator
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 from scipy import optimize, special
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.curves.bases.primitives import Primitive
+from pymc_fssm.curves.bases.primitives import Primitive, evaluate_all
 from pymc_fssm.curves.interpolation.typical import average_curve, typical_curves
 from pymc_fssm.curves.noise.scatter import fit_scatter
 from pymc_fssm.curves.noise.usual_moves import SIZES, usual_moves
@@ -72,8 +72,10 @@ def convex_least_squares(columns: Array, target: Array, floor: float = 0.0) -> A
     spare = 1 - count * floor
     gaps = spare * columns + (floor * columns.sum(axis=1) - target)[:, None]
     # The nearest point of a hull is that of its cone, scaled: no penalty needs tuning.
-    system = np.vstack([gaps / max(np.abs(gaps).max(), 1e-300), np.ones(count)])
-    wanted = np.append(np.zeros(len(gaps)), 1)
+    system = np.ones((len(gaps) + 1, count))
+    system[:-1] = gaps / max(np.abs(gaps).max(), 1e-300)
+    wanted = np.zeros(len(system))
+    wanted[-1] = 1
     weights = optimize.nnls(system, wanted, maxiter=50 * count)[0]
     return floor + spare * weights / weights.sum()
 
@@ -157,21 +159,36 @@ def _simplices(curves: Array, scores: Array, directions: Array) -> Iterator[Arra
             yield centre + np.vstack([opposite, offsets])
 
 
-def _enclose(corners: Array, curves: Array) -> tuple[Array, float]:
-    """Return the weights (N, L) that bring `corners` (P, L) nearest `curves`, and the rms miss."""
-    # Most curves lie inside, where plain least squares finds their weights.
+def _affine_weights(corners: Array, curves: Array) -> Array:
+    """Return the weights (N, L), of either sign, that bring `corners` (P, L) nearest `curves`."""
     later = np.linalg.lstsq(corners[:, 1:] - corners[:, :1], curves.T - corners[:, :1])[0]
-    weights = np.vstack([1 - later.sum(axis=0), later]).T
+    return np.vstack([1 - later.sum(axis=0), later]).T
+
+
+def _enclosing_weights(corners: Array, curves: Array) -> Array:
+    """Do the same, with no weight below the least."""
+    weights = _affine_weights(corners, curves)
     for outside in np.flatnonzero(weights.min(axis=1) < LEAST_WEIGHT):
         weights[outside] = convex_least_squares(corners, curves[outside], LEAST_WEIGHT)
-    return weights, float(np.sqrt(np.mean((weights @ corners.T - curves) ** 2)))
+    return weights
+
+
+def _miss(corners: Array, curves: Array) -> float:
+    """Return the rms distance of `curves` (N, P) from the simplex with these `corners` (P, L)."""
+    nearest = _enclosing_weights(corners, curves) @ corners.T
+    return float(np.sqrt(np.mean((nearest - curves) ** 2)))
+
+
+def _will_do_for_one_period(corners: Array, curves: Array) -> bool:
+    is_inside = _affine_weights(corners, curves).min() > LEAST_WEIGHT
+    return is_inside and _miss(corners, curves) < _NEAR_A_SINGLE_PERIOD
 
 
 def _refine(mixing: Array, dictionary: Array, curves: Array) -> Array:
     """Alternate between weights and corners, so that what one corner lacks the others make up."""
     mixing = mixing.copy()
     for _ in range(_REFINEMENTS):
-        weights, _ = _enclose(dictionary @ mixing, curves)
+        weights = _enclosing_weights(dictionary @ mixing, curves)
         for j, usage in enumerate(weights.T):
             corners = dictionary @ mixing
             target = corners[:, j] + usage @ (curves - weights @ corners.T) / (usage @ usage)
@@ -190,15 +207,11 @@ def _rows_with_data(cumulative: Array, x: Array) -> Array:
     return rows
 
 
-@lru_cache(1)  # many tables have the same points
-def _dictionary_at(x: tuple[float, ...]) -> Array:
-    return np.stack([part(np.concatenate([x, _GRID])) for part in DICTIONARY], axis=1)
-
-
 def _targets(data: LorenzData) -> tuple[Array, Array, Array]:
     """Return the cloud (N, P), each point's emphasis (P,) and the emphasised dictionary."""
     emphasis = np.concatenate([np.ones(len(data.x)), np.full(len(_GRID), _BETWEEN)])
-    return _cloud(data), emphasis, _dictionary_at(tuple(data.x)) * emphasis[:, None]
+    dictionary = evaluate_all(DICTIONARY, np.concatenate([data.x, _GRID]))
+    return _cloud(data), emphasis, dictionary * emphasis[:, None]
 
 
 def typical_mixtures(data: LorenzData, count: int) -> Array:
@@ -258,15 +271,14 @@ def choose_mixtures(data: LorenzData, count: int | None = None) -> Array:
         return convex_least_squares(dictionary, np.frombuffer(corner))
 
     candidates = []
-    misses = []
+    is_single = len(data.observed_periods) == 1
     for corners in _simplices(curves, *_directions(curves, data, count - 1)):
-        candidates.append(np.stack([mixture(corner.tobytes()) for corner in corners * emphasis], 1))
-        weights, miss = _enclose(dictionary @ candidates[-1], target)
-        misses.append(miss)
-        is_inside = weights.min() > LEAST_WEIGHT
-        if len(data.observed_periods) == 1 and is_inside and miss < _NEAR_A_SINGLE_PERIOD:
-            return candidates[-1]
+        mixing = np.stack([mixture(corner.tobytes()) for corner in corners * emphasis], 1)
+        if is_single and _will_do_for_one_period(dictionary @ mixing, target):
+            return mixing
+        candidates.append(mixing)
+    misses = [_miss(dictionary @ mixing, target) for mixing in candidates]
     candidates.append(_refine(candidates[np.argmin(misses)], dictionary, target))
-    misses.append(_enclose(dictionary @ candidates[-1], target)[1])
+    misses.append(_miss(dictionary @ candidates[-1], target))
     # The roomiest that fits about as well as any, or within the rounding of any real table.
     return candidates[np.argmax(np.array(misses) <= _NEARLY * min(misses) + _FINEST_ROUNDING)]

@@ -65,22 +65,19 @@ class Priors(NamedTuple):
 
     def selected(self, kept: Flags) -> "Priors":
         """Return the families that are `kept` (C,)."""
-        return Priors(*(field[kept] for field in self))
+        return self if kept.all() else Priors(*(field[kept] for field in self))
 
 
-def _sag(family: ShapeFamily, figures: Figures) -> tuple[float, float]:
+def _sag(family: ShapeFamily, has_limits: bool) -> tuple[float, float]:
     """Return the mean and the variance of how far incomes sag between thresholds, all together.
 
     Reported incomes heap on round numbers, which are where brackets start. And losses that a table
-    does not show lower its mean, as a sag does. Brackets' own means leave neither in doubt.
+    does not show lower its mean, as a sag does.
     """
     constants = reference().constants
-    is_band = (figures.high > figures.low) & (figures.high - figures.low < 1)
-    if is_band.sum() > 1:
-        return 0.0, 0.0
     sag = constants["hidden_losses"].get(family.name, {"mean": 0, "sd": 0})
     heaping = constants["heaping"]
-    if not figures.is_limit.any():
+    if not has_limits:
         return sag["mean"], sag["sd"] ** 2
     if family.name in heaping:
         heap = heaping[family.name]
@@ -90,17 +87,27 @@ def _sag(family: ShapeFamily, figures: Figures) -> tuple[float, float]:
     return sag["mean"], sag["sd"] ** 2 + least**2
 
 
+def _sags(families: Sequence[ShapeFamily], figures: Figures) -> Array:
+    """Return those (2, C) of each family. Brackets' own means leave no sag in doubt."""
+    is_band = (figures.high > figures.low) & (figures.high - figures.low < 1)
+    if is_band.sum() > 1:
+        return np.zeros((2, len(families)))
+    has_limits = bool(figures.is_limit.any())
+    return np.transpose([_sag(family, has_limits) for family in families])
+
+
 def priors_for(layout: Layout) -> Priors:
     """Return the families with debts or those without, in the unit of the figures."""
     figures = layout.figures
-    families = [family for family in reference().families if family.has_debts == figures.has_debts]
+    has_debts = figures.has_debts
+    families = [family for family in reference().families if family.has_debts == has_debts]
     count = len(ROUGH_VARIANCES)
     means = np.zeros((len(families), LATENT_COUNT))
-    means[:, :count] = [family.mean + np.log(figures.typical) for family in families]
+    means[:, :count] = [family.mean for family in families] + np.log(figures.typical)
     covariances = np.zeros((len(families), LATENT_COUNT, LATENT_COUNT))
     covariances[:, :count, :count] = [family.smooth_covariance for family in families]
     covariances[:, :count, :count] += _SCALE_VARIANCE
-    means[:, SAG], covariances[:, SAG, SAG] = np.transpose([_sag(f, figures) for f in families])
+    means[:, SAG], covariances[:, SAG, SAG] = _sags(families, figures)
     covariances[:, BOTTOM_TILT, BOTTOM_TILT] = _TILT_VARIANCE
     covariances[:, TOP_TILT, TOP_TILT] = _TILT_VARIANCE
     return Priors(
