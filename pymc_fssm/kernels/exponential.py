@@ -7,7 +7,7 @@ from pymc_fssm.kernels.jit import routine
 from pymc_fssm.kernels.lanes import anywhere, where
 
 # Beyond this the result overflows or is exactly 0. It is NaN instead, which rejects a move.
-_LARGEST = 700.0
+LARGEST_EXPONENT = 700.0
 
 
 @routine
@@ -30,5 +30,5 @@ def exponentiate(values: Array, out: Array) -> None:
     if far:
         for n in range(values.size):
             if anywhere(abs(values[n]) > 32.0):
-                x = where(abs(values[n]) < _LARGEST, values[n], math.nan)
+                x = where(abs(values[n]) < LARGEST_EXPONENT, values[n], math.nan)
                 out[n] = where(abs(values[n]) > 32.0, math.exp(x), out[n])

@@ -73,6 +73,7 @@ class _ConjugateMover(Mover):
 
     def move(self, point: Point, tuning: bool) -> Tally:
         workspace = self.workspace
+        workspace.move_jumps(point, workspace.gaps, self.rng)
         draw_parameters(workspace.path, workspace.dynamics, workspace.parameters, self.rng)
         workspace.write(point, workspace.roles)
         workspace.redraw_idle(point, self.rng)

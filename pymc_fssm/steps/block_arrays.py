@@ -6,23 +6,24 @@ import numpy as np
 
 from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA, Dynamics
+from pymc_fssm.kernels.gaps import find_gaps
 from pymc_fssm.kernels.state import States, SufficientStatistics
 from pymc_fssm.steps.block import NORMALS, Block
 
 VARIANCES = ("sigma2", "nu2")  # the kernels hold their roots
 
 
-def _standardised(gaps: Array, seen: Flags, covariance: Array) -> Array:
-    """Divide `gaps` (T, K, L) by the roots of their `covariance` (T or 1, K, K), where `seen`."""
+def _standardised(misses: Array, seen: Flags, covariance: Array) -> Array:
+    """Divide `misses` (T, K, L) by the roots of their `covariance` (T or 1, K, K), where `seen`."""
     if len(covariance) > 1:
         both = seen[:, :, None] & seen[:, None, :]
         covariance = np.where(both, covariance, np.eye(seen.shape[1]))
-        return np.linalg.solve(np.linalg.cholesky(covariance), gaps)
-    standard = np.zeros(gaps.shape)
+        return np.linalg.solve(np.linalg.cholesky(covariance), misses)
+    standard = np.zeros(misses.shape)
     for cells in np.unique(seen[seen.any(axis=1)], axis=0):
         alike = np.ix_((seen == cells).all(axis=1), cells)
         root = np.linalg.cholesky(covariance[0][np.ix_(cells, cells)])
-        standard[alike] = np.linalg.inv(root) @ gaps[alike]
+        standard[alike] = np.linalg.inv(root) @ misses[alike]
     return standard
 
 
@@ -75,6 +76,7 @@ class BlockArrays:
         self.states = States(self.parameters, self.path, self.dynamics.variance_scales)
         self.noise: Array | float = 1.0
         self.values = np.zeros((0, 0))
+        self.gaps = np.zeros((0, 2), int)  # in which a jump can move; see `kernels.gaps`
         nothing = np.zeros((0, components + 1, components + 1))
         self.statistics = SufficientStatistics(nothing, 0.0, nothing)
         for key, value in block.given.items():
@@ -104,7 +106,7 @@ class BlockArrays:
             self.noise = value
 
     def observe(self, values: Array) -> None:
-        """Reduce each period of `values` (T, K) to the Gram matrix of its gaps to the basis."""
+        """Reduce each period of `values` (T, K) to the Gram matrix of the basis's misses."""
         self.values = values
         if self.values.shape != (len(self.path), len(self.block.basis_values)):
             raise ValueError(
@@ -112,13 +114,15 @@ class BlockArrays:
                 "model was built for. Build it again to change the periods or the points."
             )
         seen = np.isfinite(self.values)
-        gaps = self.values[..., None] - self.block.basis_values
-        gaps = np.where(seen[..., None], gaps / np.asarray(self.noise)[..., None], 0)
+        misses = self.values[..., None] - self.block.basis_values
+        misses = np.where(seen[..., None], misses / np.asarray(self.noise)[..., None], 0)
         if self.block.covariance is not None:
-            gaps = _standardised(gaps, seen, self.block.covariance)
+            misses = _standardised(misses, seen, self.block.covariance)
         self.statistics = self.statistics._replace(
-            gram=gaps.mT @ gaps, observations=float(seen.sum())
+            gram=misses.mT @ misses, observations=float(seen.sum())
         )
+        if self.dynamics.tail_df:
+            self.gaps = find_gaps(seen.any(axis=1))
 
     def _held_value(self, role: str, states: States) -> Array:
         if role in self.cells:

@@ -38,6 +38,7 @@ class LaplaceMover(Mover):
         if self.surrogate:
             tally = self.surrogate.draw(point)
         else:
+            workspace.move_jumps(point, workspace.gaps, self.rng)
             gram = workspace.statistics.gram
             tally = self.sampler.draw(self._sweeps, workspace.states, gram, workspace.dynamics)
             # The path follows every move, even where another step also updates it.

@@ -35,6 +35,7 @@ POOR_RATE = 0.4  # below it the short moves are added
 MOST_RUNS = 12  # into which a draw's sweeps are cut
 SHORT_MOVES = 6
 LEAST_VISITS = 1
+_JUMP = 10  # a variance scale that is so many times another of its gap
 _LATEST_WEIGHT = 0.03  # the weight of the latest draw in a running mean
 
 
@@ -98,6 +99,7 @@ class Surrogate:
         """Move `point`; return the kernel's tally with a row for the terms' decisions, (4, 2)."""
         workspace = self.workspace
         self.log_density = self.terms.log_density(point)
+        self._move_jumps(point)
         before = dict(point)
         quadratic = self.no_quadratic
         is_plain_enough = self.plain_rate >= GOOD_RATE
@@ -115,6 +117,23 @@ class Surrogate:
         self._move_with_companions(point)
         self.normals.move(point, self.log_density, self.sampler.adapting)
         return np.vstack([tally, decisions])
+
+    def _move_jumps(self, point: Point) -> None:
+        """Move each jump within its gap, if the terms agree. Other gaps are not worth asking."""
+        workspace = self.workspace
+        for gap in workspace.gaps:
+            first, last = gap
+            scales = workspace.states.variance_scales[first + 1 : last + 1]
+            if scales.max() < _JUMP * scales.min():  # which the move does not change
+                continue
+            proposal = dict(point)
+            workspace.move_jumps(proposal, gap[None], self.rng)
+            proposed = self.terms.log_density(proposal)
+            if self.rng.random() < acceptance_probability(proposed - self.log_density):
+                point.update(proposal)
+                self.log_density = proposed
+            else:
+                workspace.load(point)
 
     def _sweeps(
         self, point: Point, gain: float, quadratic: Array, decisions: Array

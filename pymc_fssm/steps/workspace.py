@@ -8,8 +8,9 @@ import pymc as pm
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
 
-from pymc_fssm.arrays import Array, Json
+from pymc_fssm.arrays import Array, Integers, Json
 from pymc_fssm.data.errors import DataError
+from pymc_fssm.kernels.gaps import move_jumps
 from pymc_fssm.kernels.state import States
 from pymc_fssm.steps.block import NORMALS, Block
 from pymc_fssm.steps.block_arrays import BlockArrays
@@ -122,6 +123,12 @@ class Workspace(BlockArrays):
             value = self.value(role, self.states)
             old = point[self.names[role]]
             point[self.names[role]] = np.array(value, old.dtype).reshape(old.shape)
+
+    def move_jumps(self, point: Point, gaps: Integers, rng: np.random.Generator) -> None:
+        """Move any jump within its gap, in some of the `gaps`, and store the result in `point`."""
+        if len(gaps):
+            move_jumps(gaps, States(*(field[None] for field in self.states)), self.dynamics, rng)
+            self.write(point, {"state", "shocks"})
 
     def redraw_idle(self, point: Point, rng: np.random.Generator) -> None:
         """Draw from their priors those of the step's variables that no other term involves."""

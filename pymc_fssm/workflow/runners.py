@@ -8,6 +8,7 @@ import pymc as pm
 
 from pymc_fssm.arrays import Array, Draws, Json
 from pymc_fssm.components.graphless import Graphless
+from pymc_fssm.kernels.gaps import move_jumps
 from pymc_fssm.kernels.normals import standard_normals
 from pymc_fssm.kernels.state import ACCEPTED, LANES, TRIED, States
 from pymc_fssm.steps.abreast import ChainsAbreast
@@ -120,6 +121,8 @@ class JointChains(Runner):
 
     def step(self, tuning: bool) -> None:
         arrays = self.arrays
+        if len(arrays.gaps):
+            move_jumps(arrays.gaps, self.chains.states, arrays.dynamics, self.rng)
         tally = self.chains.step(tuning, arrays.statistics, arrays.dynamics, self.rng)
         tried = tally[..., TRIED]
         np.divide(tally[..., ACCEPTED], tried, out=self.rates, where=tried > 0)

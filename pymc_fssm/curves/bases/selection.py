@@ -181,7 +181,7 @@ def _miss(corners: Array, curves: Array) -> float:
 
 def _will_do_for_one_period(corners: Array, curves: Array) -> bool:
     is_inside = _affine_weights(corners, curves).min() > LEAST_WEIGHT
-    return is_inside and _miss(corners, curves) < _NEAR_A_SINGLE_PERIOD
+    return bool(is_inside and _miss(corners, curves) < _NEAR_A_SINGLE_PERIOD)
 
 
 def _refine(mixing: Array, dictionary: Array, curves: Array) -> Array:
