@@ -2,7 +2,7 @@
 
 1. conjugate updates of the dynamics, given the path;
 2. Hamiltonian Monte Carlo on the whitened path;
-3. shift and ridge moves of the parameters, which carry the path along;
+3. a leap, and shift and ridge moves of the parameters, which carry the path along;
 4. the conjugate update of the noise.
 
 Steps 1 and 3 interweave a centred and a non-centred form (Yu and Meng 2011). A *reversible* sweep
@@ -71,9 +71,11 @@ def _update_dynamics(
     backwards = reversible and rng.random() < 0.5
     for turn in range(stages):
         stage = stages - 1 - turn if backwards else turn
+        with_variance_scales = stage == stages - 1
+        if not with_variance_scales and (stage == NU or not dynamics.free[stage]):
+            continue
         for row in range(rows):
             chains.free[row] = dynamics.free[row] and (row == stage or not reversible)
-        with_variance_scales = stage == stages - 1
         for w in range(states.path.shape[0]):
             update_parameters(
                 states.path[w], dynamics, chains.free, with_variance_scales, states.parameters[w],

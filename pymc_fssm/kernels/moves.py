@@ -24,9 +24,11 @@ from pymc_fssm.kernels.hamiltonian import MOST_LEAPFROGS, QUARTER_TURN, follow_t
 from pymc_fssm.kernels.jit import Size, routine
 from pymc_fssm.kernels.lanes import copy, copy_where, gather, scatter, to_lanes, where
 from pymc_fssm.kernels.laplace import Frame, approximate, score, solve_backward, whiten
-from pymc_fssm.kernels.proposals import log_prior, propose_ridge, propose_shift
+from pymc_fssm.kernels.proposals import log_prior, propose_leap, propose_ridge, propose_shift
 from pymc_fssm.kernels.state import (
     ACCEPTED,
+    FIRST_SHIFT,
+    LEAP,
     PATH_MOVE,
     RIDGE_MOVE,
     SHIFT_MOVE,
@@ -40,7 +42,8 @@ from pymc_fssm.kernels.state import (
 from pymc_fssm.kernels.vector import fill_vector_precision
 
 # All are assumed. They affect only how quickly the chain mixes.
-PATH_ACCEPTANCE = 0.75
+PATH_ACCEPTANCE = 0.8
+ROUNDING_UP = 0.75  # of the leapfrogs, since a turn that is too long loses less than a short one
 # Steps of nearly fixed length do best at lower rates than Gaussian ones.
 METROPOLIS_ACCEPTANCE = 0.3
 SHORTEST_LOG_STEP = -12.0
@@ -154,7 +157,7 @@ def _decide(
 def _kind_of(move: int, tuning: Tuning) -> int:
     if move == 0:
         return PATH_MOVE
-    return SHIFT_MOVE if move <= tuning.shifts.shape[1] else RIDGE_MOVE
+    return SHIFT_MOVE if move < FIRST_SHIFT + tuning.shifts.shape[1] else RIDGE_MOVE
 
 
 @routine
@@ -164,13 +167,17 @@ def propose(
 ) -> None:  # fmt: skip
     """Write the parameters for the move of this number. The path's move keeps the chains' own."""
     kind = _kind_of(move, tuning)
-    shift = move - 1
+    shift = move - FIRST_SHIFT
     ridge = shift - tuning.shifts.shape[1]
     for w in range(chains.proposal.shape[0]):
         proposal = chains.proposal[w]
         copy(states.parameters[w], proposal)
         step = math.exp(tuning.log_steps[w, move])
-        if kind == SHIFT_MOVE:
+        if move == LEAP:
+            chains.log_jacobians[w] = propose_leap(
+                proposal, tuning.leap_centre[w], tuning.leap_axes[w], step, chains.leap, rng
+            )
+        elif kind == SHIFT_MOVE:
             chains.log_jacobians[w] = propose_shift(proposal, tuning.shifts[w, shift], step, rng)
         elif kind == RIDGE_MOVE:
             directions = tuning.ridges[w, ridge]
@@ -209,7 +216,7 @@ def move_path(
             for j in range(len(size)):
                 chains.paths[w, t, j] = rng.standard_normal()
     angle = gather(chains.column, width)
-    leapfrogs = min(int(QUARTER_TURN * len(width) / summed_angles + 0.5), MOST_LEAPFROGS)
+    leapfrogs = min(int(QUARTER_TURN * len(width) / summed_angles + ROUNDING_UP), MOST_LEAPFROGS)
     to_lanes(chains.paths, lanes.momentum, width)
     copy(lanes.white, lanes.position)
 
@@ -234,7 +241,7 @@ def move_parameters(
     lanes: LaneBuffers, chains: ChainBuffers, tuning: Tuning, gain: float, width: Size,
     rng: np.random.Generator,
 ) -> Density:  # fmt: skip
-    """Accept or reject the shift or ridge move of this number, whose path is in `frame`."""
+    """Accept or reject the parameters' move of this number, whose path is in `frame`."""
     log_ratio = proposed.total - current.total + gather(chains.log_jacobians, width)
     kind = _kind_of(move, tuning)
     log_steps = tuning.log_steps[:, move]

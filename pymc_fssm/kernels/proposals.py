@@ -1,7 +1,15 @@
-"""Metropolis proposals for the parameter table, each returning its log Jacobian.
+"""Metropolis proposals for the parameter table, each returning its part of the log ratio.
 
-A *shift* is a random walk in (atanh phi, log sigma, log nu, mu), within a plane. A *ridge* move
-multiplies one curve's mean weight by a factor, and lets the others make up for it:
+A *shift* is a random walk in (atanh phi, log sigma, log nu, mu), within a plane.
+
+A *leap* moves all of those but mu at once. In coordinates z that standardise their posterior,
+
+    z' = z cos(a) + r e sin(a),
+
+for standard normals e, and the scale r that Student's t would have given z. That keeps the t as it
+is, so only the posterior's ratio to it decides. At a quarter turn z' is all but independent of z.
+
+A *ridge* move multiplies one curve's mean weight by a factor, and lets the others make up for it:
 
     w' = w + w_l (e^s - 1) d,    sigma_j' = sigma_j (w_j / w_j')^k,
 
@@ -15,7 +23,10 @@ import numpy as np
 
 from pymc_fssm.arrays import Array
 from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA, Dynamics
+from pymc_fssm.kernels.hamiltonian import QUARTER_TURN
 from pymc_fssm.kernels.jit import routine
+
+LEAP_DF = 8.0  # assumed; the chain is exact whatever it is
 
 
 @routine
@@ -64,6 +75,55 @@ def propose_shift(parameters: Array, plane: Array, step: float, rng: np.random.G
     length = step * math.exp(0.3 * rng.standard_normal())
     angle = 2.0 * math.pi * rng.random()
     return shift(parameters, plane, length * math.cos(angle), length * math.sin(angle))
+
+
+@routine
+def _unbounded(value: float, row: int) -> float:
+    """Put a parameter on the scale on which it moves; 0 for one that is fixed off that scale."""
+    if row == PHI:
+        return math.atanh(value) if abs(value) < 1.0 else 0.0
+    return math.log(value) if value > 0.0 else 0.0
+
+
+@routine
+def _coordinate(offsets: Array, row_of_inverse: Array) -> float:
+    total = 0.0
+    for row in range(MU):
+        for j in range(offsets.shape[1]):
+            total += offsets[row, j] * row_of_inverse[row, j]
+    return total
+
+
+@routine
+def propose_leap(
+    parameters: Array, centre: Array, axes: Array, step: float, work: Array,
+    rng: np.random.Generator,
+) -> float:  # fmt: skip
+    """Turn by the angle `step`, up to a quarter turn, towards a draw of Student's t.
+
+    `centre` and `axes` are as in `Tuning`. `work` (2, R, D) must be zero from the row MU on.
+    """
+    change, offsets = work[0], work[1]
+    for row in range(MU):
+        for j in range(parameters.shape[1]):
+            offsets[row, j] = _unbounded(parameters[row, j], row) - centre[row, j]
+            change[row, j] = 0.0
+    root, inverse = axes[0], axes[1]
+    before = after = LEAP_DF
+    for n in range(len(root)):
+        z = _coordinate(offsets, inverse[n])
+        before += z * z
+    power = 0.5 * (LEAP_DF + len(root))
+    scale = math.sqrt(0.5 * before / rng.standard_gamma(power))
+    angle = min(step, QUARTER_TURN)
+    for n in range(len(root)):
+        z = _coordinate(offsets, inverse[n])
+        turned = math.cos(angle) * z + math.sin(angle) * scale * rng.standard_normal()
+        after += turned * turned
+        for row in range(MU):
+            for j in range(parameters.shape[1]):
+                change[row, j] += (turned - z) * root[n, row, j]
+    return shift(parameters, work, 1.0, 0.0) + power * math.log(after / before)
 
 
 @routine

@@ -17,9 +17,10 @@ from pymc_fssm.kernels.laplace import Frame
 # Fewer chains run in as many lanes, which costs no more and spares compiling another width.
 LANES = 4
 
-# The kinds of move, which are the rows of a tally, and its columns.
+# The kinds of move, which are the rows of a tally, and its columns. A leap counts as a shift.
 PATH_MOVE, SHIFT_MOVE, RIDGE_MOVE = range(3)
 ACCEPTED, TRIED = range(2)
+LEAP, FIRST_SHIFT = 1, 2  # the numbers of moves; see `Tuning`
 
 
 class States(NamedTuple):
@@ -33,15 +34,19 @@ class States(NamedTuple):
 class Tuning(NamedTuple):
     """What warm-up learns of one chain. For `sweep` each field has a leading axis of chains.
 
-    The moves are numbered: the path's is 0, and then come S shift moves and M ridge moves.
+    The moves are numbered: the path's is 0, the leap is 1, and then come S shift moves and M ridge
+    moves.
     """
 
     reference: Array  # (T, D); Gauss-Newton starts at reference + pull * mean
     pull: Array  # (D,)
+    # The N parameters that a leap moves have about this centre, on their unbounded scales.
+    leap_centre: Array  # (R, D)
+    leap_axes: Array  # (2, N, R, D): a root of their covariance by columns, and its inverse by rows
     shifts: Array  # (S, 2, R, D), the plane of each shift move
     ridges: Array  # (M, V, L), V directions for each ridge move
-    log_steps: Array  # (1 + S + M,)
-    rates: Array  # (1 + S + M,), how often a sweep tries each move; the first chain's count
+    log_steps: Array  # (2 + S + M,)
+    rates: Array  # (2 + S + M,), how often a sweep tries each move; the first chain's count
 
 
 class SufficientStatistics(NamedTuple):
@@ -72,6 +77,7 @@ class ChainBuffers(NamedTuple):
     """Work space of plain numbers."""
 
     proposal: Array  # (W, R, D), of parameters
+    leap: Array  # (2, R, D), for `propose_leap`
     paths: Array  # (W, T, D)
     innovation_precision: Array  # (W, T, D), relative
     column: Array  # (W,), on its way to or from the lanes
@@ -131,6 +137,7 @@ def new_chain_buffers(
     chains, _, components = states.path.shape
     return ChainBuffers(
         proposal=np.empty(states.parameters.shape),
+        leap=np.zeros((2, states.parameters.shape[1], components)),
         paths=np.empty(states.path.shape),
         innovation_precision=np.empty(states.path.shape),
         column=np.empty(chains),

@@ -36,10 +36,12 @@ def compile_sampler(components: int) -> None:
     tuning = Tuning(
         reference=path,
         pull=np.zeros((LANES, components)),
+        leap_centre=np.zeros((LANES, rows, components)),
+        leap_axes=np.zeros((LANES, 2, 1, rows, components)),
         shifts=np.zeros((LANES, 1, 2, rows, components)),
         ridges=np.zeros((LANES, 1, 1, components + 1)),
-        log_steps=np.zeros((LANES, 3)),
-        rates=np.ones((LANES, 3)),
+        log_steps=np.zeros((LANES, 4)),
+        rates=np.ones((LANES, 4)),
     )
     sweep(
         0, 0.0, False, (0, 1), states, SufficientStatistics(gram, 1.0, gram), dynamics, tuning,

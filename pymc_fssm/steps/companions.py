@@ -67,7 +67,7 @@ class Companions:
         assert self.slopes is not None
         workspace = self.workspace
         rates = sampler.tuning.rates.copy()
-        rates[: 1 + len(sampler.groups)] = 0
+        rates[: sampler.ridge_moves.start] = 0
         ridges = copy(sampler)
         ridges.tuning = sampler.tuning._replace(rates=rates / rates.max())
         current = self.terms.outer_density(point)

@@ -10,7 +10,15 @@ from pymc_fssm.arrays import Array, Flags
 from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA, Dynamics
 from pymc_fssm.kernels.joint import sweep
-from pymc_fssm.kernels.state import ACCEPTED, PATH_MOVE, States, SufficientStatistics, Tuning
+from pymc_fssm.kernels.state import (
+    ACCEPTED,
+    FIRST_SHIFT,
+    LEAP,
+    PATH_MOVE,
+    States,
+    SufficientStatistics,
+    Tuning,
+)
 
 # All are assumed. They trade time for mixing, and the chain is exact whatever they are.
 FIRST_REVIEW = 50  # draws; the proposals are reviewed again each time the count doubles
@@ -26,12 +34,13 @@ MOST_SWEEPS = 12
 WATCHED_PERIODS = 64  # states whose mixing is followed, evenly spread
 # Up to this many states a draw, extra sweeps pay for themselves against what pm.sample spends
 # on recording it. Small problems therefore start with several, and may take many.
-FREE_STATES = 1600
+FREE_STATES = 1200
 # Vague priors let an idle weight stray far below e^-30. Tuning to such a spell would spoil the
 # rest of the chain, so warm-up turns back there; the draws after it are free to go.
 FARTHEST_WARMUP_STATE = 30.0
 # Runs a draw's sweeps at some gain of adaptation, and returns what `sweep` does.
 Transition = Callable[[float], tuple[Array, Array]]
+GOOD_LEAP = 0.7  # an angle, from which a leap is worth more than the shifts that it covers
 RAREST_MOVE = 0.1  # a move that looked idle in warm-up may be the one that leaves a mode
 
 
@@ -105,7 +114,7 @@ class JointSampler:
         self.size = (0,) * components
         self.coupled = (0,) * coupled
         least = min(max(FREE_STATES // path.size, 1), 8)
-        self.sweep_range = sweep_range or (least, max(MOST_SWEEPS, 8 * least))
+        self.sweep_range = sweep_range or (least, max(MOST_SWEEPS, 10 * least))
         self.sweeps = self.sweep_range[0]
         self.adapting = True
         self.free: Flags = np.repeat(dynamics.free[:, None], components, axis=1)
@@ -122,12 +131,20 @@ class JointSampler:
         self.tuning = Tuning(
             reference=path.copy(),
             pull=np.zeros(components),
+            leap_centre=np.zeros(self.free.shape),
+            leap_axes=np.zeros((2, self.free[:MU].sum(), *self.free.shape)),
             shifts=np.zeros((len(self.groups), 2, *self.free.shape)),
             ridges=np.zeros((curves, 2 * curves, components + 1)),
-            log_steps=np.full(1 + len(self.groups) + curves, -1.0),
-            rates=np.ones(1 + len(self.groups) + curves),
+            log_steps=np.full(FIRST_SHIFT + len(self.groups) + curves, -1.0),
+            rates=np.ones(FIRST_SHIFT + len(self.groups) + curves),
         )
+        self.tuning.rates[LEAP] = 0
         self._orient_shifts(0.1 * np.eye(self.free.size))
+
+    @property
+    def ridge_moves(self) -> slice:
+        """Their numbers among all the moves."""
+        return slice(FIRST_SHIFT + len(self.groups), None)
 
     def _groups(self) -> list[list[int]]:
         """List the cells of the flattened parameter table that each shift move leads."""
@@ -150,6 +167,16 @@ class JointSampler:
             directions = np.linalg.solve(root, covariance[group])
             leading = np.isin(np.arange(movable.size), group).reshape(movable.shape)
             plane[: len(group)] = directions.reshape(-1, *movable.shape) * (movable | leading)
+
+    def _orient_leap(self, mean: Array, covariance: Array) -> None:
+        cells = np.flatnonzero(self.free[:MU])
+        if not cells.size:
+            return
+        root = np.linalg.cholesky(covariance[np.ix_(cells, cells)])
+        self.tuning.leap_centre.flat[cells] = mean[cells]
+        self.tuning.leap_axes.reshape(2, len(cells), -1)[..., cells] = root.T, np.linalg.inv(root)
+        if self.reviewed == FIRST_REVIEW:
+            self.tuning.rates[LEAP] = 1
 
     def _orient_ridges(self, parameters: Array, gram: Array) -> None:
         if len(self.tuning.ridges):
@@ -244,7 +271,9 @@ class JointSampler:
         covariance = np.cov(flat.T)
         # Correlations are shrunk by the number of independent draws behind them.
         trust = len(flat) / (len(flat) + 20 * times.max())
-        self._orient_shifts(trust * covariance + np.diag((1 - trust) * np.diag(covariance) + 1e-8))
+        shrunk = trust * covariance + np.diag((1 - trust) * np.diag(covariance) + 1e-8)
+        self._orient_shifts(shrunk)
+        self._orient_leap(flat.mean(axis=0), shrunk)
         if self.reviewed > FIRST_REVIEW:
             path_time = autocorrelation_time(recent.watched.reshape(len(flat), -1)).max()
             self._share_effort(times, path_time * self.moves_path, table[:, MU])
@@ -255,9 +284,12 @@ class JointSampler:
         `times` (R * D,) and `path_time` are autocorrelation times in draws; `means` (N, D) are
         recent draws.
         """
-        ridges = slice(1 + len(self.groups), None)  # of the moves, after the path's and the shifts
+        ridges = self.ridge_moves
         rates = self.tuning.rates
-        need = np.array([times[group].max() for group in self.groups])
+        leads_a_mean = np.array([group[0] >= MU * len(self.size) for group in self.groups], bool)
+        covered = FIRST_SHIFT + np.flatnonzero(~leads_a_mean)  # a leap does these shifts' work too
+        rates[covered] = rates[covered].clip(rates[LEAP])
+        need = np.array([0, *(times[group].max() for group in self.groups)])
         if len(self.tuning.ridges):
             # A ridge move is worth as much as its step covers of its weight's range.
             spread = np.log(softmax_weights(np.ascontiguousarray(means))).std(axis=0)
@@ -268,6 +300,11 @@ class JointSampler:
         tries = self.sweeps * rates * np.append(path_time, need) / TARGET_AUTOCORRELATION_TIME
         self.sweeps = int(np.clip(np.ceil(tries.max()), *self.sweep_range))
         rates[1:] = np.maximum(tries[1:] / tries[1:].max(initial=1e-9), RAREST_MOVE)
+        if not covered.size:
+            rates[LEAP] = 0
+        elif self.tuning.log_steps[LEAP] > math.log(GOOD_LEAP):
+            rates[LEAP] = rates[covered].max()
+            rates[covered] = RAREST_MOVE
 
     def freeze(self) -> None:
         """End the adaptation for good."""

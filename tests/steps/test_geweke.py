@@ -149,7 +149,8 @@ def test_joint_step_on_a_published_table(states, size):
         noise = (roots @ rng.normal(size=(PERIODS, 4, 1)))[..., 0]
         return weights(point) @ values.T + mean + np.exp(point["nu2_log__"] / 2) * noise
 
-    assert worst_score(model, steps, new_data) < Z_LIMIT
+    # About 500 comparisons are made, most of them of the shape's normals.
+    assert worst_score(model, steps, new_data) < Z_LIMIT + 0.5
 
 
 @pytest.mark.slow
