@@ -106,7 +106,8 @@ def sweep(
     chain can be `reversible`. Returns the centres (W, T, D) of the last approximation, and the
     tally (W, 3, 2) of the moves.
     """
-    reversible = reversible and len(width) == 1  # which spares the lanes half of their compiling
+    # Tests of the width are made when compiling, and spare the lanes half of that work.
+    reversible = reversible and len(width) == 1
     frame = new_frame(states, coupled, width)
     lanes = new_lane_buffers(states, tuning, width)
     chains = new_chain_buffers(states, statistics, dynamics)
@@ -119,7 +120,7 @@ def sweep(
     for done in range(sweeps + reversible):
         if not len(coupled):  # a vector autoregression has no conjugate prior
             _update_dynamics(reversible, states, chains, dynamics, rng)
-        if reversible and dynamics.free[NU]:
+        if len(width) == 1 and reversible and dynamics.free[NU]:
             chains.column[0] = _sum_of_squares(states.path[0], statistics.gram, chains.weights)
             _update_noise(chains.column, states, statistics, dynamics, rng)
         if done == sweeps:  # a reversible run ends as it began

@@ -12,6 +12,7 @@ Linearising w_t, with Jacobian J_t, gives the block-tridiagonal precision
 is then ``centre + C'^-1 z``, and z is close to standard normal whatever the parameters are.
 
 Every array but `gram`, which is G, may hold `Lanes`. No chain's result depends on another's.
+Loops over triangles run their whole length and skip the rest, so that they unroll.
 """
 
 import math
@@ -108,56 +109,54 @@ def score(
 @routine
 def _fill_block(
     block: Array, frame: Frame, t: int, gram: Array, centring: Array, scaling: Array,
-    covariance: Array, curvature: Array, left: Size, size: Size, coupled: Size,
+    covariance: Array, curvature: Array, size: Size, coupled: Size,
 ) -> None:  # fmt: skip
     """Write the lower triangle of period t's precision, given the periods before it.
 
-    `centring` centres the Gram matrix on the fitted curve and `scaling` scales it by the
-    weights. Recursion on the rows `left` gives every loop a fixed length, so that it unrolls.
+    `centring` centres the Gram matrix on the fitted curve and `scaling` scales it by the weights.
     """
-    i = len(size) - len(left)
-    for k in range(i + 1):
-        entry = scaling[i] * scaling[k] * (gram[t, i + 1, k + 1] - centring[i] - centring[k])
-        if k == i:
-            curvature[t, i] = entry
-        if k == i or len(coupled):
-            entry += _entry(frame.diagonal, t, i, k, coupled)
-        if t > 0:
-            for a in _columns(i, size, coupled):
-                for b in _columns(k, size, coupled):
-                    link = _entry(frame.lower, t, i, a, coupled) * covariance[a, b]
-                    entry -= link * _entry(frame.lower, t, k, b, coupled)
-        block[i, k] = entry
-    if len(left) > 1:
-        _fill_block(
-            block, frame, t, gram, centring, scaling, covariance, curvature, left[1:], size, coupled
-        )
+    for i in range(len(size)):
+        for k in range(len(size)):
+            if k > i:
+                continue
+            entry = scaling[i] * scaling[k] * (gram[t, i + 1, k + 1] - centring[i] - centring[k])
+            if k == i:
+                curvature[t, i] = entry
+            if k == i or len(coupled):
+                entry += _entry(frame.diagonal, t, i, k, coupled)
+            if t > 0:
+                for a in _columns(i, size, coupled):
+                    for b in _columns(k, size, coupled):
+                        link = _entry(frame.lower, t, i, a, coupled) * covariance[a, b]
+                        entry -= link * _entry(frame.lower, t, k, b, coupled)
+            block[i, k] = entry
 
 
 @routine
 def _eliminate(
-    block: Array, unit: Array, covariance: Array, root: Array, left: Size, size: Size
+    block: Array, unit: Array, covariance: Array, root: Array, j: int, size: Size
 ) -> float:
-    """Invert `block` into `covariance` and its Cholesky factor into `root`; return |root|.
+    """Eliminate column j of `block`, and return that diagonal entry of `root`.
 
-    Recurses on the columns `left`. No step waits for a square root.
+    After the last column, `covariance` is the block's inverse and `root` that of its Cholesky
+    factor. No step waits for a square root.
     """
-    j = len(size) - len(left)
     pivot = 1.0 / block[j, j]
-    for i in range(j + 1, len(size)):
-        factor = block[i, j] * pivot
-        for k in range(j + 1):
-            unit[i, k] -= factor * unit[j, k]
-        for k in range(j + 1, len(size)):
-            if k <= i:
-                block[i, k] -= factor * block[k, j]
+    for i in range(len(size)):
+        if i > j:
+            factor = block[i, j] * pivot
+            for k in range(len(size)):
+                if k <= j:
+                    unit[i, k] -= factor * unit[j, k]
+                elif k <= i:
+                    block[i, k] -= factor * block[k, j]
     scale = math.sqrt(pivot)
-    for i in range(j + 1):
-        root[j, i] = scale * unit[j, i]
-        for k in range(j + 1):
-            covariance[i, k] += pivot * unit[j, i] * unit[j, k]
-    if len(left) > 1:
-        return scale * _eliminate(block, unit, covariance, root, left[1:], size)
+    for i in range(len(size)):
+        if i <= j:
+            root[j, i] = scale * unit[j, i]
+            for k in range(len(size)):
+                if k <= j:
+                    covariance[i, k] += pivot * unit[j, i] * unit[j, k]
     return scale
 
 
@@ -191,14 +190,13 @@ def factorise(
         for i in range(components):
             centring[i] = centring[i + 1] - 0.5 * squares
             scaling[i] = root_precision * weights[t, i + 1]
-        _fill_block(
-            block, frame, t, gram, centring, scaling, covariance, curvature, size, size, coupled
-        )
+        _fill_block(block, frame, t, gram, centring, scaling, covariance, curvature, size, coupled)
         for i in range(components):
             for k in range(components):
                 unit[i, k] = 1.0 if i == k else 0.0
                 covariance[i, k] = 0.0
-        product *= _eliminate(block, unit, covariance, root[t], size, size)
+        for j in range(components):
+            product *= _eliminate(block, unit, covariance, root[t], j, size)
         # One logarithm in many periods, short of underflow.
         if anywhere(product < 1e-100) or anywhere(product > 1e100):
             log_determinant -= math.log(product)

@@ -77,7 +77,8 @@ def build_frame(
     for w in range(len(width)):
         chains.column[w] = log_prior(chains.proposal[w], dynamics)
     to_lanes(chains.proposal, frame.parameters, width)
-    _add_surrogate(statistics, chains.proposal[0, NU, 0], chains.gram)
+    if len(width) == 1:
+        _add_surrogate(statistics, chains.proposal[0, NU, 0], chains.gram)
     total = gather(chains.column, width)
     total -= statistics.observations * math.log(frame.parameters[NU, 0])
 
@@ -175,8 +176,9 @@ def propose(
         step = math.exp(tuning.log_steps[w, move])
         if move == LEAP:
             chains.log_jacobians[w] = propose_leap(
-                proposal, tuning.leap_centre[w], tuning.leap_axes[w], step, chains.leap, rng
-            )
+                proposal, tuning.leap_cells[w], tuning.leap_centre[w], tuning.leap_root[w], step,
+                chains.leap, rng,
+            )  # fmt: skip
         elif kind == SHIFT_MOVE:
             chains.log_jacobians[w] = propose_shift(proposal, tuning.shifts[w, shift], step, rng)
         elif kind == RIDGE_MOVE:

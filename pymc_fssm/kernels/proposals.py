@@ -21,7 +21,7 @@ import math
 
 import numpy as np
 
-from pymc_fssm.arrays import Array
+from pymc_fssm.arrays import Array, Integers
 from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA, Dynamics
 from pymc_fssm.kernels.hamiltonian import QUARTER_TURN
 from pymc_fssm.kernels.jit import routine
@@ -78,52 +78,41 @@ def propose_shift(parameters: Array, plane: Array, step: float, rng: np.random.G
 
 
 @routine
-def _unbounded(value: float, row: int) -> float:
-    """Put a parameter on the scale on which it moves; 0 for one that is fixed off that scale."""
-    if row == PHI:
-        return math.atanh(value) if abs(value) < 1.0 else 0.0
-    return math.log(value) if value > 0.0 else 0.0
-
-
-@routine
-def _coordinate(offsets: Array, row_of_inverse: Array) -> float:
-    total = 0.0
-    for row in range(MU):
-        for j in range(offsets.shape[1]):
-            total += offsets[row, j] * row_of_inverse[row, j]
-    return total
-
-
-@routine
 def propose_leap(
-    parameters: Array, centre: Array, axes: Array, step: float, work: Array,
+    parameters: Array, cells: Integers, centre: Array, root: Array, step: float, z: Array,
     rng: np.random.Generator,
 ) -> float:  # fmt: skip
-    """Turn by the angle `step`, up to a quarter turn, towards a draw of Student's t.
+    """Turn some `cells` (N,) of the table by the angle `step`, towards a draw of Student's t.
 
-    `centre` and `axes` are as in `Tuning`. `work` (2, R, D) must be zero from the row MU on.
+    It has this `centre` (N,), and `root` (N, N) is the lower factor of its scale. `z` is work space.
     """
-    change, offsets = work[0], work[1]
-    for row in range(MU):
-        for j in range(parameters.shape[1]):
-            offsets[row, j] = _unbounded(parameters[row, j], row) - centre[row, j]
-            change[row, j] = 0.0
-    root, inverse = axes[0], axes[1]
+    persistences = parameters.shape[1]  # which are the table's first cells
+    log_ratio = 0.0
     before = after = LEAP_DF
-    for n in range(len(root)):
-        z = _coordinate(offsets, inverse[n])
-        before += z * z
-    power = 0.5 * (LEAP_DF + len(root))
+    for n in range(cells.size):
+        old = parameters.flat[cells[n]]
+        is_persistence = cells[n] < persistences
+        offset = (math.atanh(old) if is_persistence else math.log(old)) - centre[n]
+        log_ratio -= math.log(1.0 - old * old if is_persistence else old)
+        for k in range(n):
+            offset -= root[n, k] * z[k]
+        z[n] = offset / root[n, n]
+        before += z[n] * z[n]
+
+    power = 0.5 * (LEAP_DF + cells.size)
     scale = math.sqrt(0.5 * before / rng.standard_gamma(power))
     angle = min(step, QUARTER_TURN)
-    for n in range(len(root)):
-        z = _coordinate(offsets, inverse[n])
-        turned = math.cos(angle) * z + math.sin(angle) * scale * rng.standard_normal()
-        after += turned * turned
-        for row in range(MU):
-            for j in range(parameters.shape[1]):
-                change[row, j] += (turned - z) * root[n, row, j]
-    return shift(parameters, work, 1.0, 0.0) + power * math.log(after / before)
+    for n in range(cells.size):
+        z[n] = math.cos(angle) * z[n] + math.sin(angle) * scale * rng.standard_normal()
+        after += z[n] * z[n]
+        unbounded = centre[n]
+        for k in range(n + 1):
+            unbounded += root[n, k] * z[k]
+        is_persistence = cells[n] < persistences
+        new = math.tanh(unbounded) if is_persistence else math.exp(unbounded)
+        log_ratio += math.log(1.0 - new * new if is_persistence else new)
+        parameters.flat[cells[n]] = new
+    return log_ratio + power * math.log(after / before)
 
 
 @routine

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_fssm.arrays import Array, Flags
+from pymc_fssm.arrays import Array, Flags, Integers
 from pymc_fssm.kernels.autoregression import Dynamics
 from pymc_fssm.kernels.jit import Size, allocating
 from pymc_fssm.kernels.lanes import number_type, to_lanes
@@ -40,9 +40,9 @@ class Tuning(NamedTuple):
 
     reference: Array  # (T, D); Gauss-Newton starts at reference + pull * mean
     pull: Array  # (D,)
-    # The N parameters that a leap moves have about this centre, on their unbounded scales.
-    leap_centre: Array  # (R, D)
-    leap_axes: Array  # (2, N, R, D): a root of their covariance by columns, and its inverse by rows
+    leap_cells: Integers  # (N,), of the flattened parameter table
+    leap_centre: Array  # (N,), their mean on the unbounded scales
+    leap_root: Array  # (N, N), the lower factor of their covariance there
     shifts: Array  # (S, 2, R, D), the plane of each shift move
     ridges: Array  # (M, V, L), V directions for each ridge move
     log_steps: Array  # (2 + S + M,)
@@ -77,7 +77,7 @@ class ChainBuffers(NamedTuple):
     """Work space of plain numbers."""
 
     proposal: Array  # (W, R, D), of parameters
-    leap: Array  # (2, R, D), for `propose_leap`
+    leap: Array  # (R * D,), for `propose_leap`
     paths: Array  # (W, T, D)
     innovation_precision: Array  # (W, T, D), relative
     column: Array  # (W,), on its way to or from the lanes
@@ -137,7 +137,7 @@ def new_chain_buffers(
     chains, _, components = states.path.shape
     return ChainBuffers(
         proposal=np.empty(states.parameters.shape),
-        leap=np.zeros((2, states.parameters.shape[1], components)),
+        leap=np.empty(dynamics.free.size * components),
         paths=np.empty(states.path.shape),
         innovation_precision=np.empty(states.path.shape),
         column=np.empty(chains),

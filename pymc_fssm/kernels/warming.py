@@ -36,8 +36,9 @@ def compile_sampler(components: int) -> None:
     tuning = Tuning(
         reference=path,
         pull=np.zeros((LANES, components)),
-        leap_centre=np.zeros((LANES, rows, components)),
-        leap_axes=np.zeros((LANES, 2, 1, rows, components)),
+        leap_cells=np.zeros((LANES, 1), int),
+        leap_centre=np.zeros((LANES, 1)),
+        leap_root=np.ones((LANES, 1, 1)),
         shifts=np.zeros((LANES, 1, 2, rows, components)),
         ridges=np.zeros((LANES, 1, 1, components + 1)),
         log_steps=np.zeros((LANES, 4)),

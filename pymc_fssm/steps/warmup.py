@@ -128,17 +128,19 @@ class JointSampler:
         self.reviewed = 0
         self._even_weights = np.full(len(path), 1 / len(path))
         curves = components + 1 if dynamics.free[MU] else 0
+        leaping = np.flatnonzero(self.free[:MU])
         self.tuning = Tuning(
             reference=path.copy(),
             pull=np.zeros(components),
-            leap_centre=np.zeros(self.free.shape),
-            leap_axes=np.zeros((2, self.free[:MU].sum(), *self.free.shape)),
+            leap_cells=leaping,
+            leap_centre=np.zeros(len(leaping)),
+            leap_root=np.eye(len(leaping)),
             shifts=np.zeros((len(self.groups), 2, *self.free.shape)),
             ridges=np.zeros((curves, 2 * curves, components + 1)),
             log_steps=np.full(FIRST_SHIFT + len(self.groups) + curves, -1.0),
             rates=np.ones(FIRST_SHIFT + len(self.groups) + curves),
         )
-        self.tuning.rates[LEAP] = 0
+        self.tuning.rates[LEAP] = 0  # until the first review
         self._orient_shifts(0.1 * np.eye(self.free.size))
 
     @property
@@ -169,13 +171,10 @@ class JointSampler:
             plane[: len(group)] = directions.reshape(-1, *movable.shape) * (movable | leading)
 
     def _orient_leap(self, mean: Array, covariance: Array) -> None:
-        cells = np.flatnonzero(self.free[:MU])
-        if not cells.size:
-            return
-        root = np.linalg.cholesky(covariance[np.ix_(cells, cells)])
-        self.tuning.leap_centre.flat[cells] = mean[cells]
-        self.tuning.leap_axes.reshape(2, len(cells), -1)[..., cells] = root.T, np.linalg.inv(root)
-        if self.reviewed == FIRST_REVIEW:
+        cells = self.tuning.leap_cells
+        self.tuning.leap_centre[:] = mean[cells]
+        self.tuning.leap_root[:] = np.linalg.cholesky(covariance[np.ix_(cells, cells)])
+        if cells.size and self.reviewed == FIRST_REVIEW:
             self.tuning.rates[LEAP] = 1
 
     def _orient_ridges(self, parameters: Array, gram: Array) -> None:

@@ -33,14 +33,12 @@ def log_density(parameters):
 def test_draws_of_the_target_remain_draws_of_it(step):
     rng = np.random.default_rng(0)
     root = SD[:, None] * (0.8 * np.eye(4) + 0.3 * np.tri(4, k=-1))
-    centre, axes = np.zeros((MU + 1, 2)), np.zeros((2, 4, MU + 1, 2))
-    centre[CELLS] = MEAN + 0.4 * SD
-    axes[:, :, *CELLS] = root.T, np.linalg.inv(root)
+    cells = np.ravel_multi_index(CELLS, (MU + 1, 2))
 
     changes = []
     for start in rng.normal(MEAN, SD, (DRAWS, 4)):
         old, new = table(start), table(start)
-        log_ratio = propose_leap(new, centre, axes, step, np.zeros((2, MU + 1, 2)), rng)
+        log_ratio = propose_leap(new, cells, MEAN + 0.4 * SD, root, step, np.empty(4), rng)
         assert new[PHI, 1] == new[NU, 1] == new[MU, 0] == 1
         chance = np.exp(min(log_ratio + log_density(new) - log_density(old), 0))
         before, after = standardised(old), standardised(new)
