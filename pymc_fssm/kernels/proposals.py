@@ -84,7 +84,7 @@ def propose_leap(
 ) -> float:  # fmt: skip
     """Turn some `cells` (N,) of the table by the angle `step`, towards a draw of Student's t.
 
-    It has this `centre` (N,), and `root` (N, N) is the lower factor of its scale. `z` is work space.
+    That has this `centre` (N,), and a scale whose lower factor is `root` (N, N). `z` is work space.
     """
     persistences = parameters.shape[1]  # which are the table's first cells
     log_ratio = 0.0

@@ -6,6 +6,7 @@ import re
 from collections.abc import Hashable
 from dataclasses import is_dataclass
 from pathlib import Path
+from typing import TypeGuard
 
 import numpy as np
 import xarray as xr
@@ -20,10 +21,16 @@ from pymc_fssm.results.storage import save
 DESCRIBING_FILES = ("report.html", "measures.csv", "measures.xlsx")
 
 
+def _is_numpy_number(item: object) -> TypeGuard[np.generic]:
+    return isinstance(item, np.generic) and item.dtype.kind in "biuf"
+
+
 def _plain(item: object) -> object:
     """Write out in full whatever may stand in a table or an option; `repr` would abridge it."""
     if is_dataclass(item) and not isinstance(item, type):
         return vars(item)
+    if _is_numpy_number(item):
+        return item.item()
     if (labelled := as_pandas(item)) is not None:
         return labelled.to_csv(float_format="%.17g")
     return np.asarray(item).tolist() if hasattr(item, "__array__") and np.ndim(item) else repr(item)
@@ -37,9 +44,7 @@ def digest(value: object) -> str:
 def _without_numpy(key: Hashable) -> Hashable:
     if type(key) is tuple:
         return tuple(map(_without_numpy, key))
-    if isinstance(key, np.generic) and key.dtype.kind in "biufU":  # a date would become a number
-        return key.item()
-    return key
+    return key.item() if _is_numpy_number(key) or isinstance(key, np.str_) else key
 
 
 def key_digest(key: Hashable) -> str:

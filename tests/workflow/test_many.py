@@ -94,6 +94,12 @@ def test_a_rerun_replaces_a_damaged_fit(tmp_path):
     np.testing.assert_array_equal(again["a"].posterior["gini"], first.posterior["gini"])
 
 
+def test_numpys_numbers_are_the_same_options_as_pythons(tmp_path):
+    fs.fit_many({"north": USUAL}, out=tmp_path, random_seed=1, sample_size=900, **SHORT)
+    options = {"random_seed": np.int64(1), "sample_size": np.int32(900)}
+    assert fs.fit_many({"north": USUAL}, out=tmp_path, **options, **SHORT).skipped == ["north"]
+
+
 def test_numpys_keys_are_the_same_series_as_pythons(tmp_path):
     settings = {"out": tmp_path, "random_seed": 1, **SHORT}
     keys = [7, "north", ("south", 2.5)]

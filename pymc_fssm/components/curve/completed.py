@@ -41,12 +41,17 @@ from pymc_fssm.data.lorenz_data import LorenzData
 
 
 class Evaluated(NamedTuple):
-    """S draws of the curves of T periods."""
+    """The curves of T periods, in a graph or else with a leading axis of draws."""
 
-    at_points: Array  # (S, T, K)
-    extra: Array  # (S, T, P), at further points
-    ginis: Array  # (S, T)
-    means: Array  # (S, T), where amounts of money imply them
+    at_points: Tensor  # (T, K)
+    extra: Tensor  # (T, P), at further points
+    ginis: Tensor  # (T,)
+    means: Tensor  # (T,), where amounts of money imply them
+
+    @classmethod
+    def of(cls, figures: Tensor, count: int) -> "Evaluated":
+        """Split what `Completion.evaluate` gives for a readout at K = `count` points and P more."""
+        return cls(figures[..., :count], figures[..., count:-2], figures[..., -2], figures[..., -1])
 
 
 def _add_normals(book: Book) -> tuple[Tensor, Tensor]:
@@ -70,14 +75,14 @@ class Completed:
         store(recorder, completion)
         curves = _SymbolicCurves(completion, x, *_add_normals(recorder))
         points = self.noise.points(combined, recorder.__getitem__)
-        values, ginis, means = curves.evaluate(points, np.append(x, extra))
-        recorder.derived("curve", values[:, : len(x)], "time", "point")
+        found = curves.evaluate(points, extra)
+        recorder.derived("curve", found.at_points, "time", "point")
 
         def ginis_under(weights: Tensor, periods: list[int]) -> Tensor:
             departures = (points - combined)[periods]
-            return curves.evaluate(weights @ self.basis(x).T + departures, x, periods)[1]
+            return curves.evaluate(weights @ self.basis(x).T + departures, extra, periods).ginis
 
-        return Added(Ginis(ginis, ginis_under), values[:, len(x) :], means)
+        return Added(Ginis(found.ginis, ginis_under), found.extra, found.means)
 
     def enter(self, ledger: Ledger, extra: Array) -> Callable[[Array, Draws], Evaluated]:
         """Enter what `add` adds, and return what computes it from points (S, T, K) and draws."""
@@ -93,8 +98,7 @@ class Completed:
         def evaluate(points: Array, draws: Draws) -> Evaluated:
             normals = draws["lasting_shape"], draws["changing_shape"]
             found = completion.evaluate(points[..., columns], *normals, periods, readout)
-            at_points, at_extra = np.split(found[..., :-2], [len(x)], axis=2)
-            return Evaluated(at_points, at_extra, found[..., -2], found[..., -1])
+            return Evaluated.of(found, len(x))
 
         return evaluate
 
@@ -132,7 +136,7 @@ class Completed:
         completion = rebuild(lambda name: lookup(name).eval(mode="FAST_COMPILE"))
         points = self.noise.points(lookup("weights") @ self.basis(x).T, lookup)
         normals = lookup("lasting_shape"), lookup("changing_shape")
-        return _SymbolicCurves(completion, x, *normals).evaluate(points, p)[0]
+        return _SymbolicCurves(completion, x, *normals).evaluate(points, p).extra
 
     def _completion(self, data: LorenzData) -> Completion:
         """Find the curves' distribution between the points; one that no period has is no point."""
@@ -176,10 +180,8 @@ class _SymbolicCurves:
     persistent: Tensor  # (N,)
     transitory: Tensor  # (T, TRANSITORY)
 
-    def evaluate(
-        self, points: Tensor, p: Array, periods: list[int] | None = None
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Return the values (T, P) at `p`, the Ginis and the means of curves through `points`.
+    def evaluate(self, points: Tensor, extra: Array, periods: list[int] | None = None) -> Evaluated:
+        """Evaluate the curves through `points`, at `x` and at the `extra` points.
 
         The points (T, K) are of all the periods, or else of these `periods`.
         """
@@ -188,9 +190,9 @@ class _SymbolicCurves:
         transitory = self.transitory if periods is None else self.transitory[rows]
         known = points[:, np.searchsorted(self.x, completion.x)]
         plan, contrasts = completion.arrays
-        constants = rows, completion.readout(p), *plan, *contrasts
+        constants = rows, completion.readout(np.append(self.x, extra)), *plan, *contrasts
         found = Evaluate()(known[None], self.persistent[None], transitory[None], *constants)[0]
-        return found[:, :-2], found[:, -2], found[:, -1]
+        return Evaluated.of(found, len(self.x))
 
 
 def _stored_completion(fitted: Fitted) -> StoredCompletion:

@@ -209,9 +209,11 @@ class _GivenTable:
     def scatter(self, size: Array, normals: Array) -> Array:
         """Turn `normals` (S, T, K) into distances from those means, at the `size` nu (S,)."""
         distances = normals * size[:, None, None]
-        for t, pattern in enumerate(self.patterns):
-            root = self.matrices[pattern, ROOT]
-            distances[:, t] = times_triangle(distances[:, t], root, lower=True)
+        for pattern, root in enumerate(self.matrices[:, ROOT]):
+            periods = np.flatnonzero(self.patterns == pattern)
+            rows = distances.take(periods, axis=1).reshape(-1, len(root))
+            products = times_triangle(rows, root, lower=True)
+            distances[:, periods] = products.reshape(len(size), len(periods), -1)
         return distances
 
     def leeway(self) -> Array:
