@@ -190,7 +190,7 @@ class JointSampler:
     ) -> tuple[Array, Array]:  # fmt: skip
         """Call `sweep` with what has been learnt."""
         states = States(*(field[None] for field in state))
-        tuning = Tuning(*(field[None] for field in self.tuning))
+        tuning = Tuning._make(field[None] for field in self.tuning)
         window = window or (0, len(state.path) if self.moves_path else 0)
         centre, tally = sweep(
             sweeps, gain, reversible, window, states, statistics, dynamics, tuning, self.size,
