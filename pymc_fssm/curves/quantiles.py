@@ -97,6 +97,20 @@ class QuantileFunctions:
             self._latest = p.copy(), weights
         return weights
 
+    def lorenz_terms(self, p: Array) -> tuple[Integers, Array, Array]:
+        """Return the same weights in short, as three arrays (P,).
+
+        Up to the first, a cell, they are the mean's weights less the second. The third is the next
+        weight, and all later ones are 0.
+        """
+        odds = special.logit(p)
+        cell, _ = self._place(odds)
+        return (
+            cell,
+            special.expit(-odds),
+            self.mean_weights[cell + 1] - self._ramp_above(odds, cell),
+        )
+
     def band_weights(self, low: Array, high: Array) -> Array:
         """Return the weights (F, n) of the mean incomes between the log odds `low` and `high` (F,).
 

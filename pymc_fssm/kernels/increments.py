@@ -54,6 +54,7 @@ class Plan(NamedTuple):
     has_debts: Flags  # (P,)
     poorest: Array  # (P, 2), the usual and the largest fraction that `_reshape_poorest` takes
     mean_weights: Array  # (P, n)
+    gini_weights: Array  # (P, n)
 
 
 class _Draws(NamedTuple):
@@ -247,35 +248,39 @@ def _draw_block(
     return increments
 
 
-@allocating
-def _read_out(increments: Array, weights: Array) -> Array:
-    """Return the figures (C, O + 1) that have these `weights` (O + 1, n)."""
-    figures = np.empty((increments.shape[0], weights.shape[0]))
-    np.dot(increments, np.ascontiguousarray(weights).T, figures)
-    return figures
+@routine
+def _accumulate(increments: Array, plan: Plan, p: int, incomes: Array, totals: Array) -> float:
+    """Write the running sums (n,) of the increments, and of their parts in the mean.
+
+    Returns the Gini times the mean.
+    """
+    income = total = spread = 0.0
+    for i in range(increments.size):
+        income += increments[i]
+        total += increments[i] * plan.mean_weights[p, i]
+        spread += increments[i] * plan.gini_weights[p, i]
+        incomes[i] = income
+        totals[i] = total
+    return spread
 
 
 @routine
-def _relative_to_last(figures: Array, out: Array) -> None:
-    inverse = 1.0 / figures[-1]
-    for o in range(figures.size):
-        out[o] = figures[o] * inverse
-    out[-1] = figures[-1]
-
-
-@allocating
-def _incomes(increments: Array, mean_weights: Array) -> Array:
-    """Return the incomes at the nodes, and then their mean, (C, n + 1)."""
-    cells, size = increments.shape
-    figures = np.empty((cells, size + 1))
-    for cell in range(cells):
-        income = mean = 0.0
-        for i in range(size):
-            income += increments[cell, i]
-            mean += increments[cell, i] * mean_weights[i]
-            figures[cell, i] = income
-        figures[cell, size] = mean
-    return figures
+def _read_out(
+    increments: Array, readout: Array, plan: Plan, p: int, sums: Array, out: Array
+) -> None:
+    """Write one curve's figures, as `evaluate` returns them. `sums` (2, n) is work space."""
+    incomes, totals = sums[0], sums[1]
+    spread = _accumulate(increments, plan, p, incomes, totals)
+    inverse = 1.0 / totals[-1]
+    out[-1] = totals[-1]
+    if not readout.size:
+        for i in range(incomes.size):
+            out[i] = incomes[i] * inverse
+        return
+    out[-2] = spread * inverse
+    for o in range(readout.shape[1]):
+        cell, rest, part = int(readout[p, o, 0]), readout[p, o, 1], readout[p, o, 2]
+        out[o] = (totals[cell] - rest * incomes[cell] + part * increments[cell + 1]) * inverse
 
 
 @routine
@@ -298,15 +303,17 @@ def evaluate(
     """Draw S curves in each of these `periods` (T,), from the `fields` of a plan and its rows.
 
     Their `points` are (S, T, K), and their normals `persistent` (S, N) and `transitory` (S, T, H).
-    `readout` (P, O + 1, n) has the weights of O figures and then of the mean. Returns those,
-    (S, T, O + 1), with the figures relative to the mean. If `readout` is empty, the figures are the
-    incomes at the n nodes.
+    `readout` (P, O, 3) has each layout's `QuantileFunctions.lorenz_terms` of O points. Returns the
+    curves there, the Gini and the mean, (S, T, O + 2). If `readout` is empty, it returns the
+    relative incomes at the n nodes, and the mean.
     """
     plan = Plan(*fields[:_PLAN_FIELDS])
     rows = Rows(*fields[_PLAN_FIELDS:])
     given = _Draws(points, np.ascontiguousarray(persistent), transitory, periods)
     count = points.shape[0]
-    found = np.empty((count, periods.size, readout.shape[1] or plan.typical.shape[1] + 1))
+    size = plan.typical.shape[1]
+    found = np.empty((count, periods.size, readout.shape[1] + 2 if readout.size else size + 1))
+    sums = np.empty((2, size))
     block = _new_block(min(count * periods.size, _BLOCK), plan)
     draws = np.empty(_BLOCK, np.int64)
     columns = np.empty(_BLOCK, np.int64)
@@ -321,11 +328,7 @@ def evaluate(
                 draws[cell] = (begin + cell) // (end - first)
                 columns[cell] = first + (begin + cell) % (end - first)
             drawn = _draw_block(draws[:cells], columns[:cells], given, plan, rows, block, work)
-            if readout.size:
-                figures = _read_out(drawn, readout[p])
-            else:
-                figures = _incomes(drawn, plan.mean_weights[p])
             for cell in range(cells):
-                _relative_to_last(figures[cell], found[draws[cell], columns[cell]])
+                _read_out(drawn[cell], readout, plan, p, sums, found[draws[cell], columns[cell]])
         first = end
     return found

@@ -97,7 +97,7 @@ class Completed:
 
         def evaluate(points: Array, draws: Draws) -> Evaluated:
             normals = draws["lasting_shape"], draws["changing_shape"]
-            found = completion.evaluate(points[..., columns], *normals, periods, readout)
+            found = completion.evaluate(points.take(columns, axis=2), *normals, periods, readout)
             return Evaluated.of(found, len(x))
 
         return evaluate

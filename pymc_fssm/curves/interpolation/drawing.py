@@ -153,6 +153,7 @@ class Completion:
             has_debts=self.has_debts,
             poorest=self.poorest,
             mean_weights=stack_padded([kind.mean_weights for kind in self._kinds]),
+            gini_weights=stack_padded([kind.gini_weights for kind in self._kinds]),
         )
         # numba compiles again for each layout in memory, and for arrays that are read-only.
         fields: list[Any] = [np.array(field, order="C") for field in plan]
@@ -167,9 +168,9 @@ class Completion:
         self, points: Array, persistent: Array, transitory: Array, periods: Integers,
         readout: Array | None = None,
     ) -> Array:  # fmt: skip
-        """Return the figures (S, T, P + 2) whose weights `readout` gave.
+        """Return the curves at a `readout`'s P points, the Gini and the mean, (S, T, P + 2).
 
-        Without those, return the relative incomes at the nodes and the mean, (S, T, n + 1).
+        Without one, return the relative incomes at the nodes and the mean, (S, T, n + 1).
         The `points` are (S, T, K), and the normals `persistent` (S, N) and `transitory` (S, T, H).
         """
         readout = np.empty((0, 0, 0)) if readout is None else readout
@@ -195,7 +196,5 @@ class Completion:
         )
 
     def readout(self, p: Array) -> Array:
-        """Return the weights (layouts, P + 2, n) of the curve at `p`, the Gini and the mean."""
-        return stack_padded(
-            [np.vstack([k.lorenz_weights(p), k.gini_weights, k.mean_weights]) for k in self._kinds]
-        )
+        """Return what `evaluate` needs to know of the points `p` (P,), as (layouts, P, 3)."""
+        return np.array([np.column_stack(kind.lorenz_terms(p)) for kind in self._kinds], float)

@@ -64,10 +64,11 @@ class _Linear:
         shared = loadings @ (self.latent_prior @ (slopes @ loadings).T)
         return shared + self.cell_prior[:, None] * slopes.T
 
-    def gain(self, slopes: Array, noise: Array) -> Array:
-        """Return the regression (n, F) of the log increments on what has these `slopes` (F, n)."""
-        cross = self.cross(slopes)
-        return np.linalg.solve(slopes @ cross + noise, cross.T).T
+    def covariance(self, slopes: Array) -> Array:
+        """Return J C J', (F, F), for J = `slopes`."""
+        on_latents = slopes @ self.layout.loadings
+        on_cells = slopes * np.sqrt(self.cell_prior)
+        return on_latents @ self.latent_prior @ on_latents.T + on_cells @ on_cells.T
 
     def watched(self) -> Array:
         """Return the slopes (1 + watched, n) of the Gini and of some relative incomes."""
@@ -88,7 +89,7 @@ def root_of_points(batch: Batch) -> Array:
     layout = batch.layout
     linear = _Linear(batch)
     slopes = linear.slopes_of(layout.low, layout.high)
-    of_means = _rounding_root(slopes @ linear.cross(slopes), layout.figures.errors)
+    of_means = _rounding_root(linear.covariance(slopes), layout.figures.errors)
     widths = layout.figures.high - layout.figures.low
     return (widths[:, None] * of_means).cumsum(axis=0)[:-1, : len(widths) - 1]
 
@@ -109,7 +110,9 @@ def _response(linear: _Linear, x: Array, share_errors: Array | None) -> Array:
     if share_errors is not None:
         noise += to_rises.covariance(share_errors) / (units * units.T)
     response = np.zeros((len(linear.increments), groups + 1))
-    response[:, used] = linear.gain(slopes / units, noise)
+    slopes /= units
+    spread = linear.covariance(slopes) + noise
+    response[:, used] = np.linalg.solve(spread, linear.cross(slopes).T).T
     return response
 
 
@@ -122,8 +125,10 @@ def find_errors(batch: Batch, x: Array) -> Errors:
     contrasts = raw.sum(axis=1, keepdims=True)
     units = contrasts + evidence.offsets[:, None]
     slopes = raw / units
-    gain = linear.gain(slopes, _LEAST_ERROR**2 * np.eye(len(slopes)))
-    free = layout.loadings - gain @ (slopes @ layout.loadings)
+    cross = linear.cross(slopes)
+    prior = linear.covariance(slopes)
+    spread = prior + _LEAST_ERROR**2 * np.eye(len(slopes))
+    free = layout.loadings - cross @ np.linalg.solve(spread, slopes @ layout.loadings)
     root = reference().constants["spread"] * free @ symmetric_root(batch.latent_covariance)
     response = _response(linear, x, None if batch.points is None else layout.figures.errors)
     # Contrasts that the points give have neither errors nor a response of their own.
@@ -131,8 +136,8 @@ def find_errors(batch: Batch, x: Array) -> Errors:
     contrasts_response = np.zeros((len(slopes), response.shape[1]))
     if batch.points is None:
         contrasts_response = raw @ response / contrasts
-        rounding = _rounding_root(slopes @ linear.cross(slopes), evidence.noise)
-        root = np.hstack([root, gain @ rounding])
+        rounding = _rounding_root(prior, evidence.noise)
+        root = np.hstack([root, cross @ np.linalg.solve(spread, rounding)])
         of_contrasts = np.hstack([of_contrasts, rounding * units / contrasts])
 
     # The last normal is left to the very poorest.
