@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_fssm.arrays import Array, Flags
+from pymc_fssm.arrays import Array, Flags, Integers
 from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA, Dynamics
 from pymc_fssm.kernels.joint import sweep
@@ -160,6 +160,11 @@ class JointSampler:
             groups += [[cell] for cell in cells[MU][self.free[MU]]]
         return [group for group in groups if group]
 
+    def _covered_shifts(self) -> Integers:
+        """Number those shift moves whose parameters a leap moves too."""
+        leaders = [group[0] for group in self.groups]
+        return FIRST_SHIFT + np.flatnonzero(np.isin(leaders, self.tuning.leap_cells))
+
     def _orient_shifts(self, covariance: Array) -> None:
         """Let each move carry the other parameters along, as far as they go together."""
         movable = self.free.copy()
@@ -285,8 +290,8 @@ class JointSampler:
         """
         ridges = self.ridge_moves
         rates = self.tuning.rates
-        leads_a_mean = np.array([group[0] >= MU * len(self.size) for group in self.groups], bool)
-        covered = FIRST_SHIFT + np.flatnonzero(~leads_a_mean)  # a leap does these shifts' work too
+        # The leap is counted as the shifts that it covers, and may then take their place again.
+        covered = self._covered_shifts()
         rates[covered] = rates[covered].clip(rates[LEAP])
         need = np.array([0, *(times[group].max() for group in self.groups)])
         if len(self.tuning.ridges):

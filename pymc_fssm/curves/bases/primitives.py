@@ -81,15 +81,19 @@ class Primitive:
 
 
 def evaluate_all(parts: tuple[Primitive, ...], s: Array) -> Array:
-    """Return the values (..., len(parts)) at `s` (...), which must not be changed."""
+    """Return the values (..., len(parts)) at `s` (...). Callers may share them, so change none."""
     if s.ndim == 1 and len(s) <= _MOST_KEPT_POINTS:
         return _kept_values(parts, s.tobytes())
+    return _values(parts, s)
+
+
+def _values(parts: tuple[Primitive, ...], s: Array) -> Array:
     return np.stack([part(s) for part in parts], axis=-1)
 
 
 @lru_cache(4)  # a fit asks for its table's points again and again, and so may the next fit
-def _kept_values(parts: tuple[Primitive, ...], contents: bytes) -> Array:
-    return evaluate_all(parts, np.frombuffer(contents)[None])[0]
+def _kept_values(parts: tuple[Primitive, ...], points: bytes) -> Array:
+    return _values(parts, np.frombuffer(points))
 
 
 def log_rest(s: Array, rest: Array) -> Array:
