@@ -19,6 +19,10 @@ from pymc_fssm.curves.prior.reference import reference
 from pymc_fssm.data.calendar import make_calendar
 from pymc_fssm.data.lorenz_data import LorenzData
 
+# Assumed. A large break can cross the whole simplex, and under a narrower prior it would pass for
+# one of the heavy tails' jumps.
+_EFFECT_SD = 2.0
+
 
 def average_weights(data: LorenzData, basis: Basis, is_sampled: bool = False) -> Array:
     """Return the weights (L,) that stand for the table's average curve.
@@ -55,9 +59,13 @@ def _per_year(data: LorenzData) -> int:
 
 
 def automatic_priors(data: LorenzData, scales: Array) -> Json:
-    """Return the priors on `phi` and `sigma2`, given the innovations' usual sds (D,)."""
+    """Return those on `phi`, `sigma2` and `effects`, given the innovations' usual sds (D,)."""
     constants = reference().constants
     mean, sd = constants["phi"]
     shape = constants["sigma2_shape"]
     parts = _per_year(data)
-    return {"phi": (1 - (1 - mean) / parts, sd / parts), "sigma2": (shape, shape * scales**2)}
+    return {
+        "phi": (1 - (1 - mean) / parts, sd / parts),
+        "sigma2": (shape, shape * scales**2),
+        "effects": (0.0, _EFFECT_SD),
+    }

@@ -84,7 +84,7 @@ class Priors:
     """Hyperparameters, each a pair. Entries are numbers, or arrays (D,) by component.
 
     A prior that is left out keeps the model's default, just as in a dict of changes. The automatic
-    basis has defaults of its own for `phi`, `sigma2` and `nu2`, which depend on the table.
+    basis has defaults of its own for all but `mu`, most of which depend on the table.
 
     Attributes
     ----------
