@@ -18,6 +18,7 @@ from pymc_fssm.data.shares import resolution, resolutions
 _TELLING = {10: 3, 5: 5, 2: 10}
 _TELLING_OF_A_LINE = {10: 4, 5: 9, 2: 20}
 _COARSEST_SHARE = 0.01  # rounder shares are made up
+COARSEST_AMOUNT = 0.01  # of its size
 COARSEST_MEAN = 0.1  # of the groups' average; for ten groups that is the same
 _MANY_MEANS = 10  # so many groups' means are round only if they were rounded
 _NEGLIGIBLE = 9e-5  # of all income; periods whose units are below it are not told apart
@@ -89,16 +90,22 @@ def _largest_units(amounts: Array, are_means: bool) -> Array:
     if are_means and sizes.size >= _MANY_MEANS:
         return COARSEST_MEAN * np.fmax(np.abs(amounts), sizes.mean())
     # Round figures are more often exact, as limits are, than rounded by over a hundredth.
-    return 0.01 * np.fmax(np.abs(amounts), np.median(sizes) if sizes.size else 0)
+    return COARSEST_AMOUNT * np.fmax(np.abs(amounts), np.median(sizes) if sizes.size else 0)
+
+
+def power_of_ten(amounts: Array, largest: float = math.inf) -> float:
+    """Return the last place that any of `amounts` uses, though no whole one past `largest`."""
+    unit = resolution(amounts)
+    finite = amounts[np.isfinite(amounts)]
+    while unit >= 1 and 10 * unit <= largest and finite.any() and not (finite % (10 * unit)).any():
+        unit *= 10
+    return unit
 
 
 def money_unit(amounts: Array, are_means: bool = False) -> float:
     """Return the power of ten to which all `amounts` were rounded; 0 if they were not."""
-    unit = resolution(amounts)
-    finite = amounts[np.isfinite(amounts)]
     largest = _largest_units(amounts, are_means).min()
-    while unit >= 1 and 10 * unit <= largest and not (finite % (10 * unit)).any():
-        unit *= 10
+    unit = power_of_ten(amounts, largest)
     return unit if unit <= largest else 0.0
 
 

@@ -32,7 +32,12 @@ from pymc_fssm.data.errors import DataError, listed
 from pymc_fssm.data.grid import on_grid
 from pymc_fssm.data.joining import Figures, merge
 from pymc_fssm.data.prices import deflators
-from pymc_fssm.data.rounding import rounding_of_money, rounding_of_periods, rounding_of_shares
+from pymc_fssm.data.rounding import (
+    check_round_means,
+    rounding_of_money,
+    rounding_of_periods,
+    rounding_of_shares,
+)
 from pymc_fssm.data.shares import Table
 from pymc_fssm.data.side_figures import (
     cell_figures,
@@ -217,6 +222,7 @@ class LorenzData:
         places, place_sd = bracket_places(table, inner)
         means, mean_sds = means_of_brackets(table, bracket_means, bracket_totals, doubts)
         overall = row_figures("mean", mean, table, doubts)
+        doubts += check_round_means(overall)
         middle = row_figures("median", median, table, doubts)
         amounts = bracket_amounts(table, inner, places, place_sd, middle, means, mean_sds)
         parts = np.where(table.values == 0, 0, table.values * means)
@@ -250,6 +256,7 @@ class LorenzData:
         doubts = check_codes(checked, "income")
         amounts = quantile_amounts(checked, places)
         overall = row_figures("mean", mean, checked, doubts)
+        doubts += check_round_means(overall)
         return with_doubts(_of_amounts(amounts, overall, checked, mean), doubts)
 
     def join(self, other: LorenzData) -> LorenzData:

@@ -5,7 +5,15 @@ from typing import TypedDict
 import numpy as np
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.data.digits import COARSEST_MEAN, common_step, money_units, period_units, share_units
+from pymc_fssm.data.digits import (
+    COARSEST_AMOUNT,
+    COARSEST_MEAN,
+    common_step,
+    money_units,
+    period_units,
+    power_of_ten,
+    share_units,
+)
 from pymc_fssm.data.shares import Table
 from pymc_fssm.data.side_figures import on_calendar
 
@@ -52,3 +60,17 @@ def rounding_of_money(table: Table, worth: Array, doubts: list[str]) -> Rounding
         "intervals are too narrow: give them with more digits."
     )
     return _rounding_of_cells(table, worth * coarsest)
+
+
+def check_round_means(means: Array) -> list[str]:
+    """Return a doubt if the overall `means` (T,) beside amounts are too round to be trusted.
+
+    Such a mean decides how rich the richest are, so its error goes straight into the Gini.
+    """
+    known = means[np.isfinite(means)]
+    if not known.size or (unit := power_of_ten(known)) <= COARSEST_AMOUNT * np.median(known):
+        return []
+    return [
+        f"The mean is a multiple of {unit:,.10g}, and is taken as exact. If it was rounded, the "
+        "intervals are too narrow: give it with more digits, or leave it out."
+    ]

@@ -65,6 +65,7 @@ class Entry:
     def of(cls, label: str, folder: str, found: Findings) -> "Entry":
         """Reduce a series' findings."""
         gini = found.rows("gini")
+        doubts = [*warnings_among(found.view.data.notes), *found.warnings, found.misfit]
         between = None
         if "theil_between" in found.view.posterior:
             parts = found.rows("theil_between"), found.rows("theil")
@@ -78,7 +79,7 @@ class Entry:
             change=_change(found.view),
             problem=found.problem,
             misfit=found.misfit,
-            warnings=(*warnings_among(found.view.data.notes), *found.warnings),
+            warnings=tuple(filter(None, doubts)),
             has_sampling_error=found.view.has_sampling_error,
             between=between,
         )

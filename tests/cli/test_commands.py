@@ -123,6 +123,14 @@ def test_the_readers_warnings_reach_the_overview(run, tmp_path):
     assert (tmp_path / "out/report.html").read_text().count("multiples of 1,") == 1
 
 
+def test_the_overview_says_which_figure_a_fit_misses(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("pymc_fssm.report.findings.describe_misfit", lambda _: "It misses p90.")
+    table = pd.read_csv("t.csv").drop(columns=["n", "price", "gini"])[:1]
+    table.assign(area="north").to_csv("areas.csv", index=False)
+    run("fit", "areas.csv", "--by", "area", "--out", "out", "--cores", 1)
+    assert "It misses p90." in (tmp_path / "out/report.html").read_text()
+
+
 def test_a_forecasts_warning_reaches_the_report(run, tmp_path):
     pd.read_csv("t.csv").assign(mean=range(50, 60), gdp=range(80, 90)).to_csv("t.csv", index=False)
     run("fit", "t.csv", "--out", "out", "--growth-index", "gdp", "--forecast", 1, *SHORT)

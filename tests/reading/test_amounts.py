@@ -147,6 +147,7 @@ def test_a_bound_is_no_income(read, bound):
     assert np.isnan(data.summary().loc[2021, "p20"])
 
 
+@pytest.mark.filterwarnings("ignore:The mean is a multiple")
 def test_shares_and_thresholds_side_by_side(read):
     both = {"0.5": 0.2, "0.9": 0.65, "p50": 700, "p90": 2000}
     wide = "year,Bottom 50%,Middle 40%,Top 10%,P50,P90\n2020,20,45,35,700,2000"

@@ -70,6 +70,7 @@ def test_a_mean_among_the_named_columns_is_no_group(read):
     np.testing.assert_allclose(data.cumulative, [[0.06, 0.17, 0.33, 0.56]])
 
 
+@pytest.mark.filterwarnings("ignore:The mean is a multiple")
 def test_cut_offs_beside_means_and_shares_that_agree(read):
     table = "Quartile,Top cut-off,Mean income,Share (%)\n1,600,400,10\n2,900,800,20\n"
     data = read(table + "3,1400,1200,30\n4,,1600,40")
@@ -128,7 +129,7 @@ def test_points_that_may_part_thousands(read):
 
 
 def test_a_doubt_about_the_figures_is_a_warning(read):
-    table = "Year,Under £200,£200-£999,£1000+,Mean\n2020,1300,14400,4300,38000"
+    table = "Year,Under £200,£200-£999,£1000+,Mean\n2020,1300,14400,4300,38250"
     with pytest.warns(UserWarning, match="yearly or monthly"):
         read(table)
 

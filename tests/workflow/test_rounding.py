@@ -153,6 +153,17 @@ def test_very_round_means_are_warned_of_whatever_their_unit(step):
     assert "rounded to that tenth" in data.notes[-1]
 
 
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_a_very_round_mean_beside_amounts_is_warned_of(unit):
+    limits = unit * np.array([20, 50, 100])
+    with pytest.warns(UserWarning, match=f"multiple of {10 * unit:,}, and is taken as exact"):
+        fs.LorenzData.from_brackets([[180, 340, 310, 170]], limits, mean=70 * unit)
+    with pytest.warns(UserWarning, match=f"multiple of {unit:,}, and is taken as exact"):
+        fs.LorenzData.from_quantiles([limits], [0.18, 0.52, 0.83], mean=67 * unit)
+    finer = fs.LorenzData.from_brackets([[180, 340, 310, 170]], limits, mean=67.2 * unit)
+    assert not finer.notes
+
+
 @pytest.mark.parametrize("kind", ["means", "totals"])
 def test_the_reader_warns_of_such_figures_too(kind, tmp_path):
     path = tmp_path / "table.csv"
