@@ -44,12 +44,11 @@ class Plan(NamedTuple):
     layout: Integers  # (T,)
     typical: Array  # (T, n)
     ceiling: Array  # (T, n), the largest errors
-    contrasts: Array  # (T, F), of the typical increments
     centre: Array  # (T, K + 2)
     scale: Array  # (T,)
     persistent_root: Array  # (P, N, n + F)
     transitory_root: Array  # (P, H, n + F)
-    slopes: Array  # (P, K + 2, n + F)
+    slopes: Array  # (P, K + 2, n)
     first_rise: Integers  # (P,): from here on the rises of c are the targets; -1 if they are not
     has_debts: Flags  # (P,)
     poorest: Array  # (P, 2), the usual and the largest fraction that `_reshape_poorest` takes
@@ -74,27 +73,27 @@ class _Block(NamedTuple):
     moves: Array  # (C, K + 2), of the features from their centre
     lasting: Array  # (C, n + F), the errors from the persistent normals, a row a draw
     errors: Array  # (C, n + F), those from the transitory ones
-    responses: Array  # (C, n + F), to the moves
+    responses: Array  # (C, n), to the moves
     increments: Array  # (C, n)
     targets: Array  # (C, F)
-    factors: Array  # (n + F,)
+    logs: Array  # (n,)
     sizes: Array  # (2, K + 1), for `find_rises`
 
 
 @allocating
-def _new_block(cells: int, plan: Plan) -> _Block:
-    _, features, errors = plan.slopes.shape
-    size = plan.typical.shape[1]
+def _new_block(cells: int, plan: Plan, rows: Rows) -> _Block:
+    _, features, size = plan.slopes.shape
+    errors = plan.persistent_root.shape[2]
     return _Block(
         transitory=np.empty((cells, plan.transitory_root.shape[1])),
         rises=np.empty((cells, features)),
         moves=np.empty((cells, features)),
         lasting=np.empty((cells, errors)),
         errors=np.empty((cells, errors)),
-        responses=np.empty((cells, errors)),
+        responses=np.empty((cells, size)),
         increments=np.empty((cells, size)),
-        targets=np.empty((cells, plan.contrasts.shape[1])),
-        factors=np.empty(errors),
+        targets=np.empty((cells, rows.start.shape[1])),
+        logs=np.empty(size),
         sizes=np.empty((2, plan.widths.size)),
     )
 
@@ -159,28 +158,48 @@ def _describe(
 
 
 @routine
-def _start(cell: int, lasting: Array, t: int, plan: Plan, block: _Block) -> None:
+def _moved_typical(logs: Array, t: int, plan: Plan, block: _Block, out: Array) -> None:
+    """Write period t's typical increments (n,), with their `logs` moved by so much."""
+    for i in range(out.size):
+        block.logs[i] = min(max(logs[i], -LARGEST_ERROR), plan.ceiling[t, i])
+    exponentiate(block.logs, out)
+    for i in range(out.size):
+        out[i] *= plan.typical[t, i]
+
+
+@routine
+def _find_targets(cell: int, t: int, plan: Plan, rows: Rows, block: _Block) -> None:
+    """Write the targets of a draw's contrasts: its points' rises, or else its amounts."""
+    p = plan.layout[t]
+    targets = block.targets[cell]
+    if plan.first_rise[p] >= 0:
+        rises = block.rises[cell]
+        for f in range(targets.size):
+            targets[f] = rises[min(plan.first_rise[p] + f, rises.size - 1)]
+        return
+    # In a gap the points may be far from the centre, where no contrast is linear in them.
+    moved = block.increments[cell]
+    _moved_typical(block.responses[cell], t, plan, block, moved)
+    for f in range(rows.number[p]):
+        contrast = 0.0
+        for i in range(rows.start[p, f], rows.stop[p, f]):
+            contrast += rows.weights[rows.offset[p, f] + i] * moved[i]
+        # Rounding is added, and not multiplied, so that it cancels from a sum of contrasts.
+        targets[f] = contrast * max(1.0 + block.errors[cell, moved.size + f], _LEAST_TARGET)
+
+
+@routine
+def _start(cell: int, lasting: Array, t: int, plan: Plan, rows: Rows, block: _Block) -> None:
     """Write a draw's increments before the tilt, and the targets of its contrasts."""
     errors = block.errors[cell]
     responses = block.responses[cell]
-    increments = block.increments[cell]
-    size = increments.size
     scale = plan.scale[t]
     for i in range(errors.size):
         errors[i] = scale * (errors[i] + lasting[i])
-    for i in range(size):
-        responses[i] = min(max(errors[i] + responses[i], -LARGEST_ERROR), plan.ceiling[t, i])
-    exponentiate(responses, block.factors)
-    for i in range(size):
-        increments[i] = plan.typical[t, i] * block.factors[i]
-    first = plan.first_rise[plan.layout[t]]
-    for f in range(block.targets.shape[1]):
-        if first < 0:
-            # Rounding is added, and not multiplied, so that it cancels from a sum of contrasts.
-            rounded = plan.contrasts[t, f] * max(1.0 + errors[size + f], _LEAST_TARGET)
-            block.targets[cell, f] = rounded * block.factors[size + f]
-        else:
-            block.targets[cell, f] = block.rises[cell, min(first + f, block.rises.shape[1] - 1)]
+    _find_targets(cell, t, plan, rows, block)
+    for i in range(responses.size):
+        responses[i] += errors[i]
+    _moved_typical(responses, t, plan, block, block.increments[cell])
 
 
 @routine
@@ -237,9 +256,8 @@ def _draw_block(
     np.dot(block.moves[:count], plan.slopes[p], block.responses[:count])
     increments = block.increments[:count]
     for cell in range(count):
-        _start(
-            cell, block.lasting[draws[cell] - draws[0]], given.periods[columns[cell]], plan, block
-        )
+        lasting = block.lasting[draws[cell] - draws[0]]
+        _start(cell, lasting, given.periods[columns[cell]], plan, rows, block)
         _reshape_poorest(increments[cell], given.persistent[draws[cell], -1], plan, p)
     tilt(increments, block.targets[:count], rows, p, work)
     if plan.has_debts[p]:
@@ -314,7 +332,7 @@ def evaluate(
     size = plan.typical.shape[1]
     found = np.empty((count, periods.size, readout.shape[1] + 2 if readout.size else size + 1))
     sums = np.empty((2, size))
-    block = _new_block(min(count * periods.size, _BLOCK), plan)
+    block = _new_block(min(count * periods.size, _BLOCK), plan, rows)
     draws = np.empty(_BLOCK, np.int64)
     columns = np.empty(_BLOCK, np.int64)
     first = 0

@@ -181,6 +181,36 @@ def test_bad_options_are_explained(options, message):
         fs.fssm_lorenz(small(), X, **options)
 
 
+@pytest.mark.parametrize("size", [0.12, 0.2])
+def test_a_large_break_does_not_pass_for_a_jump(size):
+    ginis = 0.32 + size * (np.arange(20) >= 10) + np.random.default_rng(0).normal(0, 0.001, 20)
+    sigmas = np.sqrt(2) * stats.norm.ppf((ginis[:, None] + 1) / 2)
+    result = quick_fit(stats.norm.cdf(stats.norm.ppf(X) - sigmas).round(4), x=X, breaks=[10])
+    lower, upper = np.quantile(result.posterior["break_size"], [0.025, 0.975])
+    assert size - 0.02 < lower < size < upper < size + 0.02
+
+
+@pytest.mark.parametrize("form", ["brackets", "thresholds"])
+def test_a_gap_in_amounts_lies_at_the_level_of_one_side_or_the_other(form):
+    ginis = np.repeat([0.32, np.nan, 0.44], [8, 4, 8]) + np.random.default_rng(0).normal(
+        0, 5e-4, 20
+    )
+    sigmas = np.sqrt(2) * stats.norm.ppf((ginis[:, None] + 1) / 2)
+    incomes = stats.lognorm(sigmas, scale=61_234 * np.exp(-(sigmas**2) / 2))
+    mean = incomes.mean().ravel()
+    if form == "brackets":
+        limits = 1000 * np.array([10, 15, 25, 35, 50, 75, 100, 150, 200])
+        counts = np.diff(1e5 * incomes.cdf([0, *limits, np.inf])).round()
+        data = fs.LorenzData.from_brackets(counts, limits, mean=mean)
+    else:
+        ranks = [0.1, 0.25, 0.5, 0.75, 0.9]
+        data = fs.LorenzData.from_quantiles(incomes.ppf(ranks).round(), ranks, mean=mean)
+    in_gap = quick_fit(data).posterior["gini"].to_numpy()[..., 8:12].reshape(-1, 4)
+    for draws in in_gap.T:
+        sides = np.median(draws[draws < 0.38]), np.median(draws[draws > 0.38])
+        assert sides == pytest.approx((0.32, 0.44), abs=0.007)
+
+
 def test_break_season_and_covariate_are_recovered():
     rng, basis = np.random.default_rng(0), fs.Basis.named("oracle")
     times, driver = np.arange(32), rng.normal(size=32)

@@ -25,7 +25,7 @@ _FIELDS: dict[str, tuple[tuple[str, ...], type]] = {
     "poorest": (("pattern", "size"), float),
     "freedom": (("pattern", "node"), float),
     "root": (("pattern", "normal", "error"), float),
-    "slopes": (("pattern", "feature", "error"), float),
+    "slopes": (("pattern", "feature", "node"), float),
     "transitory": (("normal", "change"), float),
     "persistent_share": ((), float),
 }

@@ -94,7 +94,7 @@ def _assembled(batches: Sequence[Batch], points: Array, x: Array, in_money: Flag
         poorest=np.array([batch.poorest for batch in batches]),
         freedom=stack_padded([batch.freedom for batch in batches]),
         root=side_by_side([part.root for part in errors]),
-        slopes=side_by_side([part.slopes for part in errors]),
+        slopes=stack_padded([part.slopes for part in errors]),
         transitory=_transitory_directions(batches, errors),
         persistent_share=reference().constants["persistent_share"],
     )

@@ -33,9 +33,9 @@ _NARROW = 0.01
 _LEAST_ROOM = 1.0
 
 
-def stack_padded(arrays: Sequence[np.ndarray], shape: Sequence[int] = ()) -> np.ndarray:
-    """Stack arrays, padding the end of each axis with zeros: to the longest, or to this `shape`."""
-    shape = shape or np.max([array.shape for array in arrays], axis=0).tolist()
+def stack_padded(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """Stack arrays, padding the end of each axis with zeros up to the longest."""
+    shape = np.max([array.shape for array in arrays], axis=0).tolist()
     stacked = np.zeros((len(arrays), *shape))
     for whole, array in zip(stacked, arrays, strict=True):
         whole[tuple(map(slice, array.shape))] = array
@@ -87,7 +87,7 @@ class Completion:
     poorest: Array  # (P, 2); likewise
     freedom: Array  # (P, n)
     root: Array  # (P, N, n + F), of the errors' covariance
-    slopes: Array  # (P, K + 2, n + F), of the errors on the features
+    slopes: Array  # (P, K + 2, n or more), of the log increments on the features
     transitory: Array  # (N, TRANSITORY), the directions H
     persistent_share: float  # s
 
@@ -129,10 +129,6 @@ class Completion:
     def arrays(self) -> tuple[kernels.Plan, Rows]:
         """The same, as the kernels take it."""
         rows = [self._dense_rows(p) for p in range(len(self.sizes))]
-        contrasts = [
-            rows[p] @ typical[: self.sizes[p, 0]]
-            for p, typical in zip(self.layout, self.typical, strict=True)
-        ]
         # Where the points give every target, the contrasts' own errors are not needed.
         columns = slice(self.typical.shape[1] if (self.first_rise >= 0).all() else None)
         root = self.root[..., columns]
@@ -143,12 +139,11 @@ class Completion:
             layout=self.layout,
             typical=self.typical,
             ceiling=np.array([self._ceiling(t) for t in range(len(self.layout))]),
-            contrasts=stack_padded(contrasts, self.contrasts.shape[1:2]),
             centre=self.centre,
             scale=self.scale,
             persistent_root=root + fading * self.transitory @ along,
             transitory_root=np.sqrt(1 - self.persistent_share) * along,
-            slopes=self.slopes[..., columns],
+            slopes=self.slopes[..., : self.typical.shape[1]],
             first_rise=self.first_rise,
             has_debts=self.has_debts,
             poorest=self.poorest,

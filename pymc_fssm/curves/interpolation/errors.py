@@ -31,7 +31,7 @@ class Errors(NamedTuple):
     """Of a layout's n increments and then F contrasts, relative to the typical ones."""
 
     root: Array  # (N, n + F)
-    slopes: Array  # (K + 2, n + F), on the features of the points
+    slopes: Array  # (K + 2, n), of the increments alone, on the features of the points
     scales: Array  # (T,), by which each period's errors are multiplied
     effects: Array  # (N, 1 + watched), of each normal on the Gini and on some relative incomes
 
@@ -131,11 +131,9 @@ def find_errors(batch: Batch, x: Array) -> Errors:
     free = layout.loadings - cross @ np.linalg.solve(spread, slopes @ layout.loadings)
     root = reference().constants["spread"] * free @ symmetric_root(batch.latent_covariance)
     response = _response(linear, x, None if batch.points is None else layout.figures.errors)
-    # Contrasts that the points give have neither errors nor a response of their own.
+    # Contrasts that the points give have no errors of their own.
     of_contrasts = np.zeros((len(slopes), root.shape[1]))
-    contrasts_response = np.zeros((len(slopes), response.shape[1]))
     if batch.points is None:
-        contrasts_response = raw @ response / contrasts
         rounding = _rounding_root(prior, evidence.noise)
         root = np.hstack([root, cross @ np.linalg.solve(spread, rounding)])
         of_contrasts = np.hstack([of_contrasts, rounding * units / contrasts])
@@ -146,7 +144,7 @@ def find_errors(batch: Batch, x: Array) -> Errors:
     variances = batch.blend.variances(watched[0] @ free).clip(1e-300)
     return Errors(
         root=np.vstack([root, of_contrasts]).T,
-        slopes=np.vstack([response, contrasts_response]).T,
+        slopes=response.T,
         scales=np.sqrt(variances / variances.mean()),
         effects=(watched @ root).T,
     )
