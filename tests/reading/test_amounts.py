@@ -147,7 +147,6 @@ def test_a_bound_is_no_income(read, bound):
     assert np.isnan(data.summary().loc[2021, "p20"])
 
 
-@pytest.mark.filterwarnings("ignore:The mean is a multiple")
 def test_shares_and_thresholds_side_by_side(read):
     both = {"0.5": 0.2, "0.9": 0.65, "p50": 700, "p90": 2000}
     wide = "year,Bottom 50%,Middle 40%,Top 10%,P50,P90\n2020,20,45,35,700,2000"
@@ -157,7 +156,8 @@ def test_shares_and_thresholds_side_by_side(read):
     long = "Group,Share,Upper limit\nBottom 50%,20,700\nMiddle 40%,45,2000\nTop 10%,35,"
     assert first_row(read(long)) == pytest.approx(both)
     gpinter = "year,average,p,thr,bracketsh\n2010,1000,0.5,700,0.45\n,,0.9,2000,0.35"
-    assert first_row(read(gpinter)) == pytest.approx(both | {"mean": 1000})
+    with pytest.warns(UserWarning, match="mean is a multiple of 1,000"):
+        assert first_row(read(gpinter)) == pytest.approx(both | {"mean": 1000})
 
 
 def test_a_mean_beside_shares_is_used_and_a_median_warned_of(read):

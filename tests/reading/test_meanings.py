@@ -70,10 +70,10 @@ def test_a_mean_among_the_named_columns_is_no_group(read):
     np.testing.assert_allclose(data.cumulative, [[0.06, 0.17, 0.33, 0.56]])
 
 
-@pytest.mark.filterwarnings("ignore:The mean is a multiple")
 def test_cut_offs_beside_means_and_shares_that_agree(read):
     table = "Quartile,Top cut-off,Mean income,Share (%)\n1,600,400,10\n2,900,800,20\n"
-    data = read(table + "3,1400,1200,30\n4,,1600,40")
+    with pytest.warns(UserWarning, match="mean is a multiple of 1,000"):
+        data = read(table + "3,1400,1200,30\n4,,1600,40")
     right = {"0.25": 0.1, "0.5": 0.3, "0.75": 0.6, "p25": 600, "p50": 900, "p75": 1400}
     assert row(data) == pytest.approx(right | {"mean": 1000})
 
