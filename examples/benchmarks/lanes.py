@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 import pymc as pm
@@ -24,9 +25,11 @@ PROCESSORS = {
 }
 
 
-def _seconds(step):
+def _seconds(step, tuning):
+    """Time a step whose sweeps try every move, since warm-up's rates differ from run to run."""
     for _ in range(WARM_UP):
         step(True)
+    tuning().rates[:] = 1
     started = time.process_time()
     for _ in range(STEPS):
         step(False)
@@ -44,7 +47,8 @@ def _in_lanes(model, width):
     chains = ChainsAbreast(states, arrays.dynamics, coupled=False)
     for sampler in chains.samplers:
         sampler.sweeps, sampler.sweep_range = SWEEPS, (SWEEPS, SWEEPS)
-    seconds = _seconds(lambda tuning: chains.step(tuning, arrays.statistics, arrays.dynamics, rng))
+    step = partial(chains.step, statistics=arrays.statistics, dynamics=arrays.dynamics, rng=rng)
+    seconds = _seconds(step, lambda: chains.tuning)
     return 1e6 * seconds / SWEEPS / width
 
 
@@ -60,7 +64,7 @@ def measure():
         point.update(alone.step(point)[0])
 
     times = [_in_lanes(model, LANES), _in_lanes(model, 2 * LANES)]
-    times.append(1e6 * _seconds(step_alone) / SWEEPS)
+    times.append(1e6 * _seconds(step_alone, lambda: alone.movers[0].sampler.tuning) / SWEEPS)
     code = sweep.inspect_asm(sweep.signatures[0])
     packed = re.findall(
         r"^\s+v?f?(?:mul|add|sub|div|n?m\w+)pd\s.*%([xyz]mm)\d+$", code, re.MULTILINE
