@@ -45,15 +45,21 @@ def softmax_weights(path: Array) -> Array:
 
 
 @kernel
-def residual_sum_of_squares(path: Array, gram: Array) -> float:
-    """Sum w' gram w over the periods of `path` (T, D)."""
+def quadratic_form(path: Array, matrices: Array) -> float:
+    """Sum w' M w over the periods of `path` (T, D), for `matrices` M (T, L, L)."""
     weights = softmax_weights(path)
     total = 0.0
     for t in range(weights.shape[0]):
         for i in range(weights.shape[1]):
             for k in range(weights.shape[1]):
-                total += weights[t, i] * gram[t, i, k] * weights[t, k]
-    return max(total, 0.0)  # an exact fit can round below zero
+                total += weights[t, i] * matrices[t, i, k] * weights[t, k]
+    return total
+
+
+@kernel
+def residual_sum_of_squares(path: Array, gram: Array) -> float:
+    """Return the `quadratic_form` of the data's Gram matrices."""
+    return max(quadratic_form(path, gram), 0.0)  # an exact fit can round below zero
 
 
 @routine

@@ -78,41 +78,55 @@ def propose_shift(parameters: Array, plane: Array, step: float, rng: np.random.G
 
 
 @routine
-def propose_leap(
-    parameters: Array, cells: Integers, centre: Array, root: Array, step: float, z: Array,
-    rng: np.random.Generator,
-) -> float:  # fmt: skip
-    """Turn some `cells` (N,) of the table by the angle `step`, towards a draw of Student's t.
+def leap(values: Array, centre: Array, root: Array, step: float, rng: np.random.Generator) -> float:
+    """Turn unbounded `values` (N,) in place by the angle `step`, towards a draw of Student's t.
 
-    That has this `centre` (N,), and a scale whose lower factor is `root` (N, N). `z` is work space.
+    That has this `centre` (N,), and a scale whose lower factor is `root` (N, N).
     """
-    persistences = parameters.shape[1]  # which are the table's first cells
-    log_ratio = 0.0
+    z = values  # they are standardised where they stand
     before = after = LEAP_DF
-    for n in range(cells.size):
-        old = parameters.flat[cells[n]]
-        is_persistence = cells[n] < persistences
-        offset = (math.atanh(old) if is_persistence else math.log(old)) - centre[n]
-        log_ratio -= math.log(1.0 - old * old if is_persistence else old)
+    for n in range(centre.size):
+        offset = values[n] - centre[n]
         for k in range(n):
             offset -= root[n, k] * z[k]
         z[n] = offset / root[n, n]
         before += z[n] * z[n]
 
-    power = 0.5 * (LEAP_DF + cells.size)
+    power = 0.5 * (LEAP_DF + centre.size)
     scale = math.sqrt(0.5 * before / rng.standard_gamma(power))
     angle = min(step, QUARTER_TURN)
-    for n in range(cells.size):
+    for n in range(centre.size):
         z[n] = math.cos(angle) * z[n] + math.sin(angle) * scale * rng.standard_normal()
         after += z[n] * z[n]
-        unbounded = centre[n]
+
+    for n in range(centre.size - 1, -1, -1):
+        value = centre[n]
         for k in range(n + 1):
-            unbounded += root[n, k] * z[k]
+            value += root[n, k] * z[k]
+        values[n] = value
+    return power * math.log(after / before)
+
+
+@routine
+def propose_leap(
+    parameters: Array, cells: Integers, centre: Array, root: Array, step: float, unbounded: Array,
+    rng: np.random.Generator,
+) -> float:  # fmt: skip
+    """Make a `leap` of some `cells` (N,) of the table. `unbounded` is work space."""
+    persistences = parameters.shape[1]  # which are the table's first cells
+    log_ratio = 0.0
+    for n in range(cells.size):
+        old = parameters.flat[cells[n]]
         is_persistence = cells[n] < persistences
-        new = math.tanh(unbounded) if is_persistence else math.exp(unbounded)
+        unbounded[n] = math.atanh(old) if is_persistence else math.log(old)
+        log_ratio -= math.log(1.0 - old * old if is_persistence else old)
+    log_ratio += leap(unbounded, centre, root, step, rng)
+    for n in range(cells.size):
+        is_persistence = cells[n] < persistences
+        new = math.tanh(unbounded[n]) if is_persistence else math.exp(unbounded[n])
         log_ratio += math.log(1.0 - new * new if is_persistence else new)
         parameters.flat[cells[n]] = new
-    return log_ratio + power * math.log(after / before)
+    return log_ratio
 
 
 @routine

@@ -21,9 +21,33 @@ from pymc_fssm.steps.warmup import JointSampler
 from pymc_fssm.steps.workspace import Point, Workspace
 
 # All are assumed. They trade time for mixing, and the chain is exact whatever they are.
-_FIRST_FIT = 80  # draws; B is fitted again each time the count doubles
+_FIRST_FIT = 80  # draws; proposals are fitted again each time the count doubles
 _LEAST_EXPLAINED = 0.4  # of some parameter's variance, below which the moves are not worth making
 _RUNS = 3  # in one draw
+
+
+def draws_to_fit(history: list[Array]) -> Array | None:
+    """Return the later half of warm-up's `history`, if it is time to fit a proposal to it."""
+    doublings = np.log2(len(history) / _FIRST_FIT)
+    is_time = doublings >= 0 and doublings.is_integer()
+    return np.array(history[len(history) // 2 :]) if is_time else None
+
+
+def gathered(point: Point, names: list[str]) -> Array:
+    """Return the values that have these `names` as one vector."""
+    return np.concatenate([np.ravel(point[name]) for name in names], dtype=float)
+
+
+def shifted(point: Point, names: list[str], shift: Array) -> Point:
+    """Return a copy of `point` in which `shift` is added to the `gathered` values."""
+    moved = dict(point)
+    start = 0
+    for name in names:
+        old = np.asarray(point[name])
+        part = shift[start : start + old.size].reshape(old.shape)
+        moved[name] = np.asarray(old + part, old.dtype)
+        start += old.size
+    return moved
 
 
 class Companions:
@@ -43,24 +67,13 @@ class Companions:
 
     def learn(self, point: Point) -> None:
         """Note a draw of warm-up, and now and then fit B to the later half of them."""
-        latest = [np.ravel(point[name]) for name in self.terms.companions]
-        self.history.append(np.concatenate([self._summary(), *latest]))
-        doublings = np.log2(len(self.history) / _FIRST_FIT)
-        if doublings < 0 or not doublings.is_integer():
+        self.history.append(np.append(self._summary(), gathered(point, self.terms.companions)))
+        if (recent := draws_to_fit(self.history)) is None:
             return
-        recent = np.array(self.history[len(self.history) // 2 :])
         summaries, values = np.hsplit(recent - recent.mean(axis=0), [self.workspace.path.shape[1]])
         slopes = np.linalg.lstsq(summaries, values)[0]
         is_tied = (summaries @ slopes).var(axis=0) > _LEAST_EXPLAINED * values.var(axis=0)
         self.slopes = slopes if is_tied.any() else None
-
-    def _shifted(self, point: Point, shift: Array) -> Point:
-        shifted = dict(point)
-        ends = np.cumsum([np.size(point[name]) for name in self.terms.companions])
-        for name, part in zip(self.terms.companions, np.split(shift, ends[:-1]), strict=True):
-            old = np.asarray(point[name])
-            shifted[name] = np.asarray(old + part.reshape(old.shape), old.dtype)
-        return shifted
 
     def move(self, point: Point, sampler: JointSampler, moved: set[str]) -> None:
         """Move the roles `moved` and the user's parameters, along the `sampler`'s ridges."""
@@ -75,11 +88,11 @@ class Companions:
             before = self._summary()
             arguments = workspace.states, workspace.statistics, workspace.dynamics, self.rng
             ridges.run(1, 0.0, *arguments, reversible=True, window=(0, 0))
-            proposal = self._shifted(point, (self._summary() - before) @ self.slopes)
+            shift = (self._summary() - before) @ self.slopes
+            proposal = shifted(point, self.terms.companions, shift)
             workspace.write(proposal, moved)
             proposed = self.terms.outer_density(proposal)
-            if self.rng.random() < acceptance_probability(proposed - current):
-                point.update(proposal)
+            is_accepted = self.rng.random() < acceptance_probability(proposed - current)
+            workspace.settle(point, proposal, is_accepted)
+            if is_accepted:
                 current = proposed
-            else:
-                workspace.load(point)

@@ -10,18 +10,23 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from pymc_fssm.arrays import Array, Json
-from pymc_fssm.kernels.augmentation import softmax_weights
+from pymc_fssm.kernels.augmentation import quadratic_form
+from pymc_fssm.kernels.quadratic import NUDGE, fit_quadratic
 from pymc_fssm.steps.block import NORMALS, find
 from pymc_fssm.steps.wiring import Wiring
 from pymc_fssm.steps.workspace import Point
 
-_NUDGE = 1e-3  # of a state, to measure curvature; assumed, and the chain is exact whatever it is
 _LARGEST_COMPANION = 10  # numbers in one variable; assumed, as few as warm-up can regress
 
 
 def acceptance_probability(log_ratio: float) -> float:
     """Return Metropolis's probability of acceptance; a ratio that is NaN rejects."""
     return 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
+
+
+def quadratic_at(path: Array, quadratic: Array) -> float:
+    """Sum -w' E w / 2 over the periods of `path` (T, D), for E (T or 0, L, L)."""
+    return -0.5 * quadratic_form(path, quadratic) if len(quadratic) else 0.0
 
 
 class Compiled:
@@ -114,21 +119,7 @@ class OtherTerms:
         """
         assert self.gradient is not None
         path = point[self.state]
-        nudges = _NUDGE * np.eye(path.shape[1] + 1, path.shape[1], -1, path.dtype)
-        weights = np.array([softmax_weights(path + nudge) for nudge in nudges])[..., 1:]
-        slopes = np.array([self.gradient(point | {self.state: path + nudge}) for nudge in nudges])
-        with np.errstate(all="ignore"):
-            # From the gradient in the states to that in the weights but the first.
-            first = 1 - weights.sum(axis=2, keepdims=True)
-            slopes = slopes / weights + slopes.sum(axis=2, keepdims=True) / first
-            moves, changes = ((a[1:] - a[0]).transpose(1, 0, 2) for a in (weights, slopes))
-            curves = np.zeros((len(path), path.shape[1] + 1, path.shape[1] + 1))
-            if not (np.isfinite(changes).all() and np.linalg.det(moves).all()):
-                return curves
-            hessian = np.linalg.solve(moves, changes)
-        values, vectors = np.linalg.eigh(-(hessian + hessian.mT) / 2)
-        curvature = vectors * np.maximum(values, 0)[:, None] @ vectors.mT
-        linear = np.pad(slopes[0] + (curvature @ weights[0, ..., None])[..., 0], ((0, 0), (1, 0)))
-        curves[:, 1:, 1:] = curvature
-        # The weights sum to 1, so a linear term is a quadratic one too.
-        return curves - linear[:, None] - linear[..., None]
+        nudges = NUDGE * np.eye(path.shape[1] + 1, path.shape[1], -1, path.dtype)
+        paths = path + nudges[:, None]
+        gradients = [self.gradient(point | {self.state: nudged}) for nudged in paths]
+        return fit_quadratic(paths.astype(float), np.array(gradients, float))

@@ -18,13 +18,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_fssm.arrays import Array
-from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.autoregression import draw_parameters
 from pymc_fssm.kernels.hamiltonian import MOST_LEAPFROGS, QUARTER_TURN
 from pymc_fssm.kernels.state import ACCEPTED, PATH_MOVE
 from pymc_fssm.steps.companions import Companions
+from pymc_fssm.steps.leaps import Leaps
 from pymc_fssm.steps.normals import NormalMoves
-from pymc_fssm.steps.other_terms import OtherTerms, acceptance_probability
+from pymc_fssm.steps.other_terms import OtherTerms, acceptance_probability, quadratic_at
 from pymc_fssm.steps.visits import Visits
 from pymc_fssm.steps.warmup import ARRIVAL, FIRST_REVIEW, FORGETTING, JointSampler
 from pymc_fssm.steps.workspace import Point, Workspace
@@ -54,7 +54,7 @@ class Surrogate:
 
     LEARNT = (
         "plain_rate", "guided_rate", "reference", "path_sampler", "short_log_step", "visits",
-        "log_steps", "normals", "companions",
+        "log_steps", "normals", "companions", "leaps",
     )  # fmt: skip
 
     def __init__(
@@ -81,6 +81,7 @@ class Surrogate:
         self.log_steps: dict[tuple[str, int], float] = {}
         self.normals = NormalMoves(workspace, terms, rng)
         self.companions = Companions(workspace, terms, rng)
+        self.leaps = Leaps(workspace, sampler, terms, rng)
 
     @property
     def _draws_done(self) -> int:
@@ -100,11 +101,12 @@ class Surrogate:
         workspace = self.workspace
         self.log_density = self.terms.log_density(point)
         self._move_jumps(point)
-        before = dict(point)
         quadratic = self.no_quadratic
         is_plain_enough = self.plain_rate >= GOOD_RATE
         if self.terms.gradient and not is_plain_enough:
             quadratic = self.terms.quadratic(point | self.reference)
+            quadratic = self._leap(point, quadratic)
+        before = dict(point)
         decisions = np.zeros(2)
         tally = self.sampler.draw(
             lambda gain: self._sweeps(point, gain, quadratic, decisions),
@@ -129,11 +131,26 @@ class Surrogate:
             proposal = dict(point)
             workspace.move_jumps(proposal, gap[None], self.rng)
             proposed = self.terms.log_density(proposal)
-            if self.rng.random() < acceptance_probability(proposed - self.log_density):
-                point.update(proposal)
-                self.log_density = proposed
-            else:
-                workspace.load(point)
+            probability = acceptance_probability(proposed - self.log_density)
+            self._decide(point, proposal, proposed, probability)
+
+    def _decide(self, point: Point, proposal: Point, proposed: float, probability: float) -> None:
+        """Accept with this `probability` a `proposal` at which the terms are `proposed`."""
+        is_accepted = self.rng.random() < probability
+        self.workspace.settle(point, proposal, is_accepted)
+        if is_accepted:
+            self.log_density = proposed
+
+    def _leap(self, point: Point, quadratic: Array) -> Array:
+        """Let the user's parameters leap, if they mix slowly; return their `quadratic` after it."""
+        if not (self.terms.companions and self.sampler.moves_path):
+            return quadratic
+        if self.sampler.adapting:
+            self.leaps.learn(point)
+        for _ in range(self.leaps.count):
+            quadratic = self.leaps.move(point, self.reference, quadratic, self._gain)
+            self.log_density = self.terms.log_density(point)
+        return quadratic
 
     def _sweeps(
         self, point: Point, gain: float, quadratic: Array, decisions: Array
@@ -181,7 +198,7 @@ class Surrogate:
     ) -> Run:  # fmt: skip
         """Propose a reversible run under a `surrogate` (T or 0, L, L), and accept or reject it."""
         workspace = self.workspace
-        surrogate_before = _quadratic_at(workspace.path, surrogate)
+        surrogate_before = quadratic_at(workspace.path, surrogate)
         dynamics = workspace.dynamics if sampler is self.sampler else self.held
         statistics = workspace.statistics._replace(surrogate=surrogate)
         centre, tally = sampler.run(
@@ -191,16 +208,13 @@ class Surrogate:
         workspace.write(proposal, self.moved if sampler is self.sampler else {"state"})
         proposed = self.terms.log_density(proposal)
         change = proposed - self.log_density
-        expected = _quadratic_at(workspace.path, surrogate) - surrogate_before
+        expected = quadratic_at(workspace.path, surrogate) - surrogate_before
         run = Run(
             acceptance_probability(change - expected), change, workspace.path.copy(), centre, tally
         )
         is_arriving = self.sampler.adapting and self._draws_done < ARRIVAL
-        if self.rng.random() < run.probability or (is_arriving and np.isfinite(proposed)):
-            point.update(proposal)
-            self.log_density = proposed
-        else:
-            workspace.load(point)
+        is_forced = is_arriving and np.isfinite(proposed)
+        self._decide(point, proposal, proposed, 1.0 if is_forced else run.probability)
         return run
 
     def _move_with_companions(self, point: Point) -> None:
@@ -247,7 +261,7 @@ class Surrogate:
         before = self.workspace.path.copy()
         run = self._run(point, self.path_sampler, 1, 0.0, surrogate, window)
         if self.sampler.adapting and self._draws_done > FIRST_REVIEW:
-            expected = _quadratic_at(run.path, quadratic) - _quadratic_at(before, quadratic)
+            expected = quadratic_at(run.path, quadratic) - quadratic_at(before, quadratic)
             self.visits.learn(period, angle, run.change - expected)
 
     def _short_moves(self, point: Point) -> None:
@@ -289,11 +303,3 @@ class Surrogate:
                     current = proposed
         self.workspace.load(point)
         self.log_density = self.terms.log_density(point)
-
-
-def _quadratic_at(path: Array, quadratic: Array) -> float:
-    """Sum -w' E w / 2 over the periods of `path` (T, D), for E (T or 0, L, L)."""
-    if not len(quadratic):
-        return 0.0
-    weights = softmax_weights(path)
-    return -0.5 * float(np.vdot(weights, np.einsum("tik,tk->ti", quadratic, weights)))

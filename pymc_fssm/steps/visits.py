@@ -4,8 +4,6 @@ A move of all periods at once is accepted only if every period's terms agree. So
 period into a heavy tail, or across to another mode, while sharp terms hold the others.
 """
 
-import math
-
 import numpy as np
 
 from pymc_fssm.kernels.hamiltonian import QUARTER_TURN
@@ -47,13 +45,17 @@ class Visits:
         suspicion = _FIRST_SUSPICION * _SUSPICION_KEPT**self.tries
         surprise_rates = self.surprises / np.maximum(self.tries, 1) + suspicion
         wanted = _MOST_VISITS_TO_ONE * surprise_rates + (self.least + 1e-9) / len(self.tries)
-        count = min(round(wanted.sum()), MOST_VISITS)
+        wanted = wanted.cumsum()
+        count = min(round(wanted[-1]), MOST_VISITS)
         if not count:
             return []
-        periods = self.rng.choice(len(wanted), count, p=wanted / wanted.sum())
-        short = np.exp(self.rng.uniform(math.log(_SHORTEST_ANGLE), math.log(QUARTER_TURN), count))
-        angles = np.where(self.rng.random(count) < 0.5, QUARTER_TURN, short)
-        return list(zip(periods.tolist(), angles.tolist(), strict=True))
+        periods = np.searchsorted(wanted, wanted[-1] * self.rng.random(count))
+        return [(period, self._angle()) for period in periods.tolist()]
+
+    def _angle(self) -> float:
+        if self.rng.random() < 0.5:
+            return QUARTER_TURN
+        return QUARTER_TURN * (_SHORTEST_ANGLE / QUARTER_TURN) ** self.rng.random()
 
     def learn(self, period: int, angle: float, error: float) -> None:
         """Count a visit that found the terms' log density to be `error` from what was expected."""

@@ -9,6 +9,7 @@ import numpy as np
 from pymc_fssm.arrays import Array, Flags, Integers
 from pymc_fssm.kernels.augmentation import softmax_weights
 from pymc_fssm.kernels.autoregression import MU, NU, PHI, SIGMA, Dynamics
+from pymc_fssm.kernels.carrying import carry_path
 from pymc_fssm.kernels.joint import sweep
 from pymc_fssm.kernels.state import (
     ACCEPTED,
@@ -188,20 +189,31 @@ class JointSampler:
             information = gram.sum(axis=0) / parameters[NU, 0] ** 2
             self.tuning.ridges[:] = ridge_directions(information, weights)
 
+    def _as_one_lane(self, state: States) -> tuple[States, Tuning]:
+        states = States(*(field[None] for field in state))
+        return states, Tuning._make(field[None] for field in self.tuning)
+
     def run(
         self, sweeps: int, gain: float, state: States, statistics: SufficientStatistics,
         dynamics: Dynamics, rng: np.random.Generator, reversible: bool = False,
         window: tuple[int, int] | None = None,
     ) -> tuple[Array, Array]:  # fmt: skip
         """Call `sweep` with what has been learnt."""
-        states = States(*(field[None] for field in state))
-        tuning = Tuning._make(field[None] for field in self.tuning)
+        states, tuning = self._as_one_lane(state)
         window = window or (0, len(state.path) if self.moves_path else 0)
         centre, tally = sweep(
             sweeps, gain, reversible, window, states, statistics, dynamics, tuning, self.size,
             self.coupled, (0,), rng,
         )  # fmt: skip
         return centre[0], tally[0]
+
+    def carry(
+        self, old: Array, new: Array, state: States, statistics: SufficientStatistics,
+        dynamics: Dynamics,
+    ) -> float:  # fmt: skip
+        """Call `carry_path` with what has been learnt."""
+        states, tuning = self._as_one_lane(state)
+        return carry_path(old, new, states, statistics, dynamics, tuning, self.size, self.coupled)
 
     def draw(self, transition: Transition, state: States, gram: Array, dynamics: Dynamics) -> Array:
         """Apply `transition` to the chain's `state`; return a tally (3, 2)."""

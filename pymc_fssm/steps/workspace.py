@@ -124,6 +124,13 @@ class Workspace(BlockArrays):
             old = point[self.names[role]]
             point[self.names[role]] = np.array(value, old.dtype).reshape(old.shape)
 
+    def settle(self, point: Point, proposal: Point, is_accepted: bool) -> None:
+        """Take the `proposal` that the arrays hold into `point`, or put `point` back in them."""
+        if is_accepted:
+            point.update(proposal)
+        else:
+            self.load(point)
+
     def move_jumps(self, point: Point, gaps: Integers, rng: np.random.Generator) -> None:
         """Move any jump within its gap, in some of the `gaps`, and store the result in `point`."""
         if len(gaps):
