@@ -19,7 +19,7 @@ from pymc_fssm.steps.visits import Visits
 from pymc_fssm.steps.workspace import Point, Workspace
 
 # Assumed; the chain is exact whatever they are.
-_MOST_PARTS = 8  # into which the periods are split, where one slice over all would be too thin
+_MOST_PARTS = 8  # into which the rows are split, where one slice over all would be too thin
 _LATEST_WEIGHT = 0.03  # the weight of the latest draw in a running mean
 
 
@@ -31,26 +31,23 @@ class NormalMoves:
     def __init__(self, workspace: Workspace, terms: OtherTerms, rng: np.random.Generator) -> None:
         read = workspace.roles & workspace.wiring.readers.keys()
         names = {role: workspace.names[role] for role in NORMALS if role in read}
-        # Names in the point: of normals that all periods share, and of those (T, ...) by period.
-        self.shared = [names.pop(role) for role in LASTING_NORMALS if role in names]
-        self.by_period = list(names.values())
+        # Names in the point, of the normals (T, ...) of which each period has its own.
+        self.by_period = [name for role, name in names.items() if role not in LASTING_NORMALS]
         self.terms = terms
         self.rng = rng
         self.visits = Visits(len(workspace.path), 0, rng)
-        self.shrinks = dict.fromkeys(self.by_period, 0.0)  # how often a draw's slices shrink
+        self.shrinks = dict.fromkeys(names.values(), 0.0)  # how often a draw's slices shrink
         self.log_density = 0.0
 
     def move(self, point: Point, log_density: float, adapting: bool) -> None:
         """Move the normals in `point`, where the terms have this `log_density`."""
         self.log_density = log_density
-        for name in self.by_period:
-            parts = min(2 ** int(1.5 * self.shrinks[name]), _MOST_PARTS)
-            periods = self.rng.permutation(len(point[name]))
-            shrinks = sum(self._slice(point, name, part) for part in np.array_split(periods, parts))
+        for name in self.shrinks:
+            rows = self.rng.permutation(len(point[name]))
+            parts = min(2 ** int(1.5 * self.shrinks[name]), _MOST_PARTS, len(rows))
+            shrinks = sum(self._slice(point, name, part) for part in np.array_split(rows, parts))
             if adapting:
                 self.shrinks[name] += _LATEST_WEIGHT * (shrinks - self.shrinks[name])
-        for name in self.shared:
-            self._slice(point, name, np.arange(len(point[name])))
         if self.by_period:
             for period, angle in self.visits.plan():
                 self._visit(point, period, angle, adapting)
