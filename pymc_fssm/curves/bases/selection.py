@@ -173,15 +173,19 @@ def _enclosing_weights(corners: Array, curves: Array) -> Array:
     return weights
 
 
+def _distance(fitted: Array, curves: Array) -> float:
+    return float(np.sqrt(np.mean((fitted - curves) ** 2)))
+
+
 def _miss(corners: Array, curves: Array) -> float:
     """Return the rms distance of `curves` (N, P) from the simplex with these `corners` (P, L)."""
-    nearest = _enclosing_weights(corners, curves) @ corners.T
-    return float(np.sqrt(np.mean((nearest - curves) ** 2)))
+    return _distance(_enclosing_weights(corners, curves) @ corners.T, curves)
 
 
 def _will_do_for_one_period(corners: Array, curves: Array) -> bool:
-    is_inside = _affine_weights(corners, curves).min() > LEAST_WEIGHT
-    return bool(is_inside and _miss(corners, curves) < _NEAR_A_SINGLE_PERIOD)
+    weights = _affine_weights(corners, curves)
+    is_inside = weights.min() > LEAST_WEIGHT
+    return bool(is_inside and _distance(weights @ corners.T, curves) < _NEAR_A_SINGLE_PERIOD)
 
 
 def _refine(mixing: Array, dictionary: Array, curves: Array) -> Array:

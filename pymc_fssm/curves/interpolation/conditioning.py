@@ -326,9 +326,7 @@ class Blend:
         increments = self.increments()
         fitted = increments @ evidence.rows.T + evidence.offsets
         slopes = evidence.rows * increments.mean(axis=0) / fitted.mean(axis=0)[:, None]
-        latents, cells = self.prior_covariance()
-        on_latents = slopes @ self.layout.loadings
-        spread = on_latents @ latents @ on_latents.T + slopes * cells @ slopes.T + evidence.noise
+        spread = self.layout.covariance(slopes, *self.prior_covariance()) + evidence.noise
         spread += _NONLINEARITY**2 * np.eye(len(spread))
         return np.linalg.solve(spread, (1 - fitted / np.exp(evidence.logs)).T).T
 

@@ -87,7 +87,8 @@ class Completion:
     poorest: Array  # (P, 2); likewise
     freedom: Array  # (P, n)
     root: Array  # (P, N, n + F), of the errors' covariance
-    slopes: Array  # (P, K + 2, n or more), of the log increments on the features
+    # Some saved files have further columns, which are not used.
+    slopes: Array  # (P, K + 2, n), of the log increments on the features
     transitory: Array  # (N, TRANSITORY), the directions H
     persistent_share: float  # s
 

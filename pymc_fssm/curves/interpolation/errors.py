@@ -66,9 +66,7 @@ class _Linear:
 
     def covariance(self, slopes: Array) -> Array:
         """Return J C J', (F, F), for J = `slopes`."""
-        on_latents = slopes @ self.layout.loadings
-        on_cells = slopes * np.sqrt(self.cell_prior)
-        return on_latents @ self.latent_prior @ on_latents.T + on_cells @ on_cells.T
+        return self.layout.covariance(slopes, self.latent_prior, self.cell_prior)
 
     def watched(self) -> Array:
         """Return the slopes (1 + watched, n) of the Gini and of some relative incomes."""

@@ -65,6 +65,15 @@ class Layout(NamedTuple):
     split_variances: Array  # (n,), of e at a roughness of 1
     untied_variances: Array  # (n,), of e at any roughness
 
+    def covariance(self, slopes: Array, latents: Array, cells: Array) -> Array:
+        """Return the covariance (F, F) of what has these `slopes` (F, n) in the log increments.
+
+        The latent values have the covariance `latents`, and the `cells` (n,) their own variances.
+        """
+        on_latents = slopes @ self.loadings
+        on_cells = slopes * np.sqrt(cells)
+        return on_latents @ latents @ on_latents.T + on_cells @ on_cells.T
+
 
 def _telling(figures: Figures) -> Figures:
     """Keep the nearest limit at each empty end, unless it only says that nobody has losses."""
