@@ -45,11 +45,11 @@ class Visits:
         suspicion = _FIRST_SUSPICION * _SUSPICION_KEPT**self.tries
         surprise_rates = self.surprises / np.maximum(self.tries, 1) + suspicion
         wanted = _MOST_VISITS_TO_ONE * surprise_rates + (self.least + 1e-9) / len(self.tries)
-        wanted = wanted.cumsum()
-        count = min(round(wanted[-1]), MOST_VISITS)
+        cumulative = wanted.cumsum()
+        count = min(round(cumulative[-1]), MOST_VISITS)
         if not count:
             return []
-        periods = np.searchsorted(wanted, wanted[-1] * self.rng.random(count))
+        periods = np.searchsorted(cumulative, cumulative[-1] * self.rng.random(count))
         return [(period, self._angle()) for period in periods.tolist()]
 
     def _angle(self) -> float:
