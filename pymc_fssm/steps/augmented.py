@@ -205,12 +205,11 @@ class _MoverUnderTerms(Mover):
         proposal = dict(point)
         self.workspace.write(proposal, {role})
         proposed = self.terms.log_density(proposal)
-        probability = acceptance_probability(log_ratio + proposed - self.log_density)
-        if self.rng.random() < probability:
-            point.update(proposal)
+        probability = acceptance_probability(log_ratio + (proposed - self.log_density))
+        is_accepted = self.rng.random() < probability
+        self.workspace.settle(point, proposal, is_accepted)
+        if is_accepted:
             self.log_density = proposed
-        else:
-            self.workspace.load(point)
         return probability
 
     def _stretches(self) -> list[tuple[int, int]]:
