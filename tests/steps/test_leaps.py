@@ -5,7 +5,7 @@ import pymc as pm
 import pytest
 
 import pymc_fssm as fs
-from examples.agreement import ess, stacked
+from examples.agreement import stacked
 from pymc_fssm.steps.other_terms import quadratic_at
 from tests.helpers import Z_LIMIT, X, sample, small
 from tests.kernels.test_laplace import numerical_jacobian
@@ -79,7 +79,7 @@ def test_geweke_with_leaps(monkeypatch):
     assert joint.movers[0].surrogate.leaps.count == 4
 
 
-def test_a_regression_on_a_noisy_gini_mixes_better_for_them(monkeypatch):
+def test_a_regression_on_a_noisy_gini_moves_further_with_leaps(monkeypatch):
     rng = np.random.default_rng(0)
     mixed = weights({"state": 0.3 + 0.5 * np.sin(np.arange(60).reshape(30, 2) / 9)})
     y = rng.normal(mixed @ BASIS(X).T, 0.02)
@@ -87,10 +87,13 @@ def test_a_regression_on_a_noisy_gini_mixes_better_for_them(monkeypatch):
         fs.fssm_lorenz(y, X, basis=BASIS, priors=PRIORS | {"nu2": (5, 0.002)})
         regress(model["gini"], rng.normal(signal(mixed @ BASIS.gini), 0.1))
 
-    def least_ess():
+    def squared_steps():
+        """Steadier than the ESS, which cannot be estimated well where it is low."""
         result = sample(1000, tune=400, model=model, joint_laplace={"sweeps": 8})
-        return ess(stacked(result, ["slope", "intercept", "scatter"])).min()
+        draws = stacked(result, ["slope", "intercept", "scatter"])
+        draws[..., 2] = np.log(draws[..., 2])
+        return (np.diff(draws, axis=1) ** 2).mean(axis=(0, 1))
 
-    with_leaps = least_ess()
+    with_leaps = squared_steps()
     monkeypatch.setattr("pymc_fssm.steps.leaps._SLOW", np.inf)
-    assert with_leaps > 2 * least_ess()
+    assert (with_leaps > 2 * squared_steps()).all()
